@@ -1,0 +1,1 @@
+"""Assessment models, their diagnostics and the short-term forecast."""

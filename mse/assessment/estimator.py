@@ -1,0 +1,53 @@
+"""The interface between the loop and anything that estimates the stock."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from hcr import Advice, Outlook
+from mse.assessment.assumptions import Assumptions
+from mse.assessment.projection import AgeOutlook, Projection
+from operating_models.arrays import Flags, Floats
+from operating_models.data import Stock
+from operating_models.streams import Streams
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """One year's assessment of a chunk of replicates."""
+
+    ok: Flags
+    retried: Flags  # the warm fit failed, and a cold one was tried
+    forecast: Callable[[Advice], Outlook]  # given the advice in force
+
+
+class Assessor(Protocol):
+    """An estimator made ready for one stock. It is sent to the workers, so it must pickle."""
+
+    sees_truth: ClassVar[bool]
+
+    def begin(self, streams: Streams, years: int) -> Callable[[Any], Estimate]:
+        """The yearly refit for one chunk, holding whatever it carries from year to year.
+
+        It is given the observed `Stock`; or the `World`, if it sees the truth.
+        """
+
+
+class Estimator(Protocol):
+    """The settings of an estimator: the keys of `estimator`."""
+
+    def prepare(self, stock: Stock, assumptions: Assumptions) -> Assessor: ...
+
+
+def intermediate_year(now: Projection, status_quo: Floats, assumptions: Assumptions, advice: Advice) -> AgeOutlook:
+    """The outlook once the current year has been fished under its advice, or at status-quo F."""
+    if assumptions.intermediate == "status_quo":
+        f = status_quo
+    elif advice.by_effort and advice.f is not None:
+        f = advice.f
+    else:
+        catch = advice.tac if advice.allowed_catch is None else advice.allowed_catch
+        f = now.f_for_catch(catch, assumptions.max_intermediate_f)
+    return AgeOutlook(now, np.asarray(f), advice.tac)

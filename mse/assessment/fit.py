@@ -1,0 +1,135 @@
+"""What every assessment model returns."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import numpy as np
+
+from operating_models import population
+from operating_models.arrays import Floats, Ints
+from operating_models.data import Stock
+from operating_models.gear import Gear
+from operating_models.history import History
+from operating_models.streams import Streams
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mse.assessment.refit import Refitter
+
+
+def frame(columns: Any, **options: Any) -> pd.DataFrame:
+    """A DataFrame. pandas is loaded on first use, which spares the workers its import."""
+    import pandas as pd
+
+    return pd.DataFrame(columns, **options)
+
+
+@dataclass(frozen=True)
+class Check:
+    """One line of a fit's checklist. A fit with a failed check has not converged."""
+
+    name: str
+    status: Literal["ok", "warning", "failed"]
+    finding: str
+    advice: str = ""  # what to try, unless it is ok
+
+    @classmethod
+    def of(cls, name: str, ok: object, finding: str, advice: str, *, fatal: bool = False) -> Check:
+        return cls(name, "ok", finding) if ok else cls(name, "failed" if fatal else "warning", finding, advice)
+
+
+class Fit(ABC):
+    """A model fitted to one set of data."""
+
+    model: ClassVar[str]
+    nll: float | None = None
+
+    @abstractmethod
+    def checks(self) -> list[Check]: ...
+
+    @abstractmethod
+    def summary(self) -> pd.DataFrame:
+        """A row per year."""
+
+    @abstractmethod
+    def parameters(self) -> pd.DataFrame:
+        """A row per parameter: name, index, estimate, sd and label."""
+
+    @property
+    def converged(self) -> bool:
+        return all(check.status != "failed" for check in self.checks())
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The results by file name, without .csv."""
+        return {"summary": self.summary(), "parameters": self.parameters()}
+
+    def facts(self) -> dict[str, Any]:
+        """Single figures for run.json."""
+        return {"model": self.model, "nll": self.nll, "converged": self.converged}
+
+
+class AgeFit(Fit):
+    """A fit with absolute numbers at age. It can be forecast, refitted in the loop, and play the truth."""
+
+    stock: Stock  # with its `fbar` set
+    n: Floats  # by year and age, to the last catch year or the year after
+    f: Floats
+    plus_group: bool = True
+    like_sam: ClassVar[bool] = False  # forecast with the M of the year entered, as R's SAM does
+
+    @abstractmethod
+    def refit(self, stock: Stock) -> AgeFit:
+        """The same model and settings, fitted to other data of the same fleets."""
+
+    @abstractmethod
+    def history(self, streams: Streams, *, uncertain: bool = True) -> History:
+        """A past for each replicate: drawn from the fit's uncertainty, or else the estimate itself."""
+
+    @abstractmethod
+    def refitter(self) -> Refitter:
+        """What the loop needs to refit this model every year."""
+
+    @property
+    def years(self) -> Ints:
+        return self.stock.first_year + np.arange(len(self.n))
+
+    def quantities(self, n: Floats, f: Floats) -> dict[str, Floats]:
+        """The reported series of some N and F. The catch is the model's, and missing after the last catch year."""
+        biology = self.stock.biology.rows(slice(len(self.n)))
+        catch = population.catch_weight(population.catch_numbers(n, f, biology.natural_mortality), biology)
+        return {
+            "recruits": n[..., 0],
+            "ssb": population.spawning_biomass(n, f, biology),
+            "fbar": population.mean_f(f, self.stock.fbar_columns),
+            "tsb": population.total_biomass(n, biology),
+            "catch": np.where(self.years <= self.stock.last_year, catch, np.nan),
+        }
+
+    def summary(self) -> pd.DataFrame:
+        """Recruits (thousands), SSB, Fbar, total biomass and catch (tonnes) by year."""
+        return frame({"year": self.years, **self.quantities(self.n, self.f)})
+
+    def numbers(self) -> pd.DataFrame:
+        """Numbers at age on 1 January, in thousands."""
+        return self._by_age(self.n)
+
+    def mortality(self) -> pd.DataFrame:
+        """Fishing mortality at age."""
+        return self._by_age(self.f)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return super().tables() | {"n": self.numbers(), "f": self.mortality()}
+
+    def facts(self) -> dict[str, Any]:
+        return super().facts() | {"fbar": self.stock.fbar}
+
+    def gears(self) -> tuple[Gear | None, ...]:
+        """How each fleet sees the stock, at the estimate."""
+        return self.history(Streams(0, range(1)), uncertain=False).gears
+
+    def _by_age(self, table: Floats) -> pd.DataFrame:
+        return frame({"year": self.years, **{int(age): table[:, k] for k, age in enumerate(self.stock.ages)}})

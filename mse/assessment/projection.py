@@ -1,0 +1,108 @@
+"""One year of a short-term forecast, and the step to the next. The loop and `task=forecast` both use it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from operating_models import fishery, population
+from operating_models.arrays import Floats
+from operating_models.data import Biology
+
+HIGHEST_F = 10.0
+"""No forecast looks for an Fbar above this."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assumed:
+    """What a forecast takes for granted about a year that it enters."""
+
+    biology: Biology
+    selectivity: Floats | None  # None keeps that of the year before
+    recruits: Floats
+    survival_m: Floats | None = None  # M on the way into this year; None is that of the year left
+
+
+@dataclass(frozen=True, kw_only=True)
+class Projection:
+    """The stock on 1 January of `year`, before its F is chosen. Leading axes are replicates or draws."""
+
+    year: int
+    first_age: int
+    n: Floats
+    selectivity: Floats
+    biology: Biology
+    assume: Callable[[int], Assumed]
+    plus_group: bool = True
+
+    def f_at_age(self, f: Floats) -> Floats:
+        return np.asarray(f)[..., None] * self.selectivity
+
+    def caught(self, f: Floats) -> Floats:
+        return population.catch_numbers(self.n, self.f_at_age(f), self.biology.natural_mortality)
+
+    def catch(self, f: Floats) -> Floats:
+        return population.catch_weight(self.caught(f), self.biology)
+
+    def ssb(self, f: Floats) -> Floats:
+        return population.spawning_biomass(self.n, self.f_at_age(f), self.biology)
+
+    def f_for_catch(self, tonnes: Floats, cap: float = HIGHEST_F) -> Floats:
+        return fishery.f_for_catch(self.n, self.selectivity, self.biology, tonnes, cap)[0]
+
+    def next(self, f: Floats) -> Projection:
+        """A year later, after fishing at Fbar `f`."""
+        entered = self.assume(self.year + 1)
+        m = self.biology.natural_mortality if entered.survival_m is None else entered.survival_m
+        return replace(
+            self,
+            year=self.year + 1,
+            n=population.survivors(self.n, self.f_at_age(f) + m, entered.recruits, self.plus_group),
+            selectivity=self.selectivity if entered.selectivity is None else entered.selectivity,
+            biology=entered.biology,
+        )
+
+
+@dataclass(frozen=True)
+class AgeOutlook:
+    """The `hcr.Outlook` of a projection whose current year is fished at `f_now`."""
+
+    now: Projection
+    f_now: Floats
+    tac: Floats
+
+    @property
+    def year(self) -> int:
+        return self.now.year
+
+    @cached_property
+    def ahead(self) -> Projection:
+        return self.now.next(self.f_now)
+
+    @cached_property
+    def ssb_now(self) -> Floats:
+        return self.now.ssb(self.f_now)
+
+    @cached_property
+    def ssb(self) -> Floats:
+        return self.ssb_at(self.f_now)
+
+    def ssb_at(self, f: Floats) -> Floats:
+        return self.ahead.ssb(f)
+
+    def ssb_after(self, f: Floats) -> Floats:
+        return self.ahead.next(f).ssb(f)
+
+    def catch_at(self, f: Floats) -> Floats:
+        return self.ahead.catch(f)
+
+    def f_for_catch(self, catch: Floats) -> Floats:
+        return self.ahead.f_for_catch(catch)
+
+    def biomass(self, first_age: int, *, now: bool = False) -> Floats:
+        year = self.now if now else self.ahead
+        old_enough = year.first_age + np.arange(year.n.shape[-1]) >= first_age
+        return population.total_biomass(year.n * old_enough, year.biology)

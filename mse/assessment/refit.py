@@ -1,0 +1,86 @@
+"""An age-structured model as an estimator in the loop."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from mse.assessment.assumptions import Assumptions
+from mse.assessment.estimator import Assessor, Estimate, intermediate_year
+from mse.assessment.fit import AgeFit
+from mse.assessment.projection import Projection
+from operating_models.arrays import Flags, Floats
+from operating_models.data import Stock
+from operating_models.errors import InputError
+from operating_models.population import mean_f
+from operating_models.streams import Streams
+
+
+@dataclass(frozen=True, kw_only=True)
+class Refit:
+    """N and F by replicate, year and age. They may hold anything where the fit is not ok."""
+
+    n: Floats
+    f: Floats
+    ok: Flags
+    retried: Flags
+
+
+class Refitter(Protocol):
+    """The little of a fit that the workers need. It must pickle."""
+
+    def begin(self, replicates: int) -> Callable[[Stock], Refit]:
+        """The refit for one chunk. It is called once a year, first with the real data alone."""
+
+
+class AgeModel(ABC):
+    """The settings of an assessment model with absolute numbers at age."""
+
+    @abstractmethod
+    def fit(self, stock: Stock) -> AgeFit: ...
+
+    def prepare(self, stock: Stock, assumptions: Assumptions) -> Assessor:
+        return AgeAssessor.of(converged(self.fit(stock)), assumptions)
+
+
+def converged(fit: AgeFit) -> AgeFit:
+    """The fit, unless it failed: nothing may be built on such a one."""
+    for check in fit.checks():
+        if check.status == "failed":
+            raise InputError(
+                f"{fit.model} does not converge on the data of {fit.stock.name}. {check.finding} {check.advice} "
+                "task=assess shows the fit."
+            )
+    return fit
+
+
+def into_assessment_year(last: Projection, stock: Stock, f: Floats) -> Projection:
+    """From an assessment's last year to the year after the catches, unless it is there already."""
+    return last if last.year > stock.last_year else last.next(mean_f(f[..., -1, :], stock.fbar_columns))
+
+
+@dataclass(frozen=True)
+class AgeAssessor:
+    refitter: Refitter
+    assumptions: Assumptions
+    plus_group: bool
+    like_sam: bool
+    sees_truth: ClassVar[bool] = False
+
+    @classmethod
+    def of(cls, fit: AgeFit, assumptions: Assumptions) -> "AgeAssessor":
+        return cls(fit.refitter(), assumptions, fit.plus_group, fit.like_sam)
+
+    def begin(self, streams: Streams, years: int) -> Callable[[Stock], Estimate]:
+        refit = self.refitter.begin(len(streams))
+        return lambda observed: self.estimate(observed, refit(observed))
+
+    def estimate(self, observed: Stock, fit: Refit) -> Estimate:
+        last = self.assumptions.last_year(observed, fit.n, fit.f, plus_group=self.plus_group, like_sam=self.like_sam)
+        now = into_assessment_year(last, observed, fit.f)
+        ok = fit.ok & np.isfinite(now.n).all(axis=-1) & np.isfinite(now.selectivity).all(axis=-1)
+        forecast = partial(intermediate_year, now, self.assumptions.status_quo(observed, fit.f), self.assumptions)
+        return Estimate(ok=ok, retried=fit.retried, forecast=forecast)

@@ -1,0 +1,95 @@
+"""The syntax of model.cfg: keys opened by `$name`, and the values under them."""
+
+import difflib
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+
+from operating_models.arrays import Floats, Ints
+from operating_models.data.text import Line, read_lines
+from operating_models.errors import InputError
+
+
+class CfgFile:
+    """Every complaint names the file, the key and its line."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._heads: dict[str, Line] = {}
+        self._rows: dict[str, list[list[str]]] = {}
+        self._read: set[str] = set()
+        rows = None
+        for line in read_lines(path):
+            words = [word.strip("\"'") for word in line.words]
+            if words and words[0].startswith("$"):
+                key, words = words[0][1:], words[1:]
+                if key in self._heads:
+                    raise line.error(f"${key} was already given on line {self._heads[key].number}. Remove one of them.")
+                self._heads[key], rows = line, self._rows.setdefault(key, [])
+            if words:
+                if rows is None:
+                    raise line.error("values come before the first key. Open a key with $name, or comment with #.")
+                rows.append(words)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._heads
+
+    def require(self, key: str, condition: object, message: str) -> None:
+        if condition:
+            return
+        if key in self:
+            raise self._heads[key].error(f"${key} {message}")
+        raise InputError(f"{self.path}: ${key} is absent, and its default {message}")
+
+    def words(self, key: str) -> list[str]:
+        self._read.add(key)
+        return [word for row in self._rows.get(key, []) for word in row]
+
+    def reals(self, key: str) -> Floats:
+        values = []
+        for word in self.words(key):
+            try:
+                values.append(-1.0 if word == "NA" else float(word))
+            except ValueError:
+                self.require(key, False, f"has '{word}'. Write a number, or NA.")
+        return np.array(values)
+
+    def vector(self, key: str, length: int | None = None, or_one: bool = False) -> Ints:
+        values = self.reals(key)
+        whole = (np.abs(values) < 10_000) & (values == np.round(values))
+        self.require(key, whole.all(), "takes whole numbers under 10000. Correct its values.")
+        fits = length in (None, len(values)) or (or_one and len(values) == 1)
+        self.require(key, fits, f"has {len(values)} values, but the data call for {length}. Give it {length}.")
+        return np.maximum(values, -1).astype(np.int64)
+
+    def number(self, key: str) -> int:
+        return int(self.vector(key, 1)[0])
+
+    def choices(self, key: str, length: int, allowed: tuple[str, ...]) -> tuple[str, ...]:
+        words = ["ID" if word == "NA" else word for word in self.words(key)]
+        fits = len(words) == length and set(words) <= set(allowed)
+        self.require(key, fits, f"needs one of {', '.join(allowed)} for each of the {length} fleets.")
+        return tuple(words)
+
+    def matrix(self, key: str, rows: int | None, columns: int, row_meaning: str) -> Ints:
+        """Spare columns on the right are allowed while they hold no key, as files in use have them."""
+        values, lengths = self.vector(key), [len(row) for row in self._rows.get(key, [])]
+        rows = len(lengths) if rows is None else rows
+        width = max(lengths, default=columns)
+        fits = len(lengths) == rows and set(lengths) <= {width} and width >= columns
+        if fits:
+            values = values.reshape(rows, width)
+        self.require(
+            key,
+            fits and (values[:, columns:] < 0).all(),
+            f"has {len(lengths)} rows of up to {width} values, but the data call for {rows} rows of {columns}. "
+            f"Give one row per {row_meaning}.",
+        )
+        return values[:, :columns]
+
+    def refuse_unread(self, known: Collection[str]) -> None:
+        for key in self._heads:
+            close = difflib.get_close_matches(key, known, 1)
+            hint = f"Did you mean ${close[0]}?" if close else "Remove it if the model does not need it."
+            self.require(key, key in self._read, f"is not a supported key. {hint}")

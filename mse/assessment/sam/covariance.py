@@ -1,0 +1,62 @@
+"""The standard deviations and correlations of SAM's F steps and observations, from its parameters."""
+
+import math
+
+import numpy as np
+
+from mse.assessment.sam.config import Config
+from mse.assessment.sam.fleets import Fleet
+from mse.assessment.sam.parameters import unstructured_size
+from mse.numerics.graph import Expr, concatenate, exp, sqrt, tanh
+from operating_models.arrays import Ints
+
+Theta = dict[str, Expr]
+
+
+def pick(values: Expr, keys: Ints) -> Expr:
+    """The value of each key, and 0 where it is -1."""
+    return concatenate([values, values.graph.lift(np.zeros(1))])[keys]
+
+
+def f_log_sd(config: Config, theta: Theta) -> Expr:
+    """Each F state takes the key of its youngest age."""
+    youngest = [int(np.argmax(config.keyLogFsta[0] == state)) for state in range(config.f_states)]
+    return theta["logSdLogFsta"][config.keyVarF[0, youngest]]
+
+
+def f_rho(config: Config, theta: Theta) -> Expr:
+    graph = theta["itrans_rho"].graph
+    return tanh(theta["itrans_rho"][0]) if config.corFlag in (1, 2) else graph.lift(0.99 * (config.corFlag == 4))
+
+
+def f_correlation(config: Config, theta: Theta) -> Expr:
+    rho, states = f_rho(config, theta).node(), np.arange(config.f_states)
+    powers = [rho.graph.lift(np.ones(1))]
+    for _ in states[1:]:
+        powers.append((powers[-1] * rho if config.corFlag == 2 else rho[None]).node())
+    return concatenate(powers)[np.abs(states[:, None] - states)]
+
+
+def structure(config: Config, fleet: Fleet) -> str:
+    """ID, AR or US, as it acts: a fleet with one value a year, or AR without keys, is independent."""
+    kind = config.obsCorStruct[fleet.number]
+    keyless = kind == "AR" and (config.keyCorObs[fleet.number, fleet.gaps] < 0).all()
+    return "ID" if fleet.width == 1 or keyless else kind
+
+
+def observation_correlation(config: Config, theta: Theta, fleets: list[Fleet], fleet: Fleet) -> Expr:
+    """The correlation matrix of a fleet whose structure is AR or US."""
+    row, column = np.indices((fleet.width, fleet.width))
+    if structure(config, fleet) == "AR":
+        gaps, place = (
+            exp(theta["transfIRARdist"][config.keyCorObs[fleet.number, fleet.gaps]]),
+            np.arange(fleet.width - 1),
+        )
+        between = (np.minimum(row, column)[..., None] <= place) & (place < np.maximum(row, column)[..., None])
+        return exp(math.log(0.5) * (gaps * between).sum(-1))
+    keys = np.full(row.shape, -1)
+    first = sum(unstructured_size(config, earlier) for earlier in fleets[: fleet.number])
+    keys[row > column] = first + np.arange(unstructured_size(config, fleet))
+    lower = (pick(theta["sigmaObsParUS"], keys) + np.eye(fleet.width)).node()
+    lower = (lower / sqrt((lower * lower).sum(-1))[:, None]).node()
+    return (lower[:, None, :] * lower[None, :, :]).sum(-1).node()

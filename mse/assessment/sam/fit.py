@@ -1,0 +1,193 @@
+"""A SAM fit: estimates, their uncertainty, and the checks on them."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mse.assessment.fit import AgeFit, Check, frame
+from mse.assessment.sam import parameters, start
+from mse.assessment.sam.config import RECRUITMENT_MODELS, Config
+from mse.assessment.sam.gears import Interpreter, f_at_age
+from mse.assessment.sam.likelihood import build_model
+from mse.assessment.sam.refit import SamRefitter
+from mse.assessment.sam.weights import Weights
+from mse.numerics import optimum
+from operating_models.arrays import Flags, Floats
+from operating_models.data import Stock
+from operating_models.history import History
+from operating_models.streams import Streams
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+GRADIENT_LIMIT = 1e-3
+VAGUE = 2.0  # a standard deviation above this, on the log or logit scale, leaves a parameter undetermined
+INTERVAL = 2.0  # standard deviations either way, as in R
+
+
+class SamFit(AgeFit):
+    """SAM fitted by maximum likelihood under the Laplace approximation."""
+
+    model = "SAM"
+    like_sam = True
+
+    def __init__(
+        self, stock: Stock, config: Config, weights: Weights, tolerance: float, starts: Floats | None = None
+    ) -> None:
+        self.stock, self.config, self.weights, self.tolerance = stock, config, weights, tolerance
+        self.interpreter, self.laplace = Interpreter(stock, config, weights), build_model(stock, config, weights)
+        rough = start.rough_states(stock, config)
+        if starts is None:
+            starts = start.starting_values(stock, config, *rough)
+        program, limits = self.laplace.program, parameters.bounds(self.interpreter.parts)
+        self.optimum = optimum.fit(program, self.laplace.data(stock), starts, self.laplace.pack(*rough), limits)
+        self.nll, self.plus_group = self.optimum.value, bool(config.maxAgePlusGroup[0])
+        self.n, self.f = self._natural(self.optimum.states)
+
+    def refit(self, stock: Stock, starts: Floats | None = None) -> SamFit:
+        starts = self.optimum.parameters[None] if starts is None else starts
+        fit = SamFit(stock, self.config, self.weights, self.tolerance, starts)
+        return fit if fit.converged else SamFit(stock, self.config, self.weights, self.tolerance)
+
+    def refitter(self) -> SamRefitter:
+        states = self.laplace.unpack(self.optimum.states)
+        at = self.optimum.parameters, *states, self.optimum.covariance(floor=0.1)
+        return SamRefitter(self.stock, self.config, self.weights, self.tolerance, *at)
+
+    @cached_property
+    def year_covariance(self) -> Floats:
+        """For each year, the covariance of log N at age and the log F states."""
+        return self.optimum.state_covariance(self.laplace.places)
+
+    def summary(self) -> pd.DataFrame:
+        """Recruits (thousands), SSB, Fbar, total biomass and catch (tonnes) by year, with 95% intervals."""
+        places, step = self.laplace.places, 1e-6
+        shifts = np.zeros((places.shape[1], places.size))
+        shifts[np.arange(places.shape[1]), places] = step  # a year's quantities depend on its own states alone
+        above, below = (self.quantities(*self._natural(self.optimum.states + sign * shifts)) for sign in (1, -1))
+        columns: dict[str, Any] = {"year": self.years}
+        for name, value in self.quantities(self.n, self.f).items():
+            with np.errstate(all="ignore"):
+                slopes = np.log(above[name] / below[name]) / (2.0 * step)
+                spread = np.exp(INTERVAL * np.sqrt(np.einsum("iy,yij,jy->y", slopes, self.year_covariance, slopes)))
+            columns |= {name: value, f"{name}_low": value / spread, f"{name}_high": value * spread}
+        return frame(columns)
+
+    def parameters(self) -> pd.DataFrame:
+        """On SAM's scales and under its names. One that the data do not touch has no estimate."""
+        sd = np.where(self.optimum.free, np.sqrt(np.diag(self.optimum.covariance())), np.nan)
+        return frame({
+            "name": [name for name, _ in self._names],
+            "index": [index for _, index in self._names],
+            "estimate": np.where(self.optimum.unused, np.nan, self.optimum.parameters),
+            "sd": sd,
+            "label": [parameters.label(self.config, self.stock, *each) for each in self._names],
+        })  # fmt: skip
+
+    def facts(self) -> dict[str, Any]:
+        return super().facts() | {
+            "n_parameters": int(np.sum(~self.optimum.unused)),
+            "max_gradient": float(np.abs(self.optimum.gradient).max()),
+            "recruitment_model": RECRUITMENT_MODELS[self.config.stockRecruitmentModelCode],
+        }
+
+    def checks(self) -> list[Check]:
+        at = self.optimum
+        if not np.isfinite(at.value):
+            advice = "Check the data for values of the wrong size, and try SAM's defaults: estimator.config=defaults."
+            return [Check("States", "failed", "No numbers and F at age fit the data at the starting values.", advice)]
+        steepest = int(np.argmax(np.abs(at.gradient)))
+        corner = self.config.stockRecruitmentModelCode == 61
+        values, vectors = np.linalg.eigh(np.nan_to_num(at.hessian[np.ix_(at.free, at.free)]))
+        flattest = np.flatnonzero(at.free)[np.argmax(np.abs(vectors[:, 0]))]
+        definite = np.isfinite(at.hessian).all() and values[0] > -1e-5
+        return [
+            Check.of(
+                "Gradient",
+                abs(at.gradient[steepest]) < GRADIENT_LIMIT,
+                f"The largest gradient is {abs(at.gradient[steepest]):.1e}, for {self._name(steepest)}; the limit is {GRADIENT_LIMIT}.",
+                "The hockey stick's corner makes the likelihood jump: try the smooth stockRecruitmentModelCode 63."
+                if corner
+                else "Let that parameter share a key with a neighbour in model.cfg, or look for outliers in its data.",
+                fatal=True,
+            ),
+            Check.of(
+                "Hessian",
+                definite,
+                "No direction leads further down." if definite else f"This is no minimum along {self._name(flattest)}.",
+                "Simplify that part of model.cfg.",
+                fatal=True,
+            ),
+            Check.of(
+                "Bounds",
+                not at.on_bound.any(),
+                f"On a bound: {self._list(at.on_bound)}." if at.on_bound.any() else "No parameter is on a bound.",
+                "The data cannot carry an unstructured correlation for that fleet. Try AR.",
+            ),
+            self._determined(),
+        ]
+
+    def history(self, streams: Streams, *, uncertain: bool = True) -> History:
+        """Parameters and states are drawn jointly. Undetermined parameters stay at their estimates."""
+        at, read = self.optimum, self.interpreter
+        if uncertain:
+            vectors, states = at.draw(
+                streams.normal("sam", len(at.parameters) + len(at.states)), at.free & ~self._vague
+            )
+        else:
+            vectors, states = (np.tile(values, (len(streams), 1)) for values in (at.parameters, at.states))
+        n, f = self._natural(states)
+        return History(
+            n=n,
+            f=f,
+            survival_sd=read.survival_sd(vectors),
+            gears=tuple(
+                read.gear(vectors, fleet) if (fleet.values(self.stock) > 0).any() else None for fleet in read.fleets
+            ),
+            plus_group=self.plus_group,
+            recruitment=read.recruitment(vectors),
+        )
+
+    def _natural(self, states: Floats) -> tuple[Floats, Floats]:
+        log_n, log_f = self.laplace.unpack(states)
+        return np.exp(log_n), f_at_age(self.config, log_f)
+
+    @cached_property
+    def _names(self) -> list[tuple[str, int]]:
+        return [
+            (name, index) for name, part in self.interpreter.parts.items() for index in range(part.stop - part.start)
+        ]
+
+    def _name(self, at: int) -> str:
+        name, index = self._names[at]
+        label = parameters.label(self.config, self.stock, name, index)
+        return f"{name}[{index}]" + (f" ({label})" if label else "")
+
+    def _list(self, which: Flags) -> str:
+        return ", ".join(self._name(int(at)) for at in np.flatnonzero(which))
+
+    @cached_property
+    def _vague(self) -> Flags:
+        """Hold the vaguest parameter until all others are determined. A log q may be vague through its power."""
+        limits = np.array([5.0 * VAGUE if name == "logFpar" else VAGUE for name, _ in self._names])
+        vague = np.zeros(len(limits), bool)
+        while (excess := np.sqrt(np.diag(self.optimum.covariance(self.optimum.free & ~vague))) / limits).max() > 1.0:
+            vague[np.argmax(excess)] = True
+        return vague
+
+    def _determined(self) -> Check:
+        if not self._vague.any():
+            return Check("Standard errors", "ok", "The data determine every parameter.")
+        scale_lost = self._vague[self.interpreter.parts["logFpar"]].any()
+        return Check.of(
+            "Standard errors",
+            False,
+            f"The data do not determine {self._list(self._vague)}.",
+            "A catchability is among them, so the stock's size may be unknown too. Share keys in keyLogFpar."
+            if scale_lost
+            else "Usually a variance has gone to zero, or a curve or correlation to its limit. Share its key, or drop "
+            "the option. Simulations hold it at its estimate.",
+        )

@@ -1,0 +1,101 @@
+"""The catch and the surveys as SAM numbers them, placed in the model's years and ages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from operating_models.arrays import Floats, Ints
+from operating_models.data import Stock
+from operating_models.data.stock import TABLE_NAMES
+from operating_models.errors import require
+
+
+@dataclass(frozen=True)
+class Fleet:
+    number: int  # 0 is the catch
+    name: str
+    aged: bool
+    rows: slice
+    columns: slice  # the first column alone, for a fleet without ages
+    time: float
+
+    @property
+    def width(self) -> int:
+        return int(self.columns.stop - self.columns.start)
+
+    @property
+    def length(self) -> int:
+        return int(self.rows.stop - self.rows.start)
+
+    @property
+    def gaps(self) -> slice:
+        """The columns of keyCorObs between its ages."""
+        return slice(self.columns.start, self.columns.stop - 1)
+
+    def cell(self, row: int, column: int) -> tuple[int, int] | None:
+        """Where a year and age of the model lie in the fleet's own table, if they do."""
+        at = row - self.rows.start, column - self.columns.start
+        return at if 0 <= at[0] < self.length and 0 <= at[1] < self.width else None
+
+    def values(self, stock: Stock) -> Floats:
+        return stock.surveys[self.number - 1].index if self.number else stock.catch
+
+
+def fleets_of(stock: Stock) -> list[Fleet]:
+    fleets = [Fleet(0, "catch", True, slice(0, len(stock.years)), slice(0, len(stock.ages)), 0.0)]
+    for survey in stock.surveys:
+        where = f"{stock.file('survey')}: {survey.name}"
+        require(
+            survey.first_year >= stock.first_year,
+            f"{where} starts in {survey.first_year}, before the catches ({stock.first_year}), which SAM does not "
+            "support. Remove its earlier years.",
+        )
+        column = 0 if survey.first_age is None else survey.first_age - stock.first_age
+        columns = slice(column, column + survey.index.shape[-1])
+        require(
+            column >= 0 and columns.stop <= len(stock.ages),
+            f"{where} has ages outside the stock's ({stock.first_age} to {stock.last_age}). Remove those columns.",
+        )
+        first = survey.first_year - stock.first_year if len(survey.years) else 0
+        rows = slice(first, first + len(survey.years))
+        time = 0.5 * (survey.start + survey.end)
+        fleets.append(Fleet(len(fleets), survey.name, survey.first_age is not None, rows, columns, time))
+    return fleets
+
+
+def model_years(stock: Stock) -> int:
+    """How many years the model has: up to the last in which any fleet has a row."""
+    return max(int(fleet.rows.stop) for fleet in fleets_of(stock))
+
+
+def check_data(stock: Stock, treatments: Ints) -> None:
+    """Refuse data that leave the model undefined."""
+    years, fleets = model_years(stock), fleets_of(stock)
+    require(
+        len(stock.years) >= 4 and len(stock.ages) >= 2,
+        f"{stock.file('cn')}: SAM needs at least 4 years and 2 ages. Add data, or use a data-limited method.",
+    )
+    require((stock.catch > 0.0).any(), f"{stock.file('cn')} has no catch above 0. Check the file.")
+    require(
+        years <= len(stock.years) + 1,
+        f"{stock.file('survey')} runs to {stock.first_year + years - 1}, more than a year after the catches "
+        f"({stock.last_year}). Remove its last rows, or add rows of NA to {stock.file('cn')}.",
+    )
+    by_weight = [fleet for fleet in fleets if not fleet.aged and treatments[fleet.number] in (1, 2, 3, 4)]
+    needed = dict.fromkeys(
+        ("natural_mortality", "maturity", "stock_weight", "f_before_spawning", "m_before_spawning"), years
+    )
+    for field, rows in (needed | ({"catch_weight": len(stock.years)} if by_weight else {})).items():
+        table = getattr(stock.biology, field)[:rows]
+        gaps = np.append(np.flatnonzero(np.isnan(table).any(axis=1)), np.arange(len(table), rows))
+        require(
+            not len(gaps),
+            f"{stock.file(TABLE_NAMES[field])} lacks a value for {', '.join(map(str, stock.first_year + gaps))}. "
+            "SAM needs it at every age, in every year with a catch or a survey. Complete the table.",
+        )
+    for fleet in by_weight:
+        require(
+            not (fleet.values(stock)[max(len(stock.years) - fleet.rows.start, 0) :] > 0.0).any(),
+            f"{stock.file('survey')}: {fleet.name} has a value after the last catch year, where its keyBiomassTreat "
+            "is not defined. Remove that row.",
+        )

@@ -1,0 +1,118 @@
+"""SAM's parameters as the operating model needs them: gears, survival noise and the recruitment model."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from mse.assessment.sam import covariance, parameters
+from mse.assessment.sam.config import Config
+from mse.assessment.sam.equations import ABSOLUTE, MEASURES, WITH_POWER, log_recruits
+from mse.assessment.sam.fleets import Fleet, fleets_of, model_years
+from mse.assessment.sam.likelihood import usable
+from mse.assessment.sam.weights import Weights
+from mse.numerics import laplace
+from mse.numerics.graph import Expr, Graph, exp
+from mse.numerics.program import Program
+from mse.numerics.sparsity import compile_graph
+from operating_models.arrays import Floats, Ints
+from operating_models.data import Stock
+from operating_models.gear import Gear, Measure
+from operating_models.history import LogRecruits
+
+_NONE = np.zeros(0)
+
+
+def f_at_age(config: Config, log_f: Floats) -> Floats:
+    keys = config.keyLogFsta[0]
+    return np.exp(log_f).take(keys, axis=-1) * (keys >= 0)
+
+
+def plain_gear(stock: Stock, config: Config, fleet: Fleet) -> Gear:
+    """What the fleet measures, with a catchability of 1."""
+    measure, ages = Measure.NUMBERS_AT_AGE if fleet.number else Measure.CATCH_AT_AGE, fleet.columns
+    if not fleet.aged:
+        measure = MEASURES[config.keyBiomassTreat[fleet.number]]
+        ages = slice(config.fbarRange[0] - stock.first_age, config.fbarRange[1] - stock.first_age + 1)
+    zeros, plus = np.zeros(fleet.width), bool(config.maxAgePlusGroup[fleet.number])
+    return Gear(
+        measure=measure, ages=ages, plus_group=plus, start=fleet.time, end=fleet.time, log_q=zeros, log_sd=zeros
+    )
+
+
+class Interpreter:
+    """Reads parameter vectors, a row per replicate. Its formulas are the likelihood's own."""
+
+    def __init__(self, stock: Stock, config: Config, weights: Weights) -> None:
+        self.stock, self.config, self.weights, self.fleets = stock, config, weights, fleets_of(stock)
+        self.parts = parameters.layout(config, self.fleets)
+
+    def pick(self, vectors: Floats, name: str, keys: Ints, none: float = 0.0) -> Floats:
+        return np.pad(vectors[:, self.parts[name]], ((0, 0), (0, 1)), constant_values=none).take(keys, axis=1)
+
+    def survival_sd(self, vectors: Floats) -> Floats:
+        return np.exp(self.pick(vectors, "logSdLogN", self.config.keyVarLogN))
+
+    def f_step_covariance(self, vector: Floats) -> Floats:
+        """Of the yearly steps in log F, unless corFlag is 3."""
+        theta = self._theta()
+        sd = exp(covariance.f_log_sd(self.config, theta))
+        matrix = covariance.f_correlation(self.config, theta) * sd[:, None] * sd[None, :]
+        return laplace.evaluate(_formula(matrix), _NONE, vector, _NONE).fetched.reshape(matrix.shape)
+
+    def recruitment(self, vectors: Floats) -> LogRecruits | None:
+        """None for the random walk, which would wander without bound and ignore the SSB."""
+        if self.config.stockRecruitmentModelCode == 0:
+            return None
+
+        def log_median(ssb: Floats, last: Floats) -> Floats:
+            logs = np.log(np.stack([ssb, last], axis=-1))
+            return laplace.evaluate(self._recruitment, logs, vectors, _NONE).fetched[:, 0]
+
+        return log_median
+
+    def gear(self, vectors: Floats, fleet: Fleet) -> Gear:
+        """The fleet in future years: unscaled, and with its recent weights."""
+        config, k, columns = self.config, fleet.number, fleet.columns
+        gear, treatment = plain_gear(self.stock, config, fleet), None if fleet.aged else config.keyBiomassTreat[k]
+        if treatment in ABSOLUTE:
+            return replace(gear, sd_at_age=np.exp(self.pick(vectors, "logSdLogObs", config.keyVarObs[0])))
+        log_sd, weight = self.pick(vectors, "logSdLogObs", config.keyVarObs[k, columns]), self.weights.future(fleet)
+        weighted = 0.5 * np.log(weight) if config.fixVarToWeight[k] else log_sd - 0.5 * np.log(weight)
+        links = np.where(np.isnan(weight) & fleet.aged, config.predVarObsLink[k, columns], -1)
+        powers = np.where(k > 0 and treatment in (None, *WITH_POWER), config.keyQpow[k, columns], -1)
+        log_q = self.pick(vectors, "logFpar", np.where(k > 0, config.keyLogFpar[k, columns], -1))
+        root = None
+        if k in self._correlations:
+            matrices = laplace.evaluate(self._correlations[k], _NONE, vectors, _NONE).fetched
+            root = np.linalg.cholesky(matrices.reshape(-1, fleet.width, fleet.width) + 1e-12 * np.eye(fleet.width))
+        return replace(
+            gear,
+            log_q=np.where(usable(config, fleet), log_q, np.nan),
+            power=np.exp(self.pick(vectors, "logQpow", powers)),
+            log_sd=np.where(np.isnan(weight), log_sd, weighted),
+            link=np.exp(self.pick(vectors, "predVarObs", links, np.nan)) if (links >= 0).any() else None,
+            correlation_root=root,
+        )
+
+    def _theta(self) -> covariance.Theta:
+        vector = Graph().parameters(parameters.size_of(self.parts))
+        return {name: vector[part] for name, part in self.parts.items()}
+
+    @cached_property
+    def _correlations(self) -> dict[int, Program]:
+        return {
+            fleet.number: _formula(covariance.observation_correlation(self.config, self._theta(), self.fleets, fleet))
+            for fleet in self.fleets
+            if covariance.structure(self.config, fleet) != "ID"
+        }
+
+    @cached_property
+    def _recruitment(self) -> Program:
+        p = self._theta()["rec_pars"]
+        logs, last_year = p.graph.data(2), np.array([self.stock.first_year + model_years(self.stock) - 1])
+        return _formula(log_recruits(self.config, p, lambda: logs[:1], logs[1:], last_year))
+
+
+def _formula(expression: Expr) -> Program:
+    return compile_graph(expression.graph.lift(0.0), report=expression)

@@ -1,0 +1,79 @@
+"""SAM's parameter vector: its named parts in R's order, and their labels."""
+
+import numpy as np
+
+from mse.assessment.sam.config import Config
+from mse.assessment.sam.fleets import Fleet, fleets_of
+from operating_models.arrays import Floats, Ints
+from operating_models.data import Stock
+
+_KEYS = {
+    "logFpar": "keyLogFpar", "logQpow": "keyQpow", "logSdLogFsta": "keyVarF", "logSdLogObs": "keyVarObs",
+    "transfIRARdist": "keyCorObs", "predVarObs": "predVarObsLink",
+}  # fmt: skip
+
+
+def unstructured_size(config: Config, fleet: Fleet) -> int:
+    return fleet.width * (fleet.width - 1) // 2 if config.obsCorStruct[fleet.number] == "US" else 0
+
+
+def layout(config: Config, fleets: list[Fleet]) -> dict[str, slice]:
+    def keyed(keys: Ints) -> int:
+        return int(keys.max(initial=-1)) + 1
+
+    separable = config.corFlag == 3
+    recruitment = {0: 0, 3: len(config.constRecBreaks) + 1, 63: 3}.get(config.stockRecruitmentModelCode, 2)
+    sizes = {
+        "logFpar": keyed(config.keyLogFpar),
+        "logQpow": keyed(config.keyQpow),
+        "logSdLogFsta": 0 if separable else keyed(config.keyVarF),
+        "logSdLogN": keyed(config.keyVarLogN),
+        "logSdLogObs": keyed(config.keyVarObs),
+        "transfIRARdist": keyed(config.keyCorObs),
+        "sigmaObsParUS": sum(unstructured_size(config, fleet) for fleet in fleets),
+        "rec_pars": recruitment,
+        "itrans_rho": int(config.corFlag in (1, 2)),
+        "logScale": keyed(config.keyParScaledYA),
+        "sepFalpha": config.f_states * separable,
+        "sepFlogitRho": 2 * separable,
+        "sepFlogSd": 2 * separable,
+        "predVarObs": keyed(config.predVarObsLink),
+        "logXtraSd": keyed(config.keyXtraSd[:, 3]),
+    }
+    ends = np.cumsum(list(sizes.values())).tolist()
+    return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
+
+
+def size_of(parts: dict[str, slice]) -> int:
+    return int(max(part.stop for part in parts.values()))
+
+
+def bounds(parts: dict[str, slice]) -> tuple[Floats, Floats]:
+    upper = np.full(size_of(parts), np.inf)
+    upper[parts["sigmaObsParUS"]] = 10.0
+    return -upper, upper
+
+
+def label(config: Config, stock: Stock, name: str, index: int) -> str:
+    """The fleets and ages, or the years, that a parameter belongs to."""
+
+    def span(word: str, values: Ints) -> str:
+        run = len(values) > 1 and (np.diff(values) == 1).all()
+        return f"{word}{'s' * (len(values) > 1)} " + (
+            f"{values[0]}-{values[-1]}" if run else " ".join(map(str, values))
+        )
+
+    if name == "logSdLogN":
+        return span("age", stock.ages[config.keyVarLogN == index])
+    if name == "logScale":
+        return span("year", config.keyScaledYears[(config.keyParScaledYA == index).any(axis=1)])
+    if name == "sigmaObsParUS":
+        return [fleet.name for fleet in fleets_of(stock) for _ in range(unstructured_size(config, fleet))][index]
+    owners = []
+    for fleet in fleets_of(stock) if name in _KEYS else ():
+        columns = fleet.gaps if name == "transfIRARdist" else fleet.columns
+        ages = stock.ages[columns][getattr(config, _KEYS[name])[fleet.number, columns] == index]
+        if len(ages):
+            ages = np.union1d(ages, ages + 1) if name == "transfIRARdist" else ages
+            owners.append(f"{fleet.name}, {span('age', ages)}" if fleet.aged else fleet.name)
+    return "; ".join(owners)

@@ -1,0 +1,103 @@
+"""SAM's yearly refit: each replicate starts from its own parameters, states and curvature of last year."""
+
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mse.assessment.refit import Refit
+from mse.assessment.sam import parameters, start
+from mse.assessment.sam.config import Config
+from mse.assessment.sam.fleets import fleets_of, model_years
+from mse.assessment.sam.gears import f_at_age
+from mse.assessment.sam.likelihood import Model, build_model
+from mse.assessment.sam.weights import Weights
+from mse.numerics import laplace, optimum
+from operating_models.arrays import Floats, Ints
+from operating_models.data import Stock
+from operating_models.population import survivors
+
+EVALUATIONS = 60  # a warm refit that needs more is retried cold
+_models: dict[str, dict[tuple[int, ...], Model]] = {}  # this process's, for its last few refitters
+
+
+@dataclass(frozen=True, eq=False)
+class SamRefitter:
+    """The fit to the real data, from which every replicate sets out."""
+
+    stock: Stock
+    config: Config
+    weights: Weights
+    tolerance: float
+    parameters: Floats
+    log_n: Floats
+    log_f: Floats
+    inverse_hessian: Floats
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def begin(self, replicates: int) -> Callable[[Stock], Refit]:
+        return WarmStart(self, replicates)
+
+    def model(self, observed: Stock) -> Model:
+        """The model for data of this length. All chunks meet the same lengths, so each is built once."""
+        if self.token not in _models and len(_models) >= 4:
+            del _models[next(iter(_models))]
+        built, lengths = _models.setdefault(self.token, {}), tuple(fleet.length for fleet in fleets_of(observed))
+        if lengths not in built:
+            built[lengths] = build_model(observed, self.config, self.weights, self.stock)
+        return built[lengths]
+
+
+class WarmStart:
+    """Where each replicate of a chunk last converged."""
+
+    def __init__(self, base: SamRefitter, replicates: int) -> None:
+        self.base, self.bounds = base, parameters.bounds(parameters.layout(base.config, fleets_of(base.stock)))
+        self.parameters, self.log_n, self.log_f, self.inverse_hessian = (
+            np.broadcast_to(values, (replicates, *values.shape))
+            for values in (base.parameters, base.log_n, base.log_f, base.inverse_hessian)
+        )
+
+    def __call__(self, observed: Stock) -> Refit:
+        base, model = self.base, self.base.model(observed)
+        self._extend(observed)
+        data, states = model.data(observed), model.pack(self.log_n, self.log_f)
+        end = laplace.minimise(
+            model.program, data, self.parameters, states, self.inverse_hessian,
+            gain=base.tolerance, decrement=0.01 * base.tolerance, evaluations=EVALUATIONS, bounds=self.bounds,
+        )  # fmt: skip
+        retried = ~(end.gain <= base.tolerance)
+        if retried.any():
+            self._retry_cold(model, data, np.flatnonzero(retried), observed, end)
+        ok = end.gain <= base.tolerance
+        if not ok.all():  # next year starts from the last fit that converged
+            end.parameters[~ok], end.states[~ok] = self.parameters[~ok], states[~ok]
+            end.inverse_hessian[~ok] = base.inverse_hessian
+        self.parameters, self.inverse_hessian = end.parameters, end.inverse_hessian
+        self.log_n, self.log_f = model.unpack(end.states)
+        return Refit(n=np.exp(self.log_n), f=f_at_age(base.config, self.log_f), ok=ok, retried=retried)
+
+    def _extend(self, observed: Stock) -> None:
+        """Add the new years' states: last year's F and recruits, and the survivors."""
+        while (row := self.log_n.shape[1]) < model_years(observed):
+            n, f = np.exp(self.log_n[:, -1]), f_at_age(self.base.config, self.log_f[:, -1])
+            z = f + observed.biology.natural_mortality[..., row - 1, :]
+            later = np.log(survivors(n, z, n[:, 0], bool(self.base.config.maxAgePlusGroup[0])))
+            self.log_n = np.concatenate([self.log_n, later[:, None]], axis=1)
+            self.log_f = np.concatenate([self.log_f, self.log_f[:, -1:]], axis=1)
+
+    def _retry_cold(self, model: Model, data: Floats, rows: Ints, observed: Stock, end: laplace.Result) -> None:
+        """Fit those rows afresh, and put the result into `end`."""
+        config, vectors, states = self.base.config, [], []
+        for row in rows:
+            stock = observed.replicates(int(row))
+            rough = start.rough_states(stock, config)
+            candidates = start.starting_values(stock, config, *rough)
+            vectors.append(candidates[len(candidates) // 2])
+            states.append(model.pack(*rough))
+        cold = optimum.descend(
+            model.program, data[rows], np.array(vectors), np.array(states), self.base.tolerance, self.bounds
+        )
+        for name in ("gain", "parameters", "states", "inverse_hessian"):
+            getattr(end, name)[rows] = getattr(cold, name)

@@ -1,0 +1,66 @@
+"""The keys of `estimator=sam`."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mse.assessment.refit import AgeModel
+from mse.assessment.sam.config import Config, default_config, read_config
+from mse.assessment.sam.fleets import check_data
+from mse.assessment.sam.weights import Weights, read_weights
+from operating_models.data import Stock
+from operating_models.errors import require
+
+if TYPE_CHECKING:
+    from mse.assessment.sam.fit import SamFit
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sam(AgeModel):
+    """SAM, configured by a model.cfg."""
+
+    config: Path | str | None = None  # None is the data folder's model.cfg, if there is one; "defaults" is SAM's own
+    weights: Path | str | None = None  # of single observations; None is the data folder's weights.csv, if there is one
+    tolerance: float = 1e-3  # a refit in the loop stops when it expects to gain less log-likelihood than this
+
+    def __post_init__(self) -> None:
+        require(1e-9 <= self.tolerance <= 1, f"tolerance must be from 1e-9 to 1, got {self.tolerance}.")
+
+    def files(self, stock: Stock) -> dict[str, Path]:
+        """The files that a fit reads, besides the stock's."""
+        found = {}
+        for key, given, name in (("config", self.config, "model.cfg"), ("weights", self.weights, "weights.csv")):
+            if given is None and stock.folder and (stock.folder / name).exists():
+                found[key] = stock.folder / name
+            elif given is not None and str(given) != "defaults":
+                found[key] = Path(given).expanduser()
+        return found
+
+    def check(self, stock: Stock) -> tuple[Stock, Config, Weights]:
+        """Read the configuration and refuse what SAM cannot fit, without fitting. The stock gets its `fbar`."""
+        files = self.files(stock)
+        config = read_config(files["config"], stock) if "config" in files else default_config(stock)
+        first, last = config.fbarRange.tolist()
+        require(
+            stock.fbar in (None, (first, last)) or 10 not in config.keyBiomassTreat,
+            f"stock.fbar differs from the fbarRange in {files.get('config')}, which an index of Fbar uses. Make them agree.",
+        )
+        stock = replace(stock, fbar=stock.fbar or (first, last))
+        check_data(stock, config.keyBiomassTreat)
+        if ((stock.catch > 0.0).any(axis=0) & (config.keyLogFsta[0] < 0)).any():
+            log.warning("keyLogFsta is -1 at an age with catches. As in R, the fit leaves those catches out.")
+        require(np.any(config.keyLogFsta[0, stock.fbar_columns] >= 0), "No age of mean F is fished. Change stock.fbar.")
+        return stock, config, read_weights(files["weights"], stock) if "weights" in files else Weights({})
+
+    def fit(self, stock: Stock) -> SamFit:
+        checked = self.check(stock)
+        from mse.assessment.sam.fit import SamFit  # loads the compiler, so after the checks
+
+        return SamFit(*checked, self.tolerance)

@@ -1,0 +1,77 @@
+"""A cold start for SAM: states and parameters of about the right size."""
+
+import numpy as np
+
+from mse.assessment.sam import parameters
+from mse.assessment.sam.config import Config
+from mse.assessment.sam.fleets import fleets_of
+from mse.assessment.sam.gears import f_at_age, plain_gear
+from operating_models import population
+from operating_models.arrays import Floats
+from operating_models.data import Stock
+from mse.assessment.sam.fleets import model_years
+
+_STARTS = {
+    "logSdLogFsta": -1.2, "logSdLogN": -1.0, "logSdLogObs": -0.7, "transfIRARdist": 0.05, "itrans_rho": 0.5,
+    "sepFlogitRho": 1.0, "sepFlogSd": -1.0,
+}  # fmt: skip
+
+
+def rough_states(stock: Stock, config: Config) -> tuple[Floats, Floats]:
+    """Log numbers and log F to start from: an F of 0.3, and the numbers at which that gives each age's usual catch."""
+    years, m = model_years(stock), np.nanmean(stock.biology.natural_mortality, axis=0)
+    seen = stock.catch > 0.0
+    usual = np.log(np.where(seen, stock.catch, 1.0)).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+    log_n = np.where(
+        seen.any(axis=0), usual - np.log(population.catch_numbers(np.ones(1), np.full(1, 0.3), m)), -np.inf
+    )
+    log_f = np.full(len(m), np.log(0.3))
+    for age in range(len(m) - 2, -1, -1):  # a cohort cannot grow, so the young are more and their F is less
+        lift = max(log_n[age + 1] + m[age] - log_n[age], 0.0) if np.isfinite(log_n[age]) else 0.0
+        log_n[age], log_f[age] = max(log_n[age], log_n[age + 1] + m[age]), log_f[age] - lift
+    log_n = np.where(np.isfinite(log_n), log_n, log_n[np.isfinite(log_n)].min())
+    by_state = [log_f[config.keyLogFsta[0] == state].mean() for state in range(config.f_states)]
+    return np.tile(log_n, (years, 1)), np.tile(by_state, (years, 1))
+
+
+def starting_values(stock: Stock, config: Config, log_n: Floats, log_f: Floats) -> Floats:
+    """Parameters that suit the rough states. A row for each start to be tried."""
+    parts = parameters.layout(config, fleets_of(stock))
+    start = np.zeros(parameters.size_of(parts))
+    for name, value in _STARTS.items():
+        start[parts[name]] = value
+    start[parts["logSdLogN"].start + config.keyVarLogN[0]] = -0.35
+    start[parts["logFpar"]] = _catchabilities(stock, config, log_n, log_f)
+    if config.corFlag == 3:
+        level = log_f[0].mean()
+        start[parts["sepFalpha"]] = (1.0 - np.tanh(1.0)) * np.append(log_f[0, :-1] - level, -level)
+    recruits = float(log_n[0, 0])
+    ssb = float(np.log(np.nanmean(population.total_biomass(np.exp(log_n[0]) * stock.biology.maturity, stock.biology))))
+    bends = ssb + np.linspace(-1.5, 1.0, 8)  # a corner gives local minima, so try several
+    curves = {
+        0: [[]],
+        1: [[recruits - ssb + 0.5, -ssb - 0.7]],
+        2: [[recruits - ssb + 0.7, -ssb]],
+        3: [[recruits] * (len(config.constRecBreaks) + 1)],
+        61: [[recruits, bend] for bend in bends],
+        62: [[recruits, 1.0]],
+        63: [[bend, recruits - bend - 0.7, bend - 1.0] for bend in bends],
+    }[config.stockRecruitmentModelCode]
+    starts = np.tile(start, (len(curves), 1))
+    starts[:, parts["rec_pars"]] = curves
+    return starts
+
+
+def _catchabilities(stock: Stock, config: Config, log_n: Floats, log_f: Floats) -> Floats:
+    sums, counts = np.zeros((2, config.keyLogFpar.max() + 1))
+    for fleet in fleets_of(stock)[1:]:
+        n, f = np.exp(log_n[fleet.rows]), f_at_age(config, log_f[fleet.rows])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            gaps = np.log(fleet.values(stock)) - plain_gear(stock, config, fleet).predict(
+                n, f, stock.biology.rows(fleet.rows)
+            )
+        keys = np.broadcast_to(config.keyLogFpar[fleet.number, fleet.columns], gaps.shape)
+        used = np.isfinite(gaps) & (keys >= 0)
+        np.add.at(sums, keys[used], gaps[used])
+        np.add.at(counts, keys[used], 1.0)
+    return sums / np.maximum(counts, 1.0)

@@ -1,0 +1,134 @@
+"""A symmetric matrix stored as its lower envelope: LDL' factor, solve and selected inverse.
+
+The matrix is cut into 2 x 2 blocks, which halves the loads per multiplication and gives the processor
+four independent sums. An odd size is padded with a unit row.
+"""
+
+from mse.numerics.jit import inline, kernel
+from mse.numerics.lanes import Lane, Lanes, less, log, spread
+from mse.numerics.program import Program
+
+Block = tuple[Lane, Lane, Lane, Lane]  # row by row
+
+
+@inline
+def row_offset(p: Program, i: int) -> int:
+    """Entry (i, j), j <= i, lies at row_offset(i) + column_offset(j)."""
+    return 4 * p.row_base[i >> 1] + 2 * (i & 1)
+
+
+@inline
+def column_offset(j: int) -> int:
+    return 2 * j - (j & 1)
+
+
+@inline
+def _load(matrix: Lanes, block: int) -> Block:
+    at = 4 * (block & 0xFFFFFFFF)  # the mask proves to the compiler that the index is not negative
+    return matrix[at], matrix[at + 1], matrix[at + 2], matrix[at + 3]
+
+
+@inline
+def _store(matrix: Lanes, block: int, a: Block) -> None:
+    at = 4 * (block & 0xFFFFFFFF)
+    matrix[at], matrix[at + 1], matrix[at + 2], matrix[at + 3] = a
+
+
+@inline
+def _transpose(a: Block) -> Block:
+    return a[0], a[2], a[1], a[3]
+
+
+@inline
+def _zero() -> Block:
+    return spread(0.0), spread(0.0), spread(0.0), spread(0.0)
+
+
+@inline
+def _minus_product(c: Block, a: Block, b: Block) -> Block:
+    """c - a b."""
+    return (
+        c[0] - a[0] * b[0] - a[1] * b[2],
+        c[1] - a[0] * b[1] - a[1] * b[3],
+        c[2] - a[2] * b[0] - a[3] * b[2],
+        c[3] - a[2] * b[1] - a[3] * b[3],
+    )
+
+
+@inline
+def _product(a: Block, b: Block) -> Block:
+    return a[0] * b[0] + a[1] * b[2], a[0] * b[1] + a[1] * b[3], a[2] * b[0] + a[3] * b[2], a[2] * b[1] + a[3] * b[3]
+
+
+@kernel
+def factorise(p: Program, h: Lanes, row: Lanes) -> tuple[Lane, Lane]:
+    """Overwrite h with L below the diagonal and the inverse of D on it.
+
+    Returns the mask of positive definite lanes, and the log determinant. `row` is scratch for a row of L D.
+    """
+    definite, log_det, product = spread(1.0), spread(0.0), spread(1.0)
+    for i in range(len(p.row_first)):
+        first, base = p.row_first[i], p.row_base[i]
+        pivot = _load(h, base + i)
+        for j in range(first, i):
+            other, block = p.row_base[j], _load(h, base + j)
+            for k in range(max(first, p.row_first[j]), j):
+                block = _minus_product(block, _load(row, k - first), _transpose(_load(h, other + k)))
+            _store(row, j - first, block)
+            multiplier = _product(block, _load(h, other + j))
+            _store(h, base + j, multiplier)
+            pivot = _minus_product(pivot, block, _transpose(multiplier))
+        determinant = pivot[0] * pivot[3] - pivot[2] * pivot[2]
+        definite *= less(0.0, pivot[0]) * less(0.0, determinant)
+        scale = 1.0 / determinant
+        _store(h, base + i, (pivot[3] * scale, -pivot[2] * scale, -pivot[2] * scale, pivot[0] * scale))
+        product *= determinant
+        if i & 3 == 3:
+            log_det += log(product)
+            product = spread(1.0)
+    return definite, log_det + log(product)
+
+
+@kernel
+def solve(p: Program, h: Lanes, x: Lanes) -> Lane:
+    """Overwrite x with H⁻¹x, and return x'H⁻¹x."""
+    rows, form = len(p.row_first), spread(0.0)
+    for i in range(rows):
+        top, bottom, top_odd, bottom_odd = x[2 * i], x[2 * i + 1], spread(0.0), spread(0.0)
+        for j in range(p.row_first[i], i):
+            block = _load(h, p.row_base[i] + j)
+            top, top_odd = top - block[0] * x[2 * j], top_odd - block[1] * x[2 * j + 1]
+            bottom, bottom_odd = bottom - block[2] * x[2 * j], bottom_odd - block[3] * x[2 * j + 1]
+        x[2 * i], x[2 * i + 1] = top + top_odd, bottom + bottom_odd
+    for j in range(rows - 1, -1, -1):
+        block, a, b = _load(h, p.row_base[j] + j), x[2 * j], x[2 * j + 1]
+        top, bottom = block[0] * a + block[1] * b, block[2] * a + block[3] * b
+        form += a * top + b * bottom
+        top_odd, bottom_odd = spread(0.0), spread(0.0)
+        for at in range(p.column_start[j + 1] - 1, p.column_start[j] - 1, -1):  # the newest result comes last
+            i = p.column_rows[at]
+            block = _load(h, p.row_base[i] + j)
+            top, top_odd = top - block[0] * x[2 * i], top_odd - block[2] * x[2 * i + 1]
+            bottom, bottom_odd = bottom - block[1] * x[2 * i], bottom_odd - block[3] * x[2 * i + 1]
+        x[2 * j], x[2 * j + 1] = top + top_odd, bottom + bottom_odd
+    return form
+
+
+@kernel
+def select_inverse(p: Program, h: Lanes, s: Lanes) -> None:
+    """The entries of H⁻¹ inside the envelope, by Takahashi's recurrence."""
+    for j in range(len(p.row_first) - 1, -1, -1):
+        begin, end = p.column_start[j], p.column_start[j + 1]
+        diagonal = _load(h, p.row_base[j] + j)
+        for a in range(begin, end):
+            i, block = p.column_rows[a], _zero()
+            base = p.row_base[i]
+            for b in range(begin, a + 1):
+                k = p.column_rows[b]
+                block = _minus_product(block, _load(s, base + k), _load(h, p.row_base[k] + j))
+            for b in range(a + 1, end):
+                other = p.row_base[p.column_rows[b]]
+                block = _minus_product(block, _transpose(_load(s, other + i)), _load(h, other + j))
+            _store(s, base + j, block)
+            diagonal = _minus_product(diagonal, _transpose(block), _load(h, base + j))
+        _store(s, p.row_base[j] + j, (diagonal[0], diagonal[2], diagonal[2], diagonal[3]))

@@ -1,0 +1,130 @@
+"""How every kernel is compiled, and where the machine code is kept."""
+
+import atexit
+import functools
+import hashlib
+import logging
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import llvmlite.binding as llvm
+import numba
+from filelock import FileLock
+from numba.core import config, event
+from platformdirs import user_cache_path
+
+log = logging.getLogger(__name__)
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _cpu_features() -> str:
+    features = config.CPU_FEATURES  # type: ignore[attr-defined]
+    return str(llvm.get_host_cpu_features().flatten() if features is None else features)
+
+
+def _lane_width() -> int:
+    if chosen := os.environ.get("FISHMSE_LANES"):
+        return int(chosen)
+    features = _cpu_features().split(",")
+    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+
+
+WIDTH = _lane_width()
+"""Replicates per SIMD register."""
+
+
+@functools.cache
+def _cache_root() -> Path:
+    """The first writable of FISHMSE_CACHE, the user's cache and a private temporary folder."""
+    root = Path(os.environ.get("FISHMSE_CACHE") or user_cache_path("fishmse", appauthor=False))
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+    except OSError:
+        log.warning("Cannot write to %s, so every run compiles anew. Set FISHMSE_CACHE to a writable folder.", root)
+        root = Path(tempfile.mkdtemp(prefix="fishmse-"))
+        atexit.register(shutil.rmtree, root, ignore_errors=True)
+    os.environ["FISHMSE_CACHE"] = str(root.resolve())  # workers have another HOME, and must find the same code
+    return root.resolve()
+
+
+@functools.cache
+def _cache_folder(module: str) -> Path:
+    """A folder named after everything that a module's machine code depends on.
+
+    numba notices an edit to the kernel's own file alone. So the name covers the module, every module
+    of ours that it takes a name from (and so on down), the CPU and the compiler's settings.
+    """
+    seen, waiting = {__name__}, [module]
+    while waiting:
+        name = waiting.pop()
+        if name not in seen:
+            seen.add(name)
+            for value in list(vars(sys.modules[name]).values()):
+                source = value.__name__ if isinstance(value, type(sys)) else getattr(value, "__module__", None)
+                if isinstance(source, str) and source.startswith(("mse.", "operating_models.")):
+                    waiting.append(source)
+    settings = (numba.__version__, config.CPU_NAME, _cpu_features(), WIDTH, config.BOUNDSCHECK)  # type: ignore[attr-defined]
+    digest = hashlib.sha256(repr(settings).encode())
+    for name in sorted(seen):
+        digest.update(Path(str(sys.modules[name].__file__)).read_bytes())
+    return _cache_root() / "kernels" / digest.hexdigest()[:20]
+
+
+def _compile(function: Function, **options: Any) -> Any:
+    # Without the runtime a kernel cannot allocate, and pays for no reference counts.
+    return numba.njit(function, error_model="numpy", fastmath=False, no_cfunc_wrapper=True, _nrt=False, **options)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other kernels call. It cannot allocate."""
+    return cast(Function, _compile(function, no_cpython_wrapper=True))
+
+
+def inline(function: Function) -> Function:
+    """Like `kernel`, for a small function that is pasted into its callers."""
+    return cast(Function, _compile(function, no_cpython_wrapper=True, forceinline=True))
+
+
+class _Announce(event.Listener):
+    """Says once that the wait is the compiler's."""
+
+    said = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not _Announce.said:
+            _Announce.said = True
+            log.info("Compiling the numerical kernels for this CPU. Later runs skip this.")
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def entry(function: Function) -> Function:
+    """Compile a kernel that Python calls, once per machine: the first caller holds a lock meanwhile.
+
+    Pass the same dtypes, layouts and writeable arrays in every call, or it compiles again.
+    """
+    dispatcher = _compile(function)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        if not dispatcher.signatures:
+            folder = _cache_folder(function.__module__)
+            folder.mkdir(parents=True, exist_ok=True)
+            before, config.CACHE_DIR = config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
+            try:
+                dispatcher.enable_caching()
+            finally:
+                config.CACHE_DIR = before  # type: ignore[attr-defined]
+            with FileLock(folder / "lock"), event.install_listener("numba:compile", _Announce()):
+                dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
+        return dispatcher(*arguments)
+
+    call.dispatcher = dispatcher  # type: ignore[attr-defined]
+    return cast(Function, call)

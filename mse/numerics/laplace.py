@@ -1,0 +1,173 @@
+"""Evaluate and minimise a program for any number of replicates, a register at a time.
+
+Arrays have a row per replicate. A replicate's result does not depend on which others are present.
+"""
+
+import math
+import threading
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mse.numerics import bfgs, lanes, sweeps
+from mse.numerics.bfgs import Search, Stopping
+from mse.numerics.jit import WIDTH, entry, kernel
+from mse.numerics.program import Program, Work, work_sizes
+
+Floats = NDArray[np.float64]
+Places = NDArray[np.int64]
+_FREE = (-np.inf, np.inf)
+TIGHT = 1e-13
+"""A tolerance for the states at which the objective and its gradient are exact to rounding."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """Where each replicate ended."""
+
+    value: Floats  # infinite where the states have no mode
+    gain: Floats  # how much lower the next step was predicted to go
+    parameters: Floats
+    gradient: Floats
+    states: Floats
+    inverse_hessian: Floats
+    evaluations: Floats  # the work of the replicate's whole register
+    factorisations: Floats
+    fetched: Floats  # from `evaluate`: the program's report, or the `fetch` that was asked for
+
+
+def minimise(
+    program: Program,
+    data: Floats,
+    parameters: Floats,
+    states: Floats,
+    inverse_hessian: Floats,
+    *,
+    gain: float,
+    decrement: float = TIGHT,
+    evaluations: int = 1000,
+    bounds: tuple[Floats, Floats] | None = None,
+) -> Result:
+    """BFGS from the given point, until the predicted gain is under `gain`. An argument with one row serves all."""
+    lower, upper = (np.array(np.broadcast_to(limit, parameters.shape[-1]), float) for limit in bounds or _FREE)
+    stop = Stopping(float(gain), float(decrement), int(evaluations), lower, upper)
+    return _call(program, data, parameters, states, inverse_hessian, stop, np.zeros(0, np.int64))
+
+
+def evaluate(
+    program: Program,
+    data: Floats,
+    parameters: Floats,
+    states: Floats,
+    *,
+    decrement: float = TIGHT,
+    fetch: Places | None = None,
+) -> Result:
+    """The objective, its gradient and the mode, at the given parameters. `fetch` comes from `matrix_places`."""
+    lower, upper = (np.full(parameters.shape[-1], limit) for limit in _FREE)
+    stop = Stopping(0.0, float(decrement), 0, lower, upper)
+    places = program.reported.astype(np.int64) if fetch is None else fetch
+    return _call(program, data, parameters, states, np.zeros((0, 0)), stop, places)
+
+
+def matrix_places(program: Program, matrix: Literal["inverse", "factor"], a: Places, b: Places) -> Places:
+    """Where to fetch entries (a, b) of the states' covariance given the parameters, or of the Hessian's factor."""
+    i, j = np.maximum(a, b), np.minimum(a, b)
+    if (j // 2 < program.row_first[i // 2]).any():
+        raise ValueError("These entries lie outside the envelope: name their states in `together`.")
+    start = sum(work_sizes(program)[: Work._fields.index(matrix)])
+    places: Places = start + 4 * (program.row_base[i // 2].astype(np.int64) + j // 2) + 2 * (i % 2) + j % 2
+    return places
+
+
+def _call(
+    program: Program, data: Floats, parameters: Floats, states: Floats, inverse: Floats, stop: Stopping, places: Places
+) -> Result:
+    (count,) = np.broadcast_shapes((1,), data.shape[:-1], parameters.shape[:-1], states.shape[:-1])
+    size, latent = program.first_outer - program.first_parameter, program.first_inner - program.first_state
+
+    def rows(array: Floats, *shape: int) -> Floats:
+        return np.array(np.broadcast_to(array, (count, *shape)), float, order="C").reshape(count, math.prod(shape))
+
+    data = np.require(np.atleast_2d(data), float, "CW")
+    if data.shape[1] != program.first_fixed - len(program.constants):
+        raise ValueError("The data do not have the length that the program takes.")
+    curvature = size if stop.evaluations else 0
+    parameters, states, inverse = rows(parameters, size), rows(states, latent), rows(inverse, curvature, curvature)
+    gradient, outcome, fetched = np.empty((count, size)), np.empty((count, 4)), np.empty((count, places.size))
+    cuts = np.cumsum([0, *work_sizes(program), size, size, latent, curvature**2, size, size])
+    arrays = data, parameters, gradient, states, inverse, outcome, places.ravel(), fetched
+    _run(program, _memory(int(cuts[-1])), cuts, stop, *arrays)
+    evaluations, factorisations, value, gain = outcome.T
+    inverse, fetched = inverse.reshape(count, curvature, curvature), fetched.reshape(count, *places.shape)
+    return Result(value, gain, parameters, gradient, states, inverse, evaluations, factorisations, fetched)
+
+
+_local = threading.local()
+
+
+def _memory(length: int) -> Floats:
+    """This thread's working memory. It is kept, since fresh pages cost more than a refit."""
+    if len(getattr(_local, "memory", ())) < length:
+        _local.memory = lanes.allocate(2 * length)
+    memory: Floats = _local.memory
+    return memory
+
+
+@kernel
+def _gather(rows: Floats, first: int, memory: Floats, at: int) -> None:
+    """Load a register's rows. Spare lanes repeat the last row, so they add no work."""
+    for lane in range(WIDTH):
+        row = min(first + lane, len(rows) - 1)
+        for k in range(rows.shape[1]):
+            memory[max(at, 0) + k, lane] = rows[row, k]
+
+
+@kernel
+def _scatter(rows: Floats, first: int, memory: Floats, at: int) -> None:
+    for lane in range(min(WIDTH, len(rows) - first)):
+        for k in range(rows.shape[1]):
+            rows[first + lane, k] = memory[max(at, 0) + k, lane]
+
+
+_as_work, _as_search = lanes.cutter(Work), lanes.cutter(Search)
+_SEARCH = len(Work._fields)
+
+
+@entry
+def _run(
+    p: Program,
+    m: Floats,
+    c: NDArray[np.int64],
+    stop: Stopping,
+    data: Floats,
+    parameters: Floats,
+    gradient: Floats,
+    states: Floats,
+    inverse_hessian: Floats,
+    outcome: Floats,
+    places: NDArray[np.int64],
+    fetched: Floats,
+) -> None:
+    """`m` is the working memory, and `c` says where to cut it: `Work`, then `Search`."""
+    w = _as_work(m, c)
+    s = _as_search(m, c[_SEARCH:])
+    sweeps.prepare(p, w)
+    for first in range(0, len(parameters), WIDTH):
+        _gather(data, first, m, len(p.constants))
+        _gather(parameters, first, m, p.first_parameter)
+        _gather(states, first, m, p.first_state)
+        _gather(inverse_hessian, first, m, c[_SEARCH + 3])
+        sweeps.values(p, w, p.first_fixed, p.first_parameter)
+        w.outcome[0] = w.outcome[1] = 0.0
+        w.outcome[2], w.outcome[3] = bfgs.minimise(p, w, s, stop)
+        _scatter(parameters, first, m, c[_SEARCH])
+        _scatter(gradient, first, m, c[_SEARCH + 1])
+        _scatter(states, first, m, c[_SEARCH + 2])
+        _scatter(inverse_hessian, first, m, c[_SEARCH + 3])
+        _scatter(outcome, first, m, c[_SEARCH - 1])
+        for lane in range(min(WIDTH, len(parameters) - first)):
+            for k in range(len(places)):
+                fetched[first + lane, k] = m[places[k], lane]

@@ -1,0 +1,1 @@
+"""The true world of a simulation: the stock, the fishery, and what is observed of them."""

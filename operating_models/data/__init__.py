@@ -1,0 +1,5 @@
+"""Stocks and surveys, and the files that hold them."""
+
+from operating_models.data.stock import Biology, Stock, Survey
+
+__all__ = ["Biology", "Stock", "Survey"]

@@ -1,0 +1,186 @@
+"""What is known of a stock. Numbers are in thousands and weights in kg, so biomass is in tonnes.
+
+Every table ends in the axes (year, age). In the loop a replicate axis comes before them.
+Missing values are NaN.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from operating_models.arrays import Floats, Ints
+from operating_models.errors import require
+
+TABLE_NAMES = {
+    "natural_mortality": "nm",
+    "maturity": "mo",
+    "stock_weight": "sw",
+    "f_before_spawning": "pf",
+    "m_before_spawning": "pm",
+    "catch_weight": "cw",
+    "landings_weight": "lw",
+    "discard_weight": "dw",
+    "landed_fraction": "lf",
+}
+"""SAM's file name for each table of `Biology`."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Biology:
+    """Rates, weights and shares at age: for many years, or for one."""
+
+    natural_mortality: Floats
+    maturity: Floats
+    stock_weight: Floats
+    f_before_spawning: Floats
+    m_before_spawning: Floats
+    catch_weight: Floats
+    landings_weight: Floats
+    discard_weight: Floats
+    landed_fraction: Floats
+
+    @property
+    def landed_weight(self) -> Floats:
+        """Landings in kg per fish caught."""
+        return np.nan_to_num(self.landed_fraction * self.landings_weight)
+
+    @property
+    def discarded_weight(self) -> Floats:
+        """Discards in kg per fish caught."""
+        return np.nan_to_num((1.0 - self.landed_fraction) * self.discard_weight)
+
+    def map(self, change: Callable[..., Floats], *others: Biology) -> Biology:
+        """Apply a function to each table, together with the same table of the others."""
+        return Biology(**{name: change(*(getattr(each, name) for each in (self, *others))) for name in TABLE_NAMES})
+
+    def rows(self, years: int | slice | Ints) -> Biology:
+        """One row or several of the year axis."""
+        return self.map(lambda table: table[..., years, :])
+
+    def mean(self, years: slice) -> Biology:
+        """The mean at age over some rows, leaving out missing values."""
+
+        def average(table: Floats) -> Floats:
+            known = ~np.isnan(table[..., years, :])
+            with np.errstate(invalid="ignore"):
+                mean: Floats = np.where(known, table[..., years, :], 0.0).sum(axis=-2) / known.sum(axis=-2)
+            return mean
+
+        return self.map(average)
+
+    def filled(self, default: Biology) -> Biology:
+        """With `default` in place of missing values."""
+        return self.map(lambda own, other: np.where(np.isnan(own), other, own), default)
+
+    def __len__(self) -> int:
+        return int(self.maturity.shape[-2])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Survey:
+    """An abundance index, already divided by effort."""
+
+    name: str
+    first_year: int
+    first_age: int | None  # None for one value a year, such as a biomass index
+    start: float  # as fractions of the year
+    end: float
+    index: Floats
+
+    @property
+    def last_year(self) -> int:
+        return self.first_year + int(self.index.shape[-2]) - 1
+
+    @property
+    def years(self) -> Ints:
+        return np.arange(self.first_year, self.last_year + 1)
+
+    @property
+    def ages(self) -> Ints:
+        """Empty for a survey without ages."""
+        return np.arange(0) if self.first_age is None else self.first_age + np.arange(self.index.shape[-1])
+
+    def until(self, year: int) -> Survey:
+        return replace(self, index=self.index[..., : max(year - self.first_year + 1, 0), :])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Stock:
+    """Catches, surveys and biology. The biology starts with the catches, and may run on after them."""
+
+    name: str
+    first_year: int
+    first_age: int
+    catch: Floats
+    biology: Biology
+    surveys: tuple[Survey, ...] = ()
+    fbar: tuple[int, int] | None = None  # the first and last age of mean F; None leaves them to the assessment
+    folder: Path | None = None  # where the data came from, and where model.cfg is looked for
+    files: dict[str, Path] = field(default_factory=dict)  # by table: "cn", "sw", "survey", ...
+
+    def __post_init__(self) -> None:
+        require(
+            self.fbar is None or self.first_age <= self.fbar[0] <= self.fbar[1] <= self.last_age,
+            f"stock.fbar is {list(self.fbar or ())}, but the data have ages {self.first_age} to {self.last_age}. "
+            "Give the first and last age of mean F, both in that range.",
+        )
+
+    @property
+    def last_year(self) -> int:
+        """The last year with catches."""
+        return self.first_year + int(self.catch.shape[-2]) - 1
+
+    @property
+    def last_age(self) -> int:
+        return self.first_age + int(self.catch.shape[-1]) - 1
+
+    @property
+    def years(self) -> Ints:
+        return np.arange(self.first_year, self.last_year + 1)
+
+    @property
+    def ages(self) -> Ints:
+        return np.arange(self.first_age, self.last_age + 1)
+
+    @property
+    def fbar_columns(self) -> slice:
+        if self.fbar is None:
+            raise ValueError("The ages of mean F are not set: give `fbar`, or use the stock of a fit.")
+        return slice(self.fbar[0] - self.first_age, self.fbar[1] - self.first_age + 1)
+
+    def file(self, table: str) -> str:
+        """The file of a table, for messages."""
+        return str(self.files.get(table, f"{table}.dat"))
+
+    def peeled(self, years: int) -> Stock:
+        """Without each fleet's own last years. A survey that ran ahead of the catches stays ahead."""
+        kept = self.catch.shape[-2] - years
+        cut = {
+            name: np.where(np.arange(len(self.biology))[:, None] < kept, getattr(self.biology, name), np.nan)
+            for name in ("catch_weight", "landings_weight", "discard_weight", "landed_fraction")
+        }
+        return replace(
+            self,
+            catch=self.catch[..., :kept, :],
+            biology=replace(self.biology, **cut).rows(slice(len(self.biology) - years)),
+            surveys=tuple(survey.until(survey.last_year - years) for survey in self.surveys),
+        )
+
+    def without(self, name: str) -> Stock:
+        """With one survey emptied. It keeps its place, so that settings by fleet still line up."""
+        emptied = (each.until(each.first_year - 1) if each.name == name else each for each in self.surveys)
+        return replace(self, surveys=tuple(emptied))
+
+    def replicates(self, rows: int | slice | Ints) -> Stock:
+        """One or several rows of the replicate axis."""
+
+        def pick(table: Floats) -> Floats:
+            picked: Floats = table[rows] if table.ndim == 3 else table
+            return picked
+
+        surveys = tuple(replace(survey, index=pick(survey.index)) for survey in self.surveys)
+        return replace(self, catch=pick(self.catch), biology=self.biology.map(pick), surveys=surveys)

@@ -1,0 +1,102 @@
+"""How one fleet sees the stock: what it measures, and with what error."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from operating_models import population
+from operating_models.arrays import Floats
+from operating_models.data import Biology
+from operating_models.population import total
+
+
+class Measure(StrEnum):
+    """What a fleet's values are proportional to."""
+
+    CATCH_AT_AGE = "catch at age"
+    NUMBERS_AT_AGE = "numbers at age"
+    SSB = "SSB"
+    CATCH = "catch weight"
+    LANDINGS = "landings weight"
+    FISHABLE_BIOMASS = "fishable biomass"
+    BIOMASS = "total biomass"
+    NUMBERS = "total numbers"
+    FBAR = "mean F"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Gear:
+    """log observation = log_q + power * log(measure) + correlated normal error.
+
+    Arrays end in an axis over the fleet's own values, and may start with one over replicates.
+    """
+
+    measure: Measure
+    ages: slice  # columns of the stock's ages: those seen, or those of Fbar
+    plus_group: bool = False  # the last value stands for all ages from there up
+    start: float = 0.0  # the fleet sees the mean over this part of the year
+    end: float = 0.0
+    log_q: Floats  # NaN where the fleet has no value
+    power: Floats | float = 1.0
+    log_sd: Floats
+    link: Floats | None = None  # where not NaN, the variance is log(1 + exp(log_sd + (link - 1) * log prediction))
+    sd_at_age: Floats | None = None  # for a total that takes its error from the catches at age
+    correlation_root: Floats | None = None  # the lower Cholesky factor
+
+    def predict(self, n: Floats, f: Floats, biology: Biology) -> Floats:
+        """The log observation without error."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self.log_q + self.power * np.log(self._measure(n, f, biology))
+
+    def sd(self, prediction: Floats, n: Floats, f: Floats, biology: Biology) -> Floats:
+        """The standard deviation of the log observation."""
+        with np.errstate(invalid="ignore"):
+            if self.sd_at_age is not None:
+                parts = population.catch_numbers(n, f, biology.natural_mortality) * self._weight(biology)
+                return (np.sqrt(total((self.sd_at_age * parts) ** 2)) / total(parts))[..., None]
+            if self.link is None:
+                return np.exp(self.log_sd)
+            linked = np.sqrt(np.logaddexp(0.0, self.log_sd + (self.link - 1.0) * prediction))
+        return np.where(np.isnan(self.link), np.exp(self.log_sd), linked)
+
+    def correlate(self, normals: Floats) -> Floats:
+        """Give independent normals the fleet's correlation over age."""
+        return normals if self.correlation_root is None else total(self.correlation_root * normals[..., None, :])
+
+    def observe(self, n: Floats, f: Floats, biology: Biology, normals: Floats) -> Floats:
+        """An observation, from independent standard normals. It is 0 where there was nothing to see."""
+        prediction = self.predict(n, f, biology)
+        error = self.sd(prediction, n, f, biology) * self.correlate(normals)
+        return np.exp(prediction + np.where(np.isfinite(prediction), error, 0.0))
+
+    def _weight(self, biology: Biology) -> Floats:
+        return biology.landed_weight if self.measure == Measure.LANDINGS else biology.catch_weight
+
+    def _alive(self, n: Floats, z: Floats) -> Floats:
+        alive = n * np.exp(-self.start * z)
+        return alive if self.end == self.start else alive * population.mean_decay((self.end - self.start) * z)
+
+    def _measure(self, n: Floats, f: Floats, biology: Biology) -> Floats:
+        m = biology.natural_mortality
+        match self.measure:
+            case Measure.CATCH_AT_AGE:
+                return population.catch_numbers(n, f, m)[..., self.ages]
+            case Measure.NUMBERS_AT_AGE:
+                alive = self._alive(n, f + m)
+                if self.plus_group:
+                    alive[..., self.ages.stop - 1] = total(alive[..., self.ages.stop - 1 :])
+                return alive[..., self.ages]
+            case Measure.SSB:
+                value = population.spawning_biomass(n, f, biology)
+            case Measure.CATCH | Measure.LANDINGS:
+                value = total(population.catch_numbers(n, f, m) * self._weight(biology))
+            case Measure.FISHABLE_BIOMASS:
+                value = total(f * n * np.exp(-0.5 * (f + m)) * biology.catch_weight) / total(f)
+            case Measure.BIOMASS:
+                value = population.total_biomass(self._alive(n, f + m), biology)
+            case Measure.NUMBERS:
+                value = total(self._alive(n, f + m))
+            case Measure.FBAR:
+                value = population.mean_f(f, self.ages)
+        return value[..., None]

@@ -1,0 +1,22 @@
+"""What an assessment hands to the operating model: a possible past for each replicate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from operating_models.arrays import Floats
+from operating_models.gear import Gear
+
+LogRecruits = Callable[[Floats, Floats], Floats]
+"""The log of median recruitment, from the parents' SSB and last year's recruits. Replicates are the last axis."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class History:
+    """The first axis of every array is the replicate."""
+
+    n: Floats  # by year and age, from the stock's first year to its last catch year or the year after
+    f: Floats
+    survival_sd: Floats  # by age, of log numbers. The first is that of the recruits about `recruitment`
+    gears: tuple[Gear | None, ...]  # the catch, then each survey; None for one that the assessment did not use
+    plus_group: bool = True
+    recruitment: LogRecruits | None = None  # the assessment's own recruitment model, if it has one

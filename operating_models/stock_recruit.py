@@ -1,0 +1,91 @@
+"""Stock-recruit curves and their least-squares fits on the log scale.
+
+The last axis of `ssb` and `recruits` holds the pairs. Any axes before it are fitted apart.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from operating_models.arrays import Floats
+from operating_models.population import total
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Median recruitment is a * shape(SSB, b), with SSB in tonnes and recruits in thousands."""
+
+    formula: str
+    log_shape: Callable[[Floats, Floats], Floats]
+    best_b: Callable[[Floats, Floats], Floats]
+
+    def log_recruits(self, ssb: Floats, a: Floats, b: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(a) + self.log_shape(ssb, b)
+
+    def fit(self, ssb: Floats, recruits: Floats, b: float | None = None) -> tuple[Floats, Floats]:
+        """The a and b with the least squared log residuals; `b` may be fixed."""
+        best = self.best_b(ssb, recruits) if b is None else np.full(ssb.shape[:-1], b)
+        return np.exp(_mean(np.log(recruits) - self.log_shape(ssb, best[..., None]))), best
+
+
+def _mean(values: Floats) -> Floats:
+    return total(values) / values.shape[-1]
+
+
+def _centred(values: Floats) -> Floats:
+    return values - _mean(values)[..., None]
+
+
+def lag_one_correlation(residuals: Floats) -> Floats:
+    """Pearson's correlation of a series with itself a year later; 0 if it does not vary."""
+    early, late = _centred(residuals[..., :-1]), _centred(residuals[..., 1:])
+    return total(early * late) / np.maximum(np.sqrt(total(early * early) * total(late * late)), 1e-300)
+
+
+def _hockey_stick(ssb: Floats, b: Floats) -> Floats:
+    return np.log(np.minimum(ssb, b))
+
+
+def _beverton_holt(ssb: Floats, b: Floats) -> Floats:
+    return np.log(ssb / (1.0 + b * ssb))
+
+
+def _ricker(ssb: Floats, b: Floats) -> Floats:
+    return np.log(ssb) - b * ssb
+
+
+def _break_point(ssb: Floats, recruits: Floats) -> Floats:
+    """The global optimum within the observed SSB: between each two neighbours it has a closed form."""
+    order = np.argsort(ssb, axis=-1, kind="stable")
+    x, y = (np.log(np.take_along_axis(values, order, axis=-1)) for values in (ssb, recruits))
+    pairs = x.shape[-1]
+    left = np.arange(1, pairs)
+    slope = np.cumsum(y - x, axis=-1)[..., :-1] / left
+    plateau = (total(y)[..., None] - np.cumsum(y, axis=-1)[..., :-1]) / (pairs - left)
+    candidates = np.clip(plateau - slope, x[..., :-1], x[..., 1:])
+    squares = total(_centred(y[..., None, :] - np.minimum(x[..., None, :], candidates[..., None])) ** 2)
+    return np.exp(np.take_along_axis(candidates, squares.argmin(axis=-1)[..., None], axis=-1)[..., 0])
+
+
+def _saturation(ssb: Floats, recruits: Floats) -> Floats:
+    """Grids in log b, each finer than the last. The widest reaches proportional and constant recruitment."""
+    best, ratio = -_mean(np.log(ssb)), np.log(recruits / ssb)[..., None, :]
+    for width in 16.0 / 4.0 ** np.arange(11):
+        grid = best[..., None] + np.linspace(-width, width, 33 if width > 4.0 else 9)
+        squares = total(_centred(ratio + np.log1p(np.exp(grid)[..., None] * ssb[..., None, :])) ** 2)
+        best = np.take_along_axis(grid, squares.argmin(axis=-1)[..., None], axis=-1)[..., 0]
+    return np.exp(best)
+
+
+def _decline(ssb: Floats, recruits: Floats) -> Floats:
+    spread = _centred(ssb)
+    return np.maximum(-total(spread * np.log(recruits / ssb)) / total(spread * spread), 0.0)
+
+
+CURVES = {
+    "hockey_stick": Curve("R = a min(SSB, b)", _hockey_stick, _break_point),
+    "beverton_holt": Curve("R = a SSB / (1 + b SSB)", _beverton_holt, _saturation),
+    "ricker": Curve("R = a SSB exp(-b SSB)", _ricker, _decline),
+}

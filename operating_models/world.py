@@ -1,0 +1,101 @@
+"""The true stock and its fishery, for a chunk of replicates."""
+
+import numpy as np
+
+from operating_models import population
+from operating_models.arrays import Flags, Floats
+from operating_models.biology import true_biology, true_selectivity
+from operating_models.data import Stock
+from operating_models.fishery import f_for_catch
+from operating_models.history import History
+from operating_models.recruitment import fit_recruitment
+from operating_models.settings import OperatingModel
+from operating_models.streams import Streams
+
+LOOK_AHEAD = 2  # years beyond the last that an estimator with perfect knowledge may ask about
+FEWEST = 1e-30  # thousands of fish; keeps the logs of a collapsed stock finite
+
+
+class World:
+    """Arrays are by replicate, then by row: the year less the stock's first. Call `fish`, then `step`, each year."""
+
+    def __init__(self, stock: Stock, history: History, om: OperatingModel, streams: Streams, years: int) -> None:
+        self.stock, self.history, self.om, self.streams = stock, history, om, streams
+        self.first_row = self.row = len(stock.years)
+        future, self.known = years + LOOK_AHEAD, history.n.shape[1]
+        self.biology = true_biology(stock, om, streams, future)
+        self.selectivity = true_selectivity(stock, history.f, om, streams, future)
+        self.n, self.f = np.zeros((2, len(streams), self.first_row + future, len(stock.ages)))
+        self.n[:, : self.known], self.f[:, : self.known] = history.n, history.f
+        self.ssb = np.zeros(self.n.shape[:2])
+        self.ssb[:, : self.known] = population.spawning_biomass(
+            history.n, history.f, self.biology.rows(slice(self.known))
+        )
+        self.recruitment = fit_recruitment(stock, history, self.ssb[:, : self.known], om, streams, future)
+        survival = streams.normal("survival", future, len(stock.ages)) * history.survival_sd[:, None]
+        self._survival = np.exp(survival * om.process_error)
+        self._overshoot = om.implementation_bias * np.exp(
+            om.implementation_sd * streams.normal("implementation", future)
+        )
+        if self.known == self.row:
+            self._age_into(self.row)
+
+    @property
+    def year(self) -> int:
+        return self.stock.first_year + self.row
+
+    def fish(self, tac: Floats, effort: Floats | None = None) -> Flags:
+        """Take this year's TAC, or fish at the Fbar `effort`, with implementation error. Returns where F is capped."""
+        row, step, cap = self.row, self.row - self.first_row, self.om.max_f
+        biology, selectivity, n = self.biology.rows(row), self.selectivity[:, step], self.n[:, row]
+        # Recruits of age 0 are caught in the year of their birth, which that catch affects if it precedes spawning.
+        circular = self.stock.first_age == 0 and row >= self.known
+        for rounds_left in range(3 * circular, -1, -1):
+            if effort is None:
+                fbar, capped = f_for_catch(n, selectivity, biology, tac * self._overshoot[:, step], cap)
+            else:
+                fbar, capped = (
+                    np.minimum(effort * self._overshoot[:, step], cap),
+                    effort * self._overshoot[:, step] > cap,
+                )
+            self.f[:, row] = fbar[:, None] * selectivity
+            self.ssb[:, row] = population.spawning_biomass(n, self.f[:, row], biology)
+            if rounds_left:
+                self._recruit(row)
+        return capped
+
+    def step(self) -> None:
+        """Age the stock into the next year."""
+        self.row += 1
+        self._age_into(self.row)
+
+    def recruits_next_year(self) -> Floats:
+        """After `fish`: next year's recruits. At age 0 they still depend a little on next year's F."""
+        self._age_into(self.row + 1)
+        return self.n[:, self.row + 1, 0].copy()
+
+    def record(self, row: int | slice) -> dict[str, Floats]:
+        """The truth of a year that has been fished, or of several."""
+        n, f, biology = self.n[:, row], self.f[:, row], self.biology.rows(row)
+        caught = population.catch_numbers(n, f, biology.natural_mortality)
+        return {
+            "ssb": self.ssb[:, row],
+            "recruits": n[..., 0],
+            "fbar": population.mean_f(f, self.stock.fbar_columns),
+            "catch": population.catch_weight(caught, biology),
+            "landings": population.landings_weight(caught, biology),
+            "discards": population.discards_weight(caught, biology),
+            "tsb": population.total_biomass(n, biology),
+        }
+
+    def _age_into(self, row: int) -> None:
+        z = self.f[:, row - 1] + self.biology.natural_mortality[:, row - 1]
+        n = population.survivors(self.n[:, row - 1], z, 0.0, self.history.plus_group)
+        self.n[:, row] = np.maximum(n * self._survival[:, row - self.first_row], FEWEST)
+        if self.stock.first_age == 0:  # until this year's F is known, take last year's
+            self.ssb[:, row] = population.spawning_biomass(self.n[:, row], self.f[:, row - 1], self.biology.rows(row))
+        self._recruit(row)
+
+    def _recruit(self, row: int) -> None:
+        parents = self.ssb[:, max(row - self.stock.first_age, 0)]
+        self.n[:, row, 0] = np.maximum(self.recruitment(row - self.known, parents, self.n[:, row - 1, 0]), FEWEST)
