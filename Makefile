@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: run test lint bench validation
 
 run: .venv/installed
 	$(BIN)/fishmse backend=ray $(ARGS)
@@ -17,6 +17,9 @@ lint: .venv/tools
 
 bench: .venv/installed
 	$(BIN)/python -m benchmarks $(ARGS)
+
+validation: .venv/installed
+	$(BIN)/python -m benchmarks.validation
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -5,6 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
+Floats = NDArray[Any]  # of float64; numpy's stubs lose the width in arithmetic
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]

@@ -1,7 +1,7 @@
 """The settings of the operating model: the keys of `om`."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 from operating_models.errors import require
 
@@ -26,6 +26,7 @@ class OperatingModel:
     """How the true stock behaves after its last assessed year."""
 
     assessment: str | None = None  # the model that plays the truth; None is the estimator if it can, else SAM
+    assessment_settings: dict[str, Any] | None = None  # for that model, where they are not the estimator's
     parameter_uncertainty: bool = True  # each replicate draws its own past and parameters
     process_error: bool = True  # in survival
     observation_error: bool = True
@@ -56,3 +57,10 @@ class OperatingModel:
             self.recruitment != "auto" or self.recruitment_b is None,
             "recruitment_b belongs to a curve. Name it too, as in om.recruitment=hockey_stick.",
         )
+
+    def without_noise(self) -> "OperatingModel":
+        """The same curve and means, with nothing left to chance and every TAC taken exactly."""
+        return replace(
+            self, parameter_uncertainty=False, process_error=False, observation_error=False, resample=False,
+            recruitment_sd=0.0, implementation_sd=0.0, implementation_bias=1.0,
+        )  # fmt: skip

@@ -3,12 +3,12 @@
 The last axis of `ssb` and `recruits` holds the pairs. Any axes before it are fitted apart.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from operating_models.arrays import Floats
+from operating_models.arrays import Floats, Ints
 from operating_models.population import total
 
 
@@ -89,3 +89,19 @@ CURVES = {
     "beverton_holt": Curve("R = a SSB / (1 + b SSB)", _beverton_holt, _saturation),
     "ricker": Curve("R = a SSB exp(-b SSB)", _ricker, _decline),
 }
+
+
+def best_curves(names: Sequence[str], ssb: Floats, recruits: Floats) -> tuple[Ints, Floats, Floats, Floats]:
+    """Fit each named curve and keep the likeliest: its place in `names`, its a and b, and its residual sd.
+
+    On bootstrap samples of the pairs, each curve's share of the wins is its model weight.
+    """
+    fits = []
+    for name in names:
+        a, b = CURVES[name].fit(ssb, recruits)
+        residuals = np.log(recruits) - CURVES[name].log_recruits(ssb, a[..., None], b[..., None])
+        fits.append((a, b, np.sqrt(_mean(residuals**2))))
+    table = np.array(fits)
+    best = table[:, 2].argmin(axis=0)
+    a, b, sd = np.take_along_axis(table, best[None, None], axis=0)[0]
+    return best, a, b, sd

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mse.assessment.projection import AgeOutlook, Projection
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
 from operating_models.streams import Streams
+from operating_models.world import World
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,13 +27,11 @@ class Estimate:
 class Assessor(Protocol):
     """An estimator made ready for one stock. It is sent to the workers, so it must pickle."""
 
-    sees_truth: ClassVar[bool]
+    def watch(self, world: World) -> Callable[[], Any]:
+        """What it is shown of the world each year: observations, unless it is meant to be handed the truth."""
 
     def begin(self, streams: Streams, years: int) -> Callable[[Any], Estimate]:
-        """The yearly refit for one chunk, holding whatever it carries from year to year.
-
-        It is given the observed `Stock`; or the `World`, if it sees the truth.
-        """
+        """The yearly refit for one chunk, from what `watch` shows. It holds whatever carries from year to year."""
 
 
 class Estimator(Protocol):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
+from mse.assessment.fitted import fitted_values, frame
 from operating_models import population
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
@@ -19,13 +20,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from mse.assessment.refit import Refitter
-
-
-def frame(columns: Any, **options: Any) -> pd.DataFrame:
-    """A DataFrame. pandas is loaded on first use, which spares the workers its import."""
-    import pandas as pd
-
-    return pd.DataFrame(columns, **options)
 
 
 @dataclass(frozen=True)
@@ -46,6 +40,7 @@ class Fit(ABC):
     """A model fitted to one set of data."""
 
     model: ClassVar[str]
+    captions: ClassVar[dict[str, str]] = {}  # of the model's further `tables`, which the report then shows
     nll: float | None = None
 
     @abstractmethod
@@ -72,18 +67,34 @@ class Fit(ABC):
         return {"model": self.model, "nll": self.nll, "converged": self.converged}
 
 
-class AgeFit(Fit):
-    """A fit with absolute numbers at age. It can be forecast, refitted in the loop, and play the truth."""
+class StockFit(Fit):
+    """A fit to catches or surveys at age. It gets residuals, retrospectives and leave-one-out runs."""
 
     stock: Stock  # with its `fbar` set
+
+    @abstractmethod
+    def refit(self, stock: Stock) -> StockFit:
+        """The same model and settings, fitted to other data of the same fleets: peeled, or with an empty survey."""
+
+    @abstractmethod
+    def fitted(self) -> pd.DataFrame:
+        """A row per observation used: fleet, year, age (-1 for none), observed, fitted and a standardised residual."""
+
+    def restarts(self, streams: Streams) -> list[Fit]:
+        """The fit again from jittered starting values, once per stream. Empty if the model takes no start."""
+        return []
+
+
+class AgeFit(StockFit):
+    """A fit with absolute numbers at age. It can be forecast, refitted in the loop, and play the truth."""
+
     n: Floats  # by year and age, to the last catch year or the year after
     f: Floats
     plus_group: bool = True
     like_sam: ClassVar[bool] = False  # forecast with the M of the year entered, as R's SAM does
 
     @abstractmethod
-    def refit(self, stock: Stock) -> AgeFit:
-        """The same model and settings, fitted to other data of the same fleets."""
+    def refit(self, stock: Stock) -> AgeFit: ...
 
     @abstractmethod
     def history(self, streams: Streams, *, uncertain: bool = True) -> History:
@@ -130,6 +141,9 @@ class AgeFit(Fit):
     def gears(self) -> tuple[Gear | None, ...]:
         """How each fleet sees the stock, at the estimate."""
         return self.history(Streams(0, range(1)), uncertain=False).gears
+
+    def fitted(self) -> pd.DataFrame:
+        return fitted_values(self.stock, self.n, self.f, self.gears())
 
     def _by_age(self, table: Floats) -> pd.DataFrame:
         return frame({"year": self.years, **{int(age): table[:, k] for k, age in enumerate(self.stock.ages)}})

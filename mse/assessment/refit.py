@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from mse.assessment.projection import Projection
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
 from operating_models.errors import InputError
+from operating_models.observation import Observer
 from operating_models.population import mean_f
 from operating_models.streams import Streams
+from operating_models.world import World
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,11 +70,13 @@ class AgeAssessor:
     assumptions: Assumptions
     plus_group: bool
     like_sam: bool
-    sees_truth: ClassVar[bool] = False
 
     @classmethod
     def of(cls, fit: AgeFit, assumptions: Assumptions) -> "AgeAssessor":
         return cls(fit.refitter(), assumptions, fit.plus_group, fit.like_sam)
+
+    def watch(self, world: World) -> Callable[[], Stock]:
+        return Observer(world).observe
 
     def begin(self, streams: Streams, years: int) -> Callable[[Stock], Estimate]:
         refit = self.refitter.begin(len(streams))

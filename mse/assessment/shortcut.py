@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
 
 import numpy as np
 
@@ -49,7 +48,9 @@ class Perfect:
 class _Informed:
     error: Shortcut
     assumptions: Assumptions
-    sees_truth: ClassVar[bool] = True
+
+    def watch(self, world: World) -> Callable[[], World]:
+        return lambda: world
 
     def begin(self, streams: Streams, years: int) -> Callable[[World], Estimate]:
         factors = self.error.bias * np.exp(self.error.sd * streams.autocorrelated("estimate", self.error.rho, years))

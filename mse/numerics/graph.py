@@ -167,7 +167,9 @@ class Expr:
     def sum(self, axis: int | None = None) -> Expr:
         if axis is None:
             pairs, which = np.unique((self.factor << 32 | self.source).ravel(), return_inverse=True)
-            return Expr(self.graph, np.bincount(which, self.scale.ravel()), pairs >> 32, pairs & (2**32 - 1))
+            return Expr(
+                self.graph, np.bincount(which, self.scale.ravel()).astype(float), pairs >> 32, pairs & (2**32 - 1)
+            )
         moved = [np.moveaxis(part, axis % len(self.shape), -2) for part in self.parts]
         return Expr(self.graph, *(part.reshape(*part.shape[:-2], math.prod(part.shape[-2:])) for part in moved))
 

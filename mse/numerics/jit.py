@@ -23,7 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _cpu_features() -> str:
-    features = config.CPU_FEATURES  # type: ignore[attr-defined]
+    features = config.CPU_FEATURES
     return str(llvm.get_host_cpu_features().flatten() if features is None else features)
 
 
@@ -39,7 +39,7 @@ WIDTH = _lane_width()
 
 
 @functools.cache
-def _cache_root() -> Path:
+def cache_root() -> Path:
     """The first writable of FISHMSE_CACHE, the user's cache and a private temporary folder."""
     root = Path(os.environ.get("FISHMSE_CACHE") or user_cache_path("fishmse", appauthor=False))
     try:
@@ -49,7 +49,6 @@ def _cache_root() -> Path:
         log.warning("Cannot write to %s, so every run compiles anew. Set FISHMSE_CACHE to a writable folder.", root)
         root = Path(tempfile.mkdtemp(prefix="fishmse-"))
         atexit.register(shutil.rmtree, root, ignore_errors=True)
-    os.environ["FISHMSE_CACHE"] = str(root.resolve())  # workers have another HOME, and must find the same code
     return root.resolve()
 
 
@@ -69,11 +68,11 @@ def _cache_folder(module: str) -> Path:
                 source = value.__name__ if isinstance(value, type(sys)) else getattr(value, "__module__", None)
                 if isinstance(source, str) and source.startswith(("mse.", "operating_models.")):
                     waiting.append(source)
-    settings = (numba.__version__, config.CPU_NAME, _cpu_features(), WIDTH, config.BOUNDSCHECK)  # type: ignore[attr-defined]
+    settings = (numba.__version__, config.CPU_NAME, _cpu_features(), WIDTH, config.BOUNDSCHECK)
     digest = hashlib.sha256(repr(settings).encode())
     for name in sorted(seen):
         digest.update(Path(str(sys.modules[name].__file__)).read_bytes())
-    return _cache_root() / "kernels" / digest.hexdigest()[:20]
+    return cache_root() / "kernels" / digest.hexdigest()[:20]
 
 
 def _compile(function: Function, **options: Any) -> Any:
@@ -117,11 +116,11 @@ def entry(function: Function) -> Function:
         if not dispatcher.signatures:
             folder = _cache_folder(function.__module__)
             folder.mkdir(parents=True, exist_ok=True)
-            before, config.CACHE_DIR = config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
+            before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
             try:
                 dispatcher.enable_caching()
             finally:
-                config.CACHE_DIR = before  # type: ignore[attr-defined]
+                config.CACHE_DIR = before
             with FileLock(folder / "lock"), event.install_listener("numba:compile", _Announce()):
                 dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
         return dispatcher(*arguments)

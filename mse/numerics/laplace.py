@@ -91,7 +91,7 @@ def _call(
     def rows(array: Floats, *shape: int) -> Floats:
         return np.array(np.broadcast_to(array, (count, *shape)), float, order="C").reshape(count, math.prod(shape))
 
-    data = np.require(np.atleast_2d(data), float, "CW")
+    data = np.require(np.atleast_2d(data), float, ["C", "W"])
     if data.shape[1] != program.first_fixed - len(program.constants):
         raise ValueError("The data do not have the length that the program takes.")
     curvature = size if stop.evaluations else 0

@@ -49,7 +49,8 @@ def descend(program: Program, data: Floats, parameters: Floats, states: Floats, 
         inverse = curvature(program, data[rows], start, floor=(10.0, 1.0, 0.1, 0.01)[min(done, 3)])
         end = laplace.minimise(
             program, data[rows], start.parameters, start.states, inverse, bounds=bounds,
-            gain=gain if done else max(gain, 0.1), decrement=1e-3 * gain if done else 1e-5, evaluations=_STEPS_PER_ROUND,
+            gain=gain if done else max(gain, 0.1), decrement=1e-3 * gain if done else 1e-5,
+            evaluations=_STEPS_PER_ROUND,
         )  # fmt: skip
         for name in ("value", "gain", "parameters", "gradient", "states", "inverse_hessian"):
             getattr(best, name)[rows] = getattr(end, name)
@@ -92,7 +93,7 @@ class Optimum:
         return covariance
 
     def state_covariance(self, groups: Places) -> Floats:
-        """For each row of states, which were named in `together`, their covariance with that of the parameters added."""
+        """For each row of states, which were named in `together`, their covariance, counting the parameters' error."""
         places = laplace.matrix_places(self.program, "inverse", groups[:, :, None], groups[:, None, :])
         slopes = self.state_slopes.T[groups]
         covariance: Floats = self._fetch(places) + slopes @ self.covariance() @ slopes.swapaxes(1, 2)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mse.assessment.fit import AgeFit, Check, frame
+from mse.assessment.fit import AgeFit, Check
+from mse.assessment.fitted import frame
 from mse.assessment.sam import parameters, start
 from mse.assessment.sam.config import RECRUITMENT_MODELS, Config
 from mse.assessment.sam.gears import Interpreter, f_at_age
@@ -108,7 +109,8 @@ class SamFit(AgeFit):
             Check.of(
                 "Gradient",
                 abs(at.gradient[steepest]) < GRADIENT_LIMIT,
-                f"The largest gradient is {abs(at.gradient[steepest]):.1e}, for {self._name(steepest)}; the limit is {GRADIENT_LIMIT}.",
+                f"The largest gradient is {abs(at.gradient[steepest]):.1e}, for {self._name(steepest)}; "
+                f"the limit is {GRADIENT_LIMIT}.",
                 "The hockey stick's corner makes the likelihood jump: try the smooth stockRecruitmentModelCode 63."
                 if corner
                 else "Let that parameter share a key with a neighbour in model.cfg, or look for outliers in its data.",

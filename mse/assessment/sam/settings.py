@@ -50,7 +50,8 @@ class Sam(AgeModel):
         first, last = config.fbarRange.tolist()
         require(
             stock.fbar in (None, (first, last)) or 10 not in config.keyBiomassTreat,
-            f"stock.fbar differs from the fbarRange in {files.get('config')}, which an index of Fbar uses. Make them agree.",
+            f"stock.fbar differs from the fbarRange in {files.get('config')}, which an index of Fbar uses. "
+            "Make them agree.",
         )
         stock = replace(stock, fbar=stock.fbar or (first, last))
         check_data(stock, config.keyBiomassTreat)

@@ -4,12 +4,11 @@ import numpy as np
 
 from mse.assessment.sam import parameters
 from mse.assessment.sam.config import Config
-from mse.assessment.sam.fleets import fleets_of
+from mse.assessment.sam.fleets import fleets_of, model_years
 from mse.assessment.sam.gears import f_at_age, plain_gear
 from operating_models import population
 from operating_models.arrays import Floats
 from operating_models.data import Stock
-from mse.assessment.sam.fleets import model_years
 
 _STARTS = {
     "logSdLogFsta": -1.2, "logSdLogN": -1.0, "logSdLogObs": -0.7, "transfIRARdist": 0.05, "itrans_rho": 0.5,
@@ -48,7 +47,7 @@ def starting_values(stock: Stock, config: Config, log_n: Floats, log_f: Floats) 
     recruits = float(log_n[0, 0])
     ssb = float(np.log(np.nanmean(population.total_biomass(np.exp(log_n[0]) * stock.biology.maturity, stock.biology))))
     bends = ssb + np.linspace(-1.5, 1.0, 8)  # a corner gives local minima, so try several
-    curves = {
+    by_code: dict[int, list[list[float]]] = {
         0: [[]],
         1: [[recruits - ssb + 0.5, -ssb - 0.7]],
         2: [[recruits - ssb + 0.7, -ssb]],
@@ -56,7 +55,8 @@ def starting_values(stock: Stock, config: Config, log_n: Floats, log_f: Floats) 
         61: [[recruits, bend] for bend in bends],
         62: [[recruits, 1.0]],
         63: [[bend, recruits - bend - 0.7, bend - 1.0] for bend in bends],
-    }[config.stockRecruitmentModelCode]
+    }
+    curves = by_code[config.stockRecruitmentModelCode]
     starts = np.tile(start, (len(curves), 1))
     starts[:, parts["rec_pars"]] = curves
     return starts

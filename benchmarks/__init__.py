@@ -1,0 +1,1 @@
+"""Speed and agreement with the R packages, measured: `make bench` and `make validation`."""

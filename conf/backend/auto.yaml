@@ -1,0 +1,2 @@
+# In this process, unless Ray would save time (the default).
+kind: auto

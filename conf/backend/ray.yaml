@@ -1,0 +1,2 @@
+# On Ray workers.
+kind: ray

@@ -1,0 +1,2 @@
+# The truth.
+_target_: mse.assessment.shortcut.Perfect

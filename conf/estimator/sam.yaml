@@ -1,0 +1,2 @@
+# The state-space assessment model, configured by model.cfg.
+_target_: mse.assessment.sam.Sam

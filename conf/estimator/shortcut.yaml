@@ -1,0 +1,2 @@
+# The truth with autocorrelated error.
+_target_: mse.assessment.shortcut.Shortcut

@@ -1,0 +1,2 @@
+# The same F at any stock size.
+_target_: hcr.ConstantF

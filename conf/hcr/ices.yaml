@@ -1,0 +1,2 @@
+# F falls in proportion to SSB below b_trigger.
+_target_: hcr.HockeyStick

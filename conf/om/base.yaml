@@ -1,0 +1,2 @@
+# Conditioned on the assessment, with all its noise (the default).
+{}

@@ -1,0 +1,2 @@
+# Your own stock: stock.data=DIR. It has no reference points until you give them.
+{}

@@ -1,0 +1,2 @@
+# Test a harvest rule in the closed loop (the default).
+_target_: mse.tasks.simulate.Simulate

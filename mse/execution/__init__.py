@@ -1,0 +1,1 @@
+"""Running simulations in chunks of replicates, in this process or on Ray."""

@@ -1,0 +1,37 @@
+"""Render a page as one HTML file that asks the network for nothing."""
+
+import base64
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from mse.report.blocks import Page
+from mse.report.text import cell
+
+_MOST_MARKS = 4000  # a figure with more is stored as pixels, which is smaller
+
+
+def _image(figure: Figure) -> str:
+    marks = sum(np.shape(each.get_offsets())[0] for axes in figure.axes for each in axes.collections)
+    kind, buffer = "png" if marks > _MOST_MARKS else "svg", io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "fishmse"}):
+        figure.savefig(buffer, format=kind, dpi=150, metadata={"Date": None} if kind == "svg" else None)
+    return f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{base64.b64encode(buffer.getvalue()).decode()}"
+
+
+def render(page: Page, run: dict[str, Any]) -> str:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    environment.filters |= {"image": _image, "cell": cell, "kind": lambda block: type(block).__name__}
+    settings = json.dumps(run.get("config", {}), indent=2, ensure_ascii=False)
+    credit = run.get("config", {}).get("stock", {}).get("credit", "")
+    return environment.get_template("page.html").render(
+        page=page, version=run["version"], settings=settings, credit=credit
+    )

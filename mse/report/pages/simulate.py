@@ -1,0 +1,102 @@
+"""The page of a simulation."""
+
+from typing import Any
+
+import pandas as pd
+
+from mse.report import simulation_plots as plots
+from mse.report.blocks import Block, Page, Plot, Section, Table, Verdict
+from mse.report.performance import headline_table, trouble, verdict
+from mse.report.stored import Stored
+from mse.report.text import cell, number
+
+
+def page(stored: Stored) -> Page:
+    run, trajectories, performance = stored.run, stored.table("trajectories.parquet"), stored.table("performance")
+    config, b_lim = run["config"], run["b_lim"]
+    risk, risks = plots.risk_by_year(trajectories, b_lim, run["risk_limit"])
+    fans, spread = plots.fans(trajectories, stored.table("history.parquet"), b_lim)
+    sections = [
+        Section(
+            "Risk",
+            [
+                verdict(performance, run),
+                Table(
+                    headline_table(performance, intervals=True),
+                    "Medians and probabilities of the true stock, with 95% Monte Carlo intervals.",
+                ),
+                Plot(
+                    risk, "The chance of SSB under Blim in each year. Risk 3 is the highest point of a period.", risks
+                ),
+            ],
+        ),
+        Section(
+            "History and projection",
+            [
+                Plot(
+                    fans,
+                    f"The true stock. Mean F is the plain mean over ages {run['fbar'][0]}-{run['fbar'][1]}, "
+                    f"and recruits are of age {run['recruit_age']}.",
+                    spread,
+                ),
+            ],
+        ),
+        Section("The rule", _rule(trajectories, run)),
+        Section("Estimate against truth", _estimates(trajectories)),
+        Section("Failed fits", _failures(trajectories, run)),
+        Section("What was assumed", _assumptions(run)),
+    ]
+    size = f"{config['iterations']:,} replicates by {config['years']} years, seed {config['seed']}"
+    return Page(f"{run['stock']}: management strategy evaluation", f"Strategy: {run['strategy']}. {size}.", sections)
+
+
+def _rule(trajectories: pd.DataFrame, run: dict[str, Any]) -> list[Block]:
+    hcr = run["config"]["hcr"]
+    listed = ", ".join(
+        f"{key} = {cell(v)}" for key, v in hcr.items() if key not in ("option", "_target_") and v is not None
+    )
+    blocks: list[Block] = [
+        f"Rule {hcr['option']}: {listed}. The first year's TAC is fixed at {number(run['first_tac'])} t."
+    ]
+    if trajectories.year.nunique() > 1 and trajectories.ssb_forecast.notna().any():
+        figure, numbers = plots.rule(trajectories, hcr, run["b_lim"])
+        caption = (
+            "Left: the F behind each TAC, after any limit on its change. Right: what that TAC did to the true stock."
+        )
+        blocks.append(Plot(figure, f"{caption} The first {len(numbers)} decisions are shown.", numbers))
+    return blocks
+
+
+def _estimates(trajectories: pd.DataFrame) -> list[Block]:
+    if trajectories.ssb_estimate.isna().all():
+        return ["No assessment gave an estimate of SSB in tonnes."]
+    figure, numbers = plots.estimation_error(trajectories)
+    return [Plot(figure, "What the assessment and forecast of each year took that year's SSB and F to be.", numbers)]
+
+
+def _failures(trajectories: pd.DataFrame, run: dict[str, Any]) -> list[Block]:
+    counts = pd.DataFrame({
+        "failed fits": ~trajectories.fit_ok,
+        "retried cold": trajectories.fit_retried,
+        "rule without an answer": ~trajectories.rule_ok,
+        "F capped": trajectories.f_capped,
+    })  # fmt: skip
+    rare = max(run["failed_fits"], run["capped_f"]) <= 0.01 * run["fits"] and not run["unanswered_rules"]
+    return [
+        Verdict("ok" if rare else "warning", trouble(run)),
+        f"{run['retried_fits']:,} fits were retried from a cold start. After a failed fit last year's TAC stands. "
+        "Every replicate counts in every statistic.",
+        Table(counts.groupby(trajectories.year).sum().reset_index(), "Counts by year", folded=True),
+    ]
+
+
+def _assumptions(run: dict[str, Any]) -> list[Block]:
+    recruitment = run["recruitment"]
+    medians = ", ".join(f"{name} = {number(value)}" for name, value in recruitment["median_parameters"].items())
+    blocks: list[Block] = [
+        f"Recruitment: {recruitment['model']}, with SSB in tonnes and R in thousands, times lognormal noise of "
+        f"standard deviation sd and autocorrelation rho. Medians over the replicates: {medians}."
+    ]
+    if run["surveys_not_continued"]:
+        blocks.append(f"Surveys that are not continued: {', '.join(run['surveys_not_continued'])}.")
+    return blocks

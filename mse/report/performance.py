@@ -1,0 +1,65 @@
+"""Performance statistics in words and in a short table, for the terminal and the page alike."""
+
+from typing import Any
+
+import pandas as pd
+
+from mse.report.blocks import Verdict
+from mse.report.text import number, percent
+
+LABELS = {
+    "catch": "Catch (t)",
+    "ssb": "SSB (t)",
+    "fbar": "Mean F",
+    "catch_variability": "Yearly change in catch",
+    "risk1": "Risk 1: mean chance under Blim",
+    "risk2": "Risk 2: ever under Blim",
+    "risk3": "Risk 3: worst year",
+}
+
+
+def shown(statistic: str, value: float) -> str:
+    return percent(value) if statistic.startswith("risk") or statistic == "catch_variability" else number(value)
+
+
+def headline_table(performance: pd.DataFrame, *, intervals: bool = False) -> pd.DataFrame:
+    """Statistics down, and the short, medium and long term across."""
+    table: dict[str, dict[str, str]] = {}
+    for row in performance[performance.period != "all"].to_dict("records"):
+        value, low, high = (shown(row["statistic"], row[key]) for key in ("value", "low", "high"))
+        column = f"{row['period'].capitalize()} ({row['first_year']}-{row['last_year']})"
+        label = LABELS.get(row["statistic"], row["statistic"])
+        table.setdefault(column, {})[label] = f"{value} ({low}-{high})" if intervals else value
+    return pd.DataFrame(table).rename_axis("Statistic").reset_index()
+
+
+def verdict(performance: pd.DataFrame, facts: dict[str, Any]) -> Verdict:
+    """The ICES criterion: risk 3 no higher than the limit, in the long term and before it."""
+    risk = {row["period"]: row for row in performance[performance.statistic == "risk3"].to_dict("records")}
+    long, limit = risk["long"], facts["risk_limit"]
+    finding = (
+        f"the highest yearly chance of SSB under Blim ({number(facts['b_lim'])} t) in {long['first_year']}-"
+        f"{long['last_year']} is {percent(long['value'])} (Monte Carlo interval {percent(long['low'])} to "
+        f"{percent(long['high'])}), against a limit of {percent(limit)}."
+    )
+    if long["low"] > limit:
+        return Verdict("failed", f"Not precautionary: {finding}")
+    if long["high"] > limit:
+        return Verdict("warning", f"Too close to call: {finding} Raise iterations to settle it.")
+    earlier = [
+        f"{percent(risk[period]['value'])} in the {period} term"
+        for period in ("short", "medium")
+        if risk[period]["value"] > limit
+    ]
+    if earlier:
+        return Verdict("warning", f"Precautionary in the long term only: {finding} It is {' and '.join(earlier)}.")
+    return Verdict("ok", f"Precautionary: {finding}")
+
+
+def trouble(facts: dict[str, Any]) -> str:
+    """The counts of what went wrong."""
+    text = f"{facts['failed_fits']:,} of {facts['fits']:,} assessments failed. "
+    text += f"F hit its cap in {facts['capped_f']:,} replicate-years."
+    if facts["unanswered_rules"]:
+        text += f" The rule gave no valid answer {facts['unanswered_rules']:,} times; the TAC then stood."
+    return text

@@ -1,0 +1,23 @@
+"""Numbers as people read them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+
+def number(value: float) -> str:
+    """Whole numbers from 1000 up, and three significant digits below."""
+    if math.isnan(value):
+        return ""
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e15 else f"{value:.3g}"
+
+
+def percent(share: float) -> str:
+    return f"{share:.1%}"
+
+
+def cell(value: Any) -> str:
+    if value is None:
+        return ""
+    return number(float(value)) if isinstance(value, float | np.floating) else str(value)

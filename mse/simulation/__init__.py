@@ -1,0 +1,1 @@
+"""The yearly loop, and the statistics of its results."""

@@ -1,0 +1,93 @@
+"""Turn a section of the configuration into the dataclass that it describes, refusing what does not fit."""
+
+import dataclasses
+import functools
+import importlib
+import json
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from mse.tasks.compose import suggest
+from operating_models.errors import InputError, require
+
+T = TypeVar("T")
+
+
+def locate(target: str, key: str) -> Any:
+    """The class or function that a `_target_` names."""
+    module, _, name = str(target).rpartition(".")
+    try:
+        return getattr(importlib.import_module(module), name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(f"{key}={target} cannot be loaded ({error}). Name it as module.name.") from None
+
+
+def keys_of(kind: type) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind) if field.init and not field.name.startswith("_")]
+
+
+def refuse_unknown(values: Mapping[str, Any], known: list[str], section: str, owner: str) -> None:
+    prefix = f"{section}." if section else ""
+    for key in values:
+        require(key in known, f"{prefix}{key} is not a setting of {owner}. {suggest(key, known, prefix)}")
+
+
+def build(
+    kind: type[T], values: Mapping[str, Any], section: str, owner: str, preset: Mapping[str, Any] | None = None
+) -> T:
+    """`values` must all be keys of `kind`. Of the weaker `preset`, only those that it has are used."""
+    known, prefix = keys_of(kind), f"{section}." if section else ""
+    refuse_unknown(values, known, section, owner)
+    merged = {key: value for key, value in (preset or {}).items() if key in known} | dict(values)
+    missing = [
+        f"{prefix}{field.name}"
+        for field in dataclasses.fields(kind)  # type: ignore[arg-type]
+        if field.name not in merged and field.default is field.default_factory is dataclasses.MISSING
+    ]
+    require(
+        not missing,
+        f"{owner} needs {' and '.join(missing)}, which this stock does not set. Add {'=... '.join(missing)}=...",
+    )
+    hints = typing.get_type_hints(kind)
+    try:
+        return kind(**{key: _convert(hints[key], value, prefix + key) for key, value in merged.items()})
+    except ValueError as error:  # a class names its own field first
+        message = str(error)
+        raise InputError(prefix + message if message.split(" ")[0] in known else message) from None
+
+
+def _convert(hint: Any, value: Any, key: str) -> Any:
+    try:
+        return _adapter(hint).validate_json(json.dumps(value), strict=True)
+    except ValidationError:
+        raise InputError(f"{key} is {json.dumps(value)}. It must be {_describe(hint)}.") from None
+
+
+@functools.cache
+def _adapter(hint: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(hint, config=None if dataclasses.is_dataclass(hint) else ConfigDict(allow_inf_nan=False))
+
+
+def _describe(hint: Any) -> str:
+    parts = typing.get_args(hint)
+    if typing.get_origin(hint) is typing.Literal:
+        return "one of " + ", ".join(map(str, parts))
+    if hint == tuple[int, int]:
+        return "the first and the last, as [4,7]"
+    if typing.get_origin(hint) in (tuple, list):
+        return f"a list in brackets, each {_describe(parts[0])}"
+    if typing.get_origin(hint) is dict:
+        return "a mapping, as {name:value}"
+    if parts:
+        return " or ".join(dict.fromkeys(map(_describe, parts)))
+    names = {float: "a finite number", int: "a whole number", bool: "true or false", str: "text", Path: "text"}
+    return names.get(hint, "null" if hint is type(None) else str(hint))
+
+
+def as_plain(settings: Any) -> dict[str, Any]:
+    """Every key of a section with its value, defaults included."""
+    return {key: getattr(settings, key) for key in keys_of(type(settings))}

@@ -1,0 +1,37 @@
+"""What the terminal shows: results on stdout, progress on stderr."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+from rich.table import Table
+
+from mse.report.text import cell
+
+
+def show_table(table: pd.DataFrame) -> None:
+    shown = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for number, column in enumerate(table.columns):
+        shown.add_column(str(column), justify="right" if number else "left", overflow="fold")
+    for row in table.itertuples(index=False):
+        shown.add_row(*map(cell, row))
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.width = console.width if console.is_terminal else 160
+    console.print(shown)
+
+
+def show_report(path: Path) -> None:
+    print(f"Report: {path.resolve()}")
+
+
+@contextlib.contextmanager
+def progress(what: str, total: int) -> Iterator[Callable[[int], None]]:
+    """A progress bar, and the function that moves it on."""
+    columns = TextColumn(what), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=Console(stderr=True)) as bar:
+        job = bar.add_task(what, total=total)
+        yield lambda done: bar.advance(job, done)

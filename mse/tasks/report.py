@@ -1,0 +1,22 @@
+"""`task=report`: redraw the report of a stored run."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from mse.report import write_report
+from mse.tasks import console
+from mse.tasks.config import Config
+from operating_models.errors import InputError
+
+
+@dataclass(frozen=True)
+class Report:
+    """Redraw report.html from stored results."""
+
+    uses: ClassVar = ("results",)
+
+    def run(self, config: Config) -> int:
+        if config.run.results is None:
+            raise InputError("task=report needs the folder of an earlier run. Add results=DIR.")
+        console.show_report(write_report(config.run.results.expanduser(), config.run.out))
+        return 0
