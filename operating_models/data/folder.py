@@ -6,13 +6,16 @@ import numpy as np
 
 from operating_models.arrays import Floats
 from operating_models.data.lowestoft import Table, read_surveys, read_table
+from operating_models.data.plus_group import with_plus_group
 from operating_models.data.stock import TABLE_NAMES, Biology, Stock
 from operating_models.errors import require
 
 BUNDLED = Path(__file__).parent / "bundled"
 
 
-def read_stock(folder: str | Path, *, fbar: tuple[int, int] | None = None, name: str | None = None) -> Stock:
+def read_stock(
+    folder: str | Path, *, fbar: tuple[int, int] | None = None, name: str | None = None, plus_group: int | None = None
+) -> Stock:
     """Read and check a stock. Without lw.dat, dw.dat and lf.dat, all the catch counts as landed."""
     folder = Path(folder).expanduser()
     require(folder.is_dir(), f"{folder} is not a folder. Set stock.data to the folder that holds cn.dat.")
@@ -23,7 +26,7 @@ def read_stock(folder: str | Path, *, fbar: tuple[int, int] | None = None, name:
     years = max(table.first_year + len(table.values) for table in tables.values()) - catch.first_year
     values = {key: _align(table, catch, years) for key, table in tables.items()}
     values = {"lw": values["cw"], "dw": values["cw"], "lf": np.where(np.isnan(values["cw"]), np.nan, 1.0)} | values
-    return Stock(
+    stock = Stock(
         name=name or folder.resolve().name,
         first_year=catch.first_year,
         first_age=catch.first_age,
@@ -34,6 +37,7 @@ def read_stock(folder: str | Path, *, fbar: tuple[int, int] | None = None, name:
         folder=folder,
         files=files,
     )
+    return stock if plus_group is None else with_plus_group(stock, plus_group)
 
 
 def _align(table: Table, catch: Table, years: int) -> Floats:

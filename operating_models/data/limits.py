@@ -1,0 +1,10 @@
+"""Limits on input, well above real use. A reader refuses what exceeds them before it allocates."""
+
+MAX_BYTES = 20_000_000  # of one file, and of a workbook once unpacked
+MAX_LINES = 500_000
+MAX_CELLS = 2_000_000  # of one CSV file or workbook
+MAX_YEARS = 500
+MAX_AGES = 150
+MAX_SURVEYS = 50
+MAX_FILES = 2000  # in a data folder
+MAX_VALUE = 1e30

@@ -1,0 +1,78 @@
+"""Move the plus group to a younger age."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from operating_models.arrays import Floats
+from operating_models.data.stock import TABLE_NAMES, Biology, Stock, Survey
+from operating_models.errors import require
+
+
+def with_plus_group(stock: Stock, age: int) -> Stock:
+    """Each year's catch, landings and discards keep their numbers and tonnes. Replicate axes are kept.
+
+    The biology of the merged ages is averaged with the catch numbers as weights.
+    """
+    require(
+        stock.first_age < age <= stock.last_age,
+        f"stock.plus_group is {age}, but the oldest age in the data is {stock.last_age} and the youngest "
+        f"{stock.first_age}. Give an age from {stock.first_age + 1} to {stock.last_age}.",
+    )
+    require(
+        stock.fbar is None or stock.fbar[1] <= age,
+        f"stock.plus_group is {age}, below the last age of stock.fbar={list(stock.fbar or ())}. Change one of them.",
+    )
+    if age == stock.last_age:
+        return stock
+    column = age - stock.first_age
+    old = stock.biology.map(lambda table: table[..., column:])
+    numbers = _shares(stock.catch[..., column:], len(old))
+    landed = np.nan_to_num(old.landed_fraction, nan=1.0)
+    weights = {
+        "maturity": numbers * np.nan_to_num(old.stock_weight),  # so that mature biomass is kept
+        "landings_weight": numbers * landed,
+        "discard_weight": numbers * (1.0 - landed),
+    }
+    merged = Biology(**{name: _mean(getattr(old, name), weights.get(name, numbers)) for name in TABLE_NAMES})
+    return replace(
+        stock,
+        catch=_joined(stock.catch[..., :column], stock.catch[..., column:].sum(axis=-1)),
+        biology=stock.biology.map(lambda table, oldest: _joined(table[..., :column], oldest), merged),
+        surveys=tuple(_survey(survey, age) for survey in stock.surveys),
+    )
+
+
+def _shares(catch: Floats, years: int) -> Floats:
+    """The catch at age. A year that has none, or has gaps, takes the sum of the others."""
+    catch = np.pad(catch, [(0, 0)] * (catch.ndim - 2) + [(0, years - catch.shape[-2]), (0, 0)])
+    usable = catch.sum(axis=-1, keepdims=True) > 0.0
+    return np.where(usable, catch, np.where(usable, catch, 0.0).sum(axis=-2, keepdims=True))
+
+
+def _mean(table: Floats, weights: Floats) -> Floats:
+    """Over the last axis. An age without weight does not count; where none has any, the known ages count equally."""
+    table, weights = np.broadcast_arrays(table, weights)
+    weights = np.where(weights.sum(axis=-1, keepdims=True) > 0.0, weights, ~np.isnan(table))
+    with np.errstate(invalid="ignore"):
+        mean: Floats = np.where(weights > 0.0, table * weights, 0.0).sum(axis=-1) / weights.sum(axis=-1)
+    return np.where((table == table[..., :1]).all(axis=-1), table[..., 0], mean)
+
+
+def _joined(younger: Floats, oldest: Floats) -> Floats:
+    return np.concatenate([np.broadcast_to(younger, (*oldest.shape, younger.shape[-1])), oldest[..., None]], axis=-1)
+
+
+def _survey(survey: Survey, age: int) -> Survey:
+    if survey.first_age is None or survey.ages[-1] <= age:
+        return survey
+    require(
+        survey.first_age <= age,
+        f"stock.plus_group is {age}, but {survey.name} starts at age {survey.first_age}, so it would be no index of "
+        "that group. Choose an older plus group, or remove the survey.",
+    )
+    column = age - survey.first_age
+    older = survey.index[..., column:]
+    ever = ~np.isnan(older).all(axis=-2, keepdims=True)  # an age that was never recorded leaves no gap
+    oldest = np.where(ever.any(axis=-1), np.where(ever, older, 0.0).sum(axis=-1), np.nan)
+    return replace(survey, index=_joined(survey.index[..., :column], oldest))

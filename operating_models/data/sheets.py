@@ -1,0 +1,243 @@
+"""CSV files and xlsx workbooks as people keep them, as cells that know their file and line."""
+
+import csv
+import io
+import itertools
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from operating_models.data.limits import MAX_BYTES, MAX_CELLS, MAX_LINES
+from operating_models.data.spelling import decimal_mark, is_missing, readings, to_number
+from operating_models.data.text import read_bytes, read_text
+from operating_models.errors import InputError, require
+
+WORKBOOKS = (".xlsx", ".xlsm")
+SHEETS = (".csv", ".tsv", *WORKBOOKS)
+OTHER_WORKBOOKS = (".xls", ".xlsb", ".ods")
+_FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    source: str  # the file, and the sheet of a workbook
+    line: int
+    text: str  # trimmed
+    decimal: str = "."  # as `to_number` takes it
+
+    def __str__(self) -> str:
+        return f"{self.source}, line {self.line}"
+
+    @property
+    def missing(self) -> bool:
+        """Empty, or a mark such as NA."""
+        return is_missing(self.text)
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self}: {message}")
+
+    def number(self, what: str) -> float:
+        """NaN where it is missing. `what` is for the message: "a length"."""
+        try:
+            return to_number(self.text, self.decimal)
+        except ValueError as error:
+            raise self.error(f"expected {what}, but {error}") from None
+
+    def integer(self, what: str) -> int:
+        value = self.number(what)
+        if not value.is_integer():
+            raise self.error(f"expected {what} as a whole number, found '{self.text[:40]}'. Correct it.")
+        return int(value)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Rows of equal length. Empty rows and columns, and rows that start with #, are left out."""
+
+    source: str  # for messages
+    name: str  # the sheet's name in a workbook, else the file's without its suffix
+    rows: list[list[Cell]]
+    widths: list[int]  # how many cells each row had as written
+
+    def records(self, columns: Sequence[str], optional: Sequence[str] = ()) -> list[dict[str, Cell]]:
+        """The rows under the header that names `columns`, in any order and case, and with any units in brackets.
+
+        Titles above the header, repeats of it and other columns are passed over. An `optional` column that is
+        absent is absent from the records.
+        """
+        headers = (place for place, row in enumerate(self.rows) if set(columns) <= {label(cell) for cell in row})
+        top = next(headers, None)
+        if top is None:
+            raise InputError(f"{self.source}: no row names the columns {', '.join(columns)}. Add that header.")
+        names = [label(cell) for cell in self.rows[top]]
+        for name in (*columns, *optional):
+            if names.count(name) > 1:
+                raise self.rows[top][0].error(f"two columns are named {name}. Remove or rename one.")
+        places = {name: names.index(name) for name in (*columns, *optional) if name in names}
+        return [{name: row[place] for name, place in places.items()} for row in self.below(top)]
+
+    def below(self, header: int) -> list[list[Cell]]:
+        """The rows under a header, without repeats of it. None may run past it, as a stray separator would do."""
+        names = [cell.text for cell in self.rows[header]]
+        width = max(place for place, name in enumerate(names) if name) + 1
+        rows = [row for row in self.rows[header + 1 :] if [cell.text for cell in row] != names]
+        for row in rows:
+            if extra := [cell for cell in row[width:] if readings(cell.text)]:
+                raise row[0].error(
+                    f"'{extra[0].text}' stands beyond the last column of the header on line "
+                    f"{self.rows[header][0].line}. Name its column, or look for a stray separator or decimal comma."
+                )
+        return rows
+
+
+def label(cell: Cell) -> str:
+    """A column's name in lower case, without units in brackets: "Length (cm)" is "length"."""
+    return "_".join(re.split(r"[(\[]", cell.text)[0].lower().split())
+
+
+def as_text(name: str) -> str:
+    """A user's name for a CSV cell, such that a spreadsheet does not take it for a formula. Reading undoes it."""
+    return f"'{name}" if name.lstrip("' ").startswith(_FORMULA_SIGNS) and not readings(name) else name
+
+
+def find_sheet(folder: Path, name: str) -> Path | None:
+    """The folder's NAME.csv, NAME.tsv or NAME.xlsx, in any case."""
+    found = sorted(
+        path
+        for path in folder.iterdir()
+        if path.stem.lower() == name and path.suffix.lower() in SHEETS + OTHER_WORKBOOKS
+    )
+    require(len(found) < 2, f"{' and '.join(map(str, found))} both hold {name}. Keep one of them.")
+    return found[0] if found else None
+
+
+def read_sheet(path: Path) -> Sheet:
+    """A CSV file, or a workbook's only sheet with content, or its sheet with the file's name."""
+    sheets = read_sheets(path)
+    require(sheets, f"{path} is empty. Check that it is the right file.")
+    named = [sheet for sheet in sheets if len(sheets) == 1 or sheet.name.lower() == path.stem.lower()]
+    names = ", ".join(sheet.name for sheet in sheets)
+    require(named, f"{path} has several sheets ({names}). Name the one to read {path.stem}.")
+    return named[0]
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    """Every sheet with content. A CSV file has one."""
+    suffix = path.suffix.lower()
+    require(suffix not in OTHER_WORKBOOKS, f"{path}: {suffix} files cannot be read. Save it as xlsx or CSV.")
+    sheets = _workbook(path) if suffix in WORKBOOKS else [_delimited(path)]
+    return [sheet for sheet in sheets if sheet.rows]
+
+
+def _sheet(source: str, name: str, lines: Iterable[tuple[int, list[str]]], decimal: str) -> Sheet:
+    rows = [(line, [_trimmed(text) for text in row]) for line, row in lines]
+    rows = [(line, row) for line, row in rows if any(row) and not (row[0].startswith("#") and not is_missing(row[0]))]
+    used = sorted({place for _, row in rows for place, text in enumerate(row) if text})
+    require(len(rows) * len(used) <= MAX_CELLS, f"{source} is over the limit of {MAX_CELLS:,} cells. Check the file.")
+    if decimal != ".":
+        decimal = decimal_mark({text for _, row in rows for text in row}, decimal)
+    cells = [[Cell(source, line, row[at] if at < len(row) else "", decimal) for at in used] for line, row in rows]
+    return Sheet(source, name, cells, [sum(at < len(row) for at in used) for _, row in rows])
+
+
+def _trimmed(text: str) -> str:
+    text = text.strip()
+    if text.startswith('="') and text.endswith('"'):  # Excel's way to keep a value as text
+        return text[2:-1]
+    return text[1:] if text.startswith("'") and (as_text(text[1:]) == text or readings(text[1:])) else text
+
+
+def _delimited(path: Path) -> Sheet:
+    lines = read_text(path).split("\n")
+    if declared := re.fullmatch(r'"?sep=([^"])"?', lines[0].strip(" "), re.IGNORECASE):
+        separator, lines[0] = declared[1], ""
+    else:
+        separator = _separator(lines)
+    lines = [
+        "" if line.lstrip().startswith("#") and not line.lstrip().upper().startswith("#N/A") else line for line in lines
+    ]
+    require(
+        sum(line.count(separator) for line in lines) <= MAX_CELLS,
+        f"{path} is over the limit of {MAX_CELLS:,} cells. Check the file.",
+    )
+    return _sheet(str(path), path.stem, _split(path, lines, separator), ",?" if separator == ";" else ".?")
+
+
+def _split(path: Path, lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    if separator == " ":
+        lines = [" ".join(line.split()) for line in lines]
+    reader, start = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True), 1
+    try:
+        for row in reader:
+            if any(text.count("\n") > 2 or ("\n" in text and separator in text.partition("\n")[2]) for text in row):
+                raise csv.Error("a quotation mark is not closed")
+            yield start, row
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {start}: {error}. Correct the line.") from None
+
+
+def _separator(lines: list[str]) -> str:
+    """The first of tab, semicolon, bar and comma that most rows with numbers hold outside quotes; else spaces."""
+    bare = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines[:2000] if not line.startswith("#")]
+    sample = [line for line in bare if re.search(r"(^|[\t;|,] *)[-+.]?\d", line)] or [line for line in bare if line]
+    for sign in "\t;|,":
+        if 2 * sum(sign in line.strip(" \t") for line in sample) > len(sample):
+            return sign
+    return " "
+
+
+def _workbook(path: Path) -> list[Sheet]:
+    data = read_bytes(path)
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        require(
+            size <= 5 * MAX_BYTES, f"{path} unpacks to {size / 1e6:,.0f} MB, over the limit. Save the tables alone."
+        )
+        values, formulas = _contents(path, data, computed=True), _contents(path, data, computed=False)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl has no error class of its own for a damaged file
+        raise InputError(f"{path} cannot be read as a workbook ({str(error)[:80]}). Save it again as xlsx.") from None
+    sheets = []
+    for name, rows in values.items():
+        source = f"{path}, sheet {name}"
+        texts = [
+            [_cell_text(*pair) for pair in zip(*both, strict=False)] for both in zip(rows, formulas[name], strict=False)
+        ]
+        typed = {value.strip() for row in rows for value in row if isinstance(value, str)}
+        sheets.append(_sheet(source, name, enumerate(texts, 1), decimal_mark(typed, ".?")))
+    return sheets
+
+
+def _cell_text(value: object, formula: object) -> str:
+    """A formula that was never computed stays as text, so that it is refused and not taken for a gap."""
+    if isinstance(value, float):
+        return (
+            str(int(value)) if value.is_integer() else f"{value!r}0" if len(readings(repr(value))) > 1 else repr(value)
+        )
+    return str(value) if value is not None else "" if formula is None or '""' in str(formula) else str(formula)
+
+
+def _contents(path: Path, data: bytes, *, computed: bool) -> dict[str, list[tuple[object, ...]]]:
+    import openpyxl
+
+    contents, cells = dict[str, list[tuple[object, ...]]](), 0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed, keep_links=False)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()
+            rows = contents.setdefault(sheet.title, [])
+            for row in itertools.islice(sheet.iter_rows(values_only=True), MAX_LINES + 1):
+                rows.append(row)
+                cells += len(row)
+                if cells > MAX_CELLS or len(rows) > MAX_LINES:
+                    raise InputError(
+                        f"{path} is over the limit of {MAX_CELLS:,} cells or {MAX_LINES:,} rows. Save the tables alone."
+                    )
+    return contents

@@ -1,0 +1,62 @@
+"""Write Lowestoft files."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from operating_models.arrays import Floats
+from operating_models.data.stock import TABLE_NAMES, Stock, Survey
+
+_KINDS = {
+    "cn": (2, "catch in numbers (thousands)"),
+    "cw": (3, "mean weight in the catch (kg)"),
+    "sw": (4, "mean weight in the stock (kg)"),
+    "nm": (5, "natural mortality"),
+    "mo": (6, "proportion mature"),
+    "pf": (7, "proportion of F before spawning"),
+    "pm": (8, "proportion of M before spawning"),
+    "lf": (2, "proportion landed"),
+    "lw": (3, "mean weight in the landings (kg)"),
+    "dw": (3, "mean weight in the discards (kg)"),
+}
+
+
+def write_stock(stock: Stock, folder: Path) -> list[Path]:
+    """Under SAM's names, such that `read_stock` returns the very same values. Returns the files."""
+    folder.mkdir(parents=True, exist_ok=True)
+    tables = {"cn": stock.catch} | {table: getattr(stock.biology, field) for field, table in TABLE_NAMES.items()}
+    files = []
+    for table, values in tables.items():
+        while len(values) > len(stock.catch) and np.isnan(values[-1]).all():
+            values = values[:-1]
+        files.append(folder / f"{table}.dat")
+        code, meaning = _KINDS[table]
+        write_table(files[-1], f"{stock.name}: {meaning}", code, stock.first_year, stock.ages.tolist(), values)
+    if stock.surveys:
+        files.append(folder / "survey.dat")
+        write_surveys(files[-1], f"{stock.name}: surveys", stock.surveys)
+    return files
+
+
+def write_table(path: Path, title: str, code: int, first_year: int, ages: Sequence[int], values: Floats) -> None:
+    """Years by ages, or one value a year. `code` is the type of table, on the second line."""
+    head = [title, f"1 {code}", f"{first_year} {first_year + len(values) - 1}", f"{ages[0]} {ages[-1]}"]
+    write_lines(path, [*head, "1" if values.ndim == 2 else "5", *map(_row, values.reshape(len(values), -1))])
+
+
+def write_surveys(path: Path, title: str, surveys: Sequence[Survey]) -> None:
+    lines = [title, str(100 + len(surveys))]
+    for survey in surveys:
+        ages = "-1 -1" if survey.first_age is None else f"{survey.first_age} {survey.ages[-1]}"
+        lines += [survey.name, f"{survey.first_year} {survey.last_year}", _row([1, 1, survey.start, survey.end]), ages]
+        lines += [_row([1, *row]) for row in survey.index]
+    write_lines(path, lines)
+
+
+def write_lines(path: Path, lines: Iterable[str]) -> None:
+    path.write_text("".join(" ".join(line.splitlines()) + "\n" for line in lines), encoding="utf-8", newline="\n")
+
+
+def _row(values: Iterable[float]) -> str:
+    return " ".join("NA" if np.isnan(value) else repr(float(value)).removesuffix(".0") for value in values)
