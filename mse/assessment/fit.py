@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
-from mse.assessment.fitted import fitted_values, frame
+from mse.assessment.fitted import Prediction, fitted_values, frame, predictions, simulated_stock
 from operating_models import population
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
@@ -34,6 +34,16 @@ class Check:
     @classmethod
     def of(cls, name: str, ok: object, finding: str, advice: str, *, fatal: bool = False) -> Check:
         return cls(name, "ok", finding) if ok else cls(name, "failed" if fatal else "warning", finding, advice)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Draws:
+    """Where a stochastic forecast starts, by draw and age, and the noise that it meets."""
+
+    n: Floats
+    f: Floats
+    survival_sd: Floats
+    f_step_root: Floats | None = None  # times standard normals, this gives a year's change in log F at age
 
 
 class Fit(ABC):
@@ -70,6 +80,7 @@ class Fit(ABC):
 class StockFit(Fit):
     """A fit to catches or surveys at age. It gets residuals, retrospectives and leave-one-out runs."""
 
+    residual_kind: ClassVar[str] = "Standardised residuals of the log observations"
     stock: Stock  # with its `fbar` set
 
     @abstractmethod
@@ -79,6 +90,10 @@ class StockFit(Fit):
     @abstractmethod
     def fitted(self) -> pd.DataFrame:
         """A row per observation used: fleet, year, age (-1 for none), observed, fitted and a standardised residual."""
+
+    def residuals(self) -> pd.DataFrame:
+        """Columns fleet, year, age and residual: of the kind that `residual_kind` names."""
+        return self.fitted()[["fleet", "year", "age", "residual"]]
 
     def restarts(self, streams: Streams) -> list[Fit]:
         """The fit again from jittered starting values, once per stream. Empty if the model takes no start."""
@@ -143,7 +158,18 @@ class AgeFit(StockFit):
         return self.history(Streams(0, range(1)), uncertain=False).gears
 
     def fitted(self) -> pd.DataFrame:
-        return fitted_values(self.stock, self.n, self.f, self.gears())
+        return fitted_values(self.stock, self.predictions())
+
+    def predictions(self) -> list[Prediction]:
+        return predictions(self.stock, self.n, self.f, self.gears())
+
+    def simulated(self, streams: Streams) -> Stock:
+        """Data drawn from the fit's own errors about its N and F, with a replicate axis."""
+        return simulated_stock(self.stock, self.predictions(), self.gears(), streams)
+
+    def last_year_draws(self, streams: Streams) -> Draws:
+        past = self.history(streams)
+        return Draws(n=past.n[:, -1], f=past.f[:, -1], survival_sd=past.survival_sd)
 
     def _by_age(self, table: Floats) -> pd.DataFrame:
         return frame({"year": self.years, **{int(age): table[:, k] for k, age in enumerate(self.stock.ages)}})

@@ -50,6 +50,10 @@ class Projection:
     def ssb(self, f: Floats) -> Floats:
         return population.spawning_biomass(self.n, self.f_at_age(f), self.biology)
 
+    def biomass(self, first_age: int) -> Floats:
+        old_enough = self.first_age + np.arange(self.n.shape[-1]) >= first_age
+        return population.total_biomass(self.n * old_enough, self.biology)
+
     def f_for_catch(self, tonnes: Floats, cap: float = HIGHEST_F) -> Floats:
         return fishery.f_for_catch(self.n, self.selectivity, self.biology, tonnes, cap)[0]
 
@@ -103,6 +107,4 @@ class AgeOutlook:
         return self.ahead.f_for_catch(catch)
 
     def biomass(self, first_age: int, *, now: bool = False) -> Floats:
-        year = self.now if now else self.ahead
-        old_enough = year.first_age + np.arange(year.n.shape[-1]) >= first_age
-        return population.total_biomass(year.n * old_enough, year.biology)
+        return (self.now if now else self.ahead).biomass(first_age)

@@ -1,6 +1,7 @@
 """Read a stored run. Nothing in it is ever executed."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,12 +28,14 @@ class Stored:
     def has(self, name: str) -> bool:
         return self._path(name).is_file()
 
-    def table(self, name: str) -> pd.DataFrame:
-        """A name without a suffix is a CSV file."""
+    def table(self, name: str, text: Sequence[str] = ()) -> pd.DataFrame:
+        """A name without a suffix is a CSV file. The columns in `text` hold names, whatever they look like."""
         path = self._path(name)
         try:
             return (
-                pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path, float_precision="round_trip")
+                pd.read_parquet(path)
+                if path.suffix == ".parquet"
+                else pd.read_csv(path, float_precision="round_trip", converters=dict.fromkeys(text, str))
             )
         except (OSError, ValueError):
             raise InputError(f"{path} is missing or damaged. Restore it, or run the command again.") from None

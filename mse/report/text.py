@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 
 def number(value: float) -> str:
@@ -18,6 +19,6 @@ def percent(share: float) -> str:
 
 
 def cell(value: Any) -> str:
-    if value is None:
+    if value is None or value is pd.NA:
         return ""
     return number(float(value)) if isinstance(value, float | np.floating) else str(value)

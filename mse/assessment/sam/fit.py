@@ -7,18 +7,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mse.assessment.fit import AgeFit, Check
-from mse.assessment.fitted import frame
-from mse.assessment.sam import parameters, start
+from mse.assessment.fit import AgeFit, Check, Draws, Fit
+from mse.assessment.fitted import Prediction, frame
+from mse.assessment.sam import parameters, residuals, start
 from mse.assessment.sam.config import RECRUITMENT_MODELS, Config
+from mse.assessment.sam.fleets import check_data
 from mse.assessment.sam.gears import Interpreter, f_at_age
 from mse.assessment.sam.likelihood import build_model
 from mse.assessment.sam.refit import SamRefitter
+from mse.assessment.sam.settings import Sam
 from mse.assessment.sam.weights import Weights
 from mse.numerics import optimum
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
+from operating_models.errors import require
 from operating_models.history import History
+from operating_models.population import total
 from operating_models.streams import Streams
 
 if TYPE_CHECKING:
@@ -27,6 +31,12 @@ if TYPE_CHECKING:
 GRADIENT_LIMIT = 1e-3
 VAGUE = 2.0  # a standard deviation above this, on the log or logit scale, leaves a parameter undetermined
 INTERVAL = 2.0  # standard deviations either way, as in R
+JITTER = 0.25  # the standard deviation of the noise on a restart's starting values
+
+
+def _root(covariance: Floats) -> Floats:
+    """The Cholesky factor, also where a variance has gone to zero."""
+    return np.linalg.cholesky(covariance + 1e-12 * np.eye(len(covariance)))
 
 
 class SamFit(AgeFit):
@@ -34,11 +44,12 @@ class SamFit(AgeFit):
 
     model = "SAM"
     like_sam = True
+    residual_kind = "One-step-ahead residuals"
 
     def __init__(
-        self, stock: Stock, config: Config, weights: Weights, tolerance: float, starts: Floats | None = None
+        self, stock: Stock, config: Config, weights: Weights, settings: Sam, starts: Floats | None = None
     ) -> None:
-        self.stock, self.config, self.weights, self.tolerance = stock, config, weights, tolerance
+        self.stock, self.config, self.weights, self.settings = stock, config, weights, settings
         self.interpreter, self.laplace = Interpreter(stock, config, weights), build_model(stock, config, weights)
         rough = start.rough_states(stock, config)
         if starts is None:
@@ -48,15 +59,57 @@ class SamFit(AgeFit):
         self.nll, self.plus_group = self.optimum.value, bool(config.maxAgePlusGroup[0])
         self.n, self.f = self._natural(self.optimum.states)
 
-    def refit(self, stock: Stock, starts: Floats | None = None) -> SamFit:
-        starts = self.optimum.parameters[None] if starts is None else starts
-        fit = SamFit(stock, self.config, self.weights, self.tolerance, starts)
-        return fit if fit.converged else SamFit(stock, self.config, self.weights, self.tolerance)
+    def refit(self, stock: Stock) -> SamFit:
+        check_data(stock, self.config.keyBiomassTreat)
+        fit = SamFit(stock, self.config, self.weights, self.settings, self.optimum.parameters[None])
+        return fit if fit.converged else SamFit(stock, self.config, self.weights, self.settings)
 
     def refitter(self) -> SamRefitter:
         states = self.laplace.unpack(self.optimum.states)
-        at = self.optimum.parameters, *states, self.optimum.covariance(floor=0.1)
-        return SamRefitter(self.stock, self.config, self.weights, self.tolerance, *at)
+        vector, (lower, upper) = self.optimum.parameters, parameters.bounds(self.interpreter.parts)
+        held = np.array([name in self.settings.hold for name, _ in self._names])
+        for name in self.settings.hold:
+            known = dict(self._names)
+            require(name in known, f"estimator.hold names {name}, but this model's parameters are {', '.join(known)}.")
+        return SamRefitter(
+            self.stock, self.config, self.weights, self.settings.tolerance, vector, *states,
+            self.optimum.covariance(self.optimum.free & ~held, floor=0.1),
+            (np.where(held, vector, lower), np.where(held, vector, upper)),
+        )  # fmt: skip
+
+    def restarts(self, streams: Streams) -> list[Fit]:
+        usual = start.starting_values(self.stock, self.config, *start.rough_states(self.stock, self.config))
+        jittered = usual[np.arange(len(streams)) % len(usual)] + JITTER * streams.normal("jitter", usual.shape[1])
+        return [SamFit(self.stock, self.config, self.weights, self.settings, row[None]) for row in jittered]
+
+    def predictions(self) -> list[Prediction]:
+        return self._predictions
+
+    def residuals(self) -> pd.DataFrame:
+        return residuals.one_step_ahead(self.stock, self.config, self.weights, *self._estimates)
+
+    def last_year_draws(self, streams: Streams) -> Draws:
+        """As in R, the states are drawn and the parameters are not."""
+        at, ages, keys = self.optimum, len(self.stock.ages), self.config.keyLogFsta[0]
+        root = _root(self.year_covariance[-1])
+        states = at.states[self.laplace.places[-1]] + total(root * streams.normal("last year", 1, len(root)))
+        steps = None
+        if self.config.corFlag != 3:
+            steps = _root(self.interpreter.f_step_covariance(at.parameters))[keys]
+        return Draws(
+            n=np.exp(states[:, :ages]),
+            f=f_at_age(self.config, states[:, ages:]),
+            survival_sd=self.interpreter.survival_sd(at.parameters[None]),
+            f_step_root=steps,
+        )
+
+    @property
+    def _estimates(self) -> tuple[Floats, Floats, Floats]:
+        return self.optimum.parameters, *self.laplace.unpack(self.optimum.states)
+
+    @cached_property
+    def _predictions(self) -> list[Prediction]:
+        return residuals.predictions(self.stock, self.config, self.weights, *self._estimates)
 
     @cached_property
     def year_covariance(self) -> Floats:

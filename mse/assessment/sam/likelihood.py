@@ -1,5 +1,6 @@
 """The density of SAM's observations, and the whole model as a program."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -98,18 +99,28 @@ class Model:
         return states.take(self.places[:, : self.ages], axis=-1), states.take(self.places[:, self.ages :], axis=-1)
 
 
+def equations_of(stock: Stock, config: Config, vector: Expr) -> Equations:
+    parts = parameters.layout(config, fleets_of(stock))
+    return Equations(vector.graph, stock, config, {name: vector[part] for name, part in parts.items()})
+
+
+def model_of(equations: Equations, program: Program) -> Model:
+    places = np.argsort(equations.graph.state_order())[: math.prod(equations.states.shape)]
+    return Model(program, equations.readers, places.reshape(equations.states.shape), len(equations.stock.ages))
+
+
 def build_model(stock: Stock, config: Config, weights: Weights, real: Stock | None = None) -> Model:
     """The model of `stock`. Years beyond those of `real` are simulated: a replicate has all of a row or none of it."""
-    graph, parts = Graph(), parameters.layout(config, fleets_of(stock))
-    vector = graph.parameters(parameters.size_of(parts))
-    equations = Equations(graph, stock, config, {name: vector[part] for name, part in parts.items()})
+    graph = Graph()
+    equations = equations_of(
+        stock, config, graph.parameters(parameters.size_of(parameters.layout(config, fleets_of(stock))))
+    )
     terms, offsets = [equations.f_process(), equations.n_process()], list[Expr]()
     for fleet in equations.fleets:
         if fleet.length:
             _add_fleet(equations, weights, fleet, fleet.values(real or stock), terms, offsets)
     program = compile_graph(sum(terms, graph.lift(0.0)), sum(offsets, graph.lift(0.0)), together=equations.states)
-    places = np.argsort(graph.state_order()).reshape(equations.states.shape)
-    return Model(program, equations.readers, places, len(stock.ages))
+    return model_of(equations, program)
 
 
 def _add_fleet(

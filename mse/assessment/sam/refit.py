@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mse.assessment.refit import Refit
-from mse.assessment.sam import parameters, start
+from mse.assessment.sam import start
 from mse.assessment.sam.config import Config
 from mse.assessment.sam.fleets import fleets_of, model_years
 from mse.assessment.sam.gears import f_at_age
@@ -34,6 +34,7 @@ class SamRefitter:
     log_n: Floats
     log_f: Floats
     inverse_hessian: Floats
+    bounds: tuple[Floats, Floats]
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def begin(self, replicates: int) -> Callable[[Stock], Refit]:
@@ -53,7 +54,7 @@ class WarmStart:
     """Where each replicate of a chunk last converged."""
 
     def __init__(self, base: SamRefitter, replicates: int) -> None:
-        self.base, self.bounds = base, parameters.bounds(parameters.layout(base.config, fleets_of(base.stock)))
+        self.base, self.bounds = base, base.bounds
         self.parameters, self.log_n, self.log_f, self.inverse_hessian = (
             np.broadcast_to(values, (replicates, *values.shape))
             for values in (base.parameters, base.log_n, base.log_f, base.inverse_hessian)
@@ -94,7 +95,7 @@ class WarmStart:
             stock = observed.replicates(int(row))
             rough = start.rough_states(stock, config)
             candidates = start.starting_values(stock, config, *rough)
-            vectors.append(candidates[len(candidates) // 2])
+            vectors.append(np.clip(candidates[len(candidates) // 2], *self.bounds))
             states.append(model.pack(*rough))
         cold = optimum.descend(
             model.program, data[rows], np.array(vectors), np.array(states), self.base.tolerance, self.bounds

@@ -29,6 +29,7 @@ class Sam(AgeModel):
     config: Path | str | None = None  # None is the data folder's model.cfg, if there is one; "defaults" is SAM's own
     weights: Path | str | None = None  # of single observations; None is the data folder's weights.csv, if there is one
     tolerance: float = 1e-3  # a refit in the loop stops when it expects to gain less log-likelihood than this
+    hold: tuple[str, ...] = ()  # parameters that the loop keeps at their first estimates, such as [logScale]
 
     def __post_init__(self) -> None:
         require(1e-9 <= self.tolerance <= 1, f"tolerance must be from 1e-9 to 1, got {self.tolerance}.")
@@ -64,4 +65,4 @@ class Sam(AgeModel):
         checked = self.check(stock)
         from mse.assessment.sam.fit import SamFit  # loads the compiler, so after the checks
 
-        return SamFit(*checked, self.tolerance)
+        return SamFit(*checked, self)

@@ -1,0 +1,2 @@
+# One assessment, with diagnostics.
+_target_: mse.tasks.assess.Assess

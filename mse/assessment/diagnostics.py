@@ -1,0 +1,127 @@
+"""Diagnostics that refit a model: retrospective peels, leave-one-out, restarts and the self-test."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.assessment.fit import AgeFit, Check, Fit, StockFit
+from operating_models.errors import InputError
+from operating_models.streams import Streams
+
+SERIES = ("recruits", "ssb", "fbar")
+RHO_RANGE = (-0.15, 0.20)  # Hurtado-Ferro et al. (2015), for long-lived stocks
+SAME_OPTIMUM = 1e-3  # in negative log-likelihood
+SAME_SSB = 1e-3
+SELF_TEST_BIAS = 0.10
+
+
+@dataclass(frozen=True)
+class Refits:
+    """Other fits of the same model. One that failed is listed with its reason, and has no series."""
+
+    runs: pd.DataFrame  # run, converged, nll, last_year, problem
+    series: pd.DataFrame  # run, then the columns of a summary
+
+    @property
+    def failed(self) -> list[Any]:
+        return list(self.runs.run[~self.runs.converged])
+
+    def note(self, what: str) -> str:
+        return f" Failed {what}: {', '.join(map(str, self.failed))}." if self.failed else ""
+
+
+def _gather(attempts: Iterable[tuple[Any, Callable[[], Fit]]]) -> Refits:
+    runs, series = [], []
+    for name, attempt in attempts:
+        try:
+            fit = attempt()
+        except InputError as error:
+            runs.append((name, False, None, None, str(error)))
+            continue
+        problem = " ".join(check.finding for check in fit.checks() if check.status == "failed")
+        if not problem:
+            series.append(fit.summary())
+            series[-1].insert(0, "run", name)
+        runs.append((name, not problem, fit.nll, None if problem else int(series[-1].year.max()), problem))
+    table = pd.DataFrame(runs, columns=["run", "converged", "nll", "last_year", "problem"])
+    whole = pd.concat(series, ignore_index=True) if series else pd.DataFrame(columns=["run", "year", *SERIES])
+    return Refits(table.astype({"converged": bool, "nll": float, "last_year": "Int64"}), whole)
+
+
+def retrospective(fit: StockFit, peels: int = 5) -> Refits:
+    """Peel k lacks each fleet's own last k years."""
+    peels = min(peels, len(fit.stock.years) - 1)
+    return _gather((peel, partial(fit.refit, fit.stock.peeled(peel))) for peel in range(1, peels + 1))
+
+
+def leave_one_out(fit: StockFit) -> Refits:
+    """Without each survey in turn. A lone survey is not left out."""
+    names = [survey.name for survey in fit.stock.surveys] if len(fit.stock.surveys) > 1 else []
+    return _gather((name, partial(fit.refit, fit.stock.without(name))) for name in names)
+
+
+def restarts(fit: StockFit, count: int = 10, seed: int = 1) -> Refits:
+    """From jittered starting values."""
+    fits = fit.restarts(Streams(seed, range(1, count + 1))) if count else []
+    return _gather((k + 1, partial(fits.__getitem__, k)) for k in range(len(fits)))
+
+
+def self_test(fit: StockFit, count: int = 20, seed: int = 1) -> Refits:
+    """Fits to data that are simulated from the fit's own N, F and errors."""
+    if not (count and isinstance(fit, AgeFit)):
+        return _gather([])
+    data = fit.simulated(Streams(seed, range(1, count + 1)))
+    return _gather((k + 1, partial(fit.refit, data.replicates(k))) for k in range(count))
+
+
+def mohn_rho(summary: pd.DataFrame, peels: Refits, lag: int = 0) -> dict[str, float]:
+    """The mean relative gap between each peel's last year, less `lag`, and the full fit. Failed peels do not count."""
+    ends = peels.series[peels.series.year == peels.series.groupby("run").year.transform("max") - lag]
+    full = summary.set_index("year").reindex(ends.year)
+    return {name: float((ends[name].to_numpy() / full[name] - 1.0).mean()) for name in SERIES if name in summary}
+
+
+def retrospective_check(summary: pd.DataFrame, peels: Refits) -> Check:
+    rho, (low, high) = mohn_rho(summary, peels), RHO_RANGE
+    names = {"ssb": "SSB", "fbar": "mean F", "recruits": "recruits"}
+    values = ", ".join(f"{rho[key]:.3f} for {name}" for key, name in names.items() if key in rho)
+    used = f"{len(peels.runs) - len(peels.failed)} of {len(peels.runs)} peels"
+    inside = all(low <= rho[key] <= high for key in ("ssb", "fbar") if key in rho)
+    return Check.of(
+        "Retrospective",
+        inside and not peels.failed,
+        f"Mohn's rho is {values}, from {used}; SSB and F should lie within {low} to {high:.2f}.{peels.note('peels')}",
+        "The table of peels says why."
+        if inside
+        else "The model revises itself one way. Look for a change in catchability, M or catch reporting.",
+    )
+
+
+def restart_check(fit: Fit, others: Refits) -> Check:
+    done, ssb = others.runs[others.runs.converged], fit.summary().ssb.iloc[-1]
+    if fit.nll is not None and (done.nll < fit.nll - SAME_OPTIMUM).any():
+        finding = f"A restart reached a negative log-likelihood of {done.nll.min():.4f}, below the fit's {fit.nll:.4f}."
+        return Check("Restarts", "warning", finding, "The fit is a local minimum. Simplify the model until they agree.")
+    same = int((np.abs(others.series.groupby("run").ssb.last() / ssb - 1.0) < SAME_SSB).sum())
+    return Check.of(
+        "Restarts",
+        2 * same > len(others.runs),
+        f"{same} of {len(others.runs)} restarts came back to this fit, and none to a better one.{others.note('restarts')}",
+        "The likelihood has several minima, or a flat ridge. Simplify the model.",
+    )
+
+
+def self_test_check(summary: pd.DataFrame, fits: Refits) -> Check:
+    ratios = fits.series.ssb.to_numpy(float) / summary.set_index("year").ssb.reindex(fits.series.year)
+    bias = float(ratios.groupby(level=0).median().tail(5).mean()) - 1.0
+    return Check.of(
+        "Self-test",
+        abs(bias) <= SELF_TEST_BIAS and len(fits.failed) <= 0.1 * len(fits.runs),
+        f"{len(fits.runs)} fits to data simulated from this one miss its last five years' SSB by a median of "
+        f"{bias:+.1%}.{fits.note('fits')}",
+        "The model does not recover its own stock from data like these. Simplify it, or raise task.self_tests.",
+    )

@@ -1,0 +1,108 @@
+"""SAM's fitted values, and its one-step-ahead residuals (Thygesen et al. 2017)."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mse.assessment.fitted import Prediction, fleet_tables, frame
+from mse.assessment.sam.config import Config
+from mse.assessment.sam.likelihood import equations_of, log_sd_of, model_of, observation_terms, usable
+from mse.assessment.sam.weights import Weights
+from mse.numerics import laplace
+from mse.numerics.graph import Expr, Graph, concatenate, normal
+from mse.numerics.sparsity import compile_graph
+from operating_models.arrays import Floats
+from operating_models.data import Stock
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+VAGUE_PRIOR = math.log(10.0)
+_ROWS = 256  # evaluations at a time; each has a gate for every observation
+
+
+def predictions(
+    stock: Stock, config: Config, weights: Weights, vector: Floats, log_n: Floats, log_f: Floats
+) -> list[Prediction]:
+    """The likelihood's own predictions and standard deviations, at the given parameters and states."""
+    graph = Graph()
+    equations, pieces = equations_of(stock, config, graph.lift(vector)), list[Expr]()
+    for fleet in equations.fleets:
+        if fleet.length:
+            predicted = equations.predicted(fleet)
+            pieces += [
+                each.broadcast(predicted.shape).reshape(-1)
+                for each in (predicted, log_sd_of(equations, weights, fleet, predicted))
+            ]
+    pinned = normal(equations.states - np.hstack([log_n, log_f]), 0.0)
+    model = model_of(equations, compile_graph(pinned, report=concatenate(pieces)))
+    values = laplace.evaluate(model.program, model.data(stock), np.zeros(0), model.pack(log_n, log_f)).fetched[0]
+    found = []
+    for fleet in equations.fleets:
+        size = 2 * fleet.length * fleet.width
+        (log_fitted, log_sd), values = values[:size].reshape(2, fleet.length, fleet.width), values[size:]
+        found.append((np.where(usable(config, fleet), log_fitted, np.nan), np.exp(log_sd)))
+    return found
+
+
+def one_step_ahead(
+    stock: Stock, config: Config, weights: Weights, vector: Floats, log_n: Floats, log_f: Floats
+) -> pd.DataFrame:
+    """Each observation's z-score given those before it, in the order of year, fleet and age.
+
+    The observations become the program's parameters, so that its gradient is the slope of their density. Each
+    row of an evaluation opens the gates of one more. As in R, the first year's states and the missing values
+    get a vague prior.
+    """
+    from scipy.special import lambertw
+
+    graph = Graph()
+    equations = equations_of(stock, config, graph.lift(vector))
+    fleets, tables = [fleet for fleet in equations.fleets if fleet.length], list(fleet_tables(stock))
+    expected = predictions(stock, config, weights, vector, log_n, log_f)
+    predicted = [equations.predicted(fleet) for fleet in fleets]
+    log_sds = [log_sd_of(equations, weights, fleet, each) for fleet, each in zip(fleets, predicted, strict=True)]
+    first = equations.log_n[0] if config.corFlag == 3 else equations.states[0]
+    joint = equations.f_process() + equations.n_process() + normal(first, VAGUE_PRIOR).sum()
+    cells, starts = [], [np.hstack([log_n, log_f]).ravel()]
+    for fleet, prediction, log_sd in zip(fleets, predicted, log_sds, strict=True):
+        _, years, ages, values = tables[fleet.number]
+        used = np.broadcast_to(usable(config, fleet), values.shape)
+        missing, row = used & ~(values > 0.0), np.indices(values.shape)[0]
+        unknown = graph.states(fleet.rows.start + row[missing] + 0.95)
+        starts.append(expected[fleet.number][0][missing])
+        source = np.where(
+            missing,
+            values.size + np.cumsum(missing).reshape(values.shape) - 1,
+            np.arange(values.size).reshape(values.shape),
+        )
+        seen = concatenate([graph.parameters(values.size), unknown])[source]
+        terms = observation_terms(equations, fleet, seen - prediction, log_sd, used, graph.data(values.shape))
+        joint = sum(terms, joint + normal(unknown, VAGUE_PRIOR).sum())
+        keys = np.broadcast_arrays(years[:, None], fleet.number, ages, np.where(used & ~missing, values, np.nan))
+        cells.append(np.stack(keys, axis=-1).reshape(-1, 4))
+    year, number, age, value = np.concatenate(cells).T
+    order = np.lexsort((age, number, year))
+    turn, observed = np.argsort(order), np.log(np.where(value > 0.0, value, 1.0))
+    model = model_of(equations, compile_graph(joint))
+    data, states = model.data(stock), np.concatenate(starts)[graph.state_order()]
+    nll, slope = np.empty((2, len(order) + 1))
+    for begin in range(0, len(order) + 1, _ROWS):
+        count = np.arange(begin, min(begin + _ROWS, len(order) + 1))
+        at = laplace.evaluate(
+            model.program, np.hstack([np.tile(data, (len(count), 1)), turn < count[:, None]]), observed, states
+        )
+        nll[count], slope[count] = at.value, at.gradient[np.arange(len(count)), order[count - 1]]
+    with np.errstate(all="ignore"):
+        slope = slope[1:]
+        residual = np.sign(slope) * np.sqrt(lambertw(slope**2 * np.exp(2.0 * np.diff(nll)) / (2.0 * np.pi)).real)
+    table = frame({
+        "fleet": [tables[int(k)][0] for k in number[order]],
+        "year": year[order].astype(int),
+        "age": age[order].astype(int),
+        "residual": np.where(np.isfinite(residual), residual, np.nan),
+    })  # fmt: skip
+    return table[value[order] > 0.0].reset_index(drop=True)

@@ -1,0 +1,58 @@
+"""Assessments and forecasts in short tables, for the terminal and the page alike."""
+
+from typing import Any
+
+import pandas as pd
+
+from mse.report.text import number, percent
+
+HEADINGS = {
+    "recruits": "Recruits (thousands)", "ssb": "SSB (t)", "fbar": "Mean F", "tsb": "Biomass (t)", "catch": "Catch (t)",
+    "landings": "Landings (t)", "discards": "Discards (t)",
+}  # fmt: skip
+
+
+def is_relative(summary: pd.DataFrame) -> bool:
+    """A model without catches knows the stock's size only up to a factor."""
+    return "catch" not in summary
+
+
+def with_interval(table: pd.DataFrame, name: str) -> list[str]:
+    if f"{name}_low" not in table:
+        return [number(value) for value in table[name]]
+    rows = table[[name, f"{name}_low", f"{name}_high"]].to_numpy()
+    return [f"{number(x)} ({number(low)}-{number(high)})" if low < high else number(x) for x, low, high in rows]
+
+
+def by_year(table: pd.DataFrame, names: tuple[str, ...] = tuple(HEADINGS)) -> pd.DataFrame:
+    relative = is_relative(table)
+    shown: dict[str, Any] = {"Year": table.year.to_numpy()}
+    for name in names:
+        if name in table:
+            heading = HEADINGS[name].split(" (")[0] + " (relative)" if relative and name != "fbar" else HEADINGS[name]
+            shown[heading] = with_interval(table, name)
+    if "p_below_b_lim" in table:
+        shown["P(SSB < Blim)"] = [percent(share) for share in table.p_below_b_lim]
+    return pd.DataFrame(shown)
+
+
+def latest_years(summary: pd.DataFrame, facts: dict[str, Any]) -> pd.DataFrame:
+    ages = "-".join(map(str, facts["fbar"]))
+    return by_year(summary.tail(5), ("recruits", "ssb", "fbar")).rename(columns={"Mean F": f"Mean F, ages {ages}"})
+
+
+def options_table(options: pd.DataFrame) -> pd.DataFrame:
+    """An option that is out of reach has an empty row."""
+    year, has_discards = int(options.year.iloc[0]), (options.discards > 0.0).any()
+    headings = {name: HEADINGS[name] for name in ("catch", *("landings", "discards") * bool(has_discards), "fbar")}
+    shown = options[["option", *headings, "ssb_next"]].rename(
+        columns={"option": "Option", "ssb_next": f"SSB {year + 1} (t)", **headings}
+    )
+    for name, heading in (
+        ("ssb_change", "SSB change"),
+        ("tac_change", "TAC change"),
+        ("p_below_b_lim", "P(SSB < Blim)"),
+    ):
+        if name in options:
+            shown[heading] = ["" if pd.isna(share) else percent(round(share, 6) + 0.0) for share in options[name]]
+    return shown

@@ -1,0 +1,75 @@
+"""The page of an assessment."""
+
+from typing import Any
+
+import pandas as pd
+
+from mse.report import assessment_plots as plots
+from mse.report.assessment_text import by_year, latest_years
+from mse.report.blocks import Block, Page, Plot, Section, Table, Verdict
+from mse.report.stored import Stored
+
+_REFITS = {  # the title, the caption, the label of a run, and the years to show
+    "retro": ("Retrospective", "Each peel lacks one more of every fleet's last years.", "Peel {}", 15),
+    "leave_one_out": ("Leave one out", "The fit without each survey in turn.", "Without {}", 25),
+    "restarts": (
+        "Restarts",
+        "Fits from jittered starting values. They should all lie under the black line.",
+        None,
+        None,
+    ),
+    "self_test": ("Self-test", "Fits to data simulated from this fit's own stock and errors.", None, None),
+}
+
+
+def page(stored: Stored) -> Page:
+    run, summary = stored.run, stored.table("summary")
+    checklist: list[Block] = [
+        Verdict(check["status"], f"{check['name']}: {check['finding']} {check['advice']}") for check in run["checks"]
+    ]
+    if not run["converged"]:
+        checklist.insert(0, Verdict("failed", "The fit did not converge. Do not use its estimates."))
+    sections = [Section("Checklist", checklist)]
+    if run["converged"]:
+        sections.append(Section("Estimates", _estimates(summary, run)))
+    if "residual_kind" in run:
+        sections += _residuals(stored)
+    for name in run.get("refits", []):
+        (title, caption, label, years), series, runs = _REFITS[name], stored.table(name), stored.table(f"{name}_runs")
+        shown = series[["run", "year", *(column for column in ("ssb", "fbar", "recruits") if column in series)]]
+        blocks: list[Block] = [Plot(plots.refits(summary, series, label, years), caption, shown)]
+        failed = runs[~runs.converged]
+        blocks += [
+            Verdict("warning", f"Run {row.run} failed, and is not drawn. {row.problem}") for row in failed.itertuples()
+        ]
+        listed = runs.assign(
+            nll=runs.nll.map("{:.4f}".format, na_action="ignore"), last_year=runs.last_year.astype("Int64")
+        )
+        sections.append(Section(title, [*blocks, Table(listed, "The runs", folded=True)]))
+    tables = {"parameters": "Parameters, on the model's own scales", **run["captions"]}
+    sections.append(Section("Tables", [Table(stored.table(name), text, folded=True) for name, text in tables.items()]))
+    likelihood = "" if run["nll"] is None else f", negative log-likelihood {run['nll']:.4f}"
+    return Page(f"{run['stock']}: assessment", f"{run['model']}{likelihood}.", sections)
+
+
+def _estimates(summary: pd.DataFrame, run: dict[str, Any]) -> list[Block]:
+    first, last = run["fbar"]
+    caption = f"Mean F is the plain mean over ages {first}-{last}, and recruits are of age {run['recruit_age']}."
+    if "catch" in summary:
+        caption += " The catch is the model's."
+    figure = plots.stock_summary(summary, run["config"]["stock"])
+    return [Plot(figure, caption, by_year(summary)), Table(latest_years(summary, run))]
+
+
+def _residuals(stored: Stored) -> list[Section]:
+    residuals, fitted = (stored.table(name, text=["fleet"]) for name in ("residuals", "fitted"))
+    caption = f"{stored.run['residual_kind']}. Look for rows, columns or diagonals of one colour."
+    if (lost := int(residuals.residual.isna().sum())) > 0:
+        caption += f" {lost} could not be computed."
+    by_fleet = [
+        Plot(plots.observed_and_fitted(rows), f"{name}.", rows) for name, rows in fitted.groupby("fleet", sort=False)
+    ]
+    return [
+        Section("Residuals", [Plot(plots.bubbles(residuals), caption, residuals)]),
+        Section("Observed and fitted", by_fleet),
+    ]

@@ -1,0 +1,66 @@
+"""`task=forecast`: catch options for the TAC year."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from mse.assessment.catch_options import POINTS, Options, catch_options
+from mse.assessment.forecast import check_targets, first_year, project
+from mse.assessment.refit import AgeModel, converged
+from mse.report.assessment_text import options_table
+from mse.tasks import console
+from mse.tasks.config import Config
+from mse.tasks.output import Output, input_files
+from operating_models.errors import require
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecast(Options):
+    """Fit the estimator, and forecast the catch options."""
+
+    draws: int = 0  # 0 is deterministic; with draws come intervals and the chance of SSB under Blim
+    targets: tuple[dict[str, float], ...] = ()  # one a year from the assessment's last, as [{scale:1},{f:0.3}]
+    uses: ClassVar = ("seed", "stock", "estimator", "forecast")
+    optional: ClassVar = ("hcr",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_targets(self.targets)
+        require(0 <= self.draws <= 100_000, f"draws must be from 0 (deterministic) to 100000, got {self.draws}.")
+
+    def run(self, config: Config) -> int:
+        model, settings, seed = config.estimator, config.stock, config.run.seed
+        name = config.choices["estimator"]
+        require(isinstance(model, AgeModel), f"estimator={name} gives no numbers at age to forecast. Use sam or xsa.")
+        require(
+            settings.f_msy or "task.f_msy_multiples" not in config.given,
+            "task.f_msy_multiples needs stock.f_msy. Add it.",
+        )
+        stock = settings.read()
+        output = Output(config, input_files(stock, model))
+        fit = converged(model.fit(stock))
+        points = {key: getattr(settings, key) for key in POINTS if getattr(settings, key) is not None}
+        plan = config.hcr if "hcr" in config.uses else None
+        found = catch_options(
+            fit, config.forecast, self, points=points, plan=plan, tac=settings.tac, draws=self.draws, seed=seed
+        )
+        tables = {"catch_options": found.options, "lead_up": found.lead_up, "summary": fit.summary()}
+        if self.targets:
+            tables["forecast"] = project(
+                first_year(fit, config.forecast, self.draws, seed), self.targets, settings.b_lim
+            )
+        output.write(tables)
+        under_tac = settings.tac is not None and config.forecast.intermediate == "tac"
+        basis = "its TAC" if under_tac else "status-quo F"
+        report = output.finish(fit.facts() | {"stock": stock.name, "intermediate": basis, "points": points})
+        now = found.lead_up.iloc[-1]
+        print(f"{stock.name}: catch options for {now.year + 1:.0f}, from {fit.model}")
+        print(f"{now.year:.0f} is fished at {basis}: F {now.fbar:.3f}, catch {now.catch:,.0f} t.")
+        console.show_table(options_table(found.options))
+        for note in found.options.note[found.options.note != ""]:
+            print(note)
+        if plan is None:
+            print("For a row with the harvest rule, set hcr.f_target and hcr.b_trigger.")
+        if not self.draws:
+            print("For intervals and the chance of SSB under Blim, add task.draws=1000.")
+        console.show_report(report)
+        return 0
