@@ -4,6 +4,7 @@ Replicates are independent and their years are not, so every interval rests on t
 """
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
@@ -50,11 +51,21 @@ class Statistics:
         }
 
 
-def wilson(share: float, count: float) -> Interval:
+def wilson(share: float, count: float, z: float = Z) -> Interval:
     """Wilson's interval for a share of `count` independent trials."""
-    centre, scale = share + Z * Z / (2.0 * count), 1.0 + Z * Z / count
-    reach = Z * np.sqrt(share * (1.0 - share) / count + (Z / (2.0 * count)) ** 2)
+    centre, scale = share + z * z / (2.0 * count), 1.0 + z * z / count
+    reach = z * np.sqrt(share * (1.0 - share) / count + (z / (2.0 * count)) ** 2)
     return share, min(max((centre - reach) / scale, 0.0), share), max(min((centre + reach) / scale, 1.0), share)
+
+
+def largest_share(events: Flags) -> Interval:
+    """The share of replicates in the worst year.
+
+    The largest of several noisy shares runs high, so the lower limit allows for their number, by Bonferroni's rule.
+    """
+    count, years = events.shape
+    share = float(events.mean(axis=0).max())
+    return share, wilson(share, count, NormalDist().inv_cdf(1.0 - 0.025 / years))[1], wilson(share, count)[2]
 
 
 def pooled_share(events: Flags) -> Interval:
@@ -91,7 +102,7 @@ def performance(
         found = {name: pooled_median(values[:, years]) for name, values in series.items()}
         found["risk1"] = pooled_share(below[:, years])
         found["risk2"] = wilson(float(below[:, years].any(axis=1).mean()), len(below))
-        found["risk3"] = wilson(float(below[:, years].mean(axis=0).max()), len(below))
+        found["risk3"] = largest_share(below[:, years])
         span = first_year + years.start, first_year + years.stop - 1
         rows += [(strategy, period, name, *interval, *span) for name, interval in found.items()]
     return pd.DataFrame(rows, columns=COLUMNS)
