@@ -1,20 +1,26 @@
-"""Future weights, maturity, natural mortality and selectivity, resampled by year from the recent past."""
+"""Future weights, maturity, natural mortality and selectivity: resampled by year from the past, or modelled."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from operating_models.arrays import Floats
+from operating_models.changes import from_first_age
 from operating_models.data import Biology, Stock
 from operating_models.data.stock import TABLE_NAMES
 from operating_models.errors import require
 from operating_models.fishery import selectivity_of
-from operating_models.population import total
+from operating_models.growth import growth_factor, maturity_at_size
+from operating_models.population import mean_f, total
 from operating_models.settings import OperatingModel, rows_of
 from operating_models.streams import Streams
+
+WEIGHTS = ("stock_weight", "catch_weight", "landings_weight", "discard_weight")
 
 
 def biology_pool(stock: Stock, om: OperatingModel) -> Biology:
     """The years to draw from. A missing value takes the mean of its age."""
-    rows = rows_of(om.biology_years, stock.first_year, stock.last_year, "om.biology_years")
+    rows = _rows(stock, om)
     pool = stock.biology.rows(rows).filled(stock.biology.mean(rows))
     for field, table in TABLE_NAMES.items():
         require(
@@ -40,17 +46,59 @@ def extended(real: Biology, future: Biology, known: int) -> Biology:
 
 
 def true_biology(stock: Stock, om: OperatingModel, streams: Streams, years: int) -> Biology:
-    """The real years and `years` more, by replicate. One drawn year gives every table."""
-    pool = biology_pool(stock, om)
+    """The real years and `years` more, by replicate. One drawn year gives every table that has no model."""
+    pool, rows = biology_pool(stock, om), _rows(stock, om)
+    mean = pool.mean(slice(None))
     if not om.resample:
-        pool = pool.mean(slice(None)).map(lambda row: row[None])
-    return extended(stock.biology, pool.rows(streams.choice("biology", len(pool), years)), len(stock.years))
+        pool = mean.map(lambda row: row[None])
+    future = pool.rows(streams.choice("biology", len(pool), years))
+    if om.growth != "past" or om.weight_sd:
+        factor = _yearly_factor(streams, "weight", om.weight_sd, om.weight_rho, years)
+        if om.growth != "past":
+            factor = factor * growth_factor(stock, om, rows, streams, years)
+        future = replace(future, **{name: getattr(mean, name) * factor for name in WEIGHTS})
+    if om.maturity == "size":
+        future = replace(future, maturity=maturity_at_size(stock, rows, future.stock_weight))
+    biology = extended(stock.biology, future, len(stock.years))
+    if om.predation or om.base_m is not None:
+        m = biology.natural_mortality[:, len(stock.years) :]
+        m[:] = _with_predation(stock, om, m, mean.natural_mortality, streams)
+    return biology
 
 
 def true_selectivity(stock: Stock, f: Floats, om: OperatingModel, streams: Streams, years: int) -> Floats:
     """F at age over Fbar for the years after the catches, from each replicate's own past `f`."""
     rows = rows_of(om.selectivity_years, stock.first_year, stock.last_year, "om.selectivity_years")
+    require(
+        (mean_f(f[:, rows], stock.fbar_columns) > 0.0).all(),
+        "om.selectivity_years include a year with no fishing at the ages of mean F. Choose years with a fishery.",
+    )
     pool = selectivity_of(f[:, rows], stock.fbar_columns)
     if not om.resample:
         pool = total(pool.swapaxes(1, 2))[:, None] / pool.shape[1]
     return np.take_along_axis(pool, streams.choice("selectivity", pool.shape[1], years)[..., None], axis=1)
+
+
+def _rows(stock: Stock, om: OperatingModel) -> slice:
+    return rows_of(om.biology_years, stock.first_year, stock.last_year, "om.biology_years")
+
+
+def _yearly_factor(streams: Streams, name: str, sd: float, rho: float, years: int) -> Floats:
+    """Autocorrelated and lognormal with a mean of 1, the same at all ages."""
+    return np.exp(sd * streams.autocorrelated(name, rho, years) - 0.5 * sd * sd)[..., None]
+
+
+def _with_predation(stock: Stock, om: OperatingModel, drawn: Floats, mean: Floats, streams: Streams) -> Floats:
+    """M as a base and a varying predation. Unless it is given, predation is what the data's mean M has over base_m."""
+    if om.predation:
+        base = drawn if om.base_m is None else np.full_like(mean, om.base_m)
+        predation = from_first_age(om.predation, stock, "om.predation")
+    else:
+        base = np.minimum(mean, om.base_m or 0.0)
+        predation = mean - base
+        require(
+            predation.max() > 1e-9,
+            f"{stock.file('nm')} has no M above om.base_m={om.base_m} in om.biology_years, so it holds no predation. "
+            "Give that by age, as om.predation=[0.5,0.2].",
+        )
+    return base + predation * _yearly_factor(streams, "predation", om.predation_sd, om.predation_rho, drawn.shape[1])

@@ -1,5 +1,6 @@
 """Future recruitment: a curve for each replicate, and autocorrelated lognormal noise about it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +11,14 @@ from operating_models.errors import require
 from operating_models.history import History, LogRecruits
 from operating_models.population import total
 from operating_models.settings import OperatingModel, rows_of
-from operating_models.stock_recruit import CURVES, lag_one_correlation
+from operating_models.stock_recruit import CURVES, best_curves, lag_one_correlation
 from operating_models.streams import Streams
 
 FEWEST_PAIRS = 5
 HIGHEST_RHO = 0.95
+_AVERAGED = ("hockey_stick", "beverton_holt", "ricker")
+_Fitted = tuple[str, Callable[[Floats], Floats], dict[str, Floats]]
+"""A curve's description, its log recruits from an SSB whose last axis is the replicate, and its parameters."""
 
 
 @dataclass(frozen=True)
@@ -36,34 +40,100 @@ def fit_recruitment(
 ) -> Recruitment:
     """Each replicate's curve is fitted to its own past, whose SSB is `ssb`. Nothing is bias-corrected."""
     count, length = ssb.shape
-    if om.recruitment == "auto" and om.recruitment_years is None and history.recruitment is not None:
+    needs_curve = om.recruitment_years is not None or om.recruitment_noise != "lognormal" or om.large_class_chance
+    if om.recruitment == "auto" and history.recruitment is not None and not needs_curve:
         sd, rho = _given(om.recruitment_sd, history.survival_sd[:, 0]), _given(om.recruitment_rho, np.zeros(count))
         noise = sd[:, None] * streams.autocorrelated("recruitment", rho, years)
         return Recruitment("the assessment's own recruitment model", history.recruitment, noise, {"sd": sd, "rho": rho})
 
-    name = "hockey_stick" if om.recruitment == "auto" else om.recruitment
-    curve, lag = CURVES[name], stock.first_age
+    lag = stock.first_age
     parents, recruits = ssb[:, : max(length - lag, 0)], history.n[:, lag:, 0]
     span = stock.first_year + lag, stock.first_year + length - 1
-    rows = rows_of(om.recruitment_years or length, *span, "om.recruitment_years")
+    rows = rows_of(length if om.recruitment_years is None else om.recruitment_years, *span, "om.recruitment_years")
     require(
-        rows.stop - rows.start >= FEWEST_PAIRS and (parents > 0.0).all() and (recruits > 0.0).all(),
+        rows.stop - rows.start >= FEWEST_PAIRS and (parents[:, rows] > 0.0).all() and (recruits[:, rows] > 0.0).all(),
         f"A stock-recruit curve needs {FEWEST_PAIRS} or more years with recruits and SSB above 0. "
-        "Widen om.recruitment_years, or check the maturity and stock weights.",
+        "Change om.recruitment_years, or check the maturity and stock weights.",
     )
-    a, b = curve.fit(parents[:, rows], recruits[:, rows], om.recruitment_b)
+    fit = _likeliest_curve if om.recruitment == "average" else _named_curve
+    description, curve, parameters = fit(parents[:, rows], recruits[:, rows], om, streams)
+    with np.errstate(all="ignore"):  # years outside `rows` may lack an SSB
+        residuals = np.log(recruits) - curve(parents.T).T
+    residuals, last = residuals[:, rows], np.where(np.isfinite(residuals[:, -1]), residuals[:, -1], 0.0)
+    shift: Floats | float = 0.0
+    if om.large_class_chance:
+        residuals, last, shift, parameters["large_class_factor"] = _large_classes(residuals, last, om, streams, years)
+    noise, spread = _noise(residuals, last, om, streams, years)
+    return Recruitment(description, lambda ssb, _: curve(ssb), noise + shift, parameters | spread)
+
+
+def _named_curve(parents: Floats, recruits: Floats, om: OperatingModel, _: Streams) -> _Fitted:
+    name = "hockey_stick" if om.recruitment == "auto" else om.recruitment
+    curve = CURVES[name]
+    a, b = curve.fit(parents, recruits, om.recruitment_b)
     a = _given(om.recruitment_a, a)
-    residuals = np.log(recruits) - curve.log_recruits(parents, a[:, None], b[:, None])
-    spread = np.sqrt(total(residuals[:, rows] ** 2) / (rows.stop - rows.start))
+    return f"{name.replace('_', ' ')}, {curve.formula}", lambda ssb: curve.log_recruits(ssb, a, b), {"a": a, "b": b}
+
+
+def _likeliest_curve(parents: Floats, recruits: Floats, om: OperatingModel, streams: Streams) -> _Fitted:
+    """Each replicate keeps the curve that fits a bootstrap sample of its pairs best."""
+    if om.parameter_uncertainty:
+        sample = streams.choice("recruitment pairs", parents.shape[1], parents.shape[1])
+        parents, recruits = (np.take_along_axis(values, sample, axis=1) for values in (parents, recruits))
+    best, a, b, _ = best_curves(_AVERAGED, parents, recruits)
+    # A straight line fits no better than the hockey stick that breaks at the largest SSB, and would grow without bound.
+    straight = (best > 0) & (b * parents.max(axis=1) < 1e-3)
+    best, b = np.where(straight, 0, best), np.where(straight, parents.max(axis=1), b)
+
+    def curve(ssb: Floats) -> Floats:
+        return np.choose(best, [CURVES[name].log_recruits(ssb, a, b) for name in _AVERAGED])
+
+    shares = (f"{name.replace('_', ' ')} {np.mean(best == k):.0%}" for k, name in enumerate(_AVERAGED))
+    return f"each replicate's likeliest curve ({', '.join(shares)})", curve, {}
+
+
+def _large_classes(
+    residuals: Floats, last: Floats, om: OperatingModel, streams: Streams, years: int
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Split the residuals into two levels, the largest being the sporadic classes, so that none counts twice.
+
+    Returns the residuals and the last one about their own level, each coming year's level, and the levels' ratio.
+    """
+    pairs = residuals.shape[1]
+    count = min(max(round(om.large_class_chance * pairs), 1), pairs // 2)
+    ordered = np.sort(residuals, axis=1)
+    low, high = total(ordered[:, :-count]) / (pairs - count), total(ordered[:, -count:]) / count
+    about = residuals - np.where(residuals >= ordered[:, -count, None], high[:, None], low[:, None])
+    last = last - np.where(last >= ordered[:, -count], high, low)
+    factor = _given(om.large_class_factor, np.exp(high - low))
+    large = streams.uniform("large year classes", years) < om.large_class_chance
+    return about, last, (low * (om.recruitment_a is None))[:, None] + large * np.log(factor)[:, None], factor
+
+
+def _noise(
+    residuals: Floats, last: Floats, om: OperatingModel, streams: Streams, years: int
+) -> tuple[Floats, dict[str, Floats]]:
+    """An AR(1) series that goes on from the `last` residual, and its parameters."""
+    spread = np.maximum(np.sqrt(total(residuals**2) / residuals.shape[1]), 1e-9)
     sd = _given(om.recruitment_sd, spread)
-    rho = _given(om.recruitment_rho, np.clip(lag_one_correlation(residuals[:, rows]), -HIGHEST_RHO, HIGHEST_RHO))
-    noise = sd[:, None] * streams.autocorrelated("recruitment", rho, years, residuals[:, -1] / np.maximum(spread, 1e-9))
-    return Recruitment(
-        f"{name.replace('_', ' ')}, {curve.formula}",
-        lambda ssb, last: curve.log_recruits(ssb, a, b),
-        noise,
-        {"a": a, "b": b, "sd": sd, "rho": rho},
-    )
+    rho = _given(om.recruitment_rho, np.clip(lag_one_correlation(residuals), -HIGHEST_RHO, HIGHEST_RHO))
+    if om.recruitment_noise == "lognormal":
+        return sd[:, None] * streams.autocorrelated("recruitment", rho, years, last / spread), {"sd": sd, "rho": rho}
+    series, variance = _smoothed_residuals(residuals, streams, years)
+    sd = _given(om.recruitment_sd, np.sqrt(variance))
+    for year in range(years):
+        last = series[:, year] = rho * last + np.sqrt(1.0 - rho * rho) * series[:, year]
+    return series * (sd / np.maximum(np.sqrt(variance), 1e-9))[:, None], {"sd": sd, "rho": rho}
+
+
+def _smoothed_residuals(residuals: Floats, streams: Streams, years: int) -> tuple[Floats, Floats]:
+    """Draws from the centred residuals' kernel density, with Silverman's bandwidth, and that density's variance."""
+    pairs = residuals.shape[1]
+    centred = residuals - total(residuals)[:, None] / pairs
+    squares, (lower, upper) = total(centred**2), np.quantile(centred, [0.25, 0.75], axis=1)
+    bandwidth = 0.9 * np.minimum(np.sqrt(squares / (pairs - 1)), (upper - lower) / 1.34) * pairs**-0.2
+    picked = np.take_along_axis(centred, streams.choice("recruitment residuals", pairs, years), axis=1)
+    return picked + bandwidth[:, None] * streams.normal("recruitment", years), squares / pairs + bandwidth**2
 
 
 def _given(value: float | None, fitted: Floats) -> Floats:

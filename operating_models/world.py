@@ -5,6 +5,7 @@ import numpy as np
 from operating_models import population
 from operating_models.arrays import Flags, Floats
 from operating_models.biology import true_biology, true_selectivity
+from operating_models.changes import changes_of
 from operating_models.data import Stock
 from operating_models.fishery import f_for_catch
 from operating_models.history import History
@@ -23,8 +24,10 @@ class World:
         self.stock, self.history, self.om, self.streams = stock, history, om, streams
         self.first_row = self.row = len(stock.years)
         future, self.known = years + LOOK_AHEAD, history.n.shape[1]
+        self.changes = changes_of(stock, om, future)
         self.biology = true_biology(stock, om, streams, future)
         self.selectivity = true_selectivity(stock, history.f, om, streams, future)
+        self.selectivity /= self.changes.kept[self.row :]  # unreported discards die on top of the known catch
         self.n, self.f = np.zeros((2, len(streams), self.first_row + future, len(stock.ages)))
         self.n[:, : self.known], self.f[:, : self.known] = history.n, history.f
         self.ssb = np.zeros(self.n.shape[:2])
@@ -32,6 +35,7 @@ class World:
             history.n, history.f, self.biology.rows(slice(self.known))
         )
         self.recruitment = fit_recruitment(stock, history, self.ssb[:, : self.known], om, streams, future)
+        self.biology.natural_mortality[:] *= self.changes.natural_mortality[:, None]
         survival = streams.normal("survival", future, len(stock.ages)) * history.survival_sd[:, None]
         self._survival = np.exp(survival * om.process_error)
         self._overshoot = om.implementation_bias * np.exp(
@@ -48,16 +52,14 @@ class World:
         """Take this year's TAC, or fish at the Fbar `effort`, with implementation error. Returns where F is capped."""
         row, step, cap = self.row, self.row - self.first_row, self.om.max_f
         biology, selectivity, n = self.biology.rows(row), self.selectivity[:, step], self.n[:, row]
+        wanted = (tac if effort is None else effort) * self._overshoot[:, step]
         # Recruits of age 0 are caught in the year of their birth, which that catch affects if it precedes spawning.
         circular = self.stock.first_age == 0 and row >= self.known
         for rounds_left in range(3 * circular, -1, -1):
             if effort is None:
-                fbar, capped = f_for_catch(n, selectivity, biology, tac * self._overshoot[:, step], cap)
+                fbar, capped = f_for_catch(n * self.changes.reported[row], selectivity, biology, wanted, cap)
             else:
-                fbar, capped = (
-                    np.minimum(effort * self._overshoot[:, step], cap),
-                    effort * self._overshoot[:, step] > cap,
-                )
+                fbar, capped = np.minimum(wanted, cap), wanted > cap
             self.f[:, row] = fbar[:, None] * selectivity
             self.ssb[:, row] = population.spawning_biomass(n, self.f[:, row], biology)
             if rounds_left:
@@ -78,13 +80,15 @@ class World:
         """The truth of a year that has been fished, or of several."""
         n, f, biology = self.n[:, row], self.f[:, row], self.biology.rows(row)
         caught = population.catch_numbers(n, f, biology.natural_mortality)
+        kept = caught * self.changes.kept[row]
         return {
             "ssb": self.ssb[:, row],
             "recruits": n[..., 0],
             "fbar": population.mean_f(f, self.stock.fbar_columns),
             "catch": population.catch_weight(caught, biology),
-            "landings": population.landings_weight(caught, biology),
-            "discards": population.discards_weight(caught, biology),
+            "landings": population.landings_weight(kept, biology),
+            "discards": population.discards_weight(kept, biology) + population.catch_weight(caught - kept, biology),
+            "unreported": population.catch_weight(caught * (1.0 - self.changes.reported[row]), biology),
             "tsb": population.total_biomass(n, biology),
         }
 
@@ -98,4 +102,6 @@ class World:
 
     def _recruit(self, row: int) -> None:
         parents = self.ssb[:, max(row - self.stock.first_age, 0)]
-        self.n[:, row, 0] = np.maximum(self.recruitment(row - self.known, parents, self.n[:, row - 1, 0]), FEWEST)
+        before, now = self.changes.recruitment[row - 1] if row > self.known else 1.0, self.changes.recruitment[row]
+        recruits = self.recruitment(row - self.known, parents, self.n[:, row - 1, 0] / before)
+        self.n[:, row, 0] = np.maximum(recruits * now, FEWEST)

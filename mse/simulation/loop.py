@@ -6,10 +6,13 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from hcr import Advice, Plan
-from mse.assessment.estimator import Assessor
+from hcr import Advice, Outlook, Plan
+from mse.assessment.estimator import Assessor, Estimate
+from operating_models.arrays import Flags
 from operating_models.data import Stock
+from operating_models.errors import require
 from operating_models.history import History
+from operating_models.observation import running_surveys
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
 from operating_models.world import World
@@ -40,6 +43,15 @@ class Simulation:
     years: int
     seed: int
 
+    def __post_init__(self) -> None:
+        """Refuse here what would otherwise fail on a worker, or pass unnoticed."""
+        require(
+            self.om.change_after < self.years,
+            f"om.change_after is {self.om.change_after}, so nothing changes in a run of years={self.years}. "
+            "Lower it, or run longer.",
+        )
+        running_surveys(self.world(range(1, 2)))
+
     def world(self, replicates: range) -> World:
         streams = Streams(self.seed, replicates)
         history = self.truth.history(streams, uncertain=self.om.parameter_uncertainty)
@@ -52,26 +64,34 @@ class Simulation:
         everywhere = np.ones(len(replicates))
         manager = self.plan.begin(Advice(tac=self.first_tac * everywhere, f=self.first_f * everywhere))
         rows = []
-        for _ in range(self.years):
+        for year in range(self.years):
             # This year's TAC was set last year. It is fished first, since a spring survey feels the year's F.
             advice = manager.advice
             allowed = advice.tac if advice.allowed_catch is None else advice.allowed_catch
             capped = world.fish(allowed, advice.f if advice.by_effort else None)
             with np.errstate(all="ignore"):  # a failed fit may hold anything; it is flagged and not used
-                estimate = assess(observe())
-                outlook = estimate.forecast(advice)
-                answered = manager.decide(outlook, estimate.ok)
-                rows.append({
-                    "tac": advice.tac,
-                    "f_advice": np.nan * everywhere if advice.f is None else advice.f,
-                    "ssb_estimate": np.where(estimate.ok, getattr(outlook, "ssb_now", np.nan), np.nan),
-                    "fbar_estimate": np.where(estimate.ok, getattr(outlook, "f_now", np.nan), np.nan),
-                    "ssb_forecast": np.where(estimate.ok, getattr(outlook, "ssb", np.nan), np.nan),
-                    "fit_ok": estimate.ok,
-                    "fit_retried": estimate.retried,
-                    "rule_ok": answered,
-                    "f_capped": capped,
-                })  # fmt: skip
+                observed = observe()
+                if due := year % self.om.assessment_interval == 0:
+                    estimate = assess(observed)
+                    outlook = estimate.forecast(advice)
+                answered = manager.decide(outlook, estimate.ok & due)
+                rows.append(_decisions(advice, estimate, outlook, due, answered) | {"f_capped": capped})
             world.step()
         decided = {name: np.stack([row[name] for row in rows], axis=1) for name in rows[0]}
         return world.record(slice(world.first_row, world.row)) | decided
+
+
+def _decisions(advice: Advice, estimate: Estimate, outlook: Outlook, due: bool, answered: Flags) -> Records:
+    """A year's advice in force, and what its assessment found, if one was `due`."""
+    fresh = estimate.ok & due
+    return {
+        "tac": advice.tac,
+        "f_advice": np.full(len(fresh), np.nan) if advice.f is None else advice.f,
+        "ssb_estimate": np.where(fresh, getattr(outlook, "ssb_now", np.nan), np.nan),
+        "fbar_estimate": np.where(fresh, getattr(outlook, "f_now", np.nan), np.nan),
+        "ssb_forecast": np.where(fresh, getattr(outlook, "ssb", np.nan), np.nan),
+        "assessed": np.full(len(fresh), due),
+        "fit_ok": estimate.ok | (not due),
+        "fit_retried": estimate.retried & due,
+        "rule_ok": answered,
+    }

@@ -9,6 +9,7 @@ import pandas as pd
 from mse.simulation.loop import Records, Simulation
 from mse.simulation.statistics import Statistics, performance
 from operating_models import population
+from operating_models.observation import running_surveys
 from operating_models.streams import Streams
 
 HISTORY_REPLICATES = 200
@@ -47,6 +48,7 @@ def collect(simulation: Simulation, records: Records, *, strategy: str, b_lim: f
     """Tables from the records of replicates 1, 2, ..."""
     stock, count = simulation.truth.stock, len(records["ssb"])
     world, first_year = simulation.world(range(1, min(count, HISTORY_REPLICATES) + 1)), stock.last_year + 1
+    running = running_surveys(world)
     facts = {
         "strategy": strategy,
         "stock": stock.name,
@@ -55,7 +57,7 @@ def collect(simulation: Simulation, records: Records, *, strategy: str, b_lim: f
         "b_lim": b_lim,
         "risk_limit": settings.risk_limit,
         "first_tac": simulation.first_tac,
-        "fits": int(records["fit_ok"].size),
+        "fits": int(records["assessed"].sum()),
         "failed_fits": int(np.sum(~records["fit_ok"])),
         "retried_fits": int(records["fit_retried"].sum()),
         "unanswered_rules": int(np.sum(~records["rule_ok"])),
@@ -64,11 +66,8 @@ def collect(simulation: Simulation, records: Records, *, strategy: str, b_lim: f
             "model": world.recruitment.description,
             "median_parameters": {name: float(np.median(v)) for name, v in world.recruitment.parameters.items()},
         },
-        "surveys_not_continued": [
-            survey.name
-            for survey, gear in zip(stock.surveys, world.history.gears[1:], strict=True)
-            if gear is None or survey.last_year < stock.last_year
-        ],
+        "surveys_not_continued": [each.name for k, each in enumerate(stock.surveys) if k not in running],
+        "surveys_lost": [stock.surveys[running[number - 1]].name for number in simulation.om.lost_surveys],
     }
     table = performance(
         records,

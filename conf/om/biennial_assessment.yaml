@@ -1,0 +1,2 @@
+# An assessment every second year; in between, the advice stands.
+assessment_interval: 2
