@@ -11,5 +11,7 @@ class Advice:
 
     tac: Floats  # tonnes
     f: Floats | None = None  # the F that the TAC stands for; None where the rule knows no F
-    by_effort: bool = False  # the fleet is held to `f`, and `tac` is only the catch expected
+    by_effort: bool = False  # the fleet is held to `effort`, which stands for `f`; `tac` is only the catch expected
     allowed_catch: Floats | None = None  # the TAC after banking and borrowing; None is the TAC itself
+    effort: Floats | None = None  # what the fleet may exert under effort control; one unit causes a true F of 1
+    biomass: Floats | None = None  # what the rule compared with its b_trigger; None is the TAC year's SSB

@@ -5,27 +5,42 @@ from typing import Literal
 
 import numpy as np
 
-from hcr.outlook import Floats, Outlook
+from hcr.outlook import Flags, Floats, Outlook, read
 
 
 @dataclass(frozen=True, kw_only=True)
 class TacLimit:
-    """Keep the TAC near last year's. A TAC of zero is not held, since it could never rise again."""
+    """Keep the TAC, or the effort, near the last one. Zero is not held, since it could never rise again."""
 
-    max_tac_change: float | None = None  # as a share of last year's TAC; None is no limit
-    lift_limit: Literal["either_year", "tac_year", "never"] = "either_year"  # when SSB is under the rule's b_trigger
+    max_tac_change: float | None = None  # as a share of last year's TAC, up or down; None is no limit
+    max_tac_increase: float | None = None  # takes the place of max_tac_change for a rise
+    max_tac_decrease: float | None = None  # takes the place of max_tac_change for a cut
+    lift_limit: Literal["rule", "tac_year", "either_year", "never"] = "rule"  # whose SSB under b_trigger lifts it
 
     def __post_init__(self) -> None:
-        if self.max_tac_change is not None and not 0 <= self.max_tac_change <= 1:
-            raise ValueError(f"max_tac_change must be a share from 0 to 1 (0.25 is 25%), got {self.max_tac_change}.")
+        for key, most in (("max_tac_change", 1), ("max_tac_decrease", 1), ("max_tac_increase", 5)):
+            value = getattr(self, key)
+            if value is not None and not 0 <= value <= most:
+                raise ValueError(f"{key} must be a share from 0 to {most} (0.25 is 25%), got {value}.")
 
-    def __call__(self, tac: Floats, outlook: Outlook, b_trigger: float | None) -> Floats:
-        if self.max_tac_change is None:
-            return tac
-        holds = outlook.tac > 0.0
-        if b_trigger and self.lift_limit != "never":
-            holds &= outlook.ssb >= b_trigger
-            if self.lift_limit == "either_year":
-                holds &= outlook.ssb_now >= b_trigger
-        held = np.clip(tac, outlook.tac * (1.0 - self.max_tac_change), outlook.tac * (1.0 + self.max_tac_change))
-        return np.where(holds, held, tac)
+    def __call__(
+        self, quota: Floats, last: Floats, outlook: Outlook, b_trigger: float | None, biomass: Floats | None
+    ) -> Floats:
+        """`biomass` is what the rule compared with `b_trigger`, if that was not the TAC year's SSB."""
+        up = self.max_tac_change if self.max_tac_increase is None else self.max_tac_increase
+        down = self.max_tac_change if self.max_tac_decrease is None else self.max_tac_decrease
+        if up is None and down is None:
+            return quota
+        held = np.clip(quota, None if down is None else last * (1.0 - down), None if up is None else last * (1.0 + up))
+        return np.where((last > 0.0) & ~self._lifted(outlook, b_trigger, biomass), held, quota)
+
+    def _lifted(self, outlook: Outlook, b_trigger: float | None, biomass: Floats | None) -> Flags | np.bool_:
+        if not b_trigger or self.lift_limit == "never":
+            return np.False_
+        if self.lift_limit == "rule" and biomass is not None:
+            return biomass < b_trigger
+        who, cure = f"hcr.lift_limit={self.lift_limit}", "Set hcr.lift_limit=never"
+        lifted: Flags = read(outlook, "ssb", who, cure) < b_trigger
+        if self.lift_limit == "either_year":
+            lifted = lifted | (read(outlook, "ssb_now", who, cure) < b_trigger)
+        return lifted

@@ -5,6 +5,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from hcr.errors import PlanError
+
 Floats = NDArray[np.floating[Any]]
 Flags = NDArray[np.bool_]
 
@@ -48,3 +50,14 @@ class Outlook(Protocol):
 
     def biomass(self, first_age: int, *, now: bool = False) -> Floats:
         """Biomass from `first_age` up, on 1 January of the TAC year or of the current one."""
+
+
+def read(outlook: Outlook, name: str, who: str, cure: str) -> Any:
+    """A member of the outlook. Estimators without ages lack most of them, which is refused with the cure."""
+    member = getattr(outlook, name, None)
+    if member is None:
+        raise PlanError(
+            f"{who} needs the forecast's {name}, which this estimator does not give. "
+            f"{cure}, or choose an estimator with ages, such as sam."
+        )
+    return member

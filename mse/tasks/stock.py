@@ -1,11 +1,20 @@
 """The keys of `stock`, and reading the data that they name."""
 
-from dataclasses import dataclass
+import contextlib
+import csv
+import json
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
+from mse.tasks.build import build
 from operating_models.data import Stock
 from operating_models.data.folder import BUNDLED, read_stock
-from operating_models.errors import require
+from operating_models.errors import InputError, require
+
+POINTS = ("b_lim", "b_pa", "b_trigger", "f_lim", "f_pa", "f_msy")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,23 +26,76 @@ class StockSettings:
     source: str | None = None  # a preset's own data, used unless `data` is given
     credit: str = ""  # shown in reports
     fbar: tuple[int, int] | None = None  # the ages of mean F; None is model.cfg's fbarRange
-    b_lim: float | None = None
-    b_pa: float | None = None
-    b_trigger: float | None = None
-    f_lim: float | None = None
-    f_pa: float | None = None
-    f_msy: float | None = None
+    plus_group: int | None = None  # gather this age and all older ones; None keeps the ages of the data
+    refpoints: Path | None = None  # the folder of a task=refpoints run, whose points replace the preset's
+    b_lim: float | None = None  # the SSB against which risk is measured
+    b_pa: float | None = None  # the precautionary SSB
+    b_trigger: float | None = None  # MSY Btrigger, the default of hcr.b_trigger
+    f_lim: float | None = None  # the F that leads to b_lim
+    f_pa: float | None = None  # the precautionary F
+    f_msy: float | None = None  # the default of hcr.f_target
     tac: float | None = None  # in the year after the last catches; None is the catch at status-quo F
 
     def __post_init__(self) -> None:
-        for key in ("b_lim", "b_pa", "b_trigger", "f_lim", "f_pa", "f_msy"):
+        for key in POINTS:
             value = getattr(self, key)
             require(value is None or value > 0, f"{key} must be above 0, got {value}.")
         require(self.tac is None or self.tac >= 0, f"tac must be 0 or more, got {self.tac}.")
-        require(self.data or self.source, "data is not set. Name the folder of Lowestoft files: stock.data=DIR.")
 
     def folder(self) -> Path:
+        require(self.data or self.source, "stock.data is not set. Name the folder of Lowestoft files: stock.data=DIR.")
         return self.data.expanduser() if self.data else BUNDLED / str(self.source)
 
     def read(self) -> Stock:
-        return read_stock(self.folder(), fbar=self.fbar, name=self.name)
+        stock = read_stock(self.folder(), fbar=self.fbar, name=self.name, plus_group=self.plus_group)
+        if (path := self.refpoints_file()) and stock.fbar:
+            _check_fbar(path.with_name("run.json"), stock.fbar)
+        return stock
+
+    def refpoints_file(self) -> Path | None:
+        path = self.refpoints.expanduser() if self.refpoints else None
+        return path if path is None or path.is_file() else path / "refpoints.csv"
+
+
+def build_stock(values: Mapping[str, Any], typed: Collection[str]) -> StockSettings:
+    """With `refpoints`, all points come from there, but for the keys that the user `typed`, such as stock.b_lim."""
+    settings = build(StockSettings, values, "stock", "a stock")
+    if (path := settings.refpoints_file()) is None:
+        return settings
+    found = _read_points(path)
+    points: dict[str, Any] = {name: found.get(name) for name in POINTS if f"stock.{name}" not in typed}
+    return replace(settings, **points)
+
+
+def _read_points(path: Path) -> dict[str, float]:
+    """A point without a value, which the run could not find, is left out."""
+    cure = "Set stock.refpoints to the folder that task=refpoints wrote."
+    require(path.is_file(), f"{path} does not exist. {cure}")
+    rows = csv.DictReader(path.read_text(encoding="utf-8-sig", errors="replace").splitlines())
+    require({"name", "value"} <= set(rows.fieldnames or ()), f"{path} needs the columns name and value. {cure}")
+    points: dict[str, float] = {}
+    for row in rows:
+        name, text, where = row["name"].strip(), (row["value"] or "").strip(), f"{path}, line {rows.line_num}"
+        if name not in POINTS or text.lower() in ("", "na", "nan"):
+            continue
+        require(name not in points, f"{where}: {name} is given twice. Remove one.")
+        require(None not in row, f"{where}: there are more values than columns. Write numbers without commas.")
+        try:
+            points[name] = float(text)
+        except ValueError:
+            raise InputError(f"{where}: {name} is '{text}'. Write a number.") from None
+        require(0 < points[name] < math.inf, f"{where}: {name} is {text}. It must be finite and above 0.")
+    require(points, f"{path} gives none of {', '.join(POINTS)}. {cure}")
+    return points
+
+
+def _check_fbar(run: Path, fbar: tuple[int, int]) -> None:
+    """Reference Fs hold only for the ages that they were worked out for. A table made by hand has no run.json."""
+    theirs = None
+    with contextlib.suppress(OSError, ValueError, AttributeError):
+        theirs = json.loads(run.read_text(encoding="utf-8")).get("fbar")
+    require(
+        theirs is None or theirs == list(fbar),
+        f"{run}: these reference points are for mean F over ages {theirs}, but the stock's ages are {list(fbar)}. "
+        "Run task=refpoints again for this stock, or set stock.fbar.",
+    )

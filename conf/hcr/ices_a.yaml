@@ -1,0 +1,2 @@
+# ICES rule A, the same as ices.
+_target_: hcr.HockeyStick

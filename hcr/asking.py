@@ -1,0 +1,71 @@
+"""Put the question to a rule, whoever wrote it, and check its answer."""
+
+import inspect
+import traceback
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hcr.advice import Advice
+from hcr.errors import PlanError
+from hcr.outlook import Floats, Outlook, read
+
+Rule = Callable[[Any], Floats | Advice]
+"""Takes the `Outlook`, or just the TAC year's SSB if its argument is named `ssb`. Returns F, or an `Advice`."""
+
+_CURE = "Choose a rule that suits it"
+
+
+def ask(rule: Rule, outlook: Outlook, count: int) -> Advice:
+    """The rule's answer for `count` replicates. Its TAC is not a number where it has none."""
+    who = f"The rule {getattr(rule, '__name__', type(rule).__name__)}"
+    takes_ssb = next(iter(inspect.signature(rule).parameters), None) == "ssb"
+    try:
+        answer = rule(read(outlook, "ssb", who, _CURE).copy() if takes_ssb else outlook)
+    except PlanError:
+        raise
+    except Exception as error:
+        if isinstance(error, AttributeError) and error.obj is outlook and hasattr(Outlook, str(error.name)):
+            read(outlook, str(error.name), who, _CURE)
+        raise PlanError(f"{who} failed in {getattr(outlook, 'year', 'the loop')}: {_explain(error)}") from error
+    if isinstance(answer, Advice):
+        if answer.by_effort or answer.effort is not None or answer.allowed_catch is not None:
+            raise PlanError(f"{who} may set only tac, f and biomass in its Advice. For effort, add hcr.control=effort.")
+        arrays: dict[str, Any] = {
+            key: _per_replicate(value, count, who)
+            for key in ("tac", "f", "biomass")
+            if (value := getattr(answer, key)) is not None or key == "tac"
+        }
+        return replace(answer, **arrays)
+    f = _per_replicate(answer, count, who)
+    return Advice(tac=np.where(f >= 0.0, read(outlook, "catch_at", who, _CURE)(f), np.nan), f=f)
+
+
+def _per_replicate(answer: object, count: int, who: str) -> Floats:
+    try:
+        values = np.asarray(answer)
+    except ValueError:
+        values = np.asarray(None)
+    if values.dtype.kind not in "fiu" or values.shape not in ((), (count,)):
+        found = f"an array of {values.dtype}, shape {values.shape}" if isinstance(answer, np.ndarray) else repr(answer)
+        raise PlanError(
+            f"{who} returned {found[:60]}. Return one F for each replicate, in an array shaped like ssb, "
+            "or hcr.Advice(tac=...)."
+        )
+    return np.broadcast_to(values.astype(float), (count,))
+
+
+def _explain(error: Exception) -> str:
+    """The error, and the last line of the rule's own file that it passed."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    ours = str(Path(__file__).parent.parent / "mse")
+    frames = [frame for frame in frames if not frame.filename.startswith(ours)]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    where = f"{Path(own[-1].filename).name}, line {own[-1].lineno}: " if own else ""
+    hint = ""
+    if "truth value of an array" in str(error) or "converted to Python scalars" in str(error):
+        hint = " A rule gets all replicates at once: use np.where, np.minimum and np.exp for if, min and math.exp."
+    return f"{where}{type(error).__name__}: {str(error).rstrip('.')}.{hint}"

@@ -1,0 +1,56 @@
+"""Banking and borrowing: quota that the fleet moves from one year to the next."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hcr.outlook import Flags, Floats, Outlook, read
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transfers:
+    """The fleet banks part of the first advised TAC, borrows on the second, and so on in turn."""
+
+    banking: float = 0.0  # the share of every odd TAC that is left for the next year
+    borrowing: float = 0.0  # the share of every even TAC that is taken on top, and paid back the next year
+    suspend_transfers: Literal["b_trigger", "precautionary", "never"] = "b_trigger"  # when no new ones are made
+    b_pa: float | None = None  # tonnes, for suspend_transfers=precautionary; None is the stock's
+    f_pa: float | None = None  # for suspend_transfers=precautionary; None is the stock's
+
+    def __post_init__(self) -> None:
+        for key in ("banking", "borrowing"):
+            if not 0 <= getattr(self, key) <= 1:
+                raise ValueError(f"{key} must be a share from 0 to 1 (0.1 is 10%), got {getattr(self, key)}.")
+        for key in ("b_pa", "f_pa"):
+            value = getattr(self, key)
+            if self.suspend_transfers != "precautionary":
+                if value is not None:
+                    raise ValueError(f"{key} is used only with hcr.suspend_transfers=precautionary. Add that too.")
+            elif value is None or not 0 < value < np.inf:
+                raise ValueError(f"{key} must be given, and above 0, for hcr.suspend_transfers=precautionary.")
+
+    def __bool__(self) -> bool:
+        return bool(self.banking or self.borrowing)
+
+    def suspended(
+        self, outlook: Outlook, f: Floats | None, b_trigger: float | None, biomass: Floats | None
+    ) -> Flags | np.bool_:
+        """Where the stock's state forbids a new transfer. `f` is the F that the TAC stands for."""
+        who, cure = f"hcr.suspend_transfers={self.suspend_transfers}", "Set hcr.suspend_transfers=never"
+        stop: Flags | np.bool_ = np.False_
+        if self.suspend_transfers == "b_trigger" and b_trigger:
+            stop = (read(outlook, "ssb", who, cure) if biomass is None else biomass) < b_trigger
+        elif self.suspend_transfers == "precautionary":
+            after = read(outlook, "ssb_after", who, cure)(f)
+            stop = (outlook.ssb < self.b_pa) & ((np.asarray(f) > self.f_pa) | (after < self.b_pa))  # type: ignore[operator]
+        return stop
+
+    def settle(self, quota: Floats, balance: Floats, turn: int, free: Flags) -> tuple[Floats, Floats]:
+        """What may be taken this year, and the balance carried on. Turns count from 0.
+
+        A debt larger than the quota closes the fishery, and the rest of it is carried on.
+        """
+        banked = np.where(free, quota * (-self.borrowing if turn % 2 else self.banking), 0.0)
+        allowed = quota + balance - banked
+        return np.maximum(allowed, 0.0), banked + np.minimum(allowed, 0.0)
