@@ -1,0 +1,2 @@
+# Gudmundsson's time-series analysis.
+_target_: mse.assessment.tsa.Tsa

@@ -1,0 +1,56 @@
+"""The yearly refit: each replicate starts from its own fit of last year, and is fitted afresh if that fails."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.assessment.refit import Refit
+from mse.assessment.statistical.formulation import Point, formulation
+from mse.assessment.statistical.settings import StatisticalModel
+from mse.numerics import laplace, optimum
+from operating_models.data import Stock
+
+EVALUATIONS = 200  # a warm refit that needs more is retried cold
+
+
+@dataclass(frozen=True, eq=False)
+class WarmRefitter:
+    """The fit to the real data, from which every replicate sets out."""
+
+    settings: StatisticalModel
+    base: Point
+
+    def begin(self, replicates: int) -> Callable[[Stock], Refit]:
+        return _Chunk(self.settings, Point(*(np.repeat(row, replicates, axis=0) for row in vars(self.base).values())))
+
+
+@dataclass
+class _Chunk:
+    settings: StatisticalModel
+    last: Point
+
+    def __call__(self, observed: Stock) -> Refit:
+        model, tolerance = formulation(self.settings, observed), self.settings.tolerance
+        begin, data = model.extend(self.last, observed), model.data(observed)
+        data = np.broadcast_to(data, (len(begin.parameters), data.shape[-1]))
+        end = laplace.minimise(
+            model.program, data, begin.parameters, begin.states, begin.inverse_hessian,
+            gain=tolerance, decrement=0.01 * tolerance, evaluations=EVALUATIONS,
+        )  # fmt: skip
+        ok = _settled(end, tolerance)
+        retried = ~ok
+        for row in np.flatnonzero(retried):
+            cold = optimum.descend(model.program, data[row], *model.start(observed.replicates(row)), tolerance, None)
+            settled = _settled(cold, tolerance)
+            ok[row] = settled.any()
+            source, at = (cold, np.argmin(np.where(settled, cold.value, np.inf))) if ok[row] else (begin, row)
+            for name in vars(begin):  # after a failure, next year starts from the last fit that converged
+                getattr(end, name)[row] = getattr(source, name)[at]
+        self.last = Point(end.parameters, end.states, end.inverse_hessian)
+        n, f = model.natural(data, end.parameters, end.states)
+        return Refit(n=n, f=f, ok=ok, retried=retried)
+
+
+def _settled(end: laplace.Result, tolerance: float) -> np.typing.NDArray[np.bool_]:
+    return (np.abs(end.gain) <= tolerance) & np.isfinite(end.value)

@@ -1,0 +1,65 @@
+"""The keys that SCAA and TSA have in common."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import numpy as np
+
+from mse.assessment.fbar import with_fbar
+from mse.assessment.refit import AgeModel
+from mse.assessment.sam.fleets import Fleet, check_data
+from operating_models.data import Stock
+from operating_models.errors import require
+
+if TYPE_CHECKING:
+    from mse.assessment.statistical.formulation import Formulation
+
+_TREATMENTS = {"ssb": 0, "fishable_biomass": 2, "biomass": 5}  # SAM's codes, by which the data are checked
+
+
+@dataclass(frozen=True, kw_only=True)
+class StatisticalModel(AgeModel):
+    """A model that minimises an objective over catches and surveys at age."""
+
+    name: ClassVar[str]
+
+    flat_age: int | None = None  # selectivity is the same from this age up; None is two thirds of the way up the ages
+    survey_flat_age: int | None = None  # the same for the surveys; None is flat_age
+    biomass_index: Literal["ssb", "biomass", "fishable_biomass"] | None = None  # what a survey without ages measures
+    tolerance: float = 1e-4  # a refit in the loop stops when it expects to lower the objective by less than this
+
+    def __post_init__(self) -> None:
+        require(1e-9 <= self.tolerance <= 1, f"tolerance must be from 1e-9 to 1, got {self.tolerance}.")
+
+    @abstractmethod
+    def formulate(self, stock: Stock) -> Formulation:
+        """The model for data of this shape."""
+
+    def check(self, stock: Stock) -> Stock:
+        """Refuse what the model cannot fit, without fitting. The stock gets its `fbar`."""
+        unaged = [survey.name for survey in stock.surveys if survey.first_age is None]
+        require(
+            self.biomass_index or not unaged,
+            f"{stock.file('survey')}: {' and '.join(unaged)} has no ages, so {self.name} must be told what it "
+            "measures. Set estimator.biomass_index to ssb, biomass or fishable_biomass.",
+        )
+        require(
+            unaged or not self.biomass_index,
+            f"estimator.biomass_index is set, but every survey of {stock.name} has ages. Leave it out.",
+        )
+        check_data(stock, np.full(len(stock.surveys) + 1, _TREATMENTS[self.biomass_index or "ssb"]))
+        for key, age in (("flat_age", self.flat_age), ("survey_flat_age", self.survey_flat_age)):
+            require(
+                age is None or stock.first_age <= age <= stock.last_age,
+                f"estimator.{key} is {age}. Give an age from {stock.first_age} to {stock.last_age}.",
+            )
+        return with_fbar(stock)
+
+    def flat_column(self, stock: Stock, fleet: Fleet) -> int:
+        """Which of the fleet's own columns is the first with flat selectivity."""
+        age = self.survey_flat_age if fleet.number and self.survey_flat_age is not None else self.flat_age
+        column = round(2 * (len(stock.ages) - 1) / 3) if age is None else age - stock.first_age
+        return int(np.clip(column - fleet.columns.start, 0, fleet.width - 1))

@@ -1,0 +1,117 @@
+"""A fit of the time-series analysis."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mse.assessment.fit import Check
+from mse.assessment.fitted import fleet_tables, frame, residual_table
+from mse.assessment.statistical.fit import StatisticalFit
+from mse.assessment.tsa.kalman import Filtered, kalman_filter
+from mse.assessment.tsa.model import LEAST_SD, TsaModel
+from mse.assessment.tsa.settings import Tsa
+from mse.assessment.tsa.system import System
+from operating_models.arrays import Floats
+from operating_models.history import History
+from operating_models.streams import Streams
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class TsaFit(StatisticalFit):
+    """Parameters by maximum likelihood, and the smoothed states."""
+
+    model = "TSA"
+    captions = {"noise": "Standard deviations, on the log scale, of what lasts one year: in F, and in each fleet."}
+    jitter = 0.1
+    simpler = "Name fewer shapes in estimator.permanent and estimator.transitory, or set estimator.survival_sd=null."
+    settings: Tsa
+    formulation: TsaModel
+
+    @property
+    def plus_group(self) -> bool:  # type: ignore[override]
+        return self.settings.plus_group
+
+    @property
+    def system(self) -> System:
+        return System(self.formulation, self.optimum.parameters)
+
+    def filtered(self, *, follow: bool = False) -> Filtered:
+        """The extended Kalman filter at the estimated parameters."""
+        return kalman_filter(self.system, self.stock, self.n, self.f, follow=follow)
+
+    def year_covariance(self) -> Floats:
+        model = self.formulation
+        places = model.by_year(np.arange(len(self.optimum.states)))[:, model.first_f :]
+        return self.optimum.state_covariance(np.c_[places[:, 1::2], places[:, ::2]])
+
+    def parameters(self) -> pd.DataFrame:
+        """Standard deviations and correlations are on their own scales."""
+        table, names = super().parameters(), np.array([name for name, _ in self.formulation.names])
+        floored, linked = self.formulation.deviations & (names != "sd_transitory"), names == "correlation"
+        table.loc[self.formulation.deviations, "estimate"] = table.estimate.abs()
+        table.loc[floored, "estimate"] = np.hypot(LEAST_SD, table.estimate)
+        table.loc[linked, "estimate"] = np.tanh(table.estimate)
+        table.loc[linked, "sd"] = table.sd * (1.0 - table.estimate**2)
+        return table
+
+    def noise(self) -> pd.DataFrame:
+        """A row per source and age. A survey without ages has the age -1."""
+        rows = [("F", *each) for each in zip(self.stock.ages, np.diag(self.system.f_covariance()), strict=True)]
+        for fleet, (name, _, ages, values) in zip(self.formulation.fleets, fleet_tables(self.stock), strict=True):
+            if (values > 0.0).any():
+                rows += [(name, *each) for each in zip(ages, np.diag(self.system.error_covariance(fleet)), strict=True)]
+        return frame([(name, age, np.sqrt(variance)) for name, age, variance in rows], columns=["source", "age", "sd"])
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return super().tables() | {"noise": self.noise()}
+
+    def fitted(self) -> pd.DataFrame:
+        """Fitted values are from the smoothed states, and residuals are the filter's standardised prediction errors."""
+        fleets, innovations = [], self.filtered(follow=True).innovations
+        for fleet, table in zip(self.formulation.fleets, fleet_tables(self.stock), strict=True):
+            if fleet.length:
+                at = self.n[fleet.rows], self.f[fleet.rows], self.stock.biology.rows(fleet.rows)
+                drift = [self.system.log_q(fleet, row) - self.system.log_q(fleet, 0) for row in range(fleet.length)]
+                fleets.append((*table, self.system.gear(fleet, 0).predict(*at) + drift, innovations[fleet.number]))
+        return residual_table(fleets)
+
+    def own_checks(self) -> list[Check]:
+        try:
+            with np.errstate(all="ignore"):
+                plain = self.filtered()
+                gap = np.log(self.quantities(plain.n, plain.f)["ssb"] / self.quantities(self.n, self.f)["ssb"])[-1]
+        except np.linalg.LinAlgError:
+            gap = np.nan
+        found = f"is {np.expm1(gap):+.1%} off the fit's" if np.isfinite(gap) else "is not finite"
+        zeros = sum(int(np.sum(values == 0.0)) for *_, values in fleet_tables(self.stock))
+        return [
+            Check.of(
+                "Kalman filter",
+                abs(gap) < self.log_errors["ssb"][-1],
+                f"SSB in {self.years[-1]} from one pass of the extended Kalman filter {found}.",
+                "That is more than its standard error, so the model is far from linear here and the intervals are "
+                "rough. Compare with another estimator.",
+            ),
+            Check.of(
+                "Zeros",
+                not zeros,
+                f"Values of 0 have no logarithm and count as missing: there are {zeros}."
+                if zeros
+                else "No value is 0.",
+                "If they are true zeros, the fit is too high at those ages. estimator=scaa uses them.",
+            ),
+        ]
+
+    def history(self, streams: Streams, *, uncertain: bool = True) -> History:
+        """Parameters and states are drawn jointly. A catchability with a trend stays at its last value."""
+        vectors, n, f = self.draws(streams, uncertain)
+        system = System(self.formulation, vectors)
+        gears = tuple(
+            system.gear(fleet, fleet.length - 1) if (fleet.values(self.stock) > 0.0).any() else None
+            for fleet in self.formulation.fleets
+        )
+        return History(n=n, f=f, survival_sd=system.survival_sd(), gears=gears, plus_group=self.plus_group)
