@@ -85,27 +85,35 @@ class Equations:
         rows = rows or self.years
         return self.data((rows, len(self.stock.ages)), lambda stock: read(stock.biology)[..., :rows, :])
 
-    def f_process(self) -> Expr:
+    def process(self) -> Expr:
+        """For each year after the first, the negative log density of its states given the earlier ones."""
+        return self._f_process() + self._n_process()
+
+    def first_year(self) -> float:
+        """The first year's states have a flat prior. Under corFlag 3 it is flat in the level and the deviations."""
+        return math.log(self.config.f_states) if self.config.corFlag == 3 else 0.0
+
+    def _f_process(self) -> Expr:
         config, theta, log_f = self.config, self.theta, self.log_f
         if config.corFlag == 3:
             level = (log_f.sum(1) / config.f_states).node()
             rest, alpha = (log_f[:, :-1] - level[:, None]).node(), theta["sepFalpha"]
             rho, log_sd = tanh(theta["sepFlogitRho"]), theta["sepFlogSd"]
             return (
-                normal(rest[1:] - rho[0] * rest[:-1] - alpha[:-1], log_sd[0]).sum()
-                + normal(level[1:] - rho[1] * level[:-1] + alpha[-1], log_sd[1]).sum()
-                + self.years * math.log(config.f_states)
+                normal(rest[1:] - rho[0] * rest[:-1] - alpha[:-1], log_sd[0]).sum(-1)
+                + normal(level[1:] - rho[1] * level[:-1] + alpha[-1], log_sd[1])
+                + math.log(config.f_states)
             )
         steps, log_sd = log_f[1:] - log_f[:-1], covariance.f_log_sd(config, theta)
         if config.corFlag == 0 or config.f_states == 1:
-            return normal(steps, log_sd).sum()
+            return normal(steps, log_sd).sum(-1)
         if config.corFlag == 2:
             terms = gaussian.chain(steps * exp(-log_sd), covariance.f_rho(config, theta))
         else:
             terms = gaussian.correlated(steps * exp(-log_sd), covariance.f_correlation(config, theta))
-        return terms.sum() + (self.years - 1) * log_sd.sum()
+        return terms.sum(-1) + log_sd.sum().node()
 
-    def n_process(self) -> Expr:
+    def _n_process(self) -> Expr:
         config, later = self.config, np.arange(1, self.years)
         parents = np.maximum(later - self.stock.first_age, 0)
         recruits = log_recruits(
@@ -118,7 +126,7 @@ class Equations:
         alive = (self.log_n - self.z)[:-1]
         oldest = log_sum_exp(alive[:, -2:]) if config.maxAgePlusGroup[0] else alive[:, -2]
         expected = concatenate([recruits[:, None], alive[:, :-2], oldest[:, None]], axis=1)
-        return normal(self.log_n[1:] - expected, self.theta["logSdLogN"][config.keyVarLogN]).sum()
+        return normal(self.log_n[1:] - expected, self.theta["logSdLogN"][config.keyVarLogN]).sum(-1)
 
     def predicted(self, fleet: Fleet) -> Expr:
         """The log observations of a fleet without error, by its own years and ages."""

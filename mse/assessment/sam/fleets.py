@@ -41,13 +41,13 @@ class Fleet:
         return stock.surveys[self.number - 1].index if self.number else stock.catch
 
 
-def fleets_of(stock: Stock) -> list[Fleet]:
+def fleets_of(stock: Stock, model: str = "SAM") -> list[Fleet]:
     fleets = [Fleet(0, "catch", True, slice(0, len(stock.years)), slice(0, len(stock.ages)), 0.0)]
     for survey in stock.surveys:
         where = f"{stock.file('survey')}: {survey.name}"
         require(
             survey.first_year >= stock.first_year,
-            f"{where} starts in {survey.first_year}, before the catches ({stock.first_year}), which SAM does not "
+            f"{where} starts in {survey.first_year}, before the catches ({stock.first_year}), which {model} does not "
             "support. Remove its earlier years.",
         )
         column = 0 if survey.first_age is None else survey.first_age - stock.first_age
@@ -68,12 +68,12 @@ def model_years(stock: Stock) -> int:
     return max(int(fleet.rows.stop) for fleet in fleets_of(stock))
 
 
-def check_data(stock: Stock, treatments: Ints) -> None:
+def check_data(stock: Stock, treatments: Ints, model: str = "SAM") -> None:
     """Refuse data that leave the model undefined."""
-    years, fleets = model_years(stock), fleets_of(stock)
+    fleets, years = fleets_of(stock, model), model_years(stock)
     require(
         len(stock.years) >= 4 and len(stock.ages) >= 2,
-        f"{stock.file('cn')}: SAM needs at least 4 years and 2 ages. Add data, or use a data-limited method.",
+        f"{stock.file('cn')}: {model} needs at least 4 years and 2 ages. Add data, or use a data-limited method.",
     )
     require((stock.catch > 0.0).any(), f"{stock.file('cn')} has no catch above 0. Check the file.")
     require(
@@ -91,11 +91,11 @@ def check_data(stock: Stock, treatments: Ints) -> None:
         require(
             not len(gaps),
             f"{stock.file(TABLE_NAMES[field])} lacks a value for {', '.join(map(str, stock.first_year + gaps))}. "
-            "SAM needs it at every age, in every year with a catch or a survey. Complete the table.",
+            f"{model} needs it at every age, in every year with a catch or a survey. Complete the table.",
         )
     for fleet in by_weight:
         require(
             not (fleet.values(stock)[max(len(stock.years) - fleet.rows.start, 0) :] > 0.0).any(),
-            f"{stock.file('survey')}: {fleet.name} has a value after the last catch year, where its keyBiomassTreat "
-            "is not defined. Remove that row.",
+            f"{stock.file('survey')}: {fleet.name} has a value after the last catch year, where an index of "
+            "the catch or of fishable biomass is not defined. Remove that row.",
         )

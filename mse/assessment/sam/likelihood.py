@@ -115,7 +115,7 @@ def build_model(stock: Stock, config: Config, weights: Weights, real: Stock | No
     equations = equations_of(
         stock, config, graph.parameters(parameters.size_of(parameters.layout(config, fleets_of(stock))))
     )
-    terms, offsets = [equations.f_process(), equations.n_process()], list[Expr]()
+    terms, offsets = [equations.process().sum() + equations.first_year()], list[Expr]()
     for fleet in equations.fleets:
         if fleet.length:
             _add_fleet(equations, weights, fleet, fleet.values(real or stock), terms, offsets)

@@ -66,7 +66,9 @@ def one_step_ahead(
     predicted = [equations.predicted(fleet) for fleet in fleets]
     log_sds = [log_sd_of(equations, weights, fleet, each) for fleet, each in zip(fleets, predicted, strict=True)]
     first = equations.log_n[0] if config.corFlag == 3 else equations.states[0]
-    joint = equations.f_process() + equations.n_process() + normal(first, VAGUE_PRIOR).sum()
+    process, pinned = equations.process(), normal(equations.states - np.hstack([log_n, log_f]), 0.0)[1:].sum(-1)
+    reached = graph.data(equations.years - 1)  # the later years would integrate to 1, so they are cut loose
+    joint = (process.node() * reached + pinned.node() * (1.0 - reached)).sum() + normal(first, VAGUE_PRIOR).sum()
     cells, starts = [], [np.hstack([log_n, log_f]).ravel()]
     for fleet, prediction, log_sd in zip(fleets, predicted, log_sds, strict=True):
         _, years, ages, values = tables[fleet.number]
@@ -92,9 +94,15 @@ def one_step_ahead(
     nll, slope = np.empty((2, len(order) + 1))
     for begin in range(0, len(order) + 1, _ROWS):
         count = np.arange(begin, min(begin + _ROWS, len(order) + 1))
-        at = laplace.evaluate(
-            model.program, np.hstack([np.tile(data, (len(count), 1)), turn < count[:, None]]), observed, states
+        now = np.append(stock.first_year, year[order])[count, None]
+        rows = np.hstack(
+            [
+                np.tile(data, (len(count), 1)),
+                stock.first_year + np.arange(1, equations.years) <= now,
+                turn < count[:, None],
+            ]
         )
+        at = laplace.evaluate(model.program, rows, observed, states)
         nll[count], slope[count] = at.value, at.gradient[np.arange(len(count)), order[count - 1]]
     with np.errstate(all="ignore"):
         slope = slope[1:]
