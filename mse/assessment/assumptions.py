@@ -54,7 +54,10 @@ class Assumptions:
         length, columns = n.shape[-2], stock.fbar_columns
         usual = stock.biology.mean(self.rows("biology_years", stock, length))
         pattern = f[..., self.rows("selectivity_years", stock, length), :]
-        selectivity, recruits = selectivity_of(total(pattern.swapaxes(-1, -2)), columns), self.recruits(stock, n)
+        latest = _latest_fished(f, columns)
+        selectivity = selectivity_of(_or_else(total(pattern.swapaxes(-1, -2)), latest, columns), columns)
+        n = with_unseen_cohorts(stock, n)
+        recruits = self.recruits(stock, n)
         entered = like_sam if self.survival_m is None else self.survival_m == "year_entered"
 
         def assume(year: int) -> Assumed:
@@ -68,8 +71,39 @@ class Assumptions:
             year=year,
             first_age=stock.first_age,
             n=n[..., -1, :],
-            selectivity=selectivity_of(f[..., -1, :], columns),
+            selectivity=selectivity_of(latest, columns),
             biology=assume(year).biology,
             assume=assume,
             plus_group=plus_group,
         )
+
+
+def with_unseen_cohorts(stock: Stock, n: Floats) -> Floats:
+    """A VPA leaves a young cohort empty until it is caught or surveyed. Give each such one the mean recruitment.
+
+    That is the geometric mean of the ten year classes before them.
+    """
+    if n[..., -1, 0].all():
+        return n
+    n, length = n.copy(), n.shape[-2]
+    unseen = np.cumprod(n[..., -1, : min(n.shape[-1], length) - 1] == 0.0, axis=-1).sum(axis=-1)
+    back = np.arange(length)[::-1] - unseen[..., None]
+    known = (back >= 0) & (back < 10) & (n[..., 0] > 0.0)
+    usual = np.exp(total(np.log(np.where(known, n[..., 0], 1.0))) / total(known))
+    for cohort in range(int(unseen.max())):
+        alive = usual
+        for age, row in enumerate(range(length - 1 - cohort, length)):
+            n[..., row, age] = np.where(cohort < unseen, alive, n[..., row, age])
+            if row < length - 1:
+                alive = alive * np.exp(-stock.biology.natural_mortality[..., row, age])
+    return n
+
+
+def _latest_fished(f: Floats, columns: slice) -> Floats:
+    """F at age in the last year that was not closed."""
+    back = np.argmax(f[..., ::-1, columns].any(axis=-1), axis=-1)
+    return np.take_along_axis(f, (f.shape[-2] - 1 - back)[..., None, None], axis=-2)[..., 0, :]
+
+
+def _or_else(f: Floats, other: Floats, columns: slice) -> Floats:
+    return np.where(f[..., columns].any(axis=-1, keepdims=True), f, other)

@@ -1,0 +1,1 @@
+"""What the tuned virtual population analyses, XSA and ADAPT, have in common."""

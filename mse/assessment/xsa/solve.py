@@ -1,0 +1,124 @@
+"""From a stock to XSA's kernel and back, for one set of data or many."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mse.assessment.refit import Refit
+from mse.assessment.vpa.registers import in_registers
+from mse.assessment.xsa.passes import PROPORTIONAL_PASSES, Controls, Work, iterate
+from mse.assessment.xsa.tuning import Tuning
+from operating_models import population
+from operating_models.arrays import Flags, Floats
+from operating_models.data import Stock
+
+if TYPE_CHECKING:
+    from mse.assessment.xsa.settings import Xsa
+
+
+def solve(
+    stock: Stock, xsa: Xsa, tuning: Tuning, outputs: Sequence[str] = (), held: Floats | None = None
+) -> dict[str, Floats]:
+    """N and F with the plus group, the `updated` survivors and any other arrays of `Work`, each by replicate.
+
+    With `held` survivors, the indices are calibrated to those and nothing is iterated.
+    """
+    indices, years, ages = tuning.indices, len(stock.years), len(stock.ages) - 1
+    taper = tuning.taper[tuning.taper > 0.0]
+    logs = indices.logs[..., -len(taper) :].reshape(-1, len(indices), len(taper))
+    present = np.isfinite(logs)
+    anywhere = present.any(axis=0)
+    controls = Controls(
+        ages=ages,
+        years=years,
+        taper=taper,
+        column=indices.column,
+        anchor=tuning.anchor,
+        power=tuning.power.astype(np.int64),
+        start=indices.start,
+        span=indices.span,
+        begin=anywhere.argmax(axis=1),
+        end=(len(taper) - anywhere[:, ::-1].argmax(axis=1)) * anywhere.any(axis=1),
+        recruiting=max(xsa.rage - stock.first_age + 1, 0) if xsa.shk_n else 0,
+        f_weight=xsa.fse**-2.0 if xsa.shk_f and xsa.fse > 0.0 else 0.0,
+        shk_yrs=min(xsa.shk_yrs, years),
+        shk_ages=min(xsa.shk_ages, ages),
+        least_variance=max(xsa.min_nse**2, 1e-20),
+        exact=bool(xsa.vpa),
+        maxit=int(xsa.maxit),
+        tol=float(xsa.tol),
+        hold=False,
+    )
+    catch, m = stock.catch[..., :-1], stock.biology.natural_mortality[..., :years, :]
+    start = np.maximum(np.concatenate([catch[..., :-1, -1], catch[..., -1, ::-1]], axis=-1), 1.0)
+    if held is not None:
+        start, controls = held, controls._replace(hold=True, maxit=PROPORTIONAL_PASSES + 1, tol=-1.0)
+    inputs = {
+        "catch": catch,
+        "m": m[..., :-1],
+        "log_index": np.where(present, logs, 0.0),
+        "tau": present * taper,
+        "used": tuning.used,
+        "lined": tuning.lined,
+        "survivors": start,
+    }
+    shapes = _shapes(years, ages, len(indices), len(taper))
+    found = in_registers(iterate, controls, shapes, inputs, ("n", "f", "updated", *outputs), len(logs))
+    found["n"], found["f"] = _with_plus_group(found["n"], found["f"], stock.catch[..., -1], m)
+    return found
+
+
+def sound(found: dict[str, Floats]) -> Flags:
+    """Which replicates ended with numbers that can be used."""
+    finite = np.isfinite(found["n"] + found["f"]).all(axis=(1, 2)) & np.isfinite(found["updated"]).all(axis=1)
+    return np.asarray(finite & found["n"][:, -1].any(axis=1))
+
+
+def _shapes(years: int, ages: int, series: int, reach: int) -> Work:
+    groups = {
+        "catch m half_growth n log_n f z_ahead unfished": (years, ages),
+        "log_index tau u log_estimate variance weight": (series, reach),
+        "used lined intercept slope": (series,),
+        "survivors updated sum sum_weights f_estimate": (years + ages - 1,),
+        "n_estimate n_weight": (ages,),
+        "last_f": (2, ages),
+        "passes change": (),
+    }
+    return Work(**{name: shape for names, shape in groups.items() for name in names.split()})
+
+
+def _with_plus_group(n: Floats, f: Floats, catch: Floats, m: Floats) -> tuple[Floats, Floats]:
+    """The plus group is what its catch implies at the F of the oldest true age, or else of the age before.
+
+    Where neither was fished the catch says nothing, and it is made of last year's survivors.
+    """
+    f_plus = np.where(f[..., -1] > 0.0, f[..., -1], f[..., -2])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        n_plus = np.where(f_plus > 0.0, catch / (f_plus * population.mean_decay(f_plus + m[..., -2])), 0.0)
+    n, f = np.concatenate([n, n_plus[..., None]], axis=-1), np.concatenate([f, f_plus[..., None]], axis=-1)
+    for year in 1 + np.flatnonzero((f_plus[:, 1:] == 0.0).any(axis=0)):
+        alive = population.survivors(n[:, year - 1], f[:, year - 1] + m[..., year - 1, :], 0.0)
+        n[:, year, -1] = np.where(f_plus[:, year] == 0.0, alive[:, -1], n[:, year, -1])
+    return n, f
+
+
+@dataclass(frozen=True)
+class XsaRefitter:
+    """Every refit starts afresh, as a working group's does: where XSA stops depends on where it starts."""
+
+    xsa: Xsa
+
+    def begin(self, replicates: int) -> Callable[[Stock], Refit]:
+        return self.refit
+
+    def refit(self, observed: Stock) -> Refit:
+        # A simulated catch is missing only at an age that the true fishery never takes.
+        observed = replace(observed, catch=np.where(np.isnan(observed.catch), 0.0, observed.catch))
+        tuning = Tuning.of(observed, self.xsa)
+        found = solve(observed, self.xsa, tuning)
+        ok = sound(found) & tuning.used.any(axis=-1)
+        return Refit(n=found["n"], f=found["f"], ok=ok, retried=np.zeros_like(ok))
