@@ -50,7 +50,7 @@ class StatisticalModel(AgeModel):
             unaged or not self.biomass_index,
             f"estimator.biomass_index is set, but every survey of {stock.name} has ages. Leave it out.",
         )
-        check_data(stock, np.full(len(stock.surveys) + 1, _TREATMENTS[self.biomass_index or "ssb"]))
+        check_data(stock, np.full(len(stock.surveys) + 1, _TREATMENTS[self.biomass_index or "ssb"]), self.name)
         for key, age in (("flat_age", self.flat_age), ("survey_flat_age", self.survey_flat_age)):
             require(
                 age is None or stock.first_age <= age <= stock.last_age,

@@ -39,7 +39,7 @@ def _linear(function: Callable[[Floats], Floats], about: Floats, at: Floats) -> 
 def kalman_filter(system: System, stock: Stock, n: Floats, f: Floats, *, follow: bool = False) -> Filtered:
     """Linearise about the fitted `n` and `f` in the starting years, and then about the filter's own predictions.
 
-    With `follow`, linearise about the fit throughout: one pass of the iterated smoother, of which it is the fixed point.
+    With `follow`, linearise about the fit throughout. The filter then ends on the fit's last year exactly.
     """
     model = system.model
     walks, ages, shapes = len(model.walking), model.ages, model.shapes[0]
