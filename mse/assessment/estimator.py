@@ -40,7 +40,9 @@ class Estimator(Protocol):
     def prepare(self, stock: Stock, assumptions: Assumptions) -> Assessor: ...
 
 
-def intermediate_year(now: Projection, status_quo: Floats, assumptions: Assumptions, advice: Advice) -> AgeOutlook:
+def intermediate_year(
+    now: Projection, status_quo: Floats, assumptions: Assumptions, advice: Advice, *, f_last: Floats | None = None
+) -> AgeOutlook:
     """The outlook once the current year has been fished under its advice, or at status-quo F."""
     if assumptions.intermediate == "status_quo":
         f = status_quo
@@ -49,4 +51,4 @@ def intermediate_year(now: Projection, status_quo: Floats, assumptions: Assumpti
     else:
         catch = advice.tac if advice.allowed_catch is None else advice.allowed_catch
         f = now.f_for_catch(catch, assumptions.max_intermediate_f)
-    return AgeOutlook(now, np.asarray(f), advice.tac)
+    return AgeOutlook(now, np.asarray(f), advice.tac, f_last)

@@ -77,6 +77,7 @@ class AgeOutlook:
     now: Projection
     f_now: Floats
     tac: Floats
+    f_last: Floats | None = None  # the estimated Fbar of the last year with catches
 
     @property
     def year(self) -> int:

@@ -86,5 +86,7 @@ class AgeAssessor:
         last = self.assumptions.last_year(observed, fit.n, fit.f, plus_group=self.plus_group, like_sam=self.like_sam)
         now = into_assessment_year(last, observed, fit.f)
         ok = fit.ok & np.isfinite(now.n).all(axis=-1) & np.isfinite(now.selectivity).all(axis=-1)
-        forecast = partial(intermediate_year, now, self.assumptions.status_quo(observed, fit.f), self.assumptions)
+        status_quo = self.assumptions.status_quo(observed, fit.f)
+        f_last = mean_f(fit.f[..., len(observed.years) - 1, :], observed.fbar_columns)
+        forecast = partial(intermediate_year, now, status_quo, self.assumptions, f_last=f_last)
         return Estimate(ok=ok, retried=fit.retried, forecast=forecast)
