@@ -21,7 +21,9 @@ from toy_truth import (
     toy,
 )
 
-from hcr import Advice
+from hcr import ConstantF, Plan
+from hcr.control import Control
+from mse.assessment.shortcut import Shortcut
 from mse.simulation.conditioning import first_advice
 from mse.tasks.config import Config
 from mse.tasks.help import options
@@ -268,10 +270,9 @@ def test_a_lost_survey_ends_and_the_others_go_on():
 
 
 def test_effort_sets_f_whatever_the_stock():
-    def days(outlook):
-        return Advice(tac=outlook.tac, f=np.full_like(outlook.tac, 0.25), by_effort=True)
-
-    assert_allclose(toy().simulation(OperatingModel(), days).run(range(1, 4))["fbar"][:, 1:], 0.25)
+    plan = Plan(ConstantF(f_target=0.25), control=Control(control="effort"))
+    records = replace(toy().simulation(OperatingModel(), estimator=Shortcut()), plan=plan).run(range(1, 4))
+    assert_allclose(records["fbar"], np.tile([0.3] + 9 * [0.25], (3, 1)))
 
 
 @pytest.mark.parametrize("name", options("om"))

@@ -6,11 +6,11 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from hcr import Advice, Outlook, Plan
+from hcr import Advice, Outlook, Plan, PlanError
 from mse.assessment.estimator import Assessor, Estimate
 from operating_models.arrays import Flags
 from operating_models.data import Stock
-from operating_models.errors import require
+from operating_models.errors import InputError, require
 from operating_models.history import History
 from operating_models.observation import running_surveys
 from operating_models.settings import OperatingModel
@@ -59,6 +59,12 @@ class Simulation:
 
     def run(self, replicates: range) -> Records:
         """Replicates are numbered from 1."""
+        try:
+            return self._loop(replicates)
+        except PlanError as error:
+            raise InputError(str(error)) from error
+
+    def _loop(self, replicates: range) -> Records:
         world = self.world(replicates)
         observe, assess = self.assessor.watch(world), self.assessor.begin(world.streams, self.years)
         everywhere = np.ones(len(replicates))
@@ -68,7 +74,7 @@ class Simulation:
             # This year's TAC was set last year. It is fished first, since a spring survey feels the year's F.
             advice = manager.advice
             allowed = advice.tac if advice.allowed_catch is None else advice.allowed_catch
-            capped = world.fish(allowed, advice.f if advice.by_effort else None)
+            capped = world.fish(allowed, advice.effort)
             with np.errstate(all="ignore"):  # a failed fit may hold anything; it is flagged and not used
                 observed = observe()
                 if due := year % self.om.assessment_interval == 0:
