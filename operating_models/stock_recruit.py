@@ -19,6 +19,7 @@ class Curve:
     formula: str
     log_shape: Callable[[Floats, Floats], Floats]
     best_b: Callable[[Floats, Floats], Floats]
+    crossing: Callable[[Floats, Floats], Floats]  # SSB at equilibrium, from a times spawners per recruit, and b
 
     def log_recruits(self, ssb: Floats, a: Floats, b: Floats) -> Floats:
         with np.errstate(divide="ignore"):
@@ -28,6 +29,12 @@ class Curve:
         """The a and b with the least squared log residuals; `b` may be fixed."""
         best = self.best_b(ssb, recruits) if b is None else np.full(ssb.shape[:-1], b)
         return np.exp(_mean(np.log(recruits) - self.log_shape(ssb, best[..., None]))), best
+
+    def equilibrium_ssb(self, spawners_per_recruit: Floats, a: Floats, b: Floats) -> Floats:
+        """The SSB that replaces itself: 0 where none does, and infinite where recruitment has no ceiling."""
+        gain = a * spawners_per_recruit
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(gain > 1.0, self.crossing(gain, b), 0.0)
 
 
 def _mean(values: Floats) -> Floats:
@@ -81,24 +88,27 @@ def _saturation(ssb: Floats, recruits: Floats) -> Floats:
 
 def _decline(ssb: Floats, recruits: Floats) -> Floats:
     spread = _centred(ssb)
-    return np.maximum(-total(spread * np.log(recruits / ssb)) / total(spread * spread), 0.0)
+    return np.maximum(-total(spread * np.log(recruits / ssb)) / np.maximum(total(spread * spread), 1e-300), 0.0)
 
 
 CURVES = {
-    "hockey_stick": Curve("R = a min(SSB, b)", _hockey_stick, _break_point),
-    "beverton_holt": Curve("R = a SSB / (1 + b SSB)", _beverton_holt, _saturation),
-    "ricker": Curve("R = a SSB exp(-b SSB)", _ricker, _decline),
+    "hockey_stick": Curve("R = a min(SSB, b)", _hockey_stick, _break_point, lambda gain, b: gain * b),
+    "beverton_holt": Curve("R = a SSB / (1 + b SSB)", _beverton_holt, _saturation, lambda gain, b: (gain - 1.0) / b),
+    "ricker": Curve("R = a SSB exp(-b SSB)", _ricker, _decline, lambda gain, b: np.log(gain) / b),
 }
 
 
-def best_curves(names: Sequence[str], ssb: Floats, recruits: Floats) -> tuple[Ints, Floats, Floats, Floats]:
+def best_curves(
+    names: Sequence[str], ssb: Floats, recruits: Floats, break_point: float | None = None
+) -> tuple[Ints, Floats, Floats, Floats]:
     """Fit each named curve and keep the likeliest: its place in `names`, its a and b, and its residual sd.
 
     On bootstrap samples of the pairs, each curve's share of the wins is its model weight.
+    `break_point` fixes the hockey stick's b.
     """
     fits = []
     for name in names:
-        a, b = CURVES[name].fit(ssb, recruits)
+        a, b = CURVES[name].fit(ssb, recruits, break_point if name == "hockey_stick" else None)
         residuals = np.log(recruits) - CURVES[name].log_recruits(ssb, a[..., None], b[..., None])
         fits.append((a, b, np.sqrt(_mean(residuals**2))))
     table = np.array(fits)

@@ -1,0 +1,105 @@
+"""EqSim: the stock's long-term distribution at each intended F."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mse.refpoints.pools import Pools
+from mse.refpoints.recruitment import Curves
+from mse.refpoints.settings import RefPointSettings
+from operating_models.arrays import Floats
+from operating_models.errors import require
+from operating_models.streams import Streams
+
+LEVELS = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class EqSim:
+    """The random numbers are drawn once, and serve every F and every trigger."""
+
+    pools: Pools
+    curves: Curves  # one for each replicate of `streams`
+    first_recruits: float
+    settings: RefPointSettings
+    streams: Streams
+    years: int
+
+    def without_advice_error(self) -> "EqSim":
+        return replace(self, settings=replace(self.settings, f_cv=0.0, ssb_cv=0.0))
+
+    @cached_property
+    def noise(self) -> dict[str, Floats]:
+        """By replicate and year: the rows of the pools, and the errors as factors. Nothing is bias-corrected."""
+        streams, years, given = self.streams, self.years, self.settings
+
+        def series(name: str, sd: Floats | float, rho: Floats | float) -> Floats:
+            return sd * streams.autocorrelated(name, rho, years) if np.any(sd) else np.zeros((len(streams), years))
+
+        sigma = self.curves.sigma[:, None]
+        low, high = sorted(given.recruitment_trim)
+        return {
+            "biology": streams.choice("biology", len(self.pools.biology), years),
+            "selectivity": streams.choice("selectivity", len(self.pools.selectivity), years),
+            "recruitment_error": np.exp(series("recruitment", sigma, self.curves.rho).clip(low * sigma, high * sigma)),
+            "f_error": np.exp(series("advice", given.f_cv / np.sqrt(1.0 - given.f_phi**2), given.f_phi)),
+            "ssb_error": np.exp(series("ssb error", given.ssb_cv, 0.0)),
+        }
+
+    def simulate(self, grid: Floats, b_trigger: float = 0.0) -> Iterator[dict[str, Floats]]:
+        """For each intended F in turn, every series by replicate and kept year."""
+        from mse.numerics.jit import WIDTH
+        from mse.numerics.lanes import allocate
+        from mse.refpoints import kernel
+
+        pools, curves, biology, count = self.pools, self.curves, self.pools.biology, len(self.streams)
+        kept, ages = self.settings.kept(count, self.years), pools.selectivity.shape[1]
+        require(self.years - kept > pools.first_age, f"years={self.years} is too few for this age at recruitment.")
+        spawning = (
+            biology.maturity * biology.stock_weight * np.exp(-biology.m_before_spawning * biology.natural_mortality)
+        )
+        by_age = biology.natural_mortality, spawning, biology.catch_weight, biology.landings_weight
+        by_age += pools.selectivity, pools.landed, biology.f_before_spawning[0]
+        tables = kernel.Tables(*(np.array(table, float, order="C") for table in by_age))
+        draws = kernel.Draws(np.array(curves.kind), np.array(curves.a), np.array(curves.b), **self.noise)
+        cuts = np.cumsum([0, 1, ages, ages, self.years, *[count * kept] * len(kernel.SERIES)])
+        memory = allocate(cuts[-1])
+        results = memory[cuts[4] :].reshape(len(kernel.SERIES), count, kept, WIDTH)
+        fixed = int(pools.first_age), bool(pools.plus_group), float(self.first_recruits), float(b_trigger)
+        for first in range(0, len(grid), WIDTH):
+            targets = grid[first : first + WIDTH]
+            memory[0] = np.resize(targets, WIDTH)
+            kernel.simulate(memory, cuts, tables, draws, *fixed)
+            for lane in range(len(targets)):
+                yield dict(zip(kernel.SERIES, results[..., lane].copy(), strict=True))
+
+    def run(self, grid: Floats, b_trigger: float = 0.0, limits: Mapping[str, float] | None = None) -> pd.DataFrame:
+        """A row per intended F."""
+        rows = [summarise(series, limits or {}, self.settings.yield_trim) for series in self.simulate(grid, b_trigger)]
+        return pd.DataFrame([{"f": f} | row for f, row in zip(grid, rows, strict=True)])
+
+
+def summarise(series: Mapping[str, Floats], limits: Mapping[str, float], trim: tuple[float, float]) -> dict[str, float]:
+    """Quantiles and means over all replicates and years, and the shares of them with SSB under each limit."""
+    row = {}
+    for name, values in series.items():
+        values = np.sort(values, axis=None)
+        row |= {f"{name}_{label}": _quantile(values, level) for label, level in LEVELS.items()}
+        if name in ("catch", "landings"):
+            low, high = (_quantile(values, level) for level in trim)
+            inside = values[np.searchsorted(values, low) : np.searchsorted(values, high, "right")]
+            values = inside if len(inside) else values
+        row[f"{name}_mean"] = float(values.mean())
+    for name, limit in limits.items():
+        row[f"p_below_{name}"] = float(np.mean(series["ssb"] < limit)) if np.isfinite(limit) else np.nan
+    return row
+
+
+def _quantile(ordered: Floats, level: float) -> float:
+    """numpy's default quantile, without its cost of partitioning what is in order already."""
+    whole, part = divmod(level * (len(ordered) - 1), 1.0)
+    low, high = ordered[int(whole)], ordered[min(int(whole) + 1, len(ordered) - 1)]
+    return float(low + part * (high - low))

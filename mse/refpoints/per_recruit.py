@@ -1,0 +1,76 @@
+"""Yield and spawners per recruit at the mean biology and selectivity, and the values of F that they define."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from mse.refpoints.point import Point
+from mse.refpoints.pools import Pools
+from mse.refpoints.settings import HIGHEST_F
+from operating_models import population
+from operating_models.arrays import Floats
+
+_SCAN = np.linspace(0.0, HIGHEST_F, 801)
+
+
+@dataclass(frozen=True)
+class PerRecruit:
+    """Methods take any array of mean F, and give kg per recruit."""
+
+    pools: Pools
+    yield_of: Literal["landings", "catch"] = "landings"
+
+    def numbers(self, f: Floats | float) -> tuple[Floats, Floats]:
+        """Survivors and F at age."""
+        fishing = np.asarray(f)[..., None] * self.pools.mean_selectivity
+        z = fishing + self.pools.mean_biology.natural_mortality
+        alive = np.exp(z - np.cumsum(z, axis=-1))
+        if self.pools.plus_group:
+            alive[..., -1] /= -np.expm1(-z[..., -1])
+        return alive, fishing
+
+    def spawners(self, f: Floats | float) -> Floats:
+        return population.spawning_biomass(*self.numbers(f), self.pools.mean_biology)
+
+    def yields(self, f: Floats | float) -> Floats:
+        biology = self.pools.mean_biology
+        weigh = population.landings_weight if self.yield_of == "landings" else population.catch_weight
+        return weigh(population.catch_numbers(*self.numbers(f), biology.natural_mortality), biology)
+
+    def slope(self, f: Floats | float) -> Floats:
+        return (self.yields(f + 1e-6) - self.yields(f - 1e-6)) / 2e-6
+
+    def table(self, highest_f: float) -> pd.DataFrame:
+        f = np.linspace(0.0, highest_f, 101)
+        spawners = self.spawners(f)
+        return pd.DataFrame({"f": f, "yield": self.yields(f), "spawners": spawners, "spr": spawners / spawners[0]})
+
+    def f_for_spawners(self, target: float, basis: str) -> Point:
+        """The F that leaves `target` kg of spawners per recruit."""
+        if self.spawners(0.0) < target:
+            return Point.undefined(f"even the unfished stock has under {target:.3g} kg of spawners per recruit.")
+        if self.spawners(HIGHEST_F) > target:
+            why = f"F = {HIGHEST_F:g} still leaves over {target:.3g} kg of spawners per recruit."
+            return Point.undefined(why, beyond=True)
+        return Point(brentq(lambda f: self.spawners(f) - target, 0.0, HIGHEST_F), basis)
+
+    def f_01(self) -> Point:
+        tenth = 0.1 * self.slope(0.0)
+        flat = np.flatnonzero(self.slope(_SCAN) < tenth)
+        if not tenth > 0.0 or not len(flat):
+            return Point.undefined(f"{self.yield_of} per recruit do not level off below F = {HIGHEST_F:g}.")
+        f = brentq(lambda f: self.slope(f) - tenth, _SCAN[flat[0] - 1], _SCAN[flat[0]])
+        return Point(f, f"The slope of {self.yield_of} per recruit is a tenth of that at F = 0.")
+
+    def f_max(self) -> Point:
+        top = int(np.argmax(self.yields(_SCAN)))
+        if top in (0, len(_SCAN) - 1) or not self.slope(_SCAN[top - 1]) > 0.0 > self.slope(_SCAN[top + 1]):
+            return Point.undefined(f"no peak in {self.yield_of} per recruit up to F = {HIGHEST_F:g}.", beyond=True)
+        return Point(brentq(self.slope, _SCAN[top - 1], _SCAN[top + 1]), f"The peak of {self.yield_of} per recruit.")
+
+    def f_spr(self, percent: int) -> Point:
+        basis = f"Leaves {percent}% of the unfished spawners per recruit."
+        return self.f_for_spawners(float(self.spawners(0.0)) * percent / 100.0, basis)

@@ -1,0 +1,24 @@
+"""A reference point with its basis."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Point:
+    """The value is infinite if it lies beyond the values of F that were tried, and NaN if there is none."""
+
+    value: float
+    basis: str
+
+    @classmethod
+    def undefined(cls, why: str, *, beyond: bool = False) -> "Point":
+        return cls(math.inf if beyond else math.nan, f"Not defined: {why}")
+
+    @property
+    def known(self) -> bool:
+        return math.isfinite(self.value)
+
+
+def tonnes(value: float) -> str:
+    return f"{value:,.0f} t" if value >= 100 else f"{value:.3g} t"

@@ -1,0 +1,302 @@
+"""The ICES procedure for category 1 stocks, a method for each step."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mse.refpoints.assessed import Assessed
+from mse.refpoints.b_lim import TYPES, Z95, b_lim_by_type, suggest_type
+from mse.refpoints.eqsim import EqSim
+from mse.refpoints.per_recruit import PerRecruit
+from mse.refpoints.point import Point, tonnes
+from mse.refpoints.pools import pools_of
+from mse.refpoints.reading import NEAR_MSY, Smooth, f_at_risk
+from mse.refpoints.recruitment import NAMES, draw_curves, likeliest, limit_of, pairs_of
+from mse.refpoints.settings import HIGHEST_F, RefPointSettings
+from operating_models.errors import require
+from operating_models.streams import Streams
+
+RISK = 0.05
+USUAL_SIGMA = 0.2
+_UNBOUNDED = 100.0  # times the highest SSB observed: no stock with a ceiling to its recruitment gets there
+_NEEDS_B_LIM = Point.undefined("it needs Blim.")
+Points = dict[str, Point]
+
+
+class Procedure:
+    """Call `carry_out` once. Each step reads `points` and returns its own."""
+
+    def __init__(
+        self, assessed: Assessed, settings: RefPointSettings, given: dict[str, float], streams: Streams, years: int
+    ) -> None:
+        self.assessed, self.settings, self.given, self.streams, self.years = assessed, settings, given, streams, years
+        self.pools, self.pairs = pools_of(assessed, settings), pairs_of(assessed, settings)
+        self.per_recruit = PerRecruit(self.pools, settings.yield_of)
+        self.suggestion = suggest_type(self.pairs)
+        self.stock_type = None if "b_lim" in given else settings.stock_type or self.suggestion[0]
+        self.points: Points = {}
+        self.runs: dict[str, pd.DataFrame] = {}
+        self.warnings: list[str] = []
+
+    def carry_out(self) -> dict[str, Points]:
+        """The points, under the title of the step that gives them."""
+        steps = {}
+        for title, step in (
+            ("Blim and Bpa", self.biomass_limits),
+            ("Fmsy before any cap", self.unconstrained_f_msy),
+            ("Flim", self.f_lim),
+            ("MSY Btrigger", self.trigger),
+            ("Fp.05 and Fpa", self.precaution),
+            ("Fmsy and its range", self.capped_f_msy),
+            ("Per recruit", self.per_recruit_points),
+        ):
+            steps[title] = step()
+            self.points |= steps[title]
+        return steps
+
+    def biomass_limits(self) -> Points:
+        sigma, origin = self._sigma("sigma_ssb")
+        b_lim, b_pa = Point(self.given.get("b_lim", math.nan), "Given."), None
+        if self.stock_type:
+            b_lim, b_pa = b_lim_by_type(self.stock_type, self.assessed, self.pairs, sigma)
+            how = "chosen" if self.settings.stock_type else "only suggested"
+            b_lim = replace(b_lim, basis=f"{b_lim.basis} Type {self.stock_type}, {how}: {TYPES[self.stock_type]}.")
+        if "b_pa" in self.given:
+            if b_pa is not None:  # the types that derive Blim from Bpa
+                b_lim = replace(b_lim, value=b_lim.value * self.given["b_pa"] / b_pa.value)
+            b_pa = Point(self.given["b_pa"], "Given.")
+            require(
+                not b_pa.value < b_lim.value,
+                f"stock.b_pa is {tonnes(b_pa.value)}, under Blim, {tonnes(b_lim.value)}. Raise it, or set it to null.",
+            )
+        elif b_pa is None:
+            b_pa = Point(b_lim.value * math.exp(Z95 * sigma), f"Blim x exp({Z95} x {sigma:.3g}), {origin}.")
+        return {"b_lim": b_lim, "b_pa": b_pa if b_pa.known else _NEEDS_B_LIM}
+
+    def unconstrained_f_msy(self) -> Points:
+        """Constant F with advice error. This step also draws the curves and chooses the grid for those after it."""
+        settings, b_lim = self.settings, self.points["b_lim"]
+        require(settings.break_point != "b_lim" or b_lim.known, f"task.break_point=b_lim needs Blim. {b_lim.basis}")
+        self.break_point = b_lim.value if isinstance(settings.break_point, str) else settings.break_point
+        self.eqsim = EqSim(
+            pools=self.pools,
+            curves=draw_curves(self.pairs, settings.curves, self.break_point, settings, self.streams),
+            first_recruits=float(self.pairs.recruits.mean()),
+            settings=settings,
+            streams=self.streams,
+            years=self.years,
+        )
+        self.grid = np.linspace(0.0, settings.highest_f or self._usual_end(), settings.f_steps)
+        run = self._run("msy", self.eqsim, 0.0, lambda run: self._past_peak(run) and self._past_risk(run, RISK))
+        self.yields = self._smooth(run, f"{settings.yield_of}_p50")
+        f_msy, by_mean = self._peak(run, "median"), self._peak(run, "mean")
+        lower = upper = msy = b_msy = Point.undefined("the yield has no peak.", beyond=f_msy.value == math.inf)
+        if f_msy.known:
+            low, high = self.yields.near_peak
+            basis = f"F at which the median yield is {NEAR_MSY:.0%} of its peak."
+            lower, upper = Point(low, f"The lowest {basis}"), Point(high, f"The highest {basis}")
+            if not upper.known:
+                upper = self._beyond(run, f"the yield stays above {NEAR_MSY:.0%} of its peak")
+            msy = Point(float(self.yields(f_msy.value)), f"Median {settings.yield_of} at the unconstrained Fmsy.")
+            b_msy = Point(float(self._smooth(run, "ssb_p50")(f_msy.value)), "Median SSB at the unconstrained Fmsy.")
+        self._warn_of_extrapolation(b_msy)
+        return {
+            "f_msy_unconstrained": f_msy,
+            "f_msy_lower_unconstrained": lower,
+            "f_msy_upper_unconstrained": upper,
+            "f_msy_mean_yield": by_mean,
+            "msy": msy,
+            "b_msy": b_msy,
+            "f_p05_without_rule": self._at_risk(run, RISK, "constant F, with advice error"),
+        }
+
+    def f_lim(self) -> Points:
+        b_lim = self.points["b_lim"]
+        if not b_lim.known:
+            return {"f_lim": _NEEDS_B_LIM}
+        curves = draw_curves(self.pairs, ["hockey_stick"], b_lim.value, self.settings, self.streams)
+        eqsim = replace(self.eqsim.without_advice_error(), curves=curves)
+        run = self._run("lim", eqsim, 0.0, lambda run: self._past_risk(run, 0.5))
+        return {"f_lim": self._at_risk(run, 0.5, "constant F, no advice error, a hockey stick broken at Blim")}
+
+    def trigger(self) -> Points:
+        """Bpa, unless five years at or below Fmsy show that the stock keeps above a higher one."""
+        b_pa = self.points["b_pa"]
+        if "b_trigger" in self.given or not b_pa.known:
+            given = self.given.get("b_trigger")
+            return {"b_trigger": Point(given, "Given.") if given else _NEEDS_B_LIM}
+        f_msy, recent = self._capped(self._precaution(b_pa.value)), float(self.assessed.fbar[-5:].max())
+        if not f_msy.known:
+            return {"b_trigger": Point(b_pa.value, "Bpa, since there is no Fmsy to compare recent F with.")}
+        if recent > f_msy.value:
+            why = f"F has not been at or below Fmsy for five years: it reached {recent:.3g}"
+            return {"b_trigger": Point(b_pa.value, f"Bpa, since {why}.")}
+        low = float(self.eqsim.without_advice_error().run(np.array([f_msy.value])).ssb_p05.iloc[0])
+        now = float(self.assessed.ssb[-1]) * math.exp(-Z95 * self._sigma("sigma_ssb")[0])
+        basis = (
+            f"F has been at or below Fmsy for five years, so the lower of the 5th percentiles of SSB at Fmsy without "
+            f"advice error ({tonnes(low)}) and of the last year's SSB ({tonnes(now)}), but at least Bpa."
+        )
+        return {"b_trigger": Point(max(b_pa.value, min(low, now)), basis)}
+
+    def precaution(self) -> Points:
+        return self._precaution(self.points["b_trigger"].value)
+
+    def capped_f_msy(self) -> Points:
+        points, f_msy = self.points, self._capped(self.points)
+        if not f_msy.known:
+            return {"f_msy": f_msy} | dict.fromkeys(("f_msy_lower", "f_msy_upper"), Point.undefined("it needs Fmsy."))
+        lower, upper = points["f_msy_lower_unconstrained"], points["f_msy_upper_unconstrained"]
+        if f_msy.value < points["f_msy_unconstrained"].value:
+            level = NEAR_MSY * float(self.yields(f_msy.value))
+            basis = f"The lowest F with {NEAR_MSY:.0%} of the median yield at the capped Fmsy."
+            lower, upper = (
+                Point(self.yields.span_above(level)[0], basis),
+                Point(f_msy.value, "Fmsy, as that is capped."),
+            )
+        elif points["f_p05"].value < upper.value:
+            upper = Point(points["f_p05"].value, "Capped at Fp.05.")
+        return {"f_msy": f_msy, "f_msy_lower": lower, "f_msy_upper": upper}
+
+    def per_recruit_points(self) -> Points:
+        per_recruit, (ssb, recruits) = self.per_recruit, self.pairs.used
+        best = likeliest(self.pairs, self.settings.curves, self.break_point)
+        name = NAMES[best.kind[0]]
+        limit = None if name == "hockey_stick" and self.break_point else limit_of(self.pairs, best)
+        f_crash = per_recruit.f_for_spawners(
+            1.0 / float(best.a[0]), f"The stock cannot replace itself above it, by the likeliest curve ({name})."
+        )
+        if limit and limit[0] == "flat":
+            f_crash = Point.undefined(f"the likeliest curve ({name}) has no known slope at the origin: {limit[1]}.")
+        return {
+            "f_01": per_recruit.f_01(),
+            "f_max": per_recruit.f_max(),
+            **{f"f_spr{percent}": per_recruit.f_spr(percent) for percent in self.settings.spr_percent},
+            "f_med": per_recruit.f_for_spawners(
+                1.0 / float(np.median(recruits / ssb)), "Half of the fitted year classes would replace their parents."
+            ),
+            "f_crash": f_crash,
+        }
+
+    def _sigma(self, key: str) -> tuple[float, str]:
+        if (given := getattr(self.settings, key)) is not None:
+            return given, "with the given standard error"
+        if (own := getattr(self.assessed, key)) is not None:
+            return own, "with the fit's standard error for its last year"
+        return USUAL_SIGMA, "with the default standard error"
+
+    def _usual_end(self) -> float:
+        """Three times the F of the highest noiseless yield, so that the smoother's window suits the peak."""
+        f = np.linspace(0.0, HIGHEST_F, 401)[1:]
+        spawners = self.per_recruit.spawners(f)
+        ssb = np.median(np.minimum(self.eqsim.curves.equilibrium_ssb(spawners), 1e100), axis=0)
+        peak = f[np.argmax(ssb / spawners * self.per_recruit.yields(f))]
+        return float(np.clip(np.round(3.0 * peak / 0.2) * 0.2, 0.4, 2.0))
+
+    def _run(self, name: str, eqsim: EqSim, trigger: float, enough: Callable[[pd.DataFrame], bool]) -> pd.DataFrame:
+        """Simulate on the grid. Unless its end was given, go on in the same steps until there is `enough`."""
+        limits = {key: self.points[key].value for key in ("b_lim", "b_pa")}
+        run, step = eqsim.run(self.grid, trigger, limits), self.grid[1]
+        while self.settings.highest_f is None and not enough(run):
+            further = step * np.arange(len(run), min(len(run) + 16, round(HIGHEST_F / step) + 1))
+            if not len(further):
+                break
+            run = pd.concat([run, eqsim.run(further, trigger, limits)], ignore_index=True)
+        self.runs[name] = run.assign(b_trigger=trigger)
+        return run
+
+    def _past_peak(self, run: pd.DataFrame) -> bool:
+        yields = run[f"{self.settings.yield_of}_p50"]
+        return bool(yields.iloc[-1] <= 0.9 * yields.max())
+
+    def _past_risk(self, run: pd.DataFrame, level: float) -> bool:
+        return not run.p_below_b_lim.iloc[-1] < level
+
+    def _smooth(self, run: pd.DataFrame, column: str) -> Smooth:
+        return Smooth(run.f.to_numpy(), run[column].to_numpy(), self.settings.f_steps // 5)
+
+    def _beyond(self, run: pd.DataFrame, what: str) -> Point:
+        cure = " Raise task.highest_f." if self.settings.highest_f else ""
+        return Point.undefined(f"{what} up to F = {run.f.iloc[-1]:.3g}, the end of the grid.{cure}", beyond=True)
+
+    def _peak(self, run: pd.DataFrame, average: str) -> Point:
+        what = self.settings.yield_of
+        column = f"{what}_{'p50' if average == 'median' else 'mean'}"
+        f, top = self._smooth(run, column).peak, run.iloc[int(np.argmax(run[column]))]
+        if top.ssb_p50 > _UNBOUNDED * self.assessed.ssb.max():
+            return Point.undefined("recruitment has no ceiling in most replicates. Try task.curves=[hockey_stick].")
+        if top.ssb_p50 < self.assessed.ssb.min() / _UNBOUNDED and average == "median" or math.isnan(f):
+            return Point.undefined(f"no F gives lasting {what}.")
+        if top[column] > top[f"{what}_p95"] * (1.0 + 1e-9):
+            return Point.undefined("a few replicates with huge yields make the mean. Try task.yield_trim=[0.05,0.95].")
+        if math.isinf(f):
+            return self._beyond(run, f"the {average} yield has no peak")
+        return Point(f, f"The peak of {average} {what} at constant F, with advice error.")
+
+    def _at_risk(self, run: pd.DataFrame, level: float, how: str) -> Point:
+        if not self.points["b_lim"].known:
+            return _NEEDS_B_LIM
+        f = f_at_risk(run.f.to_numpy(), run.p_below_b_lim.to_numpy(), level)
+        if math.isnan(f):
+            return Point.undefined(f"even unfished, SSB is under Blim in {run.p_below_b_lim.iloc[0]:.1%} of years.")
+        if math.isinf(f):
+            return self._beyond(run, f"the risk of SSB under Blim stays below {level:.0%}")
+        return Point(f, f"SSB is under Blim in {level:.0%} of years: {how}.")
+
+    def _precaution(self, trigger: float) -> Points:
+        f_p05 = _NEEDS_B_LIM
+        if math.isfinite(trigger):
+            if "rule" not in self.runs or self.runs["rule"].b_trigger.iloc[0] != trigger:
+                self._run("rule", self.eqsim, trigger, lambda run: self._past_risk(run, RISK))
+            f_p05 = self._at_risk(self.runs["rule"], RISK, "F cut below MSY Btrigger, with advice error")
+        if self.settings.guidance == 2017:
+            (sigma, origin), start = self._sigma("sigma_f"), self.points["f_lim"]
+            f_pa = Point(start.value * math.exp(-Z95 * sigma), f"Flim x exp(-{Z95} x {sigma:.3g}), {origin} (2017).")
+            missing = Point(start.value, "Not defined: it needs Flim.")
+        else:
+            f_pa, missing = (
+                Point(f_p05.value, "Fp.05 (current guidance)."),
+                Point(f_p05.value, "Not defined: it needs Fp.05."),
+            )
+        return {"f_p05": f_p05, "f_pa": f_pa if f_pa.known else missing}
+
+    def _capped(self, precaution: Points) -> Point:
+        """A cap beyond the grid does not bind, and a peak beyond it is capped by any that is on it."""
+        free = self.points["f_msy_unconstrained"]
+        caps = {"Fp.05": precaution["f_p05"].value}
+        if self.settings.guidance == 2017:
+            caps["Fpa"] = precaution["f_pa"].value
+        if math.isnan(free.value):
+            return free
+        for name, cap in caps.items():
+            if math.isnan(cap):
+                return Point.undefined(f"there is no {name} to cap it at. See f_msy_unconstrained.")
+        name = min(caps, key=lambda name: caps[name])
+        if caps[name] < min(free.value, self.yields.grid[-1]):
+            peak = f"peaks at {free.value:.3g}" if free.known else "has no peak on the grid"
+            return Point(caps[name], f"Capped at {name}; the median yield {peak}.")
+        if not free.known:
+            return free
+        if "Fpa" in caps and math.isinf(caps["Fpa"]):
+            least = self.runs["lim"].f.iloc[-1] * math.exp(-Z95 * self._sigma("sigma_f")[0])
+            if least < free.value:
+                return Point.undefined("Flim is beyond the grid, and Fpa could still cap it. Raise task.highest_f.")
+        return Point(free.value, f"{free.basis} It is not capped by {' or '.join(caps)}.")
+
+    def _warn_of_extrapolation(self, b_msy: Point) -> None:
+        if self.years - self.settings.kept(len(self.streams), self.years) < 50:
+            self.warnings.append(f"With years={self.years} the stock may not have settled. EqSim's usual is 200.")
+        if b_msy.value > self.assessed.ssb.max() and b_msy.known:
+            self.warnings.append(
+                f"SSB at Fmsy, {tonnes(b_msy.value)}, is above any observed, so Fmsy rests on extrapolated recruitment."
+            )
+        if self.break_point is None and "hockey_stick" in self.settings.curves:
+            limit = limit_of(self.pairs, likeliest(self.pairs, ["hockey_stick"], None))
+            share = np.mean(self.eqsim.curves.kind == NAMES.index("hockey_stick"))
+            if limit and share > 0.1:
+                self.warnings.append(
+                    f"The hockey stick has {share:.0%} of the weight, but {limit[1]}. Consider task.break_point."
+                )

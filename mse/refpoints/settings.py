@@ -1,0 +1,106 @@
+"""The choices behind a set of reference points."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from operating_models.errors import require
+from operating_models.settings import Years
+from operating_models.stock_recruit import CURVES
+
+HIGHEST_F = 4.0
+"""No reference point is looked for above this mean F."""
+
+CurveName = Literal["hockey_stick", "beverton_holt", "ricker"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class RefPointSettings:
+    """The defaults are those of the current ICES guidance."""
+
+    guidance: Literal["current", 2021, 2017] = "current"  # the edition of the ICES guidance; current is that of 2021
+    stock_type: Literal[1, 2, 3, 4, 5, 6] | None = None  # sets Blim; None takes a given Blim, else the suggested type
+    sigma_ssb: float | None = None  # standard error of log SSB in the last year; None is the fit's own, else 0.2
+    sigma_f: float | None = None  # likewise of log mean F, for the Fpa of 2017
+    curves: tuple[CurveName, ...] = ("hockey_stick", "beverton_holt", "ricker")  # each replicate takes its likeliest
+    break_point: float | Literal["b_lim"] | None = None  # fixes the hockey stick's, in tonnes; None fits it
+    first_year_class: int | None = None  # the first SSB year of the pairs that are fitted; None is the first there is
+    last_year_class: int | None = None  # the last; None is the last there is
+    remove_years: tuple[int, ...] = ()  # single SSB years to leave out of the fits
+    bootstrap: bool = True  # refit the curves to resampled pairs; false gives all replicates the likeliest curve
+    recruitment_sd: float | None = None  # of log recruitment about the curve; None is each replicate's fit
+    recruitment_rho: float | None = None  # its autocorrelation; None is that of each replicate's residuals
+    recruitment_trim: tuple[float, float] = (-3.0, 3.0)  # log recruitment is clipped at so many standard deviations
+    biology_years: Years = 10  # the years of weights, maturity and M: so many last ones, or the first and last
+    selectivity_years: Years = 5  # likewise of selectivity and the landed fraction
+    resample_biology: bool = True  # draw one of those years for each simulated year, or else use their mean
+    resample_selectivity: bool = True  # likewise
+    f_cv: float = 0.212  # the advice error: standard deviation of the yearly innovation in log F
+    f_phi: float = 0.423  # its autocorrelation
+    ssb_cv: float = 0.0  # standard deviation of the error in the log SSB that the rule reads
+    yield_of: Literal["landings", "catch"] = "landings"  # what Fmsy maximises
+    yield_trim: tuple[float, float] = (0.0, 1.0)  # the mean yield leaves out values beyond these quantiles
+    highest_f: float | None = None  # the end of the grid of F; None picks a step and goes as far as is needed
+    f_steps: int = 41  # points on that grid, from 0. A fifth of them make the window that smooths the yield
+    years_kept: int | None = None  # the last years of the simulation that count; None is 50, or half of a short run
+    spr_percent: tuple[int, ...] = (30, 35, 40)  # report the F that leaves these shares of spawners per recruit
+
+    def __post_init__(self) -> None:
+        for key in ("biology_years", "selectivity_years"):
+            years = getattr(self, key)
+            require(
+                isinstance(years, int) or len(years) == 2,
+                f"{key} is {years}. Give a number of last years, or the first and the last, as [2010,2014].",
+            )
+        for key, options in (
+            ("guidance", ("current", 2021, 2017)),
+            ("stock_type", (1, 2, 3, 4, 5, 6, None)),
+            ("yield_of", ("landings", "catch")),
+        ):
+            require(getattr(self, key) in options, f"{key} must be one of {options}, got {getattr(self, key)!r}.")
+        for key in ("sigma_ssb", "sigma_f", "recruitment_sd", "f_cv", "ssb_cv"):
+            value = getattr(self, key)
+            require(value is None or 0 <= value <= 3, f"{key} must be from 0 to 3 (0.2 is about 20%), got {value}.")
+        for key in ("recruitment_rho", "f_phi"):
+            value = getattr(self, key)
+            require(value is None or -1 < value < 1, f"{key} must lie between -1 and 1, got {value}.")
+        require(
+            0 < len(self.curves) == len(set(self.curves) & set(CURVES)),
+            f"curves must name one or more of {', '.join(CURVES)}, each once; got {list(self.curves)}.",
+        )
+        if self.break_point is not None:
+            require("hockey_stick" in self.curves, "break_point belongs to the hockey stick. Add that to the curves.")
+            require(
+                self.break_point == "b_lim" if isinstance(self.break_point, str) else self.break_point > 0,
+                f"break_point must be above 0 t, or the word b_lim; got {self.break_point}.",
+            )
+        require(
+            min(self.recruitment_trim) < 0 < max(self.recruitment_trim),
+            f"recruitment_trim must lie either side of 0, as [-3,3]; got {list(self.recruitment_trim)}.",
+        )
+        require(
+            0 <= self.yield_trim[0] < self.yield_trim[1] <= 1,
+            f"yield_trim must be two rising shares, as [0.01,0.99]; got {list(self.yield_trim)}.",
+        )
+        require(
+            self.highest_f is None or 0 < self.highest_f <= HIGHEST_F,
+            f"highest_f must be above 0 and at most {HIGHEST_F:g}, got {self.highest_f}.",
+        )
+        require(11 <= self.f_steps <= 401, f"f_steps must be from 11 to 401, got {self.f_steps}.")
+        require(self.years_kept is None or self.years_kept > 0, f"years_kept must be 1 or more, got {self.years_kept}.")
+        require(
+            all(1 <= share <= 99 for share in self.spr_percent),
+            f"spr_percent must hold percentages from 1 to 99, got {list(self.spr_percent)}.",
+        )
+
+    def kept(self, iterations: int, years: int) -> int:
+        """How many of the simulated `years` count, once the size of the run is checked."""
+        kept = self.years_kept or min(50, years // 2)
+        require(
+            years >= kept + 10 and kept > 0,
+            f"years={years} leaves under 10 years to settle before the {kept} that count. EqSim's usual is years=200.",
+        )
+        require(
+            1 <= iterations <= 2_500_000 // kept,
+            f"iterations must be from 1 to {2_500_000 // kept} with {kept} years kept, got {iterations}.",
+        )
+        return kept
