@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from mse.assessment.scaa.model import ScaaModel, observations
 from mse.assessment.scaa.settings import Scaa
 from mse.assessment.statistical.fit import StatisticalFit
 from operating_models.arrays import Floats
+from operating_models.data import Stock
 from operating_models.gear import Gear
 from operating_models.history import History
 from operating_models.streams import Streams
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MISFIT = 1.5  # residuals this many times as large as the weights assume make the intervals too narrow
+MEMORY = 0.3  # of the residuals from year to year, above which selectivity is suspect
 
 
 class ScaaFit(StatisticalFit):
@@ -32,10 +35,16 @@ class ScaaFit(StatisticalFit):
         "weighting": "The error assumed for each fleet's log total and the sample size assumed for its proportions "
         "at age, beside those that the residuals imply."
     }
+    residual_kind = "Pearson residuals of the proportions at age, joined with those of the totals"
     jitter = 0.25
     simpler = "Lower estimator.flat_age, use fewer blocks, or tighten estimator.curvature_sd."
     settings: Scaa
     formulation: ScaaModel
+
+    def refit(self, stock: Stock) -> ScaaFit:
+        """A block that a retrospective has peeled off is left out."""
+        blocks = tuple(year for year in self.settings.blocks if year <= stock.last_year)
+        return replace(self.settings, blocks=blocks).fit(stock)
 
     def year_covariance(self) -> Floats:
         report = self.formulation.reported(self.optimum.report_slopes)
@@ -85,7 +94,21 @@ class ScaaFit(StatisticalFit):
         ]
         finding = f"By the residuals, {'; '.join(findings)}." if findings else "No fleet is much noisier than assumed."
         advice = "The intervals are then too narrow. Set estimator.index_sd and the sample sizes to what was found."
-        return [Check.of("Weighting", not findings, finding, advice)]
+        return [Check.of("Weighting", not findings, finding, advice), self._selectivity_check()]
+
+    def _selectivity_check(self) -> Check:
+        """A selectivity that has changed within a block leaves residuals that keep their sign from year to year."""
+        catch = self.formulation.fleets[0]
+        seen, share = observations(self.stock, catch), self._shares(catch)
+        residuals = (seen["share"] - share) * seen["gate"] / np.sqrt(np.maximum(share, 1e-12))
+        memory = np.sum(residuals[1:] * residuals[:-1]) / max(np.sum(residuals**2), 1e-12)
+        return Check.of(
+            "Selectivity",
+            memory < MEMORY,
+            f"Residuals of the catch's proportions at age have a correlation of {memory:.2f} from year to year.",
+            "Selectivity has probably changed, which can put the stock's size far out. Add estimator.blocks where "
+            "the residuals turn, and compare with estimator=sam.",
+        )
 
     def history(self, streams: Streams, *, uncertain: bool = True) -> History:
         """Parameters are drawn jointly. Survival is exact, and each fleet errs as its residuals did."""
@@ -93,8 +116,8 @@ class ScaaFit(StatisticalFit):
         report = self.formulation.report(self.optimum.data, vectors)
         sd = np.zeros((len(streams), n.shape[-1]))
         sd[:, 0] = np.log(self.n[:, 0]).std()
-        gears = (self._gear(fleet, report.get(f"log_q {fleet.number}", 0.0 * sd)) for fleet in self.formulation.fleets)
-        return History(n=n, f=f, survival_sd=sd, gears=tuple(gears))
+        gears = self.future_gears(lambda fleet: self._gear(fleet, report.get(f"log_q {fleet.number}", 0.0 * sd)))
+        return History(n=n, f=f, survival_sd=sd, gears=gears)
 
     @cached_property
     def _report(self) -> dict[str, Floats]:
@@ -105,15 +128,13 @@ class ScaaFit(StatisticalFit):
         shares: Floats = numbers / numbers.sum(axis=1, keepdims=True)
         return shares
 
-    def _gear(self, fleet: Fleet, log_q: Floats) -> Gear | None:
+    def _gear(self, fleet: Fleet, log_q: Floats) -> Gear:
         """Lognormal errors with the mean and covariance of the log residuals, so that the series goes on unbroken.
 
         An age with fewer than three residuals takes the fleet's spread. Correlations are shrunk by 1 / (years + 1).
         """
         values = fleet.values(self.stock)
         seen = values > 0.0
-        if not seen.any():
-            return None
         counts = seen.sum(axis=0)
         residuals = (np.log(np.where(seen, values, 1.0)) - self._report[f"seen {fleet.number}"]) * seen
         mean = np.where(counts >= 3, residuals.sum(axis=0) / np.maximum(counts, 1), 0.0)

@@ -171,8 +171,8 @@ class ScaaModel(Formulation):
         return log_q + self._free(graph, stock, fleet, [fleet.name], terms)[0]
 
     def _fishery(self, graph: Graph, stock: Stock, terms: list[Expr]) -> Expr:
-        """Log selectivity by year and age. A block that a retrospective has peeled off is left out."""
-        starts = [stock.first_year, *(year for year in self.settings.blocks if year <= stock.last_year)]
+        """Log selectivity by year and age."""
+        starts = [stock.first_year, *self.settings.blocks]
         labels = [f"catch from {year}" for year in starts]
         if self.settings.selectivity == "free":
             pattern = self._free(graph, stock, self.fleets[0], labels, terms)

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from mse.assessment.fit import AgeFit, Check, Fit
 from mse.assessment.fitted import frame
+from mse.assessment.sam.fleets import Fleet
 from mse.assessment.statistical.formulation import Point, formulation
 from mse.assessment.statistical.refit import WarmRefitter
 from mse.assessment.statistical.settings import StatisticalModel
 from mse.numerics import optimum
 from operating_models.arrays import Floats
 from operating_models.data import Stock
+from operating_models.gear import Gear
 from operating_models.streams import Streams
 
 if TYPE_CHECKING:
@@ -47,8 +51,8 @@ class StatisticalFit(AgeFit):
     def own_checks(self) -> list[Check]:
         """Those that mean something for this model alone, once it has converged."""
 
-    def refit(self, stock: Stock) -> Self:
-        return type(self)(self.settings, stock)
+    def refit(self, stock: Stock) -> AgeFit:
+        return self.settings.fit(stock)
 
     def restarts(self, streams: Streams) -> list[Fit]:
         at = self.optimum
@@ -67,6 +71,15 @@ class StatisticalFit(AgeFit):
         else:
             vectors, states = (np.tile(values, (len(streams), 1)) for values in (at.parameters, at.states))
         return vectors, *self.formulation.natural(at.data, vectors, states)
+
+    def future_gears(self, gear: Callable[[Fleet], Gear]) -> tuple[Gear | None, ...]:
+        """Each fleet's gear, blind at the ages that the fleet has never reported. A fleet without data has none."""
+
+        def limited(fleet: Fleet) -> Gear:
+            whole, never = gear(fleet), np.isnan(fleet.values(self.stock)).all(axis=0)
+            return replace(whole, log_q=np.where(never, np.nan, whole.log_q))
+
+        return tuple(limited(each) if (each.values(self.stock) > 0).any() else None for each in self.formulation.fleets)
 
     def summary(self) -> pd.DataFrame:
         """Recruits (thousands), SSB, Fbar, total biomass and catch (tonnes) by year, with 95% intervals."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mse.assessment.fit import Check
-from mse.assessment.fitted import fleet_tables, frame, residual_table
+from mse.assessment.fitted import Prediction, fleet_tables, frame, residual_table
 from mse.assessment.statistical.fit import StatisticalFit
 from mse.assessment.tsa.kalman import Filtered, kalman_filter
 from mse.assessment.tsa.model import LEAST_SD, TsaModel
@@ -20,12 +20,15 @@ from operating_models.streams import Streams
 if TYPE_CHECKING:
     import pandas as pd
 
+MOST_ZEROS = 0.05  # the share of the values that may be 0 without a warning
+
 
 class TsaFit(StatisticalFit):
     """Parameters by maximum likelihood, and the smoothed states."""
 
     model = "TSA"
     captions = {"noise": "Standard deviations, on the log scale, of what lasts one year: in F, and in each fleet."}
+    residual_kind = "Standardised prediction errors of the Kalman filter"
     jitter = 0.1
     simpler = "Name fewer shapes in estimator.permanent and estimator.transitory, or set estimator.survival_sd=null."
     settings: Tsa
@@ -69,15 +72,18 @@ class TsaFit(StatisticalFit):
     def tables(self) -> dict[str, pd.DataFrame]:
         return super().tables() | {"noise": self.noise()}
 
-    def fitted(self) -> pd.DataFrame:
-        """Fitted values are from the smoothed states, and residuals are the filter's standardised prediction errors."""
-        fleets, innovations = [], self.filtered(follow=True).innovations
-        for fleet, table in zip(self.formulation.fleets, fleet_tables(self.stock), strict=True):
-            if fleet.length:
-                at = self.n[fleet.rows], self.f[fleet.rows], self.stock.biology.rows(fleet.rows)
-                drift = [self.system.log_q(fleet, row) - self.system.log_q(fleet, 0) for row in range(fleet.length)]
-                fleets.append((*table, self.system.gear(fleet, 0).predict(*at) + drift, innovations[fleet.number]))
-        return residual_table(fleets)
+    def predictions(self) -> list[Prediction]:
+        """The gears have the last year's catchability, so any trend is put back."""
+        found = []
+        for fleet, (log_fitted, sd) in zip(self.formulation.fleets, super().predictions(), strict=True):
+            trend = self.system.value("q_trend", fleet.number).sum()
+            found.append((log_fitted + trend * np.arange(1 - fleet.length, 1)[:, None], sd))
+        return found
+
+    def residuals(self) -> pd.DataFrame:
+        each = zip(fleet_tables(self.stock), self.predictions(), self.filtered(follow=True).innovations, strict=True)
+        table = residual_table([(*fleet, log_fitted, errors) for fleet, (log_fitted, _), errors in each])
+        return table.drop(columns=["observed", "fitted"])
 
     def own_checks(self) -> list[Check]:
         try:
@@ -87,7 +93,9 @@ class TsaFit(StatisticalFit):
         except np.linalg.LinAlgError:
             gap = np.nan
         found = f"is {np.expm1(gap):+.1%} off the fit's" if np.isfinite(gap) else "is not finite"
-        zeros = sum(int(np.sum(values == 0.0)) for *_, values in fleet_tables(self.stock))
+        fished = self.stock.catch[(self.stock.catch != 0.0).any(axis=1)]
+        values = np.concatenate([fished.ravel(), *(survey.index.ravel() for survey in self.stock.surveys)])
+        zeros, known = int(np.sum(values == 0.0)), int(np.sum(values >= 0.0))
         return [
             Check.of(
                 "Kalman filter",
@@ -98,10 +106,8 @@ class TsaFit(StatisticalFit):
             ),
             Check.of(
                 "Zeros",
-                not zeros,
-                f"Values of 0 have no logarithm and count as missing: there are {zeros}."
-                if zeros
-                else "No value is 0.",
+                zeros <= MOST_ZEROS * known,
+                f"{zeros} of {known} values are 0. A 0 has no logarithm, and counts as missing.",
                 "If they are true zeros, the fit is too high at those ages. estimator=scaa uses them.",
             ),
         ]
@@ -110,8 +116,5 @@ class TsaFit(StatisticalFit):
         """Parameters and states are drawn jointly. A catchability with a trend stays at its last value."""
         vectors, n, f = self.draws(streams, uncertain)
         system = System(self.formulation, vectors)
-        gears = tuple(
-            system.gear(fleet, fleet.length - 1) if (fleet.values(self.stock) > 0.0).any() else None
-            for fleet in self.formulation.fleets
-        )
+        gears = self.future_gears(lambda fleet: system.gear(fleet, fleet.length - 1))
         return History(n=n, f=f, survival_sd=system.survival_sd(), gears=gears, plus_group=self.plus_group)
