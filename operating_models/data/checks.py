@@ -1,0 +1,123 @@
+"""Checks of the tables against each other, before any fit."""
+
+import numpy as np
+
+from operating_models.arrays import Flags
+from operating_models.data.findings import Findings, Level, listing
+from operating_models.data.roles import ROLES
+from operating_models.data.table import NO_AGE, SurveyTable, Table
+
+SHARES = ("mo", "pf", "pm", "lf")
+ROUNDING = 1e-6
+HIGH_MORTALITY = 5.0
+
+
+def check_values(name: str, table: Table, findings: Findings) -> Table:
+    """What can be said of a table alone. Returns it with negative values as missing."""
+    meaning = ROLES[name].meaning
+    table = table.without_negatives(
+        meaning, "warning" if name in ("lf", "lw", "dw", "dn", "landings") else "error", findings
+    )
+    if name in SHARES and (over := table.values > 1.0 + ROUNDING).any():
+        highest = table.values[over].max()
+        cure = "Give shares from 0 to 1, not percentages." if highest > 50 else "Give a share from 0 to 1."
+        findings.add("error", f"{table.at(over)}: {meaning} is over 1 ({highest:g}) {table.which(over)}. {cure}")
+    if name == "nm" and (odd := (table.values > HIGH_MORTALITY) | (table.values == 0.0)).any():
+        findings.add(
+            "warning",
+            f"{table.at(odd)}: natural mortality is {table.values[odd][0]:g} {table.which(odd)}. It is a rate per "
+            "year, such as 0.2: check it.",
+        )
+    return table
+
+
+def fits_catch(table: Table, catch: Table, findings: Findings) -> bool:
+    """Whether it has the catch's ages and covers its years."""
+    ages, years = (
+        np.array_equal(table.ages, catch.ages),
+        table.first_year is None or set(catch.years) <= set(table.years),
+    )
+    if not ages:
+        own = "there are no ages" if table.first_age == NO_AGE else f"the ages are {table.ages[0]}-{table.ages[-1]}"
+        findings.add(
+            "error",
+            f"{table.source}, line {table.ages_line}: {own}, but {catch.source}, line {catch.ages_line} has "
+            f"{catch.ages[0]}-{catch.ages[-1]}. Give every table the same ages.",
+        )
+    if not years:
+        findings.add(
+            "error",
+            f"{table.source}, line {table.years_line}: the years are {table.years[0]}-{table.years[-1]}, but "
+            f"{catch.source}, line {catch.years_line} has {catch.years[0]}-{catch.years[-1]}. "
+            f"Add {listing(set(catch.years) - set(table.years))}, or correct the years.",
+        )
+    elif table.first_year is not None and table.first_year < catch.years[0]:
+        findings.add("note", f"{table.source}: the years before the first catches ({catch.years[0]}) are not used.")
+    return ages and years
+
+
+def check_cells(tables: dict[str, Table], findings: Findings) -> None:
+    """Gaps and zeros that matter. The tables all have the years and ages of the catch."""
+
+    def report(level: Level, name: str, cells: Flags, state: str, consequence: str) -> None:
+        if cells.any():
+            table = tables[name]
+            findings.add(
+                level, f"{table.at(cells)}: {ROLES[name].meaning} is {state} {table.which(cells)}{consequence}"
+            )
+
+    values = {name: table.values for name, table in tables.items()}
+    caught, source = values["cn"] > 0.0, tables["cn"].source
+    if not caught.any():
+        findings.add("error", f"{source}: no catch is above 0. Check the file.")
+    report(
+        "warning",
+        "cn",
+        np.isnan(values["cn"]),
+        "missing",
+        ". A gap is not a zero catch: SAM estimates it, and XSA refuses it.",
+    )
+    for name in ("sw", "nm", "mo", "pf", "pm"):
+        if name in values:
+            report("error", name, np.isnan(values[name]), "missing", ". Every model needs it there. Fill it in.")
+    landed = values.get("lf", np.ones(caught.shape))
+    weightless = np.zeros(caught.shape, bool)
+    for name, fish in (("cw", caught), ("lw", caught & (landed > 0.0)), ("dw", caught & (landed < 0.999))):
+        if name in values:
+            for state, cells in (("0", values[name] == 0.0), ("missing", np.isnan(values[name]))):
+                tail = f", but {source} has fish there. They add nothing to the tonnes. Enter their mean weight in kg."
+                report("warning", name, cells & fish & ~weightless, state, tail)
+                weightless |= cells & fish
+    if "lf" in values:
+        report(
+            "warning",
+            "lf",
+            caught & np.isnan(landed),
+            "missing",
+            ", so those fish count neither as landed nor as discarded. Fill it in.",
+        )
+    if "sw" in values and "mo" in values:
+        tail = ", where fish are mature. They add nothing to SSB. Enter their mean weight in kg."
+        report("warning", "sw", (values["sw"] == 0.0) & (values["mo"] > 0.0), "0", tail)
+    if "mo" in values and (values["mo"] == 0.0).all():
+        findings.add("error", f"{tables['mo'].source}: no fish is ever mature, so SSB is 0. Check the file.")
+
+
+def check_survey(survey: SurveyTable, catch: Table, findings: Findings) -> None:
+    name, table = survey.name, survey.table
+    if table.first_age != NO_AGE and not set(table.ages) <= set(catch.ages):
+        findings.add(
+            "error",
+            f"{table.source}, line {table.ages_line}: {name} has ages {table.ages[0]}-{table.ages[-1]}, outside the "
+            f"stock's {catch.ages[0]}-{catch.ages[-1]} in {catch.source}. Remove the other ages, or correct the line.",
+        )
+    told = f"{table.source}, line {table.years_line}: {name}"
+    if table.years[0] < catch.years[0] or table.years[-1] > catch.years[-1] + 1:
+        apart = table.years[-1] < catch.years[0] or table.years[0] > catch.years[-1] + 1
+        findings.add(
+            "error" if apart else "warning",
+            f"{told} has the years {table.years[0]}-{table.years[-1]}, but the catches {catch.years[0]}-"
+            f"{catch.years[-1]}. A model can use it from the first catches to a year after the last. Check the years.",
+        )
+    if not (table.values > 0.0).any():
+        findings.add("warning", f"{told} has no value above 0, so it tells a model nothing. Check it, or remove it.")

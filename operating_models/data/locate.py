@@ -1,0 +1,297 @@
+"""Find which file holds which table: from an index file, the files' names, or the type codes in them."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from operating_models.data.findings import Findings, Level
+from operating_models.data.limits import MAX_FILES
+from operating_models.data.lowestoft import ONE_FLEET, type_code
+from operating_models.data.roles import BY_CODE, BY_NAME, NEEDED, ROLES, named_in, squeezed
+from operating_models.data.sheets import OTHER_WORKBOOKS, SHEETS, WORKBOOKS, Sheet, read_sheet, read_sheets
+from operating_models.data.text import Line, read_lines
+from operating_models.errors import InputError, require
+
+_NOT_DATA = re.compile(
+    r"^[.~]|~$|\.(md|json|cfg|ya?ml|html|r|rmd|py|rdata|rd[as]|parquet|pdf|png|docx?|zip|bak|log)$", re.I
+)
+_INDEX_ORDER = ("landings", *NEEDED)
+_FLEET_MARK = re.compile(r"0*\d{1,2}|[a-z]|f\d+|.*fleet.*")
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A file, or one sheet of a workbook."""
+
+    path: Path
+    sheet: Sheet | None = None
+
+    def __str__(self) -> str:
+        return self.sheet.source if self.sheet else str(self.path)
+
+    @property
+    def name(self) -> str:
+        return self.sheet.name if self.sheet else self.path.stem
+
+    @property
+    def label(self) -> str:
+        return f"sheet {self.sheet.name}" if self.sheet else self.path.name
+
+    @property
+    def tabular(self) -> bool:
+        """A spreadsheet, as against a Lowestoft file."""
+        return self.path.suffix.lower() in SHEETS + OTHER_WORKBOOKS and self.code is None
+
+    @cached_property
+    def code(self) -> int | None:
+        """None for what is no Lowestoft file."""
+        with contextlib.suppress(InputError):
+            return None if self.sheet else type_code(self.path)
+        return None
+
+    def cells(self) -> Sheet:
+        return self.sheet or read_sheet(self.path)
+
+
+@dataclass
+class Located:
+    folder: Path
+    sources: list[Source]  # all that might hold data
+    tables: dict[str, Source] = field(default_factory=dict)
+    index: Path | None = None
+    unsettled: set[str] = field(default_factory=set)  # tables whose absence is reported already
+
+    @property
+    def unused(self) -> list[Source]:
+        return [source for source in self.sources if source not in self.tables.values() and source.path != self.index]
+
+
+def locate(data: Path, findings: Findings) -> Located:
+    """`data` is a folder, an index file, a workbook, or the catch file of one set among several."""
+    require(data.exists(), f"{data} does not exist. Set stock.data to the folder of your files, or to an index file.")
+    if data.is_file() and data.suffix.lower() in WORKBOOKS + OTHER_WORKBOOKS and len(sheets := read_sheets(data)) > 1:
+        found = Located(data.parent, [Source(data, sheet) for sheet in sheets])
+        return _by_name(found, _catch(found, findings), findings)
+    folder = data if data.is_dir() else data.parent
+    found = Located(folder, [Source(path) for path in _files(folder)])
+    if data.is_dir():
+        plain = any(source.path.name.lower() == "cn.dat" for source in found.sources)
+        if not plain and (index := _only_index(found)):
+            return _by_index(found, index, findings)
+        if not plain and not any(named_in(source.name) == {"cn"} for source in found.sources):
+            found.sources = [part for source in found.sources for part in _opened(source, findings)]
+        return _by_name(found, _catch(found, findings), findings)
+    if _entries(data):
+        return _by_index(found, data, findings)
+    chosen = [each for each in found.sources if each.path == data and ("cn" in named_in(each.name) or each.code == 2)]
+    require(chosen, f"{data} is neither an index file nor a table of catches. Set stock.data to its folder.")
+    return _by_name(found, chosen[0], findings)
+
+
+def _files(folder: Path) -> list[Path]:
+    try:
+        paths = list(itertools.islice(folder.iterdir(), MAX_FILES + 1))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot read it ({error.strerror}). Check its permissions.") from None
+    require(
+        len(paths) <= MAX_FILES,
+        f"{folder} is over the limit of {MAX_FILES} files. Give the data a folder of their own.",
+    )
+    return sorted(path for path in paths if not (path.is_dir() or _NOT_DATA.search(path.name)))
+
+
+def _opened(source: Source, findings: Findings) -> list[Source]:
+    if source.path.suffix.lower() in WORKBOOKS and not named_in(source.name):
+        with findings.catching("warning"):
+            if len(sheets := read_sheets(source.path)) > 1:
+                return [Source(source.path, sheet) for sheet in sheets]
+    return [source]
+
+
+def _entries(path: Path) -> list[Line]:
+    """The lines of an index file that name a file or hold its place. None if it is no index file."""
+    try:
+        lines = read_lines(path) if path.stat().st_size < 20_000 and path.suffix.lower() not in SHEETS else []
+    except (InputError, OSError):
+        return []
+    lines = [line for line in lines if line.words]
+    top = next(
+        (
+            place
+            for place, line in enumerate(lines[:4])
+            if line.words[0].strip(",;") in ("1", "2") and len(line.words) < 6
+        ),
+        None,
+    )
+    lines = lines[1 if top is None else top + 1 :]
+    named = sum(bool(re.fullmatch(r".*\w\.[A-Za-z]\w{0,3}", _file_name(line))) for line in lines)
+    held = named if top is None else sum(bool(re.search(r"[A-Za-z]{2}", line.words[0])) for line in lines)
+    return (
+        lines
+        if (named >= 5 or held >= 7)
+        and 2 * held > len(lines)
+        and (top is not None or "ind" in path.name.lower() or "idx" in path.name.lower())
+        else []
+    )
+
+
+def _file_name(line: Line) -> str:
+    text = line.text.split("#")[0].strip(" \t,;\"'")
+    return re.split(r"\s{2,}|\t|(?<=\.\w{3})\s", text)[0].replace("\\", "/")
+
+
+def _only_index(found: Located) -> Path | None:
+    names = {source.path.name.lower() for source in found.sources}
+    lists = {}
+    for source in found.sources:
+        listed = tuple(_file_name(line).rpartition("/")[2].lower() for line in _entries(source.path))
+        if len(names.intersection(listed)) >= 3 and source.code is None:
+            lists.setdefault(listed, source.path)
+    require(
+        len(lists) < 2,
+        f"{found.folder} has several index files ({', '.join(path.name for path in lists.values())}). "
+        "Set stock.data to the one to read.",
+    )
+    return next(iter(lists.values()), None)
+
+
+def _by_index(found: Located, index: Path, findings: Findings) -> Located:
+    found.index, lines = index, _entries(index)
+    listed = [_listed(found, line) for line in lines]
+    for line, source, table in zip(lines, listed, _index_tables(listed), strict=True):
+        name = _file_name(line)
+        if source is None and re.search(r"\w", name):
+            level: Level = "error" if table in NEEDED or "survey" in named_in(name) else "warning"
+            findings.add(level, f"{line}: {name} is not in {found.folder}. Add the file, or correct the line.")
+            found.unsettled.add(table or "")
+        elif source and table in found.tables:
+            both = f"{source.path.name} and {found.tables[table].path.name}"
+            findings.add("error", f"{line}: {both} both stand for {ROLES[table].meaning}. Keep one.")
+        elif source and table:
+            found.tables[table] = source
+    catch = found.tables.get("cn") or found.tables.get("ln")
+    for table in (*_INDEX_ORDER, "lf", "lw", "dw", "survey"):
+        if catch and table not in found.tables and table not in found.unsettled and table != "cn":
+            _choose(found, table, catch, findings)
+    return found
+
+
+def _index_tables(listed: list[Source | None]) -> list[str | None]:
+    """What each line stands for. The first eight have fixed places, but index files leave lines out.
+
+    So a place yields to a file's name, or to its type code, unless the other of the two confirms the place.
+    """
+    codes = [source and source.code for source in listed]
+    names = [named_in(source.name) if source else set() for source in listed]
+    no_landings = "landings" not in names[0] and (codes[0] == 2 or names[0] == {"cn"}) and codes[1] != 2
+    tables: list[str | None] = []
+    for source, code, named, place in zip(
+        listed, codes, names, [*_INDEX_ORDER[no_landings:], *[None] * len(listed)], strict=False
+    ):
+        coded = BY_CODE.get(code) if code and (codes.count(code) == 1 or code == 100) else None
+        if coded == "survey" or (place is None and (code or 0) > 20):
+            tables.append({25: "all cn", 26: "all cw"}.get(code or 0, coded))
+        elif place is None:
+            tables.append(next((each for each in ("lf", "lw", "dw", "survey") if each in named), None))
+        elif listed.count(source) > 1 or place in named or place == coded:
+            tables.append(place)
+        else:
+            tables.append(next(iter(named)) if len(named) == 1 and named <= set(_INDEX_ORDER) else coded or place)
+    if "all cn" in tables or "dn" in tables:  # FLR's form, in which the first tables are of the landings alone
+        tables = [{"cn": "ln", "cw": "lw"}.get(table or "", table) for table in tables]
+    return [table and table.removeprefix("all ") for table in tables]
+
+
+def _listed(found: Located, line: Line) -> Source | None:
+    """In any case, and in the index file's own folder if the path is that of another computer."""
+    name = _file_name(line)
+    with contextlib.suppress(OSError, ValueError):
+        if "/" in name and (found.folder / name).is_file() and (found.folder / name).parent != found.folder:
+            return Source(found.folder / name)
+    name = name.rpartition("/")[2]
+    matches = [source for source in found.sources if source.path.name.lower() == name.lower()]
+    return min(matches, key=lambda source: source.path.name != name, default=None)
+
+
+def _affixes(catch: Source) -> list[tuple[str, str]]:
+    """What stands before and after the catch table's name: ("hadiv", "") in hadivcn."""
+    name = squeezed(catch.name)
+    names = [each for each in ("cn", *ROLES["cn"].names) if each in name]
+    return [(name[: name.rindex(each)], name[name.rindex(each) + len(each) :]) for each in names]
+
+
+def _in_set(source: Source, catch: Source) -> set[str]:
+    """The tables that the source's name stands for, if it is built like the catch file's."""
+    name = squeezed(source.name)
+    middles = [name[len(a) : len(name) - len(b)] for a, b in _affixes(catch) if name.startswith(a) and name.endswith(b)]
+    return {BY_NAME[middle] for middle in middles if middle in BY_NAME}
+
+
+def _catch(found: Located, findings: Findings) -> Source | None:
+    """The one table of catch numbers."""
+    sources = found.sources
+    named = [
+        source
+        for source in sources
+        if named_in(source.name) == {"cn"}
+        or (_affixes(source) and len(set().union(*(_in_set(each, source) for each in sources))) > 3)
+    ]
+    named = named or [source for source in sources if source.code == 2 and not named_in(source.name)]
+    plain = [source for source in named if BY_NAME.get(squeezed(source.name)) == "cn"]
+    best = [source for source in plain if source.path.name.lower() == "cn.dat"] or plain or named
+    fleets = [source for source in named if any(_FLEET_MARK.fullmatch(a + b) for a, b in _affixes(source))]
+    if len(best) > 1 or (fleets and len(named) > 1):
+        findings.add(
+            "error",
+            f"{found.folder} has several tables of catch numbers ({', '.join(each.label for each in named)}). "
+            f"{ONE_FLEET} If they are versions of one table, set stock.data to the file to read.",
+        )
+        found.unsettled.add("cn")
+    return best[0] if len(best) == 1 else None
+
+
+def _by_name(found: Located, catch: Source | None, findings: Findings) -> Located:
+    if catch:
+        found.tables["cn"] = catch
+    elif "cn" in found.unsettled:
+        found.unsettled |= set(ROLES)
+        return found
+    for table in ROLES:
+        if table != "cn":
+            _choose(found, table, catch, findings)
+    return found
+
+
+def _choose(found: Located, table: str, catch: Source | None, findings: Findings) -> None:
+    """Named like the catch file, else plainly, else with the table's name as a word, else by its type code."""
+    free = [source for source in found.unused if not (table == "survey" and source.tabular)]
+    sure = [source for source in free if catch and table in _in_set(source, catch)]
+    sure = sure or [source for source in free if BY_NAME.get(squeezed(source.name)) == table]
+    best = sure
+    if not sure and table in NEEDED:
+        best = [source for source in free if named_in(source.name) == {table} and source.code != 100]
+        best = best or [source for source in free if source.code == ROLES[table].code and not named_in(source.name)]
+    elif not sure and table == "survey":
+        best = [source for source in free if source.code == 100]
+    best = [source for source in best if source.path.name.lower() == f"{table}.dat"] or best
+    best = (
+        [source for source in best if catch and source.path.suffix.lower() == catch.path.suffix.lower()] or best
+        if table != "survey"
+        else best
+    )
+    meaning = ROLES[table].meaning
+    if len(best) == 1:
+        found.tables[table] = best[0]
+        if not sure or (found.index and table in NEEDED):
+            findings.add("note", f"{best[0]} is taken for the table of {meaning}.")
+    elif best:
+        findings.add(
+            "warning" if table == "landings" else "error",
+            f"{' and '.join(map(str, best))} could each hold the {meaning}. Name the one to read {table}.dat.",
+        )
+        found.unsettled.add(table)

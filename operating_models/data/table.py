@@ -1,0 +1,113 @@
+"""A table of years by ages as it stands in its file, with the line of every value."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from operating_models.arrays import Flags, Floats, Ints
+from operating_models.data.findings import Findings, Level, listing
+from operating_models.data.limits import MAX_AGES, MAX_YEARS
+from operating_models.data.stock import Survey
+from operating_models.errors import require
+
+NO_AGE = -1
+MISSING_MARKS = (-1.0, -9.0, -11.0, -99.0, -999.0, -9999.0, -99999.0, -9.9, -9.99, -99.9, -99.99, -999.9, -999.99)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Table:
+    source: str  # the file, and the sheet of a workbook
+    first_year: int | None  # None for one row that holds in every year
+    first_age: int  # NO_AGE for one value a year
+    values: Floats
+    lines: Ints  # of each value
+    years_line: int
+    ages_line: int
+
+    @property
+    def years(self) -> Ints:
+        return (self.first_year or 0) + np.arange(len(self.values))
+
+    @property
+    def ages(self) -> Ints:
+        return self.first_age + np.arange(self.values.shape[1])
+
+    def at(self, cells: Flags) -> str:
+        """The file and lines of some cells."""
+        lines = set(self.lines[cells].tolist())
+        return f"{self.source}, line{'s' * (len(lines) > 1)} {listing(lines)}"
+
+    def which(self, cells: Flags) -> str:
+        """The ages and years of some cells: "at age 1 in 2007, 2008"."""
+        ages, words = self.ages[cells.any(axis=0)], []
+        if self.first_age != NO_AGE:
+            every = len(ages) == len(self.ages) > 1
+            words.append("at every age" if every else f"at age{'s' * (len(ages) > 1)} {listing(ages)}")
+        if self.first_year is not None:
+            words.append(f"in {listing(self.years[cells.any(axis=1)])}")
+        return " ".join(words)
+
+    def during(self, first_year: int, count: int) -> Table:
+        """For these years, with missing values where it has none."""
+        rows = np.zeros(count, int) if self.first_year is None else np.arange(count) + first_year - self.first_year
+        inside, rows = ((rows >= 0) & (rows < len(self.values)))[:, None], rows.clip(0, len(self.values) - 1)
+        values, lines = np.where(inside, self.values[rows], np.nan), np.where(inside, self.lines[rows], self.years_line)
+        return replace(self, first_year=first_year, values=values, lines=lines)
+
+    def without_negatives(self, what: str, level: Level, findings: Findings) -> Table:
+        """Negative values become missing. One that is no usual mark for that is reported."""
+        odd = (self.values < 0.0) & ~np.isin(self.values, MISSING_MARKS)
+        if odd.any():
+            findings.add(
+                level,
+                f"{self.at(odd)}: {what} is negative ({self.values[odd][0]:g}) {self.which(odd)}"
+                f"{', and counts as missing' * (level != 'error')}. Correct it, or write NA or -1 for a missing value.",
+            )
+        return replace(self, values=np.where(self.values < 0.0, np.nan, self.values))
+
+
+@dataclass(frozen=True, eq=False)
+class SurveyTable:
+    name: str
+    table: Table  # divided by effort
+    start: float
+    end: float
+
+    @classmethod
+    def of(cls, name: str, raw: Table, effort: Floats, start: float, end: float, findings: Findings) -> SurveyTable:
+        table, fished = raw.without_negatives(name, "warning", findings), effort[:, None] > 1e-30
+        lost = (table.values > 0.0) & ~fished
+        if lost.any():
+            findings.add(
+                "warning",
+                f"{table.at(lost)}: {name} has values but no effort above 0 {table.which(lost)}, so they count as "
+                "missing. Give the effort, or 1 for an index.",
+            )
+        return cls(name, replace(table, values=table.values / np.where(fished, effort[:, None], np.nan)), start, end)
+
+    def survey(self) -> Survey:
+        table = self.table
+        age = None if table.first_age == NO_AGE else table.first_age
+        first_year = int(table.years[0])
+        return Survey(
+            name=self.name, first_year=first_year, first_age=age, start=self.start, end=self.end, index=table.values
+        )
+
+
+def span(where: object, first: int, last: int, what: str) -> int:
+    """How many years or ages a range has, if it is a possible one."""
+    most, highest = (MAX_YEARS, 9999) if what == "year" else (MAX_AGES, MAX_AGES)
+    told = f"{where}: the {what}s run from {first} to {last}"
+    require(0 <= first <= last, f"{told}. Give the first {what}, then the last.")
+    require(last - first < most and last <= highest, f"{told}, beyond the limit of {most} {what}s. Correct them.")
+    return last - first + 1
+
+
+def check_timing(where: object, name: str, start: float, end: float, findings: Findings) -> None:
+    told = f"{where}: {name} runs from {start:g} to {end:g}"
+    if not (0.0 <= start <= 1.0 and 0.0 <= end <= 1.0):
+        findings.add("error", f"{told}. Give its start and end as fractions of the year, 0 to 1.")
+    elif start > end:
+        findings.add("error", f"{told}, so it ends before it starts. Give the start first, both within one year.")
