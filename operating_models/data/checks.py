@@ -112,12 +112,14 @@ def check_survey(survey: SurveyTable, catch: Table, findings: Findings) -> None:
             f"stock's {catch.ages[0]}-{catch.ages[-1]} in {catch.source}. Remove the other ages, or correct the line.",
         )
     told = f"{table.source}, line {table.years_line}: {name}"
-    if table.years[0] < catch.years[0] or table.years[-1] > catch.years[-1] + 1:
-        apart = table.years[-1] < catch.years[0] or table.years[0] > catch.years[-1] + 1
-        findings.add(
-            "error" if apart else "warning",
-            f"{told} has the years {table.years[0]}-{table.years[-1]}, but the catches {catch.years[0]}-"
-            f"{catch.years[-1]}. A model can use it from the first catches to a year after the last. Check the years.",
-        )
+    years = (
+        f"{told} has the years {table.years[0]}-{table.years[-1]}, but the catches {catch.years[0]}-{catch.years[-1]}"
+    )
+    if table.years[-1] < catch.years[0] or table.years[0] > catch.years[-1] + 1:
+        findings.add("error", f"{years}. Correct its years, or remove it.")
+    elif table.years[0] < catch.years[0]:
+        findings.add("warning", f"{years}. Its years before {catch.years[0]} are left out.")
+    elif table.years[-1] > catch.years[-1] + 1:
+        findings.add("warning", f"{years}. A model can use at most one year after the catches. Check the years.")
     if not (table.values > 0.0).any():
         findings.add("warning", f"{told} has no value above 0, so it tells a model nothing. Check it, or remove it.")

@@ -121,7 +121,7 @@ def _long(sheet: Sheet, top: int, age_column: int | None, value: int) -> _Layout
     for row in sheet.below(top):
         if not _is_remark(row):
             dated = row[names.index("year")] if "year" in names else None
-            year = dated and _required(dated, _year(dated), "a year")
+            year = _required(dated, _year(dated), "a year") if dated else None
             ageless = age_column is None or row[age_column].text in ("all", "-1")
             age = (
                 NO_AGE if age_column is None or ageless else _required(row[age_column], _age(row[age_column]), "an age")
@@ -146,7 +146,7 @@ def _wide(sheet: Sheet, top: int, heads: list[int | None], findings: Findings, t
     findings.add_errors(
         sheet.source,
         [
-            f"{cell}: the row is shorter than the header on line {layout.header}. Complete it, with NA for a missing value."
+            f"{cell}: the row is shorter than the header on line {layout.header}. Complete it, with NA for a gap."
             for cell in short
         ],
     )

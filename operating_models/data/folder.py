@@ -141,7 +141,7 @@ def _read_surveys(found: Located, reading: Reading) -> bool:
         else:
             findings.add(
                 "error",
-                f"{found.tables['surveytime']} lists {name}, but {len(named) or 'no'} tables have that name. Give it one.",
+                f"{found.tables['surveytime']} lists {name}, but {len(named) or 'no'} tables have that name. Keep one.",
             )
     if "survey" not in found.tables:
         sheets |= {
@@ -193,7 +193,7 @@ def _derive(found: Located, reading: Reading) -> None:
         fitting = [
             key for key in ("ln", "dn", "lw", "dw") if key in tables and checks.fits_catch(tables[key], base, findings)
         ]
-        parts = {key: tables[key].during(base.years[0], len(base.years)).values for key in fitting}
+        parts: dict[str, Floats] = {key: tables[key].during(base.years[0], len(base.years)).values for key in fitting}
         for key, values in _from_parts(parts, tables["cn"].values if "cn" in tables else None).items():
             if key not in found.tables or (key == "lf" and key not in tables):
                 tables[key] = checks.check_values(key, replace(base, values=values), findings)
@@ -208,13 +208,12 @@ def _derive(found: Located, reading: Reading) -> None:
             tables[key] = replace(base, first_year=None, values=np.zeros_like(base.values[:1]), lines=base.lines[:1])
             findings.add(
                 "warning",
-                f"{found.folder} has no table {ROLES[key].names[1]}, so the share of {ROLES[key].meaning} is taken as 0.",
+                f"{found.folder} has no table {ROLES[key].names[1]}, so {ROLES[key].meaning} is taken as 0.",
             )
     if absent:
         wanted = ", ".join(f"{ROLES[key].meaning} ({key}.dat)" for key in absent)
         findings.add(
-            "error",
-            f"{found.index or found.folder} has no table of {wanted}. Add {'it' if len(absent) == 1 else 'them'}, as Lowestoft, CSV or xlsx.",
+            "error", f"{found.folder} has no table of {wanted}. Add what is missing, as Lowestoft, CSV or xlsx."
         )
 
 
@@ -253,7 +252,7 @@ def _stock(name: str, folder: Path, tables: dict[str, Table], reading: Reading) 
         first_age=catch.first_age,
         catch=catch.values,
         biology=Biology(**{field: values[table] for field, table in TABLE_NAMES.items()}),
-        surveys=tuple(survey.survey() for survey in reading.surveys),
+        surveys=tuple(survey.survey().since(first) for survey in reading.surveys),
         folder=folder,
         files=reading.files,
     )

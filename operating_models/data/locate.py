@@ -147,7 +147,7 @@ def _file_name(line: Line) -> str:
 
 def _only_index(found: Located) -> Path | None:
     names = {source.path.name.lower() for source in found.sources}
-    lists = {}
+    lists: dict[tuple[str, ...], Path] = {}
     for source in found.sources:
         listed = tuple(_file_name(line).rpartition("/")[2].lower() for line in _entries(source.path))
         if len(names.intersection(listed)) >= 3 and source.code is None:
@@ -186,16 +186,16 @@ def _index_tables(listed: list[Source | None]) -> list[str | None]:
 
     So a place yields to a file's name, or to its type code, unless the other of the two confirms the place.
     """
-    codes = [source and source.code for source in listed]
+    codes = [(source.code or 0) if source else 0 for source in listed]
     names = [named_in(source.name) if source else set() for source in listed]
     no_landings = "landings" not in names[0] and (codes[0] == 2 or names[0] == {"cn"}) and codes[1] != 2
     tables: list[str | None] = []
     for source, code, named, place in zip(
         listed, codes, names, [*_INDEX_ORDER[no_landings:], *[None] * len(listed)], strict=False
     ):
-        coded = BY_CODE.get(code) if code and (codes.count(code) == 1 or code == 100) else None
-        if coded == "survey" or (place is None and (code or 0) > 20):
-            tables.append({25: "all cn", 26: "all cw"}.get(code or 0, coded))
+        coded = BY_CODE.get(code) if codes.count(code) == 1 or code == 100 else None
+        if coded == "survey" or (place is None and code > 20):
+            tables.append({25: "all cn", 26: "all cw"}.get(code) or coded)
         elif place is None:
             tables.append(next((each for each in ("lf", "lw", "dw", "survey") if each in named), None))
         elif listed.count(source) > 1 or place in named or place == coded:

@@ -74,7 +74,11 @@ class Biology:
 
     def filled(self, default: Biology) -> Biology:
         """With `default` in place of missing values."""
-        return self.map(lambda own, other: np.where(np.isnan(own), other, own), default)
+
+        def fill(own: Floats, other: Floats) -> Floats:
+            return np.where(np.isnan(own), other, own)
+
+        return self.map(fill, default)
 
     def __len__(self) -> int:
         return int(self.maturity.shape[-2])
@@ -103,6 +107,10 @@ class Survey:
     def ages(self) -> Ints:
         """Empty for a survey without ages."""
         return np.arange(0) if self.first_age is None else self.first_age + np.arange(self.index.shape[-1])
+
+    def since(self, year: int) -> Survey:
+        skip = max(year - self.first_year, 0)
+        return replace(self, first_year=self.first_year + skip, index=self.index[..., skip:, :])
 
     def until(self, year: int) -> Survey:
         return replace(self, index=self.index[..., : max(year - self.first_year + 1, 0), :])
@@ -151,6 +159,16 @@ class Stock:
         if self.fbar is None:
             raise ValueError("The ages of mean F are not set: give `fbar`, or use the stock of a fit.")
         return slice(self.fbar[0] - self.first_age, self.fbar[1] - self.first_age + 1)
+
+    def tables(self) -> dict[str, Floats]:
+        """By SAM's names, without the empty years that pad some of them after the last catches."""
+        tables = {"cn": self.catch}
+        for name, table in TABLE_NAMES.items():
+            values = getattr(self.biology, name)
+            while values.shape[-2] > len(self.years) and np.isnan(values[..., -1, :]).all():
+                values = values[..., :-1, :]
+            tables[table] = values
+        return tables
 
     def file(self, table: str) -> str:
         """The file of a table, for messages."""

@@ -39,7 +39,7 @@ def check_units(tables: dict[str, Table], findings: Findings) -> None:
                 findings.add(
                     "error" if name == "sw" else "warning",
                     f"{tables[name].source}, line {tables[name].lines[0, 0]} and on: {ROLES[name].meaning} is "
-                    f"{_times(ratio)} the catch weight in {tables['cw'].source}. One has the wrong unit. Give both in kg.",
+                    f"{_times(ratio)} the catch weight in {tables['cw'].source}. Give both in kg.",
                 )
     for name in ("cn", "cw", "sw"):
         if name in tables:
@@ -72,9 +72,9 @@ def check_landings(stock: Stock, reported: Table, findings: Findings) -> None:
     if not 1.0 / SLIP < _typical(ratios) < SLIP:
         findings.add(
             "warning",
-            f"{table.source}, line {table.lines[0, 0]} and on: the sum of products ({told}) is {_times(_typical(ratios))} "
-            "these landings. Numbers must be in thousands, weights in kg and landings in tonnes, or every biomass "
-            "and catch will be off by that factor. Correct the units.",
+            f"{table.source}, line {table.lines[0, 0]} and on: the sum of products ({told}) is "
+            f"{_times(_typical(ratios))} these landings. Numbers must be in thousands, weights in kg and landings in "
+            "tonnes, or every biomass and catch will be off by that factor. Correct the units.",
         )
     elif (odd := np.abs(ratios - 1.0) > SOP_TOLERANCE).any():
         worst = int(np.nanargmax(np.abs(np.log(ratios))))
@@ -105,8 +105,9 @@ def scale_findings(stock: Stock, tonnes: Mapping[str, float | None]) -> Findings
         if value and not 1.0 / SLIP < value / size < SLIP / 3.0:
             findings.add(
                 "warning",
-                f"{key} is {value:,.10g} t, {_times(value / size)} the stock's {what} ({float(f'{size:.2g}'):,.10g} t). Check the "
-                f"units: it is in tonnes, {stock.file('cn')} in thousands and weights in kg.",
+                f"{key} is {value:,.10g} t, {_times(value / size)} the stock's {what} "
+                f"({float(f'{size:.2g}'):,.10g} t). Check the units, which may be off by 1000: it is in tonnes, "
+                f"{stock.file('cn')} in thousands and weights in kg.",
             )
     return findings
 

@@ -6,33 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from operating_models.arrays import Floats
-from operating_models.data.stock import TABLE_NAMES, Stock, Survey
-
-_KINDS = {
-    "cn": (2, "catch in numbers (thousands)"),
-    "cw": (3, "mean weight in the catch (kg)"),
-    "sw": (4, "mean weight in the stock (kg)"),
-    "nm": (5, "natural mortality"),
-    "mo": (6, "proportion mature"),
-    "pf": (7, "proportion of F before spawning"),
-    "pm": (8, "proportion of M before spawning"),
-    "lf": (2, "proportion landed"),
-    "lw": (3, "mean weight in the landings (kg)"),
-    "dw": (3, "mean weight in the discards (kg)"),
-}
+from operating_models.data.roles import ROLES
+from operating_models.data.stock import Stock, Survey
 
 
 def write_stock(stock: Stock, folder: Path) -> list[Path]:
     """Under SAM's names, such that `read_stock` returns the very same values. Returns the files."""
     folder.mkdir(parents=True, exist_ok=True)
-    tables = {"cn": stock.catch} | {table: getattr(stock.biology, field) for field, table in TABLE_NAMES.items()}
     files = []
-    for table, values in tables.items():
-        while len(values) > len(stock.catch) and np.isnan(values[-1]).all():
-            values = values[:-1]
+    for table, values in stock.tables().items():
+        role = ROLES[table]
         files.append(folder / f"{table}.dat")
-        code, meaning = _KINDS[table]
-        write_table(files[-1], f"{stock.name}: {meaning}", code, stock.first_year, stock.ages.tolist(), values)
+        title = f"{stock.name}: {role.meaning} ({role.unit})"
+        write_table(files[-1], title, role.code or 0, stock.first_year, stock.ages.tolist(), values)
     if stock.surveys:
         files.append(folder / "survey.dat")
         write_surveys(files[-1], f"{stock.name}: surveys", stock.surveys)
