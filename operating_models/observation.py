@@ -33,7 +33,7 @@ class _Series:
             row = self.first_year + self.filled - world.stock.first_year
             n, drift = world.n[:, row], world.changes.catchability[row]
             if self.gear.measure in _CATCHES:
-                n, drift = n * world.changes.reported[row], 1.0
+                n, drift = world.exposed(row) * world.changes.reported[row], 1.0
             noise = self.normals[:, self.filled - self.real]
             self.values[:, self.filled] = drift * self.gear.observe(n, world.f[:, row], world.biology.rows(row), noise)
             self.filled += 1

@@ -37,6 +37,8 @@ class OperatingModel:
     assessment_settings: dict[str, Any] | None = None  # for that model, where they are not the estimator's
     parameter_uncertainty: bool = True  # each replicate draws its own past and parameters
     process_error: bool = True  # in survival
+    process_error_after_catch: bool = False  # a year's F and catch are found before its numbers get their error
+    start_from_survivors: bool = False  # the first year's older ages are last year's survivors, not the assessment's
 
     recruitment: _Curve = "auto"  # auto: SAM's own model, or a hockey stick; average: each replicate's likeliest curve
     recruitment_years: Years | None = None  # the years of recruitment that the curve is fitted to; None is all
@@ -51,6 +53,7 @@ class OperatingModel:
     resample: bool = True  # draw a past year's biology and selectivity for each year, or else use their means
     biology_years: Years = 10  # the years of weights, maturity and M that are drawn from
     selectivity_years: Years = 5  # the years of F at age that are drawn from
+    shared_selectivity: bool = False  # all replicates draw from the estimated F at age, not each from its own past
     growth: Literal["past", "cohort", "increment"] = "past"  # weights: past years', a curve per cohort, or yearly gains
     weight_sd: float = 0.0  # of a lognormal factor on all of a year's weights, which replaces their resampling
     weight_rho: float = 0.0  # the correlation of that factor from year to year

@@ -20,13 +20,22 @@ FEWEST = 1e-30  # thousands of fish; keeps the logs of a collapsed stock finite
 class World:
     """Arrays are by replicate, then by row: the year less the stock's first. Call `fish`, then `step`, each year."""
 
-    def __init__(self, stock: Stock, history: History, om: OperatingModel, streams: Streams, years: int) -> None:
+    def __init__(
+        self,
+        stock: Stock,
+        history: History,
+        om: OperatingModel,
+        streams: Streams,
+        years: int,
+        past_f: Floats | None = None,
+    ) -> None:
+        """Selectivity is drawn from `past_f`, or else from each replicate's own history."""
         self.stock, self.history, self.om, self.streams = stock, history, om, streams
         self.first_row = self.row = len(stock.years)
         future, self.known = years + LOOK_AHEAD, history.n.shape[1]
         self.changes = changes_of(stock, om, future)
         self.biology = true_biology(stock, om, streams, future)
-        self.selectivity = true_selectivity(stock, history.f, om, streams, future)
+        self.selectivity = true_selectivity(stock, history.f if past_f is None else past_f, om, streams, future)
         self.selectivity /= self.changes.kept[self.row :]  # unreported discards die on top of the known catch
         self.n, self.f = np.zeros((2, len(streams), self.first_row + future, len(stock.ages)))
         self.n[:, : self.known], self.f[:, : self.known] = history.n, history.f
@@ -41,8 +50,11 @@ class World:
         self._overshoot = om.implementation_bias * np.exp(
             om.implementation_sd * streams.normal("implementation", future)
         )
+        self._late_error = np.ones_like(self.n) if om.process_error_after_catch else None
         if self.known == self.row:
             self._age_into(self.row)
+        elif om.start_from_survivors:
+            self._survive(self.row)
 
     @property
     def year(self) -> int:
@@ -57,7 +69,9 @@ class World:
         circular = self.stock.first_age == 0 and row >= self.known
         for rounds_left in range(3 * circular, -1, -1):
             if effort is None:
-                fbar, capped = f_for_catch(n * self.changes.reported[row], selectivity, biology, wanted, cap)
+                fbar, capped = f_for_catch(
+                    self.exposed(row) * self.changes.reported[row], selectivity, biology, wanted, cap
+                )
             else:
                 fbar, capped = np.minimum(wanted, cap), wanted > cap
             self.f[:, row] = fbar[:, None] * selectivity
@@ -76,10 +90,14 @@ class World:
         self._age_into(self.row + 1)
         return self.n[:, self.row + 1, 0].copy()
 
+    def exposed(self, row: int | slice) -> Floats:
+        """The numbers at age that the catch equation is applied to."""
+        return self.n[:, row] if self._late_error is None else self.n[:, row] / self._late_error[:, row]
+
     def record(self, row: int | slice) -> dict[str, Floats]:
         """The truth of a year that has been fished, or of several."""
         n, f, biology = self.n[:, row], self.f[:, row], self.biology.rows(row)
-        caught = population.catch_numbers(n, f, biology.natural_mortality)
+        caught = population.catch_numbers(self.exposed(row), f, biology.natural_mortality)
         kept = caught * self.changes.kept[row]
         return {
             "ssb": self.ssb[:, row],
@@ -92,10 +110,17 @@ class World:
             "tsb": population.total_biomass(n, biology),
         }
 
-    def _age_into(self, row: int) -> None:
+    def _survive(self, row: int) -> None:
         z = self.f[:, row - 1] + self.biology.natural_mortality[:, row - 1]
         n = population.survivors(self.n[:, row - 1], z, 0.0, self.history.plus_group)
-        self.n[:, row] = np.maximum(n * self._survival[:, row - self.first_row], FEWEST)
+        error = self._survival[:, row - self.first_row, 1:]
+        self.n[:, row, 1:] = np.maximum(n[:, 1:] * error, FEWEST)
+        if self._late_error is not None:
+            self._late_error[:, row, 1:] = error
+
+    def _age_into(self, row: int) -> None:
+        self._survive(row)
+        self.n[:, row, 0] = 0.0
         if self.stock.first_age == 0:  # until this year's F is known, take last year's
             self.ssb[:, row] = population.spawning_biomass(self.n[:, row], self.f[:, row - 1], self.biology.rows(row))
         self._recruit(row)

@@ -318,3 +318,39 @@ def test_maturity_that_falls_with_size_is_refused():
     wave = np.exp(0.1 * WOBBLE[:, None])
     with pytest.raises(InputError, match="not more often mature"):
         toy(stock_weight=WEIGHT * wave, maturity=MATURITY**wave).world(OperatingModel(maturity="size"))
+
+
+def test_process_error_after_the_catch_leaves_the_year_s_f_and_catch_alone():
+    late = replace(QUIET, process_error=True, process_error_after_catch=True)
+    worlds = [toy().world(om, count=5) for om in (QUIET, replace(QUIET, process_error=True), late)]
+    catches = []
+    for world in worlds:
+        observer = Observer(world)
+        world.fish(np.full(5, 300.0))
+        assert_allclose(world.record(YEARS)["catch"], 300.0)
+        world.step()
+        world.fish(np.zeros(5))
+        catches.append(observer.observe().catch[:, -1])
+    exact, before, after = worlds
+    assert_allclose(after.f, exact.f)
+    assert_allclose(catches[2], catches[0])
+    assert_array_equal(after.n[:, YEARS], before.n[:, YEARS])
+    assert (before.f[:, YEARS] != exact.f[:, YEARS]).all()
+
+
+@pytest.mark.parametrize("survivors", [False, True])
+def test_the_first_year_is_the_assessment_s_or_last_year_s_survivors(survivors):
+    truth, streams = toy(), Streams(1, ONE)
+    longer = {name: np.vstack([table, np.ones(AGES)])[None] for name, table in (("n", truth.n), ("f", truth.f))}
+    history = replace(truth.history(streams), **longer)
+    world = World(truth.stock, history, replace(QUIET, start_from_survivors=survivors), streams, 1)
+    assert_allclose(world.n[0, YEARS], [1.0, *truth.world().n[0, YEARS, 1:]] if survivors else 1.0)
+
+
+@pytest.mark.parametrize("shared_selectivity", [False, True])
+def test_selectivity_is_each_replicate_s_own_or_the_estimate_s(haddock_sam, shared_selectivity):
+    om = OperatingModel(selectivity_years=1, shared_selectivity=shared_selectivity)
+    world = replace(toy().simulation(), truth=haddock_sam, om=om).world(range(1, 4))
+    last = len(haddock_sam.stock.years) - 1
+    f = np.tile(haddock_sam.f[last], (3, 1)) if shared_selectivity else world.f[:, last]
+    assert_allclose(world.selectivity[:, 4], f / f[:, 3:7].mean(axis=1, keepdims=True))

@@ -55,7 +55,8 @@ class Simulation:
     def world(self, replicates: range) -> World:
         streams = Streams(self.seed, replicates)
         history = self.truth.history(streams, uncertain=self.om.parameter_uncertainty)
-        return World(self.truth.stock, history, self.om, streams, self.years)
+        past_f = self.truth.history(Streams(0, range(1)), uncertain=False).f if self.om.shared_selectivity else None
+        return World(self.truth.stock, history, self.om, streams, self.years, past_f)
 
     def run(self, replicates: range) -> Records:
         """Replicates are numbered from 1."""
