@@ -353,4 +353,4 @@ def test_selectivity_is_each_replicate_s_own_or_the_estimate_s(haddock_sam, shar
     world = replace(toy().simulation(), truth=haddock_sam, om=om).world(range(1, 4))
     last = len(haddock_sam.stock.years) - 1
     f = np.tile(haddock_sam.f[last], (3, 1)) if shared_selectivity else world.f[:, last]
-    assert_allclose(world.selectivity[:, 4], f / f[:, 3:7].mean(axis=1, keepdims=True))
+    assert_allclose(world.selectivity[:, 4], f / f[:, 1:5].mean(axis=1, keepdims=True))
