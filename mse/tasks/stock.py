@@ -11,7 +11,9 @@ from typing import Any
 
 from mse.tasks.build import build
 from operating_models.data import Stock
-from operating_models.data.folder import BUNDLED, read_stock
+from operating_models.data.folder import read_stock
+from operating_models.data.sources import ADDRESSES, sam_config, source_folder
+from operating_models.data.units import check_scale
 from operating_models.errors import InputError, require
 
 POINTS = ("b_lim", "b_pa", "b_trigger", "f_lim", "f_pa", "f_msy")
@@ -22,8 +24,8 @@ class StockSettings:
     """A stock's data and reference points. Biomass and catch are in tonnes."""
 
     name: str | None = None  # None is the name of the data's folder
-    data: Path | None = None  # a folder of Lowestoft files
-    source: str | None = None  # a preset's own data, used unless `data` is given
+    data: Path | None = None  # a folder, an index file or a workbook
+    source: str | None = None  # a preset's own data, bundled or downloaded, used unless `data` is given
     credit: str = ""  # shown in reports
     fbar: tuple[int, int] | None = None  # the ages of mean F; None is model.cfg's fbarRange
     plus_group: int | None = None  # gather this age and all older ones; None keeps the ages of the data
@@ -43,13 +45,17 @@ class StockSettings:
         require(self.tac is None or self.tac >= 0, f"tac must be 0 or more, got {self.tac}.")
 
     def folder(self) -> Path:
+        """A preset's public data are downloaded here, the first time."""
         require(self.data or self.source, "stock.data is not set. Name the folder of Lowestoft files: stock.data=DIR.")
-        return self.data.expanduser() if self.data else BUNDLED / str(self.source)
+        return self.data.expanduser() if self.data else source_folder(str(self.source))
 
     def read(self) -> Stock:
         stock = read_stock(self.folder(), fbar=self.fbar, name=self.name, plus_group=self.plus_group)
         if (path := self.refpoints_file()) and stock.fbar:
             _check_fbar(path.with_name("run.json"), stock.fbar)
+        check_scale(stock, {f"stock.{key}": getattr(self, key) for key in ("b_lim", "b_pa", "b_trigger", "tac")})
+        if self.source in ADDRESSES and not (stock.folder and (stock.folder / "model.cfg").exists()):
+            return replace(stock, files=stock.files | {"model.cfg": sam_config(self.source)})
         return stock
 
     def refpoints_file(self) -> Path | None:

@@ -1,0 +1,28 @@
+# @package _global_
+# Faroe haddock, 1957-2019, under effort control.
+# Settings and reference points: the ICES stock annex for haddock in Division 5.b, NWWG, May 2017.
+# The data are three years later than the annex. ICES has since kept its biomass points and raised Fmsy to 0.165.
+defaults:
+  - override /hcr: effort
+
+stock:
+  name: Faroe haddock
+  source: faroe_haddock
+  credit: >-
+    Data: ICES NWWG, 2020 assessment, and the national institutes that supply it, by way of ices-eg/WKREF1 and
+    Hafro/Muppet_HCR. ICES has not reviewed this copy. It lacks the surveys of 2020, and its last years
+    put SSB above the published assessment.
+  fbar: [3, 7]
+  b_lim: 16780
+  b_pa: 22843
+  b_trigger: 22843
+  f_lim: 0.35
+  f_pa: 0.26
+  f_msy: 0.13
+
+preset:
+  effort: {catchability: estimated}  # the annex gives no rule: effort aims at the F of the ICES advice rule
+  om: {assessment: sam, recruitment_years: [1978, 2019], biology_years: 20}  # the years of the annex's EqSim
+  forecast: {biology_years: 5, recruitment_years: 17}  # the annex's 2000-2016, moving with the assessment
+  task_refpoints: {guidance: 2017, first_year_class: 1978, biology_years: 20, selectivity_years: 5, f_cv: 0.48,
+                   f_phi: 0.37, ssb_cv: 0.40, sigma_ssb: 0.188, sigma_f: 0.185}

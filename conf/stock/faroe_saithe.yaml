@@ -1,0 +1,28 @@
+# @package _global_
+# Faroe saithe, 1961-2019, under effort control.
+# Settings and reference points: the ICES stock annex for saithe in Division 5.b, NWWG, May 2017.
+# The data are three years later than the annex. Its Bloss of 41 400 t still holds in them.
+defaults:
+  - override /hcr: effort
+
+stock:
+  name: Faroe saithe
+  source: faroe_saithe
+  credit: >-
+    Data: ICES NWWG, 2020 assessment, and the national institutes that supply it, by way of ices-eg/WKREF1 and
+    Hafro/Muppet_HCR. ICES has not reviewed this copy. It lacks the surveys of 2020, and its last years
+    put SSB well above the published assessment.
+  fbar: [4, 8]
+  b_lim: 29571
+  b_pa: 41400
+  b_trigger: 41400
+  f_lim: 0.70
+  f_pa: 0.52
+  f_msy: 0.30
+
+preset:
+  effort: {catchability: estimated}  # the annex gives no rule: effort aims at the F of the ICES advice rule
+  om: {assessment: sam}
+  forecast: {biology_years: 5, selectivity_years: 3, recruitment_years: 5}
+  task_refpoints: {guidance: 2017, biology_years: 20, selectivity_years: 20, f_cv: 0.39, f_phi: 0.81, ssb_cv: 0.28,
+                   sigma_ssb: 0.2, sigma_f: 0.18}

@@ -1,0 +1,26 @@
+# @package _global_
+# Icelandic summer-spawning herring, 1987-2016, at a constant F.
+# Settings and reference points: ICES 2011, WKBENCH report, ICES CM 2011/ACOM:38, section 2 and the stock annex.
+# The data are six years later. The annex weights its mean F by numbers; here it is the plain mean.
+defaults:
+  - override /hcr: constant_f
+
+stock:
+  name: Icelandic summer-spawning herring
+  source: icelandic_herring
+  credit: >-
+    Data: ICES NWWG, 2017 assessment, and the national institutes that supply it, by way of ices-eg/wg_MGWG.
+    ICES has not reviewed this copy, and assessed the stock with NFT-ADAPT.
+  fbar: [5, 10]
+  b_lim: 200000
+  b_pa: 300000
+  f_pa: 0.22
+
+preset:
+  hcr: {f_target: 0.22, b_trigger: 300000}  # the strategy fishes at Fpa; other rules take Bpa as their trigger
+  om: {assessment: sam}
+  forecast: {selectivity_years: 3, recruitment_years: 999, recruitment: geometric_mean}  # of the whole period
+  # Coleraine and TSA, as in the report's working documents 7 and 4.
+  scaa: {selectivity: half_normal, survey_flat_age: 3, composition: robust, catch_sd: 0.01, catch_sample_size: 108,
+         index_sd: 0.23, survey_sample_size: 72, steepness: 0.9, recruitment_sd: 0.6}
+  tsa: {flat_age: 8, survey_flat_age: 6, permanent: [1, 3], transitory: [3, 4], survey_transitory: [2]}
