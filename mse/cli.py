@@ -11,9 +11,17 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 
 class _ToStderr(logging.Handler):
-    """Looks stderr up for each message, so that it prints above a progress bar."""
+    """Looks stderr up for each message, so that it prints above a progress bar. A sweep's jobs share a warning."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._warned: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING:
+            if record.getMessage() in self._warned:
+                return
+            self._warned.add(record.getMessage())
         print(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
 
 
@@ -24,12 +32,18 @@ def run(arguments: Sequence[str]) -> int:
 
         print(help_text())
         return 0
-    from mse.tasks.compose import split_overrides
-    from mse.tasks.config import Config
+    from mse.tasks import folder, grid
 
-    config = Config(split_overrides(arguments))
-    config.check()
-    return config.task.run(config)
+    command = grid.read(arguments)
+    try:
+        if command.is_sweep:
+            from mse.tasks.sweep import run_sweep
+
+            return run_sweep(command)
+        config = grid.checked(command.jobs[0].given)
+        return config.task.run(config)
+    finally:
+        folder.release()
 
 
 def main() -> None:
@@ -47,6 +61,6 @@ def main() -> None:
         print(f"Error: {error}", file=sys.stderr)
         status = BAD_INPUT
     except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
+        print("Interrupted. Finished replicates are kept: the same command goes on where it stopped.", file=sys.stderr)
         status = INTERRUPTED
     sys.exit(status)

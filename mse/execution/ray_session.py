@@ -3,43 +3,72 @@
 import contextlib
 import logging
 import os
+import secrets
+import signal
+import site
 import tempfile
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 from unittest.mock import patch
 
-_BEFORE_IMPORT = {
-    "RAY_BACKEND_LOG_LEVEL": "warning",
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # binds to loopback, on Linux too
+from operating_models.errors import require
+
+QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:0",  # a head sends one report even with statistics off
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
+    "RAY_BACKEND_LOG_LEVEL": "error",
 }
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+"""For every process that imports Ray, before it does."""
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+_PRIVATE = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # binds to loopback, on Linux too
+    "RAY_AUTH_MODE": "token",  # keeps out the machine's other users
+    "RAY_AUTH_TOKEN": secrets.token_hex(32),  # Ray reads it once per process
+}
+_LONGEST_TEMPORARY = 28  # Ray's sockets lie below it, and the path of a socket cannot exceed about 105 bytes
+
+
+@contextlib.contextmanager
+def private_home() -> Iterator[dict[str, str]]:
+    """The environment of Ray's own processes. Their HOME is a folder that ends with the block."""
+    from mse.numerics.jit import cache_root
+
+    short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_TEMPORARY or not os.access("/tmp", os.W_OK)
+    with tempfile.TemporaryDirectory(prefix="fm", dir=None if short else "/tmp", ignore_cleanup_errors=True) as home:
+        # Ray takes this file in HOME to mean that it knows its cluster, and skips the query for cloud metadata.
+        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
+        packages = {"PYTHONUSERBASE": site.getuserbase()}  # pip's --user folder would move with HOME
+        yield {"HOME": home, "USERPROFILE": home, "FISHMSE_CACHE": str(cache_root())} | packages | ONE_THREAD
+
+
+@contextlib.contextmanager
+def connected(ray: ModuleType, environment: dict[str, str], **options: Any) -> Iterator[None]:
+    """`ray.init` until the block ends. What Ray does to SIGTERM is undone, since Slurm's launcher handles it."""
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        with patch.dict(os.environ, environment):
+            ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)
+        yield
+    finally:
+        ray.shutdown()
 
 
 @contextlib.contextmanager
 def local_ray(workers: int) -> Iterator[ModuleType]:
     """The `ray` module, connected to a new local instance that ends with the block."""
-    from mse.numerics.jit import cache_root
-
-    cache = {"FISHMSE_CACHE": str(cache_root())}  # workers have another HOME, and must find the same kernels
-    with (
-        tempfile.TemporaryDirectory(prefix="fm", ignore_cleanup_errors=True) as home,
-        patch.dict(os.environ, _BEFORE_IMPORT),
-    ):
+    with private_home() as environment, patch.dict(os.environ, QUIET | _PRIVATE):
         import ray
 
-        # Ray takes this file in HOME to mean that it knows its cluster, and skips the query for cloud metadata.
-        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
-        try:
-            with patch.dict(os.environ, {"HOME": home, "USERPROFILE": home} | _ONE_THREAD | cache):
-                ray.init(
-                    address="local", num_cpus=workers, num_gpus=0, include_dashboard=False,
-                    object_store_memory=200 * 2**20, logging_level=logging.ERROR, log_to_driver=False,
-                    _temp_dir=home,
-                )  # fmt: skip
+        require(not ray.is_initialized(), "Ray is already running in this process. Call ray.shutdown() first.")
+        with connected(
+            ray, environment, address="local", num_cpus=workers, num_gpus=0, include_dashboard=False,
+            object_store_memory=200 * 2**20, _temp_dir=environment["HOME"], _node_ip_address="127.0.0.1",
+        ):  # fmt: skip
             yield ray
-        finally:
-            ray.shutdown()

@@ -1,6 +1,8 @@
 """From the command line's overrides to one plain tree of settings, by Hydra."""
 
+import copy
 import difflib
+import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +10,8 @@ from typing import Any
 
 from hydra import compose as hydra_compose
 from hydra import initialize_config_dir
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -16,7 +20,20 @@ from mse.tasks.help import CONF, options
 from operating_models.errors import InputError, require
 
 GROUPS = ("task", "stock", "om", "estimator", "hcr", "backend", "experiment")
-VERBATIM = ("out", "results", "stock.data", "stock.name", "stock.refpoints", "estimator.config", "estimator.weights")
+VERBATIM = (
+    "out",
+    "results",
+    "stock.data",
+    "stock.name",
+    "stock.refpoints",
+    "estimator.config",
+    "estimator.weights",
+    "hcr._target_",
+    "backend.address",
+    "estimator.calibration",
+    "task.assessment",
+    "case",
+)
 """Paths and names. Hydra's grammar would refuse or change many, so they go around it."""
 
 
@@ -51,33 +68,71 @@ def split_overrides(arguments: Sequence[str]) -> dict[str, str]:
     return given
 
 
+def unquoted(value: str) -> str:
+    return re.sub(r"""^(['"])([^'"]*)\1$""", r"\2", value)
+
+
+@functools.lru_cache(maxsize=4096)
+def parse(key: str, value: str) -> Override:
+    """One value in Hydra's grammar. A word that the grammar would refuse for its accents alone is taken as it is."""
+    word = not value.isascii() and re.fullmatch(r"[\w ./-]+", value)
+    try:
+        return OverridesParser.create().parse_overrides([f"{key}='{value}'" if word else f"{key}={value}"])[0]
+    except (HydraException, RecursionError):
+        raise InputError(
+            f"Cannot read the setting {key}={value}. Use a point for decimals, [4,7] for a list, quotes around "
+            "text with signs in it, and -m for a sweep."
+        ) from None
+
+
+@functools.lru_cache(maxsize=64)
+def _groups(overrides: tuple[str, ...]) -> tuple[dict[str, Any], dict[str, str]]:
+    """The files of the chosen options, merged. Hydra is slow, and the jobs of a sweep mostly share them."""
+    with initialize_config_dir(str(CONF), version_base="1.3"):
+        config = hydra_compose("config", list(overrides), return_hydra_config=True)
+    own = [str(key) for key in config if key not in ("hydra", "sweep")]
+    tree: Any = OmegaConf.to_container(OmegaConf.masked_copy(config, own))
+    return tree, {group: config.hydra.runtime.choices.get(group) for group in GROUPS}
+
+
+def _put(tree: dict[str, Any], path: list[str], value: Any) -> None:
+    """As Hydra's ++: a mapping is merged into the one that is there, and anything else replaces it."""
+    name, *deeper = path
+    if deeper:
+        value = functools.reduce(lambda inner, part: {part: inner}, reversed(deeper), value)
+    if isinstance(value, dict) and isinstance(tree.get(name), dict):
+        for key, each in value.items():
+            _put(tree[name], [key], each)
+    else:
+        tree[name] = copy.deepcopy(value)
+
+
 def compose(given: dict[str, str]) -> Composed:
-    overrides = []
+    groups, values = [], {}
     for key, value in given.items():
         if key in GROUPS:
             hint = "For a sweep, add -m." if "," in value else suggest(value, options(key), f"{key}=")
             require(value in options(key), f"{key}={value} does not exist. {hint}")
-            overrides.append(f"{'+' * (key == 'experiment')}{key}={value}")
+            groups.append(f"{'+' * (key == 'experiment')}{key}={value}")
         elif key not in VERBATIM:
             require(not key.startswith("hydra"), f"{key} is not used here. Set the folder with out=DIR.")
-            overrides.append(f"++{key}={value}")
+            override = parse(key, value)
+            require(
+                not override.is_sweep_override(),
+                f"{key}={value} is several values. Use a point for decimals, [4,7] for a list, and -m for a sweep.",
+            )
+            values[key] = override.value()
     try:
-        with initialize_config_dir(str(CONF), version_base="1.3"):
-            config = hydra_compose("config", overrides, return_hydra_config=True)
-        choices = {group: config.hydra.runtime.choices.get(group) for group in GROUPS}
-        tree: Any = OmegaConf.to_container(
-            OmegaConf.masked_copy(config, [str(k) for k in config if k != "hydra"]), resolve=True
-        )
+        tree, choices = copy.deepcopy(_groups(tuple(groups)))
+        for key, value in values.items():
+            _put(tree, key.split("."), value)
+        if "${" in repr(tree):
+            tree = dict(OmegaConf.to_container(OmegaConf.create(tree), resolve=True))  # type: ignore[arg-type]
     except (HydraException, OmegaConfBaseException) as error:
-        culprit = getattr(error, "override", None) or ""
-        raise InputError(
-            f"Cannot read the setting {culprit.lstrip('+')}: {str(error).splitlines()[0].rstrip('.')}. "
-            "Use a point for decimals, [4,7] for a list, and -m for a sweep."
-        ) from None
+        raise InputError(f"Cannot put the settings together: {str(error).splitlines()[0].rstrip('.')}.") from None
     for key in VERBATIM:
         if key in given:
-            *sections, name = key.split(".")
-            value = re.sub(r"""^(['"])(.*)\1$""", r"\2", given[key])
+            value = unquoted(given[key])
             require(value, f"{key} is empty. Give it a value.")
-            (tree[sections[0]] if sections else tree)[name] = None if value == "null" else value
+            _put(tree, key.split("."), None if value == "null" else value)
     return Composed(tree, choices, given)

@@ -1,21 +1,29 @@
 """A run's folder: its tables, run.json and report."""
 
 import hashlib
+import inspect
 import json
 import math
+import sys
+import sysconfig
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
+from mse.execution.atomic import atomic
+from mse.execution.fingerprint import PACKAGES, code_version, digest
+from mse.execution.stores import Checkpoint
 from mse.report.stored import FORMAT_VERSION
+from mse.tasks import folder
 from mse.tasks.config import Config
 from operating_models.data import Stock
-from operating_models.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def plain(value: Any) -> Any:
@@ -37,50 +45,97 @@ def input_files(stock: Stock, *models: Any) -> list[Path]:
     return list(dict.fromkeys([*stock.files.values(), *extra]))
 
 
-class Output:
-    """Made before the work starts, so that a folder that cannot be written is refused at once."""
+def hashes(paths: Iterable[Path]) -> dict[str, str]:
+    return {str(path): hashlib.sha256(path.read_bytes()).hexdigest() for path in paths if path.is_file()}
 
-    def __init__(self, config: Config, inputs: Iterable[Path]) -> None:
+
+def user_code(settings: dict[str, Any]) -> Iterator[Path]:
+    """The user's own files behind each `_target_`: its module, and those that it imports from beside it."""
+    for section in settings.values():
+        target = str(section.get("_target_", "")) if isinstance(section, dict) else ""
+        if not target or (target.split(".")[0] in PACKAGES and ".py" not in target):
+            continue
+        name = target.rpartition(":" if ":" in target else ".")[0]
+        waiting, seen = [_module(name)], set[Path]()
+        if name.endswith(".py"):
+            yield Path(name).expanduser().resolve()
+        installed = [sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")]
+        while waiting:
+            module = waiting.pop()
+            path = Path(getattr(module, "__file__", None) or "").resolve()
+            ours = getattr(module, "__name__", "").split(".")[0] in PACKAGES
+            if path.suffix == ".py" and path not in seen and not ours:
+                if seen and any(path.is_relative_to(Path(root).resolve()) for root in installed):
+                    continue
+                seen.add(path)
+                yield path
+                waiting += map(inspect.getmodule, list(vars(module).values()))
+
+
+def _module(name: str) -> Any:
+    """A loaded module, by its name or its file."""
+    if not name.endswith(".py"):
+        return sys.modules.get(name)
+    path = str(Path(name).expanduser().resolve())
+    return next((each for each in list(sys.modules.values()) if vars(each).get("__file__") == path), None)
+
+
+class Output:
+    """Made before the work starts, so that a folder that cannot be used is refused at once. It locks the folder."""
+
+    def __init__(
+        self, config: Config, inputs: Iterable[Path], *, settings: dict[str, Any] | None = None, name: Any = None
+    ) -> None:
+        """A sweep gives its own `settings`, and in `name` what else its default folder is named after."""
         self.began, self.timings = time.perf_counter(), dict[str, float]()
-        self.config, self.settings = config, plain(config.resolved())
-        self.inputs = {str(path): hashlib.sha256(path.read_bytes()).hexdigest() for path in inputs if path.is_file()}
-        self.folder = (config.run.out or self._default_folder()).expanduser()
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"out={self.folder} cannot be made ({error.strerror}). Name another folder.") from None
+        self.config, self.settings = config, plain(config.resolved() if settings is None else settings)
+        self.inputs = hashes([*inputs, *user_code(self.settings)])
+        self._identity = [folder.decisive(self.settings), sorted(self.inputs.values())]
+        kind = "sweep" if "sweep" in self.settings else config.choices["task"]
+        default = Path("results", f"{kind}-{config.choices['stock']}-{digest([self._identity, name])[:8]}")
+        self.folder = (config.run.out or default).expanduser()
+        folder.claim(self.folder, self.settings, self.inputs, digest(code_version()))
+
+    def checkpoint(self, *which: Any) -> Checkpoint:
+        """The finished chunks of these settings, inputs and code. `which` tells apart the simulations of one run."""
+        return Checkpoint(self.folder / folder.CHECKPOINTS, digest([self._identity, code_version(), plain(which)]))
 
     def lap(self, name: str) -> None:
         """Book the time since the last lap."""
         self.timings[name] = round(time.perf_counter() - self.began - sum(self.timings.values()), 3)
 
-    def write(self, tables: dict[str, pd.DataFrame]) -> None:
+    def write(self, tables: "dict[str, pd.DataFrame]") -> None:
         """A name without a suffix becomes a CSV file."""
+        if (self.folder / "run.json").exists():  # it marks a finished run, and would describe the old tables
+            (self.folder / "run.json").replace(self.folder / folder.UNFINISHED)
         for name, table in tables.items():
-            if name.endswith(".parquet"):
-                table.to_parquet(self.folder / name, index=False)
-            else:
-                table.to_csv(self.folder / f"{name}.csv", index=False)
+            parquet = name.endswith(".parquet")
+            with atomic(self.folder / (name if parquet else f"{name}.csv")) as draft:
+                if parquet:
+                    table.to_parquet(draft, index=False)
+                else:
+                    table.to_csv(draft, index=False)
 
     def finish(self, facts: dict[str, Any], *, report: bool = True) -> Path:
-        """Write run.json, then draw the report from the folder. Returns the report's path."""
+        """Write run.json, draw the report from the folder, and unlock it. Returns the report's path."""
         from mse.report import write_report
 
         run = {
             "format_version": FORMAT_VERSION,
             "version": version("fishmse"),
             "task": self.config.choices["task"],
-            **plain(facts),
             "config": self.settings,
             "overrides": self.config.given,
+            **plain(facts),
             "inputs": self.inputs,
+            "code": code_version(),
             "timings": self.timings | {"total": round(time.perf_counter() - self.began, 3)},
         }
-        (self.folder / "run.json").write_text(json.dumps(run, indent=2, allow_nan=False) + "\n", encoding="utf-8")
-        return write_report(self.folder) if report else self.folder / "report.html"
-
-    def _default_folder(self) -> Path:
-        decisive = {key: value for key, value in self.settings.items() if key not in ("iterations", "backend")}
-        digest = hashlib.sha256(json.dumps([decisive, sorted(self.inputs.values())], sort_keys=True).encode())
-        choices = self.config.choices
-        return Path("results", f"{choices['task']}-{choices['stock']}-{digest.hexdigest()[:8]}")
+        with atomic(self.folder / "run.json") as draft:
+            draft.write_text(json.dumps(run, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+        for stale in (folder.UNFINISHED, "report.html"):
+            (self.folder / stale).unlink(missing_ok=True)
+        try:
+            return write_report(self.folder) if report else self.folder / "report.html"
+        finally:
+            folder.release(self.folder)

@@ -1,0 +1,135 @@
+"""The strategies of a sweep in tables and words, for the terminal and the page alike."""
+
+from typing import Any
+
+import pandas as pd
+
+from mse.report.blocks import Verdict
+from mse.report.performance import shown, trouble
+from mse.report.stored import Stored
+from mse.report.text import number, percent
+
+HEADINGS = {
+    "catch": "Catch (t)",
+    "ssb": "SSB (t)",
+    "fbar": "Mean F",
+    "catch_variability": "Change in catch",
+    "risk3": "Risk 3",
+}
+MOST_ROWS = 30  # in the terminal
+
+
+def merit(catch: float, risk: float, limit: float) -> tuple[float, float]:
+    """Higher is better: the most catch within the risk limit, or else the least risk."""
+    return min(limit - risk, 0.0), catch
+
+
+def wide(performance: pd.DataFrame, period: str = "long") -> pd.DataFrame:
+    """A row per strategy, with the columns STATISTIC, STATISTIC_low and STATISTIC_high."""
+    rows = performance[performance.period == period]
+    table = rows.pivot(index="strategy", columns="statistic", values=["value", "low", "high"])
+    table.columns = [name if end == "value" else f"{name}_{end}" for end, name in table.columns]  # type: ignore[misc,has-type]
+    return table.loc[rows.strategy.unique()]
+
+
+def with_interval(row: Any, statistic: str) -> str:
+    value, low, high = (shown(statistic, row[statistic + end]) for end in ("", "_low", "_high"))
+    return f"{value} ({low}-{high})"
+
+
+def judgement(row: Any) -> str:
+    if row["risk3_low"] > row["risk_limit"]:
+        return "no"
+    if row["risk3_high"] <= row["risk_limit"]:
+        return "yes"
+    return "probably" if row["risk3"] <= row["risk_limit"] else "probably not"
+
+
+class Comparison:
+    """The long term of a stored sweep. `rows` has a row per strategy, the unfished runs last."""
+
+    def __init__(self, stored: Stored) -> None:
+        self.run, self.performance = stored.run, stored.table("performance").astype({"strategy": str})
+        self.rows = pd.DataFrame(self.run["strategies"]).join(wide(self.performance), on="label")
+        self.rows["safe"] = self.rows.risk3 <= self.rows.risk_limit
+        self.fished = self.rows[~self.rows.unfished]
+        long = self.performance[self.performance.period == "long"]
+        years = f" ({long.first_year.min()}-{long.last_year.max()})"
+        count = len(self.fished)
+        self.title = f"{self.run['stock']}: {count} strateg{'y' if count == 1 else 'ies'} in the long term{years}"
+
+    @property
+    def has_scenarios(self) -> bool:
+        return self.rows.scenario.nunique() > 1
+
+    def table(self, rows: pd.DataFrame | None = None, *, intervals: bool = False) -> pd.DataFrame:
+        wanted = ("catch", "risk3") if intervals else ()
+        return pd.DataFrame([
+            {"Strategy": row["label"]}
+            | {
+                heading: with_interval(row, name) if name in wanted else shown(name, row[name])
+                for name, heading in HEADINGS.items()
+            }
+            | {"Precautionary": judgement(row)}
+            for row in (self.rows if rows is None else rows).to_dict("records")
+        ])  # fmt: skip
+
+    def by_scenario(self) -> pd.DataFrame:
+        """Rules down and scenarios across, with catch and risk 3 in each cell."""
+        cells: dict[str, dict[str, str]] = {}
+        for row in self.rows.to_dict("records"):
+            text = f"{number(row['catch'])} t, {percent(row['risk3'])}{'' if row['safe'] else ' *'}"
+            cells.setdefault(row["scenario"], {})[row["rule"]] = text
+        table = pd.DataFrame(cells).reindex(self.rows.rule.unique()).fillna("failed")
+        return table.rename_axis("Catch, risk 3 (* over the limit)").reset_index()
+
+    def short_table(self) -> pd.DataFrame:
+        """For the terminal: all of a small sweep, or the best of a large one."""
+        if self.has_scenarios and self.rows.scenario.nunique() <= 6 and 1 < self.fished.rule.nunique() <= MOST_ROWS:
+            return self.by_scenario()
+        if len(self.fished) <= MOST_ROWS:
+            return self.table()
+        best = self.table(pd.concat([self.ranked(self.fished).head(10), self.rows[self.rows.unfished].head(10)]))
+        return best.rename(columns={"Strategy": f"The best 10 of {len(self.fished)}"})
+
+    @staticmethod
+    def ranked(rows: pd.DataFrame) -> pd.DataFrame:
+        order = [merit(*each) for each in zip(rows.catch, rows.risk3, rows.risk_limit, strict=True)]
+        return rows.iloc[sorted(range(len(rows)), key=order.__getitem__, reverse=True)]
+
+    def verdicts(self) -> list[Verdict]:
+        found = [self._robust()] if self.has_scenarios else [self._best()]
+        floors = self.rows[self.rows.unfished]
+        if (~floors.safe).any():
+            where = "; ".join(f"{row.label}: {percent(row.risk3)}" for row in floors[~floors.safe].itertuples())  # type: ignore[arg-type]
+            found.append(Verdict("failed", f"Risk 3 is over the limit even without fishing ({where})."))
+        counts = {key: int(self.fished[key].sum()) for key in ("fits", "failed_fits", "capped_f", "unanswered_rules")}
+        rare = (self.fished[["failed_fits", "capped_f"]].max(axis=1) <= 0.01 * self.fished.fits).all()
+        return [*found, Verdict("ok" if rare and not counts["unanswered_rules"] else "warning", trouble(counts))]
+
+    def _best(self) -> Verdict:
+        best = self.ranked(self.fished).iloc[0]
+        figures = f"catch {number(best.catch)} t and risk 3 {with_interval(best, 'risk3')}"
+        limit = percent(best.risk_limit)
+        if not best.safe:
+            return Verdict("failed", f"No strategy keeps risk 3 within {limit}. Closest: {best.label}, with {figures}.")
+        text = f"Most catch with risk 3 within {limit}: {best.label}, with {figures}."
+        if judgement(best) == "yes":
+            return Verdict("ok", text)
+        return Verdict("warning", f"{text} Its risk is too close to call: raise iterations to settle it.")
+
+    def _robust(self) -> Verdict:
+        """The best rule among those that are precautionary in every scenario."""
+        scenarios, rules = self.rows.scenario.nunique(), self.fished.groupby("rule", sort=False)
+        summary = rules.agg(safe=("safe", "sum"), catch=("catch", "mean"), risk=("risk3", "max"))
+        robust = summary[summary.safe == scenarios]
+        if robust.empty:
+            most = f"{summary.safe.idxmax()} is in {summary.safe.max()}"
+            text = f"No rule is precautionary in all {scenarios} scenarios"
+            return Verdict("failed", f"{text}; {most}." if summary.safe.max() else f"{text}, or in any one.")
+        name = robust.catch.idxmax()
+        sure = all(judgement(row) == "yes" for row in self.fished[self.fished.rule == name].to_dict("records"))
+        which = ", with the most catch on average" * (len(robust) > 1)
+        worst = percent(robust.risk[name])
+        text = f"Precautionary in all {scenarios} scenarios{which}: {name}. Its highest risk 3 is {worst}."
+        return Verdict("ok", text) if sure else Verdict("warning", f"{text} Raise iterations to be sure of it.")

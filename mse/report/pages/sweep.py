@@ -1,0 +1,100 @@
+"""The page that compares the strategies of a sweep."""
+
+import pandas as pd
+
+from mse.report import sweep_plots as plots
+from mse.report.blocks import Block, Page, Plot, Section, Table
+from mse.report.comparison import MOST_ROWS, Comparison, wide
+from mse.report.pages.jobs import failures, listing
+from mse.report.stored import Stored
+
+MOST_MAPS, MOST_PAIRS = 8, 24
+NUMBERS = ["label", "catch", "catch_low", "catch_high", "risk3", "risk3_low", "risk3_high", "catch_variability"]
+
+
+def page(stored: Stored) -> Page:
+    comparison = Comparison(stored)
+    run, rows = stored.run, comparison.rows
+    table = comparison.table(intervals=True)
+    table.insert(0, "No.", [str(count) * (not unfished) for count, unfished in enumerate(rows.unfished, 1)])
+    overview: list[Block] = [*comparison.verdicts(), *failures(run)]
+    if comparison.has_scenarios:
+        overview.append(Table(comparison.by_scenario(), "Rule by scenario: long-term median catch and risk 3."))
+    if len(rows) > MOST_ROWS and not comparison.has_scenarios:
+        overview.append(Table(comparison.short_table(), "The best strategies."))
+    caption = (
+        "Every strategy in the long term: medians and risk 3, with 95% Monte Carlo intervals. "
+        "'Probably' means that the interval of risk 3 spans the limit."
+    )
+    overview.append(Table(table, caption, folded=len(rows) > MOST_ROWS))
+    trade_offs = Plot(
+        plots.trade_offs(rows),
+        "Long-term catch against risk and against the stability of the catch. In the run with no fishing only the "
+        "first year's TAC is taken: it is the floor for risk. Numbers are those of the table.",
+        rows[NUMBERS],
+    )
+    sections = [
+        Section("Verdict", overview),
+        Section("Catch and risk", _maps(comparison)),
+        Section("Trade-offs", [trade_offs]),
+        Section("Paired differences", _differences(stored.table("differences"), comparison)),
+        Section("Other periods and failed fits", [*_details(comparison), listing(run, folded=True)]),
+    ]
+    counts = ", ".join(f"{count:,}" for count in sorted(set(rows.iterations)))
+    noise = "" if "seed" in run["swept"] else " All strategies met the same noise."
+    subtitle = f"Swept: {', '.join(run['swept']) or 'nothing'}. {counts} replicates each.{noise}"
+    return Page(comparison.title, subtitle, [section for section in sections if section.blocks])
+
+
+def _maps(comparison: Comparison) -> list[Block]:
+    """Over the two keys with the most values, once for each combination of the others."""
+    rows = comparison.fished
+    cells = pd.DataFrame(list(rows["values"]), index=rows.index)
+    if cells.empty:
+        return []
+    keys = sorted(cells, key=lambda key: (key in comparison.run["scenario_keys"], -cells[key].nunique()))
+    shown, others = keys[:2], keys[2:]
+    groups = [part for _, part in cells.groupby(others, sort=False)] if others else [cells]
+    blocks: list[Block] = []
+    for part in groups[:MOST_MAPS]:
+        chosen = rows.loc[part.index]
+        best = comparison.ranked(chosen).iloc[0]
+        star = best.label if best.safe and chosen.scenario.nunique() == 1 else None
+        where = "".join(f", {key}={part[key].iloc[0]}" for key in others)
+        caption = f"Long-term median catch and risk 3{where}. Blue cells of risk are precautionary."
+        blocks.append(Plot(plots.heat_maps(chosen, part[shown], star), caption, chosen[NUMBERS]))
+    if len(groups) > MOST_MAPS:
+        blocks.append(f"These are the first {MOST_MAPS} of {len(groups)} maps. The table above holds every strategy.")
+    return blocks
+
+
+def _differences(table: pd.DataFrame, comparison: Comparison) -> list[Block]:
+    blocks: list[Block] = []
+    table = table.astype({"strategy": str, "reference": str})
+    order = list(comparison.ranked(comparison.fished).label)
+    for reference, part in list(table.groupby("reference", sort=False))[:MOST_MAPS]:
+        nearest = [label for label in order if label in set(part.strategy)][:MOST_PAIRS]
+        which = "Each strategy" if len(nearest) == part.strategy.nunique() else f"The next best {len(nearest)}, each"
+        caption = (
+            f"{which} minus {reference}, in the long term, with 95% intervals. Replicates are compared in pairs, "
+            "so the noise that they share cancels. An interval that spans 0 shows no difference."
+        )
+        drawn = part[part.strategy.isin(nearest)]
+        blocks.append(Plot(plots.differences(drawn), caption, drawn))
+    if table.reference.nunique() > MOST_MAPS:
+        blocks.append("differences.csv holds the other scenarios too.")
+    return blocks
+
+
+def _details(comparison: Comparison) -> list[Block]:
+    known = comparison.rows[["label", "risk_limit"]]
+    blocks: list[Block] = [
+        Table(
+            comparison.table(known.join(wide(comparison.performance, period), on="label"), intervals=True),
+            f"The {period} term",
+            folded=True,
+        )
+        for period in ("short", "medium")
+    ]
+    counts = comparison.fished[["label", "fits", "failed_fits", "capped_f", "unanswered_rules"]]
+    return [*blocks, Table(counts, "Failed fits, capped F and rules without an answer", folded=True)]
