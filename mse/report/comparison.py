@@ -63,14 +63,14 @@ class Comparison:
         return self.rows.scenario.nunique() > 1
 
     def table(self, rows: pd.DataFrame | None = None, *, intervals: bool = False) -> pd.DataFrame:
-        wanted = ("catch", "risk3") if intervals else ()
+        wanted = ("risk3",) if intervals else ()
         return pd.DataFrame([
             {"Strategy": row["label"]}
             | {
                 heading: with_interval(row, name) if name in wanted else shown(name, row[name])
                 for name, heading in HEADINGS.items()
             }
-            | {"Precautionary": judgement(row)}
+            | {"Safe": judgement(row)}
             for row in (self.rows if rows is None else rows).to_dict("records")
         ])  # fmt: skip
 

@@ -8,14 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
 from mse.report.style import BLUE, GREY, ORANGE, RED, SERIES, legend, literal, panels
 from mse.report.text import number
 
 CATCH, THOUSAND = SERIES["catch"]
 _UNITS = {"f_target": "per year", "b_trigger": "t", "b_lim": "t", "b_pa": "t", "max_tac_change": "share"}
-_HALO = [withStroke(linewidth=4, foreground="white")]
 
 
 def axis_label(key: str) -> str:
@@ -38,7 +36,7 @@ def _outline(safe: np.ndarray) -> LineCollection:
     level = [[(x - 1.5, y - 0.5), (x - 0.5, y - 0.5)] for y, x in np.argwhere(padded[1:] != padded[:-1])]
     return LineCollection(
         upright + level, colors="black", linewidths=2, capstyle="projecting", clip_on=False, zorder=3,
-        path_effects=_HALO, label="Edge of the precautionary region",
+        label="Edge of the precautionary region",
     )  # fmt: skip
 
 
@@ -61,7 +59,10 @@ def heat_maps(rows: pd.DataFrame, cells: pd.DataFrame, best: str | None) -> Figu
         table[y, x] = values
         image = axes.imshow(table, origin="lower", aspect="auto", interpolation="none", **colours)  # type: ignore[arg-type]
         figure.colorbar(image, ax=axes, label=label, extend="max" if "norm" in colours else "neither", aspect=12)
-        axes.add_collection(_outline(safe), autolim=False)
+        halo = _outline(safe)
+        halo.set(color="white", linewidth=4, label="")
+        for lines in (halo, _outline(safe)):
+            axes.add_collection(lines, autolim=False)
         if len(across) <= 14 and len(up) <= 10:
             for column, row, value in zip(x, y, values, strict=True):
                 dark = np.dot(image.to_rgba(np.array([value]))[0, :3], (0.3, 0.6, 0.1)) < 0.5

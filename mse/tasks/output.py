@@ -4,10 +4,8 @@ import hashlib
 import inspect
 import json
 import math
-import sys
-import sysconfig
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +18,7 @@ from mse.execution.stores import Checkpoint
 from mse.report.stored import FORMAT_VERSION
 from mse.tasks import folder
 from mse.tasks.config import Config
+from mse.tasks.plan import plan_files
 from operating_models.data import Stock
 
 if TYPE_CHECKING:
@@ -49,35 +48,12 @@ def hashes(paths: Iterable[Path]) -> dict[str, str]:
     return {str(path): hashlib.sha256(path.read_bytes()).hexdigest() for path in paths if path.is_file()}
 
 
-def user_code(settings: dict[str, Any]) -> Iterator[Path]:
-    """The user's own files behind each `_target_`: its module, and those that it imports from beside it."""
-    for section in settings.values():
-        target = str(section.get("_target_", "")) if isinstance(section, dict) else ""
-        if not target or (target.split(".")[0] in PACKAGES and ".py" not in target):
-            continue
-        name = target.rpartition(":" if ":" in target else ".")[0]
-        waiting, seen = [_module(name)], set[Path]()
-        if name.endswith(".py"):
-            yield Path(name).expanduser().resolve()
-        installed = [sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")]
-        while waiting:
-            module = waiting.pop()
-            path = Path(getattr(module, "__file__", None) or "").resolve()
-            ours = getattr(module, "__name__", "").split(".")[0] in PACKAGES
-            if path.suffix == ".py" and path not in seen and not ours:
-                if seen and any(path.is_relative_to(Path(root).resolve()) for root in installed):
-                    continue
-                seen.add(path)
-                yield path
-                waiting += map(inspect.getmodule, list(vars(module).values()))
-
-
-def _module(name: str) -> Any:
-    """A loaded module, by its name or its file."""
-    if not name.endswith(".py"):
-        return sys.modules.get(name)
-    path = str(Path(name).expanduser().resolve())
-    return next((each for each in list(sys.modules.values()) if vars(each).get("__file__") == path), None)
+def user_code(config: Config) -> list[Path]:
+    """The user's own files behind a rule or an estimator. They are inputs like the data."""
+    files = plan_files(config.hcr) if "hcr" in config.task.uses else []
+    if "estimator" in config.task.uses and type(config.estimator).__module__.split(".")[0] not in PACKAGES:
+        files.append(Path(inspect.getfile(type(config.estimator))))
+    return files
 
 
 class Output:
@@ -89,7 +65,7 @@ class Output:
         """A sweep gives its own `settings`, and in `name` what else its default folder is named after."""
         self.began, self.timings = time.perf_counter(), dict[str, float]()
         self.config, self.settings = config, plain(config.resolved() if settings is None else settings)
-        self.inputs = hashes([*inputs, *user_code(self.settings)])
+        self.inputs = hashes([*inputs, *user_code(config)])
         self._identity = [folder.decisive(self.settings), sorted(self.inputs.values())]
         kind = "sweep" if "sweep" in self.settings else config.choices["task"]
         default = Path("results", f"{kind}-{config.choices['stock']}-{digest([self._identity, name])[:8]}")

@@ -80,7 +80,7 @@ def open_folder(members: list[Member], inputs: list[Path]) -> Output:
     """Claim the sweep's folder, and point each job at its subfolder. A sweep may grow, but never lose a job."""
     first = members[0]
     settings = _common([member.settings for member in members]) | {"sweep": sorted(first.cell.swept)}
-    inputs = [*dict.fromkeys([*inputs, *(path for member in members for path in user_code(member.settings))])]
+    inputs = [*dict.fromkeys([*inputs, *(path for member in members for path in user_code(member.config))])]
     name = {member.cell.folder: digest(folder.decisive(member.settings)) for member in members}
     output = Output(first.config, inputs, settings=settings, name=name)
     for old in folder.job_folders(output.folder):

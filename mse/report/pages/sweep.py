@@ -23,8 +23,8 @@ def page(stored: Stored) -> Page:
     if len(rows) > MOST_ROWS and not comparison.has_scenarios:
         overview.append(Table(comparison.short_table(), "The best strategies."))
     caption = (
-        "Every strategy in the long term: medians and risk 3, with 95% Monte Carlo intervals. "
-        "'Probably' means that the interval of risk 3 spans the limit."
+        "Every strategy in the long term: medians, and risk 3 with its 95% Monte Carlo interval. "
+        "Safe means precautionary, and 'probably' that the interval spans the limit."
     )
     overview.append(Table(table, caption, folded=len(rows) > MOST_ROWS))
     trade_offs = Plot(

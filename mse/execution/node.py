@@ -1,0 +1,74 @@
+"""`python -m mse.execution.node`: run one node of a Ray cluster until it is stopped.
+
+It is `ray start --block`, without the usage report, the query for cloud metadata and the dashboard, and with a token.
+"""
+
+import argparse
+import os
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+from mse.execution.backend import usable_cpus
+from mse.execution.ray_session import QUIET, private_home
+
+STORE = 500 * 2**20  # bytes of shared memory; Ray would claim 30% of the machine's
+GRACE = 20.0  # seconds for Ray to end its own processes
+
+
+def has_token() -> bool:
+    return bool(os.environ.get("RAY_AUTH_TOKEN") or os.environ.get("RAY_AUTH_TOKEN_PATH"))
+
+
+def token_file() -> dict[str, str]:
+    """Point Ray at the token in the real home, which it would not find from its private one."""
+    path = Path("~/.ray/auth_token").expanduser()
+    return {"RAY_AUTH_TOKEN_PATH": str(path)} if not has_token() and path.is_file() else {}
+
+
+def stop(process: "subprocess.Popen[bytes]") -> None:
+    process.terminate()
+    try:
+        process.wait(GRACE)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m mse.execution.node", description=__doc__)
+    parser.add_argument("--host", required=True, help="this node's own name or address, as the others reach it")
+    role = parser.add_mutually_exclusive_group(required=True)
+    role.add_argument("--port", type=int, help="be the head, on this port")
+    role.add_argument("--join", metavar="HOST:PORT", help="be a worker of this head")
+    parser.add_argument("--cpus", type=int, default=usable_cpus(), help="default: all that this process may use")
+    arguments = parser.parse_args()
+    os.environ.update(token_file())
+    if os.environ.setdefault("RAY_AUTH_MODE", "token") == "token" and not has_token():
+        parser.error("set RAY_AUTH_TOKEN to the same secret on all nodes: whoever reaches Ray's ports can run code")
+    try:
+        address = socket.gethostbyname(arguments.host)
+    except OSError as error:
+        parser.error(f"--host {arguments.host} has no address ({error.strerror})")
+    with private_home() as environment:
+        command = [
+            sys.executable, "-m", "ray.scripts.scripts", "start", "--block", "--disable-usage-stats",
+            f"--node-ip-address={address}", f"--num-cpus={arguments.cpus}", "--num-gpus=0",
+            f"--object-store-memory={STORE}", f"--temp-dir={environment['HOME']}",
+        ]  # fmt: skip
+        head = ["--head", f"--port={arguments.port}", "--include-dashboard=false"]
+        command += [f"--address={arguments.join}"] if arguments.join else head
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        process = subprocess.Popen(command, env=os.environ | QUIET | environment)
+        try:
+            return process.wait()
+        except KeyboardInterrupt:
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+            stop(process)
+            return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
