@@ -10,11 +10,10 @@ import pandas as pd
 from mse.refpoints.pools import Pools
 from mse.refpoints.recruitment import Curves
 from mse.refpoints.settings import RefPointSettings
+from mse.refpoints.summary import summarise
 from operating_models.arrays import Floats
 from operating_models.errors import require
 from operating_models.streams import Streams
-
-LEVELS = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -80,26 +79,3 @@ class EqSim:
         """A row per intended F."""
         rows = [summarise(series, limits or {}, self.settings.yield_trim) for series in self.simulate(grid, b_trigger)]
         return pd.DataFrame([{"f": f} | row for f, row in zip(grid, rows, strict=True)])
-
-
-def summarise(series: Mapping[str, Floats], limits: Mapping[str, float], trim: tuple[float, float]) -> dict[str, float]:
-    """Quantiles and means over all replicates and years, and the shares of them with SSB under each limit."""
-    row = {}
-    for name, values in series.items():
-        values = np.sort(values, axis=None)
-        row |= {f"{name}_{label}": _quantile(values, level) for label, level in LEVELS.items()}
-        if name in ("catch", "landings"):
-            low, high = (_quantile(values, level) for level in trim)
-            inside = values[np.searchsorted(values, low) : np.searchsorted(values, high, "right")]
-            values = inside if len(inside) else values
-        row[f"{name}_mean"] = float(values.mean())
-    for name, limit in limits.items():
-        row[f"p_below_{name}"] = float(np.mean(series["ssb"] < limit)) if np.isfinite(limit) else np.nan
-    return row
-
-
-def _quantile(ordered: Floats, level: float) -> float:
-    """numpy's default quantile, without its cost of partitioning what is in order already."""
-    whole, part = divmod(level * (len(ordered) - 1), 1.0)
-    low, high = ordered[int(whole)], ordered[min(int(whole) + 1, len(ordered) - 1)]
-    return float(low + part * (high - low))

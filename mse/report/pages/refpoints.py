@@ -1,0 +1,103 @@
+"""The page of a set of reference points."""
+
+from typing import Any
+
+import pandas as pd
+
+from mse.refpoints.results import HEADLINE
+from mse.report import refpoints_plots as plots
+from mse.report.blocks import Block, Page, Plot, Section, Table
+from mse.report.refpoints_text import METHODS, notes, side_by_side, units
+from mse.report.stored import Stored
+
+
+def page(stored: Stored) -> Page:
+    run, points, table = stored.run, stored.table("refpoints"), stored.table("equilibrium")
+    config, task, value = run["config"], run["config"]["task"], dict(zip(points.name, points.value, strict=True))
+    pairs, per_recruit = stored.table("sr_pairs"), stored.table("per_recruit")
+    eqsim = table[table.run.isin(plots.RUNS)]
+    headline = points[points.name.isin(HEADLINE)].copy()
+    before = headline.name.map(config["stock"]).astype(float)
+    if before.notna().any():
+        headline.insert(2, "stock's setting", before)
+    steps = stored.table("steps").groupby("step", sort=False)
+    sections = [
+        Section("Reference points", [Table(headline, units(run)), *notes(points, run, task)]),
+        Section("Stock and recruitment", _recruitment(stored, pairs, value)),
+        Section(
+            "Yield, SSB and risk against F",
+            [
+                Plot(
+                    plots.equilibrium(eqsim, value, task["yield_of"], pairs.ssb.max()),
+                    f"Medians and 90% bands over all replicates and the last {run['years_kept']} years. The advice "
+                    f"error has f_cv {task['f_cv']:g}, f_phi {task['f_phi']:g} and ssb_cv {task['ssb_cv']:g}. "
+                    "The Flim run has none, and a hockey stick broken at Blim.",
+                    eqsim,
+                )
+            ],
+        ),
+        *([Section("With the assessment in the loop", _feedback(run, points, table))] if "feedback" in run else []),
+        Section(
+            "Per recruit",
+            [Plot(plots.per_recruit(per_recruit, value, task["yield_of"]), "At the means assumed below.", per_recruit)],
+        ),
+        Section(
+            "The procedure, step by step",
+            [Table(rows.drop(columns="step"), f"{k}. {title}") for k, (title, rows) in enumerate(steps, 1)],
+        ),
+        Section("What was assumed", _assumptions(stored)),
+    ]
+    edition = "2017" if task["guidance"] == 2017 else "current"
+    size = f"{config['iterations']:,} replicates by {config['years']} years, seed {config['seed']}"
+    subtitle = "N and F of {}-{} are from ".format(*run["assessed_years"]) + run["source"]
+    return Page(f"{run['stock']}: reference points", f"{subtitle}. ICES guidance: {edition}. {size}.", sections)
+
+
+def _recruitment(stored: Stored, pairs: pd.DataFrame, value: dict[str, float]) -> list[Block]:
+    fits, curves = stored.table("sr_fits"), stored.table("sr_curves")
+    exact = fits.assign(a=fits.a.map("{:.6g}".format), b=fits.b.map("{:.6g}".format), note=fits.note.fillna(""))
+    caption = f"Recruits of age {stored.run['recruit_age']} against their parents' SSB, labelled by year class."
+    return [
+        Plot(plots.stock_recruit(pairs, curves, fits, value), caption, pairs),
+        Table(
+            exact.rename(columns={"log_likelihood": "log-likelihood"}),
+            "Median recruitment R in thousands, from SSB in tonnes. Sigma and rho are the standard deviation and "
+            "autocorrelation of the log residuals. The weight is the share of replicates that took the curve.",
+        ),
+    ]
+
+
+def _feedback(run: dict[str, Any], points: pd.DataFrame, table: pd.DataFrame) -> list[Block]:
+    task, loop = run["config"]["task"], run["feedback"]
+    errors = pd.DataFrame(loop["errors"])
+    return [
+        Table(side_by_side(points), "The steps below give the Monte Carlo intervals."),
+        f"The loop ran estimator={run['config']['estimator']['option']} on {task['feedback_iterations']:,} replicates "
+        f"by {task['feedback_years']} years at each F, and the second half of the years count. Recruitment: "
+        f"{loop['recruitment']}. The two loops differ in the estimator alone. Both differ from EqSim also in the "
+        "operating model: its uncertain past, its noise in survival, the lag from advice to catch, and its length.",
+        Plot(
+            plots.feedback(table, task["yield_of"]),
+            "Left: at a constant target F. Right: with F cut below MSY Btrigger.",
+            table[~table.run.isin(plots.RUNS)],
+        ),
+        Table(
+            errors.assign(run=errors.run.map(METHODS)).rename(columns={"of": "error in"}),
+            f"What the shortcut hides, at F = {loop['f_of_errors']:.3g}. It is calibrated to the first row. Bias is "
+            "the median ratio; sd and rho are the spread and autocorrelation of its log.",
+        ),
+    ]
+
+
+def _assumptions(stored: Stored) -> list[Block]:
+    run, task = stored.run, stored.run["config"]["task"]
+    biology, selectivity = (
+        "{} {}-{}".format("drawn from" if task[f"resample_{name}"] else "the means of", *run[f"{name}_years"])
+        for name in ("biology", "selectivity")
+    )
+    means = stored.table("biology")
+    return [
+        f"Weights, maturity and natural mortality are {biology}. "
+        f"Selectivity and the landed fraction are {selectivity}.",
+        Table(means.rename(columns=lambda name: name.replace("_", " ")), "Their means at age. Weights are in kg."),
+    ]
