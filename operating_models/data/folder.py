@@ -28,6 +28,7 @@ class Reading:
     files: dict[str, Path] = field(default_factory=dict)
     tables: dict[str, Table] = field(default_factory=dict)
     surveys: list[SurveyTable] = field(default_factory=list)
+    usable: set[str] = field(default_factory=set)  # the tables that fit the catch's years and ages
     stock: Stock | None = None  # with errors among the findings it serves further checks only, never a fit
 
 
@@ -69,6 +70,7 @@ def examine(
             for key, table in tables.items()
             if key != "landings" and checks.fits_catch(table, catch, findings)
         }
+        reading.usable = set(fitting)
         aligned = {key: table.during(catch.years[0], len(catch.years)) for key, table in fitting.items()}
         checks.check_cells(aligned, findings)
         units.check_units(aligned, findings)

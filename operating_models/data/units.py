@@ -117,3 +117,12 @@ def check_scale(stock: Stock, tonnes: Mapping[str, float | None]) -> list[str]:
     findings = scale_findings(stock, tonnes)
     findings.settle()
     return findings.of("warning")
+
+
+def rule_tonnes(settings: Mapping[str, object]) -> dict[str, float]:
+    """Of a rule's settings, those in tonnes: its biomass points, and bounds on the TAC."""
+    return {
+        f"hcr.{key}": float(value)
+        for key, value in settings.items()
+        if (key.startswith("b_") or key in ("tac", "min_tac", "max_tac")) and isinstance(value, int | float)
+    }

@@ -1,0 +1,2 @@
+# Read and check the data, and fit nothing.
+_target_: mse.tasks.check.CheckData

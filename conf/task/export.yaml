@@ -1,0 +1,2 @@
+# Write an earlier run as Lowestoft files and in FLR's long form: results=DIR.
+_target_: mse.tasks.export.Export

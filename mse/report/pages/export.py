@@ -1,0 +1,40 @@
+"""The page of an export."""
+
+import pandas as pd
+
+from mse.report.blocks import Page, Section, Table
+from mse.report.stored import Stored
+
+_FILES = {
+    "*.dat": (
+        "The data under SAM's names, and the estimates in n.dat and f.dat",
+        'stockassessment::read.ices("cn.dat")',
+    ),
+    "flr/": ("Data and estimates as Lowestoft files with an index", 'readFLStock("flr/index.txt")'),
+    "stock.csv": ("The slots of an FLStock, in long form", 'as.FLStock(read.csv("stock.csv"))'),
+    "indices.csv": ("The surveys, in long form", 'as(read.csv("indices.csv"), "FLQuants")'),
+    "summary.csv": ("The estimates by year, in long form", 'as(read.csv("summary.csv"), "FLQuants")'),
+    "trajectories.csv": ("The projected years, in long form", 'as(read.csv("trajectories.csv"), "FLQuants")'),
+    "trajectories/": ("The same as Lowestoft files, a column per replicate", 'readVPAFile("trajectories/ssb.txt")'),
+    "history.csv": ("The true past of the first replicates, in long form", 'as(read.csv("history.csv"), "FLQuants")'),
+    "history/": ("The same as Lowestoft files, a column per replicate", 'readVPAFile("history/ssb.txt")'),
+}
+
+
+def page(stored: Stored) -> Page:
+    run = stored.run
+    rows = pd.DataFrame(
+        [(name, *_FILES[name]) for name in run["files"]], columns=["file", "content", "in R, with FLCore"]
+    )
+    notes = ["Numbers are in thousands, weights in kg, and biomass and catch in tonnes."]
+    if "stock.csv" in run["files"] and run["fbar"]:
+        first, last = run["fbar"]
+        notes.append(
+            "These formats do not hold the ages of mean F. Set them on the FLStock: "
+            f'range(stock)[c("minfbar", "maxfbar")] <- c({first}, {last}); units(harvest(stock)) <- "f"'
+        )
+    return Page(
+        f"{run['stock']}: export",
+        f"From the run in {run['config']['results']}.",
+        [Section("Files", [Table(rows), *notes])],
+    )

@@ -1,0 +1,139 @@
+"""`task=export`: an earlier run as Lowestoft files and in FLR's long form."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from mse.report.stored import Stored
+from mse.tasks import console
+from mse.tasks.build import build
+from mse.tasks.config import Config
+from mse.tasks.output import Output
+from mse.tasks.stock import StockSettings
+from operating_models.arrays import Floats
+from operating_models.data import Stock, flr
+from operating_models.data.text import read_bytes
+from operating_models.data.writing import write_stock, write_table
+from operating_models.errors import InputError, require
+
+
+@dataclass(frozen=True, kw_only=True)
+class Export:
+    """Write an assessment or a simulation for R."""
+
+    data: Path | None = None  # where an assessment's data are now, if they have moved since the run
+    uses: ClassVar = ("results",)
+
+    def run(self, config: Config) -> int:
+        if config.run.results is None:
+            raise InputError("task=export needs the folder of an earlier run. Add results=DIR.")
+        stored = Stored(config.run.results.expanduser())
+        task = stored.run["task"]
+        simulated = stored.has("trajectories.parquet") and task != "assess"
+        require(
+            simulated or (task == "assess" and stored.has("summary")),
+            f"{stored.folder} is a run of task={task}, with nothing to export. Name the folder of "
+            "task=assess, task=simulate, or one job of a sweep.",
+        )
+        require(
+            simulated or stored.run.get("converged", True),
+            f"{stored.folder} holds a fit that did not converge, so it is not exported. Its report says what to try.",
+        )
+        stock = self._stock(stored) if not simulated and stored.has("n") and stored.has("f") else None
+        config = config if config.run.out else config.but({"out": str(stored.folder / "export")})
+        _refuse_overwriting(config.run.out, stored, stock)
+        output = Output(config, [stored.folder / "run.json"])
+        files = _simulation(stored, output.folder) if simulated else _assessment(stored, stock, output.folder)
+        facts = {"stock": stored.run.get("stock", ""), "fbar": stored.run.get("fbar"), "files": files}
+        report = output.finish(facts)
+        print(f"Exported to {output.folder}: {', '.join(files)}")
+        console.show_report(report)
+        return 0
+
+    def _stock(self, stored: Stored) -> Stock:
+        """The run's data, read again. They must be the very files that were fitted."""
+        values = stored.run.get("config", {}).get("stock", {})
+        kept = {key: values[key] for key in ("name", "data", "source", "fbar", "plus_group") if key in values}
+        settings = build(StockSettings, kept, "stock", "a stock")
+        settings = replace(settings, data=self.data or settings.data)
+        require(
+            settings.folder().exists(),
+            f"The run in {stored.folder} read its data from {settings.folder()}, which is gone. Add task.data=DIR.",
+        )
+        stock, fitted = settings.read(), set(stored.run.get("inputs", {}).values())
+        changed = [
+            str(path) for path in stock.files.values() if hashlib.sha256(read_bytes(path)).hexdigest() not in fitted
+        ]
+        require(
+            not changed,
+            f"{', '.join(changed)} changed after the run in {stored.folder}, so its estimates no longer match. "
+            "Run task=assess again, or name the earlier files with task.data=DIR.",
+        )
+        return stock
+
+
+def _refuse_overwriting(out: Path | None, stored: Stored, stock: Stock | None) -> None:
+    """An export has files named run.json and cn.dat, so it may replace an earlier export and nothing else."""
+    folder = Path(out or "").expanduser()
+    earlier = (folder / "run.json").is_file() and Stored(folder).run["task"] == "export"
+    taken = [name for name in ("run.json", "cn.dat", "survey.dat", "stock.csv") if (folder / name).exists()]
+    own_data = stock is not None and stock.folder is not None and stock.folder.resolve() == folder.resolve()
+    require(
+        not own_data and (earlier or not taken),
+        f"out={folder} holds the files of a run or of a stock, which the export would replace. Name another folder.",
+    )
+
+
+def _write(frame: pd.DataFrame, path: Path) -> None:
+    frame.to_csv(path, index=False, na_rep="NA")
+
+
+def _simulation(stored: Stored, folder: Path) -> list[str]:
+    files = []
+    for name in ("trajectories", "history"):
+        if stored.has(f"{name}.parquet") and len(table := stored.table(f"{name}.parquet")):
+            require(
+                {"year", "iteration"} <= set(table) and not table.duplicated(["year", "iteration"]).any(),
+                f"{stored.folder / name}.parquet does not have one row per replicate and year. Run the command again.",
+            )
+            _write(flr.series_frame(table), folder / f"{name}.csv")
+            flr.write_series(table, str(stored.run.get("stock", "")), folder / name)
+            files += [f"{name}.csv", f"{name}/"]
+    return files
+
+
+def _assessment(stored: Stored, stock: Stock | None, folder: Path) -> list[str]:
+    summary = stored.table("summary")
+    require("year" in summary, f"{stored.folder / 'summary.csv'} has no column of years, so FLR has no form for it.")
+    if stock is None:
+        _write(flr.series_frame(summary), folder / "summary.csv")
+        return ["summary.csv"]
+    n, f = (_at_age(stored, name, stock) for name in ("n", "f"))
+    _write(flr.series_frame(summary), folder / "summary.csv")
+    write_stock(stock, folder)
+    for name, slot, values in (("n", "stock.n", n), ("f", "harvest", f)):
+        title, code = f"{stock.name}: {slot}", flr.SLOTS[slot][0] or 0
+        write_table(folder / f"{name}.dat", title, code, stock.first_year, stock.ages.tolist(), values)
+    slots = flr.slots(stock, n, f)
+    flr.write_index(stock, slots, folder / "flr")
+    _write(flr.stock_frame(stock, slots), folder / "stock.csv")
+    if stock.surveys:
+        _write(flr.indices_frame(stock), folder / "indices.csv")
+    return ["*.dat", "flr/", "stock.csv", *["indices.csv"] * bool(stock.surveys), "summary.csv"]
+
+
+def _at_age(stored: Stored, name: str, stock: Stock) -> Floats:
+    table: Any = stored.table(name)
+    require(
+        list(table) == ["year", *map(str, stock.ages)]
+        and len(stock.years) <= len(table) <= len(stock.biology)
+        and np.array_equal(table.year, stock.first_year + np.arange(len(table)))
+        and table.select_dtypes("number").shape == table.shape,
+        f"{stored.folder / name}.csv does not have the years and ages of the data. Run task=assess again.",
+    )
+    values: Floats = table.to_numpy(float)[:, 1:]
+    return values
