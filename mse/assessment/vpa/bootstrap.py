@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
 
@@ -59,7 +60,7 @@ class Residuals:
             fleets.append((survey.name, years, stock.first_age + self.indices.column[own], *tables))
         return residual_table(fleets)
 
-    def resampled(self, streams: Streams) -> Floats:
+    def resampled(self, streams: Streams, name: str = "bootstrap") -> Floats:
         """Residuals for each replicate. A survey's ages come from one year, which keeps their correlation.
 
         Years are drawn in proportion to their weight. An age that the year lacks is drawn from its own series.
@@ -70,7 +71,7 @@ class Residuals:
         for number in np.unique(self.indices.survey):
             own = np.flatnonzero((self.indices.survey == number) & counted.any(axis=1))
             if len(own):
-                chances = streams.uniform(f"bootstrap {number}", 1 + len(own), pool.shape[1])
+                chances = streams.uniform(f"{name} {number}", 1 + len(own), pool.shape[1])
                 years = _choose(counted[own].max(axis=0), chances[:, 0])
                 for k, series in enumerate(own, 1):
                     apart = _choose(counted[series], chances[:, k])
@@ -87,6 +88,16 @@ class Residuals:
         scale = np.sqrt(np.sum(both * z[1:] ** 2) * np.sum(both * z[:-1] ** 2))
         rho = np.sum(both * z[1:] * z[:-1]) / scale if scale > 0.0 else 0.0
         return float(np.clip(rho, -HIGHEST_CORRELATION, HIGHEST_CORRELATION))
+
+
+def with_intervals(estimates: Mapping[str, Floats], draws: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Each series, followed by the 2.5% and 97.5% points of its draws if it has any."""
+    columns = {}
+    for name, values in estimates.items():
+        columns[name] = values
+        if len(draws.get(name, ())):
+            columns[f"{name}_low"], columns[f"{name}_high"] = np.quantile(draws[name], [0.025, 0.975], axis=0)
+    return columns
 
 
 def _choose(weights: Floats, chances: Floats) -> Ints:
@@ -111,8 +122,8 @@ def gears(stock: Stock, fit: Residuals, log_q: Floats, power: Floats, sd: Floats
             Gear(
                 measure=Measure.NUMBERS_AT_AGE,
                 ages=cast(slice, np.clip(columns, 0, ages - 1)),  # ages that the stock lacks have no catchability
-                start=survey.start,
-                end=survey.end,
+                start=fit.indices.start[own][0],
+                end=(fit.indices.start + fit.indices.span)[own][0],
                 log_q=tables[0],
                 power=np.nan_to_num(tables[1], nan=1.0),
                 log_sd=np.log(np.fmax(tables[2], 1e-12)),

@@ -1,17 +1,16 @@
 """The equations of one cohort in one year, for kernels."""
 
 from mse.numerics.jit import inline, kernel
-from mse.numerics.lanes import Lane, exp, less, log, some, where
+from mse.numerics.lanes import Lane, exp, less, log, maximum, some, where
 
 
 @inline
-def pope(later: Lane, catch: Lane, half_growth: Lane) -> Lane:
-    """Numbers a year earlier if the catch is taken in mid-year. `half_growth` is exp(M / 2)."""
-    return (later * half_growth + catch) * half_growth
+def log_or_zero(n: Lane) -> Lane:
+    return where(less(0.0, n), log(n), 0.0)
 
 
 @kernel
-def baranov(later: Lane, catch: Lane, m: Lane, f: Lane) -> Lane:
+def _baranov(later: Lane, catch: Lane, m: Lane, f: Lane) -> Lane:
     """The F that takes the catch and leaves `later` fish, by Newton's method from Pope's `f`. Both must be positive."""
     share = catch / later
     for _ in range(5):
@@ -20,6 +19,31 @@ def baranov(later: Lane, catch: Lane, m: Lane, f: Lane) -> Lane:
         mean = (grown - 1.0) / z
         f -= (f * mean - share) / (mean + f * (grown - mean) / z)
     return f
+
+
+@inline
+def step_back(later: Lane, log_later: Lane, catch: Lane, m: Lane, half: Lane, exact: bool) -> tuple[Lane, Lane, Lane]:
+    """N, its log and F, from the numbers a year later. `half` is exp(M / 2).
+
+    Unless `exact`, the catch is taken in mid-year, as in Pope's approximation. F is 0 without a catch or survivors.
+    """
+    fished = less(0.0, catch) * less(0.0, later)
+    n = (later * half + catch) * half
+    log_n = log_or_zero(n)
+    f = maximum(log_n - log_later - m, 0.0)
+    if exact:
+        f = _baranov(later, catch, m, f)
+        fished *= less(0.0, f)  # a catch can be too small to register
+        log_n = where(fished, log_later + f + m, log_n)
+        n = where(fished, exp(log_n), n)
+    return n, log_n, where(fished, f, 0.0)
+
+
+@inline
+def survivors_at(f: Lane, catch: Lane, m: Lane) -> Lane:
+    """The fish that are left when this F has taken the catch."""
+    z = f + m
+    return catch * z / (f * (exp(z) - 1.0))
 
 
 @inline

@@ -11,7 +11,10 @@ from mse.assessment.fit import Check
 from operating_models import population
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data import Stock
-from operating_models.errors import require
+from operating_models.errors import InputError, require
+
+Weights = tuple[tuple[str, int | None, int, int, float], ...]
+"""Rows of a survey's name, a year (None for all), the first and the last age, and a weight."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -63,6 +66,19 @@ class Indices:
         z = self.pick(z)
         return np.log(population.mean_decay(self.span[:, None] * z)) - self.start[:, None] * z
 
+    def weights(self, stock: Stock, rows: Weights) -> Floats:
+        """By series and year: 1, or the weight of the last row that names the index."""
+        weights = np.ones(self.logs.shape[-2:])
+        years, ages = stock.first_year + np.arange(weights.shape[1]), stock.first_age + self.column
+        for name, year, first, last, weight in rows:
+            series = self.named(stock, name) & (first <= ages) & (ages <= last)
+            weights[np.ix_(series, years == (years if year is None else year))] = weight
+        return weights
+
+    def named(self, stock: Stock, *names: str) -> Flags:
+        """The series of some surveys."""
+        return np.isin(self.survey, [k for k, survey in enumerate(stock.surveys) if survey.name in names])
+
     def labels(self, stock: Stock) -> dict[str, list[str] | Ints]:
         return {"fleet": [stock.surveys[k].name for k in self.survey], "age": stock.first_age + self.column}
 
@@ -79,11 +95,48 @@ class Indices:
         return Check.of("Indices", not idle, finding, advice)
 
 
+def last_cells(table: Floats) -> Floats:
+    """From a table by year and true age, each cohort's last value. The oldest cohort comes first."""
+    return np.concatenate([table[..., :-1, -1], table[..., -1, ::-1]], axis=-1)
+
+
+def year_ranges(used: Flags) -> tuple[Ints, Ints]:
+    """For each series, the first year that any replicate uses and the year after the last."""
+    anywhere = np.asarray(used.reshape(-1, *used.shape[-2:]).any(axis=0))
+    return anywhere.argmax(axis=1), (used.shape[-1] - anywhere[:, ::-1].argmax(axis=1)) * anywhere.any(axis=1)
+
+
 def spans(numbers: Iterable[int]) -> str:
     """Rising whole numbers as text: 1990-1992, 1995."""
     values = np.array(list(numbers))
     runs = np.split(values, np.flatnonzero(np.diff(values) > 1) + 1)
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+
+
+def check_named(stock: Stock, key: str, name: str, year: int | None = None, *ages: int) -> None:
+    """Refuse a setting that names a survey, or a year or ages of one, that the stock lacks."""
+    survey = next((each for each in stock.surveys if each.name == name), None)
+    if survey is None:
+        names = ", ".join(each.name for each in stock.surveys)
+        raise InputError(f"estimator.{key} names the survey {name}, but {stock.file('survey')} has {names or 'none'}.")
+    require(
+        year in (None, *survey.years) and set(ages) <= set(survey.ages),
+        f"estimator.{key} names a year or age that {name} lacks: it has {survey.first_year}-{survey.last_year} and "
+        f"{f'ages {spans(survey.ages)}' if len(survey.ages) else 'no ages'}. Correct that row.",
+    )
+
+
+def check_weights(rows: Weights) -> None:
+    for row in rows:
+        require(
+            row[2] <= row[3] and 0 <= row[4] <= 1e6,
+            f"weights has {list(row)}. Give [survey,year,first age,last age,weight], with a weight from 0 to 1e6.",
+        )
+
+
+def with_whole_catch(observed: Stock) -> Stock:
+    """A simulated catch is missing only at an age that the true fishery never takes, so it is 0."""
+    return replace(observed, catch=np.where(np.isnan(observed.catch), 0.0, observed.catch))
 
 
 def check_catches(stock: Stock, model: str) -> None:
@@ -93,13 +146,12 @@ def check_catches(stock: Stock, model: str) -> None:
         f"{stock.file('cn')} has {len(stock.ages)} ages and {len(stock.years)} years. {model} needs 3 of each.",
     )
     for bad, fault, cure in (
-        (np.isnan(stock.catch), "missing", "Fill it in (0 if none was caught), or use estimator=sam, which allows gaps."),
+        (np.isnan(stock.catch), "missing", "Enter it (0 for no catch), or use estimator=sam, which allows gaps."),
         (stock.catch < 0.0, "negative", "Correct it."),
     ):  # fmt: skip
         if bad.any():
             years, ages = spans(stock.years[bad.any(axis=1)]), spans(stock.ages[bad.any(axis=0)])
-            require(
-                False,
+            raise InputError(
                 f"{stock.file('cn')}: the catch is {fault} in {years} (age {ages}). "
-                f"{model} adds up each cohort's catches, so it needs them all. {cure}",
+                f"{model} adds up each cohort's catches, so it needs them all. {cure}"
             )

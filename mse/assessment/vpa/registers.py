@@ -10,6 +10,11 @@ from mse.numerics.lanes import allocate
 from operating_models.arrays import Floats
 
 
+def shapes_of(record: Any, groups: Mapping[str, tuple[int, ...]]) -> Any:
+    """The named tuple `record`, holding shapes. A key of `groups` lists the fields that have one shape."""
+    return record(**{name: shape for names, shape in groups.items() for name in names.split()})
+
+
 def in_registers(
     kernel: Callable[..., None],
     settings: Any,

@@ -7,7 +7,7 @@ A cell is `year * ages + age`, over the true ages. A cohort is `year - age + age
 import math
 from typing import Any, NamedTuple
 
-from mse.assessment.vpa.cohorts import baranov, log_alive, pope
+from mse.assessment.vpa.cohorts import log_alive, log_or_zero, step_back, survivors_at
 from mse.numerics.jit import entry, inline, kernel
 from mse.numerics.lanes import Lane, cutter, exp, fill, less, log, maximum, some, spread, where
 from operating_models.arrays import Floats, Ints
@@ -81,11 +81,6 @@ def _last_cell(c: Controls, cohort: int) -> tuple[int, int]:
     return year, year - cohort + c.ages - 1
 
 
-@inline
-def _log_or_zero(n: Lane) -> Lane:
-    return where(less(0.0, n), log(n), 0.0)
-
-
 @kernel
 def _cohort_analysis(c: Controls, w: Work) -> None:
     for year in range(c.years - 1, -1, -1):
@@ -93,22 +88,14 @@ def _cohort_analysis(c: Controls, w: Work) -> None:
             cell = year * c.ages + age
             if year == c.years - 1 or age == c.ages - 1:
                 later = w.survivors[year - age + c.ages - 1]
-                log_later, z_ahead, unfished = _log_or_zero(later), spread(0.0), spread(1.0)
+                log_later, z_ahead, unfished = log_or_zero(later), spread(0.0), spread(1.0)
             else:
                 after = cell + c.ages + 1
                 later, log_later, z_ahead, unfished = w.n[after], w.log_n[after], w.z_ahead[after], w.unfished[after]
             catch, m, half = w.catch[cell], w.m[cell], w.half_growth[cell]
-            fished = less(0.0, catch) * less(0.0, later)
-            n = pope(later, catch, half)
-            log_n = _log_or_zero(n)
-            f = maximum(log_n - log_later - m, 0.0)
-            if c.exact:
-                f = baranov(later, catch, m, f)
-                log_n = where(fished, log_later + f + m, log_n)
-                n = where(fished, exp(log_n), n)
-            f = where(fished, f, 0.0)
+            n, log_n, f = step_back(later, log_later, catch, m, half, c.exact)
             w.n[cell], w.log_n[cell], w.f[cell], w.z_ahead[cell] = n, log_n, f, z_ahead + f + m
-            w.unfished[cell] = where(fished, unfished * later * half * half / n, unfished)
+            w.unfished[cell] = where(f, unfished * later * half * half / n, unfished)
 
 
 @kernel
@@ -200,9 +187,7 @@ def _shrink_to_f(c: Controls, w: Work) -> None:
         for back in range(1, reach + 1):
             total += w.f[cell - back * step]
             count += less(0.0, w.f[cell - back * step])
-        f = total / count
-        z = f + w.m[cell]
-        w.f_estimate[cohort] = estimate = log(w.catch[cell] * z / (f * (exp(z) - 1.0)))
+        w.f_estimate[cohort] = estimate = log(survivors_at(total / count, w.catch[cell], w.m[cell]))
         known = less(estimate, math.inf)
         w.sum[cohort] += where(known, c.f_weight * estimate, 0.0)
         w.sum_weights[cohort] += c.f_weight * known

@@ -55,8 +55,8 @@ class Xsa(AgeModel):
         require(
             tuning.used.any(),
             f"{stock.file('survey')}: no survey can tune XSA. That takes indices at an age from {stock.first_age} to "
-            f"{stock.last_age - 1} in two or more of the last {self.tsrange} catch years (tsrange), whose taper weights "
-            "add up to more than 1. Add such a survey, raise tsrange, or use estimator=sam for a biomass index.",
+            f"{stock.last_age - 1} in two or more of the last {self.tsrange} catch years (tsrange), whose taper "
+            "weights add up to more than 1. Add such a survey, raise tsrange, or use estimator=sam.",
         )
         return with_fbar(stock)
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mse.assessment.refit import Refit
-from mse.assessment.vpa.registers import in_registers
+from mse.assessment.vpa.indices import last_cells, with_whole_catch, year_ranges
+from mse.assessment.vpa.registers import in_registers, shapes_of
 from mse.assessment.xsa.passes import PROPORTIONAL_PASSES, Controls, Work, iterate
 from mse.assessment.xsa.tuning import Tuning
 from operating_models import population
@@ -31,7 +32,7 @@ def solve(
     taper = tuning.taper[tuning.taper > 0.0]
     logs = indices.logs[..., -len(taper) :].reshape(-1, len(indices), len(taper))
     present = np.isfinite(logs)
-    anywhere = present.any(axis=0)
+    begin, end = year_ranges(present)
     controls = Controls(
         ages=ages,
         years=years,
@@ -41,8 +42,8 @@ def solve(
         power=tuning.power.astype(np.int64),
         start=indices.start,
         span=indices.span,
-        begin=anywhere.argmax(axis=1),
-        end=(len(taper) - anywhere[:, ::-1].argmax(axis=1)) * anywhere.any(axis=1),
+        begin=begin,
+        end=end,
         recruiting=max(xsa.rage - stock.first_age + 1, 0) if xsa.shk_n else 0,
         f_weight=xsa.fse**-2.0 if xsa.shk_f and xsa.fse > 0.0 else 0.0,
         shk_yrs=min(xsa.shk_yrs, years),
@@ -54,7 +55,7 @@ def solve(
         hold=False,
     )
     catch, m = stock.catch[..., :-1], stock.biology.natural_mortality[..., :years, :]
-    start = np.maximum(np.concatenate([catch[..., :-1, -1], catch[..., -1, ::-1]], axis=-1), 1.0)
+    start = np.maximum(last_cells(catch), 1.0)
     if held is not None:
         start, controls = held, controls._replace(hold=True, maxit=PROPORTIONAL_PASSES + 1, tol=-1.0)
     inputs = {
@@ -78,7 +79,7 @@ def sound(found: dict[str, Floats]) -> Flags:
     return np.asarray(finite & found["n"][:, -1].any(axis=1))
 
 
-def _shapes(years: int, ages: int, series: int, reach: int) -> Work:
+def _shapes(years: int, ages: int, series: int, reach: int) -> Any:
     groups = {
         "catch m half_growth n log_n f z_ahead unfished": (years, ages),
         "log_index tau u log_estimate variance weight": (series, reach),
@@ -88,7 +89,7 @@ def _shapes(years: int, ages: int, series: int, reach: int) -> Work:
         "last_f": (2, ages),
         "passes change": (),
     }
-    return Work(**{name: shape for names, shape in groups.items() for name in names.split()})
+    return shapes_of(Work, groups)
 
 
 def _with_plus_group(n: Floats, f: Floats, catch: Floats, m: Floats) -> tuple[Floats, Floats]:
@@ -116,8 +117,7 @@ class XsaRefitter:
         return self.refit
 
     def refit(self, observed: Stock) -> Refit:
-        # A simulated catch is missing only at an age that the true fishery never takes.
-        observed = replace(observed, catch=np.where(np.isnan(observed.catch), 0.0, observed.catch))
+        observed = with_whole_catch(observed)
         tuning = Tuning.of(observed, self.xsa)
         found = solve(observed, self.xsa, tuning)
         ok = sound(found) & tuning.used.any(axis=-1)
