@@ -14,7 +14,7 @@ from operating_models.data.writing import write_lines, write_table
 
 SLOTS = {
     "landings": (1, "t"), "landings.n": (2, "1000"), "landings.wt": (3, "kg"), "stock.wt": (4, "kg"), "m": (5, "m"),
-    "mat": (6, ""), "harvest.spwn": (7, ""), "m.spwn": (8, ""), "harvest": (12, "f"), "stock.n": (13, "1000"),
+    "mat": (6, ""), "harvest.spwn": (7, ""), "m.spwn": (8, ""), "harvest": (27, "f"), "stock.n": (28, "1000"),
     "discards": (21, "t"), "discards.n": (22, "1000"), "discards.wt": (23, "kg"), "catch": (24, "t"),
     "catch.n": (25, "1000"), "catch.wt": (26, "kg"), "stock": (None, "t"),
 }  # fmt: skip

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from operating_models.arrays import Floats, Ints
+from operating_models.data.findings import MOST_OF_A_KIND, Findings
+from operating_models.data.spelling import to_number
 from operating_models.data.text import Line, read_lines
 from operating_models.errors import InputError
 
@@ -18,12 +20,11 @@ class CfgFile:
         self.path = path
         self._heads: dict[str, Line] = {}
         self._rows: dict[str, list[list[str]]] = {}
-        self._read: set[str] = set()
         rows = None
         for line in read_lines(path):
             words = [word.strip("\"'") for word in line.words]
             if words and words[0].startswith("$"):
-                key, words = words[0][1:], words[1:]
+                key, words = words[0][1:80], words[1:]
                 if key in self._heads:
                     raise line.error(f"${key} was already given on line {self._heads[key].number}. Remove one of them.")
                 self._heads[key], rows = line, self._rows.setdefault(key, [])
@@ -43,17 +44,19 @@ class CfgFile:
         raise InputError(f"{self.path}: ${key} is absent, and its default {message}")
 
     def words(self, key: str) -> list[str]:
-        self._read.add(key)
-        return [word for row in self._rows.get(key, []) for word in row]
+        return [word for row in self.rows(key) for word in row]
 
     def reals(self, key: str) -> Floats:
         values = []
         for word in self.words(key):
             try:
-                values.append(-1.0 if word == "NA" else float(word))
-            except ValueError:
-                self.require(key, False, f"has '{word}'. Write a number, or NA.")
-        return np.array(values)
+                values.append(to_number(word, ".?"))
+            except ValueError as error:
+                self.require(key, False, f"cannot be read: {error}")
+        return np.nan_to_num(values, nan=-1.0)
+
+    def rows(self, key: str) -> list[list[str]]:
+        return self._rows.get(key, [])
 
     def vector(self, key: str, length: int | None = None, or_one: bool = False) -> Ints:
         values = self.reals(key)
@@ -74,7 +77,7 @@ class CfgFile:
 
     def matrix(self, key: str, rows: int | None, columns: int, row_meaning: str) -> Ints:
         """Spare columns on the right are allowed while they hold no key, as files in use have them."""
-        values, lengths = self.vector(key), [len(row) for row in self._rows.get(key, [])]
+        values, lengths = self.vector(key), [len(row) for row in self.rows(key)]
         rows = len(lengths) if rows is None else rows
         width = max(lengths, default=columns)
         fits = len(lengths) == rows and set(lengths) <= {width} and width >= columns
@@ -88,8 +91,8 @@ class CfgFile:
         )
         return values[:, :columns]
 
-    def refuse_unread(self, known: Collection[str]) -> None:
-        for key in self._heads:
+    def refuse_unknown(self, known: Collection[str], findings: Findings) -> None:
+        for key in [key for key in self._heads if key not in known][:MOST_OF_A_KIND]:
             close = difflib.get_close_matches(key, known, 1)
             hint = f"Did you mean ${close[0]}?" if close else "Remove it if the model does not need it."
-            self.require(key, key in self._read, f"is not a supported key. {hint}")
+            findings.add("error", f"{self._heads[key]}: ${key} is not a supported key. {hint}")

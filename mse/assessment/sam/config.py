@@ -12,6 +12,8 @@ from mse.assessment.sam.cfg_file import CfgFile
 from mse.assessment.sam.fleets import Fleet, fleets_of
 from operating_models.arrays import Ints
 from operating_models.data import Stock
+from operating_models.data.findings import Findings
+from operating_models.data.lowestoft import ONE_FLEET
 
 RECRUITMENT_MODELS = {
     0: "random walk", 1: "Ricker", 2: "Beverton-Holt", 3: "constant by period", 61: "hockey stick", 62: "AR(1)",
@@ -23,6 +25,8 @@ _NEUTRAL = {
     "matureModel": "a model for maturity", "mortalityModel": "a model for natural mortality",
     "logNMeanAssumption": "a mean or mode in the N process", "initState": "estimated first-year states",
 }  # fmt: skip
+_UNBUILT = ("keyVarLogP", "obsLikelihoodFlag")
+_OF_THE_DATA = ("minAge", "maxAge", "noScaledYears")  # checked, but not kept
 _WITHOUT_EFFECT = (  # they belong to options that are refused
     "keyStockWeightMean", "keyStockWeightObsVar", "keyCatchWeightMean", "keyCatchWeightObsVar", "keyMatureMean",
     "keyMortalityMean", "keyMortalityObsVar",
@@ -102,57 +106,77 @@ def default_config(stock: Stock) -> Config:
 
 def read_config(path: Path, stock: Stock) -> Config:
     """An absent key takes its default. An option that is not built, or a key that is not known, is refused."""
-    file, default, fleets = CfgFile(path), default_config(stock), fleets_of(stock)
-    _refuse_unbuilt(file)
-    count, ages, values = len(fleets), len(stock.ages), dict[str, Any]()
-    for key, age in (("minAge", stock.first_age), ("maxAge", stock.last_age)):
+    file, default, fleets, findings = CfgFile(path), default_config(stock), fleets_of(stock), Findings()
+    fished = [row for row in file.rows("keyLogFsta") if any(word.isdecimal() for word in row)]
+    wrapped = len({len(row) for row in file.rows("keyLogFsta")}) > 1
+    file.require("keyLogFsta", len(fished) < 2 or wrapped, f"has F states for {len(fished)} fleets. {ONE_FLEET}")
+    values = dict[str, Any]()
+    for key in (*vars(default), *_OF_THE_DATA, *_NEUTRAL, *_UNBUILT):
         if key in file:
-            file.require(
-                key, file.number(key) == age, f"is {file.number(key)}, but the data have {age}. Make them agree."
-            )
-    for key in ("keyLogFsta", "keyLogFpar", "keyQpow", "keyVarF", "keyVarObs", "predVarObsLink", "keyCorObs"):
-        if key in file:
-            values[key] = file.matrix(key, count, ages - (key == "keyCorObs"), "fleet, the catch first")
-    for key, length in (("keyVarLogN", ages), ("keyBiomassTreat", count), ("fbarRange", 2)):
-        if key in file:
-            values[key] = file.vector(key, length)
-    values |= {key: file.number(key) for key in ("corFlag", "stockRecruitmentModelCode") if key in file}
-    values |= {key: file.vector(key) for key in ("keyScaledYears", "constRecBreaks") if key in file}
-    if "obsCorStruct" in file:
-        values["obsCorStruct"] = file.choices("obsCorStruct", count, ("ID", "AR", "US"))
-    if "fixVarToWeight" in file:
-        values["fixVarToWeight"] = np.resize(file.vector("fixVarToWeight", count, or_one=True), count)
-    if "maxAgePlusGroup" in file:
-        flags = file.vector("maxAgePlusGroup", count, or_one=True)
-        values["maxAgePlusGroup"] = np.concatenate([flags, default.maxAgePlusGroup[len(flags) :]])
-    if "keyXtraSd" in file:
-        values["keyXtraSd"] = file.matrix("keyXtraSd", None, 4, "observation: fleet, year, age, key")
-    scaled = file.number("noScaledYears") if "noScaledYears" in file else 0
-    listed = len(values.get("keyScaledYears", ()))
-    file.require("noScaledYears", scaled == listed, f"is {scaled}, but keyScaledYears has {listed}. Make them agree.")
-    if scaled or "keyParScaledYA" in file:
-        values["keyParScaledYA"] = file.matrix("keyParScaledYA", scaled, ages, "scaled year")
-    file.refuse_unread({*vars(default), "minAge", "maxAge", "noScaledYears", *_NEUTRAL})
-    config = replace(default, **values)
-    _check_model(file, config, stock)
+            with findings.catching():
+                values[key] = _value(file, key, default, stock)
+    with findings.catching():
+        listed, scaled = len(file.words("keyScaledYears")), _scaled_years(file)
+        file.require(
+            "noScaledYears", scaled == listed, f"is {scaled}, but keyScaledYears has {listed}. Make them agree."
+        )
+        file.require("keyParScaledYA", not scaled or "keyParScaledYA" in file, "has no rows. Give one per scaled year.")
+    file.refuse_unknown({*vars(default), *_OF_THE_DATA, *_NEUTRAL, *_UNBUILT, *_WITHOUT_EFFECT}, findings)
+    findings.settle()
+    config = replace(default, **{key: value for key, value in values.items() if key in vars(default)})
+    with findings.catching():
+        _check_model(file, config, stock)
     for fleet in fleets:
-        _check_fleet(file, config, fleet)
+        with findings.catching():
+            _check_fleet(file, config, fleet)
+    findings.settle()
     return config
 
 
-def _refuse_unbuilt(file: CfgFile) -> None:
-    for key, meaning in _NEUTRAL.items():
-        if key in file:
-            file.require(key, not file.reals(key).any(), f"asks for {meaning}, which is not supported. Set it to 0.")
-    if "keyVarLogP" in file:
-        message = "asks for spawning components, which are not supported. Leave it empty."
-        file.require("keyVarLogP", not file.words("keyVarLogP"), message)
-    if "obsLikelihoodFlag" in file:
-        message = 'asks for a likelihood other than the lognormal, which is not supported. Use "LN" for every fleet.'
-        file.require("obsLikelihoodFlag", set(file.words("obsLikelihoodFlag")) <= {"LN"}, message)
-    for key in _WITHOUT_EFFECT:
-        if key in file:
-            file.words(key)
+def _scaled_years(file: CfgFile) -> int:
+    return file.number("noScaledYears") if "noScaledYears" in file else 0
+
+
+def _value(file: CfgFile, key: str, default: Config, stock: Stock) -> Any:
+    """A key's values, in the shape that the data call for."""
+    count, ages = 1 + len(stock.surveys), len(stock.ages)
+    match key:
+        case "keyLogFsta" | "keyLogFpar" | "keyQpow" | "keyVarF" | "keyVarObs" | "predVarObsLink" | "keyCorObs":
+            return file.matrix(key, count, ages - (key == "keyCorObs"), "fleet, the catch first")
+        case "keyVarLogN" | "keyBiomassTreat" | "fbarRange":
+            return file.vector(key, len(getattr(default, key)))
+        case "corFlag" | "stockRecruitmentModelCode" | "noScaledYears":
+            return file.number(key)
+        case "keyScaledYears" | "constRecBreaks":
+            return file.vector(key)
+        case "obsCorStruct":
+            return file.choices(key, count, ("ID", "AR", "US"))
+        case "fixVarToWeight":
+            return np.resize(file.vector(key, count, or_one=True), count)
+        case "maxAgePlusGroup":
+            flags = file.vector(key, count, or_one=True)
+            return np.concatenate([flags, default.maxAgePlusGroup[len(flags) :]])
+        case "keyXtraSd":
+            return file.matrix(key, None, 4, "observation: fleet, year, age, key")
+        case "keyParScaledYA":
+            return file.matrix(key, len(file.words("keyScaledYears")), ages, "scaled year")
+        case "minAge" | "maxAge":
+            given, age = file.number(key), stock.first_age if key == "minAge" else stock.last_age
+            cure = "Make them agree, or add estimator.config=defaults to fit without this file."
+            file.require(key, given == age, f"is {given}, but the data have {age}. {cure}")
+        case "keyVarLogP":
+            message = "asks for spawning components, which are not supported. Leave it empty."
+            file.require(key, not file.words(key), message)
+        case "obsLikelihoodFlag":
+            message = (
+                'asks for a likelihood other than the lognormal, which is not supported. Use "LN" for every fleet.'
+            )
+            file.require(key, set(file.words(key)) <= {"LN"}, message)
+        case _:
+            file.require(
+                key, not file.reals(key).any(), f"asks for {_NEUTRAL[key]}, which is not supported. Set it to 0."
+            )
+    return None
 
 
 def _check_model(file: CfgFile, config: Config, stock: Stock) -> None:

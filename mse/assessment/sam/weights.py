@@ -1,6 +1,5 @@
 """Weights of single observations, from a CSV file with the columns fleet, year, age and weight."""
 
-import csv
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,8 +8,9 @@ import numpy as np
 from mse.assessment.sam.fleets import Fleet, fleets_of
 from operating_models.arrays import Floats
 from operating_models.data import Stock
-from operating_models.data.text import read_lines
-from operating_models.errors import require
+from operating_models.data.findings import Findings
+from operating_models.data.sheets import Cell, read_sheet
+from operating_models.errors import InputError
 
 RECENT = 5
 
@@ -37,29 +37,32 @@ class Weights:
 
 def read_weights(path: Path, stock: Stock) -> Weights:
     """A fleet is its number, with the catch as 1, or its name. A fleet without ages takes age -1 or none."""
-    fleets, tables = fleets_of(stock), dict[int, Floats]()
-    by_name = {name: fleet for fleet in fleets for name in (fleet.name, str(fleet.number + 1))}
-    lines = [line for line in read_lines(path) if line.text.strip(", \t\r")]
-    rows = [[cell.strip() for cell in next(csv.reader([line.text.strip()]))] for line in lines]
-    header = ["fleet", "year", "age", "weight"]
-    require(
-        rows and [cell.lower() for cell in rows[0]] == header, f"{path}: the first line must be {','.join(header)}."
-    )
-    for line, row in zip(lines[1:], rows[1:], strict=True):
+    fleets, tables, faults = fleets_of(stock), dict[int, Floats](), []
+    by_name = {name: fleet for fleet in fleets for name in (fleet.name.lower(), str(fleet.number + 1))}
+    for row in read_sheet(path).records(("fleet", "year", "age", "weight")):
         try:
-            name, year, age, text = row
-            fleet, weight = by_name[name], np.nan if text in ("", "NA") else float(text)
-            cell = fleet.cell(int(year) - stock.first_year, int(age) - stock.first_age if fleet.aged else 0)
-        except (KeyError, ValueError):
-            raise line.error(
-                f"expected a fleet (1 to {len(fleets)}), a year, an age and a weight. Correct it."
-            ) from None
-        if cell is None:
-            raise line.error(f"{fleet.name} has no observation for age {age} in {year}. Remove or correct the line.")
-        if weight <= 0.0 or np.isinf(weight):
-            raise line.error(f"the weight is {text}. Give a finite weight above 0, or NA for none.")
-        table = tables.setdefault(fleet.number, np.full((fleet.length, fleet.width), np.nan))
-        if not np.isnan(table[cell]):
-            raise line.error(f"{fleet.name} already has a weight for age {age} in {year}. Remove one of the lines.")
-        table[cell] = weight
+            fleet = by_name.get(row["fleet"].text.lower())
+            if fleet is None:
+                raise row["fleet"].error(
+                    f"'{row['fleet'].text[:60]}' is no fleet. Give its name, or 1 to {len(fleets)}."
+                )
+            _enter(tables.setdefault(fleet.number, np.full((fleet.length, fleet.width), np.nan)), row, fleet, stock)
+        except InputError as error:
+            faults.append(str(error))
+    findings = Findings()
+    findings.add_errors(str(path), faults)
+    findings.settle()
     return Weights(tables)
+
+
+def _enter(table: Floats, row: dict[str, Cell], fleet: Fleet, stock: Stock) -> None:
+    year, age = row["year"].integer("a year"), row["age"].integer("an age") if fleet.aged else stock.first_age
+    weight, cell = row["weight"].number("a weight"), fleet.cell(year - stock.first_year, age - stock.first_age)
+    which = f"for age {age} in {year}" if fleet.aged else f"in {year}"
+    if cell is None:
+        raise row["year"].error(f"{fleet.name} has no observation {which}. Remove or correct the line.")
+    if weight <= 0.0:
+        raise row["weight"].error(f"the weight is {weight:g}. Give a weight above 0, or NA for none.")
+    if not np.isnan(table[cell]):
+        raise row["weight"].error(f"{fleet.name} already has a weight {which}. Remove one of the lines.")
+    table[cell] = weight

@@ -81,7 +81,7 @@ def _biology(data: pd.DataFrame) -> Plot:
 
     figure, panels = style.panels(len(_CURVES))
     data = data[data.table.isin(_CURVES)]
-    shades = ScalarMappable(Normalize(data.year.min(), data.year.max()), colormaps["viridis"])
+    shades = ScalarMappable(Normalize(data.year.min(), data.year.max()), colormaps["viridis_r"])
     for axes, name in zip(panels, _CURVES, strict=True):
         for year, rows in data[data.table == name].groupby("year"):
             axes.plot(rows.age, rows.value, color=shades.cmap(shades.norm(year)), linewidth=0.7)
