@@ -1,22 +1,13 @@
 # @package _global_
-# The ICES evaluation of harvest rules for North Sea cod (WKNSMSE, 2019), with SAM in the loop.
+# The ICES evaluation of harvest rules for North Sea cod (WKNSMSE), with SAM in the loop.
 # Source: the study's code and result tables, ices-taf/WK_WKNSMSE_cod.27.47d20. See docs/wknsmse-cod.md.
 defaults:
-  - override /stock: custom
-  - override /hcr: ices_a
+  - override /stock: north_sea_cod  # with rule A as then in force: F 0.31, trigger 150 000 t
 
 years: 21  # 2018, whose catch is known, and the TAC years 2019-2038
 statistics: {skip: 1}
 
-stock:
-  fbar: [2, 4]
-  b_lim: 107000
-  b_pa: 150000
-  f_pa: 0.39
-  tac: 53058
-
 preset:
-  hcr: {f_target: 0.31, b_trigger: 150000}  # the rule then in force
   sam: {hold: [logScale]}  # the same as refitting to catches corrected by the multipliers of 1993-2005
   om:
     assessment: sam
