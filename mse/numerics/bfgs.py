@@ -31,6 +31,7 @@ class Stopping(NamedTuple):
     gain: float  # stop when a step is predicted to lower the objective by less
     decrement: float  # the same for the states, times two
     evaluations: int  # at most; 0 evaluates the start and does not look ahead
+    leap: float  # if above 0, stop only once that step moves no state further than this, and take it unchecked
     lower: NDArray[np.float64]
     upper: NDArray[np.float64]
 
@@ -92,7 +93,9 @@ def minimise(p: Program, w: Work, s: Search, stop: Stopping) -> tuple[Lane, Lane
             break
         slope, largest = _aim(s, stop)
         gain = where(searching, -0.5 * slope, gain)
-        searching *= less(stop.gain, gain) * less(1e-7, length)
+        close = 1.0 - less(stop.gain, gain)
+        leaping = searching * accepted * close * less(0.0, stop.leap)
+        searching *= (1.0 - close + leaping) * less(1e-7, length)
         if count == stop.evaluations or not some(searching):
             break
         scale = length * LONGEST_STEP / largest
@@ -101,11 +104,17 @@ def minimise(p: Program, w: Work, s: Search, stop: Stopping) -> tuple[Lane, Lane
             parameters[i] = where(searching, moved, s.parameters[i])
         copy_where(spread(1.0), s.states, states)
         mode.set_parameters(p, w)
-        mode.chord(p, w, searching * accepted, stop.decrement)
+        leaping = mode.chord(p, w, searching * accepted, leaping * stop.leap, stop.decrement)
+        searching *= 1.0 - leaping
+        if some(leaping):
+            copy_where(leaping, parameters, s.parameters)
+            copy_where(leaping, states, s.states)
+        if not some(searching):
+            break
         trial = mode.evaluate(p, w, searching, stop.decrement)
 
         slope *= scale
-        noise = 10.0 * stop.decrement + 1e-13 * absolute(value)
+        noise = stop.decrement + 1e-13 * absolute(value)
         accepted = searching * less(trial, value + 1e-4 * slope + noise)
         _learn(s, parameters, gradient, accepted)
         parabola = -0.5 * slope / (trial - value - slope)  # where a parabola through both points is lowest

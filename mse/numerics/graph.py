@@ -35,6 +35,7 @@ class Graph:
     def __init__(self) -> None:
         self.size = 0
         self.run = np.zeros(4096, np.int8)
+        self.time = np.zeros(4096)  # of the latest state that a node depends on
         self.constants: dict[float, int] = {}
         self.state_times: list[NDArray[np.float64]] = []
         self.nodes: list[tuple[Ids, Kind, Ids]] = []  # id, function, bias
@@ -52,7 +53,9 @@ class Graph:
     def states(self, time: ArrayLike) -> Expr:
         """Unknowns that are integrated out. They are numbered by `time`, so that the Hessian is a narrow band."""
         self.state_times.append(np.asarray(time, float).ravel())
-        return self._inputs(STATE, np.shape(time))
+        states = self._inputs(STATE, np.shape(time))
+        self.time[states.source[..., 0]] = time
+        return states
 
     def state_order(self) -> Ids:
         """For each state of the program, its place in the order in which they were asked for."""
@@ -76,7 +79,8 @@ class Graph:
     def _reserve(self, runs: NDArray[Any]) -> Ids:
         first, self.size = self.size, self.size + runs.size
         if self.size > len(self.run):
-            self.run = np.resize(self.run, 2 * self.size)
+            self.run, self.time = np.resize(self.run, 2 * self.size), np.resize(self.time, 2 * self.size)
+        self.time[first : self.size] = -np.inf
         self.run[first : self.size] = runs.ravel()
         return np.arange(first, self.size).reshape(runs.shape)
 
@@ -104,6 +108,7 @@ class Graph:
         runs = self.run[bias]
         np.maximum.at(runs, row, np.maximum(self.run[factor], self.run[source]))
         ids = self._reserve(_RUN_AFTER[runs])
+        np.maximum.at(self.time, ids[row], self.time[source])
         self.nodes.append((ids, kind, bias))
         self.edges.append((ids[row], factor, source))
         return ids

@@ -49,10 +49,15 @@ def minimise(
     decrement: float = TIGHT,
     evaluations: int = 1000,
     bounds: tuple[Floats, Floats] | None = None,
+    leap: float = 0.0,
 ) -> Result:
-    """BFGS from the given point, until the predicted gain is under `gain`. An argument with one row serves all."""
+    """BFGS from the given point, until the predicted gain is under `gain`. An argument with one row serves all.
+
+    With `leap`, it goes on until the next step also moves no state further than that. The parameters and states
+    then take that step unchecked, and the value and gradient are those before it.
+    """
     lower, upper = (np.array(np.broadcast_to(limit, parameters.shape[-1]), float) for limit in bounds or _FREE)
-    stop = Stopping(float(gain), float(decrement), int(evaluations), lower, upper)
+    stop = Stopping(float(gain), float(decrement), int(evaluations), float(leap), lower, upper)
     return _call(program, data, parameters, states, inverse_hessian, stop, np.zeros(0, np.int64))
 
 
@@ -67,7 +72,7 @@ def evaluate(
 ) -> Result:
     """The objective, its gradient and the mode, at the given parameters. `fetch` comes from `matrix_places`."""
     lower, upper = (np.full(parameters.shape[-1], limit) for limit in _FREE)
-    stop = Stopping(0.0, float(decrement), 0, lower, upper)
+    stop = Stopping(0.0, float(decrement), 0, 0.0, lower, upper)
     places = program.reported.astype(np.int64) if fetch is None else fetch
     return _call(program, data, parameters, states, np.zeros((0, 0)), stop, places)
 

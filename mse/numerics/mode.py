@@ -4,13 +4,14 @@ import math
 
 from mse.numerics import band, sweeps
 from mse.numerics.jit import kernel
-from mse.numerics.lanes import Lane, absolute, fill, less, maximum, minimum, some, spread, where
+from mse.numerics.lanes import Lane, Lanes, absolute, fill, less, maximum, minimum, some, spread, where
 from mse.numerics.program import Program, Work
 
 MAX_FACTORISATIONS = 100
 MAX_HALVINGS = 25
 LONGEST_STEP = 5.0  # in any one state
 CHORD_STEPS = 2
+NEAR = 300.0  # in the decrement
 
 
 @kernel
@@ -23,13 +24,20 @@ def _newton_step(p: Program, w: Work) -> Lane:
 
 
 @kernel
+def _longest(step: Lanes, at_least: float) -> Lane:
+    longest = spread(at_least)
+    for k in range(len(step)):
+        longest = maximum(longest, absolute(step[k]))
+    return longest
+
+
+@kernel
 def _descend(p: Program, w: Work, moving: Lane, halvings: int) -> Lane:
     """Take the step in the moving lanes, halving it until the joint does not rise. Returns those that moved."""
-    states, largest = w.x[p.first_state : p.first_inner], spread(LONGEST_STEP)
+    states = w.x[p.first_state : p.first_inner]
     for k in range(len(states)):
         w.start[k] = states[k]
-        largest = maximum(largest, absolute(w.step[k]))
-    length, before = moving * LONGEST_STEP / largest, w.x[p.joint]
+    length, before = moving * LONGEST_STEP / _longest(w.step, LONGEST_STEP), w.x[p.joint]
     ceiling = before + 1e-9 + 1e-12 * absolute(before)  # leaves room for rounding
     for attempt in range(halvings + 2):
         for k in range(len(states)):
@@ -44,13 +52,24 @@ def _descend(p: Program, w: Work, moving: Lane, halvings: int) -> Lane:
 
 
 @kernel
-def chord(p: Program, w: Work, moving: Lane, tolerance: float) -> None:
-    """Follow the mode to new parameters with the last factor, at a third of the cost of Newton steps."""
-    for _ in range(CHORD_STEPS):
-        moving *= less(tolerance, _newton_step(p, w))
+def chord(p: Program, w: Work, moving: Lane, leap: Lane, tolerance: float) -> Lane:
+    """Follow the mode to new parameters with the last factor, at a third of the cost of Newton steps.
+
+    A lane whose first step is shorter than its `leap` takes it unchecked, which leaves its nodes out of date.
+    Returns the mask of those lanes.
+    """
+    states, leaping = w.x[p.first_state : p.first_inner], spread(0.0)
+    for count in range(CHORD_STEPS):
+        decrement = _newton_step(p, w)
+        if count == 0 and some(leap):
+            leaping = less(_longest(w.step, 0.0), leap) * less(decrement, math.inf)
+            for k in range(len(states)):
+                states[k] = where(leaping, states[k] - w.step[k], states[k])
+        moving *= less(tolerance, decrement) * (1.0 - leaping)
         if not some(moving):
             break
         moving = _descend(p, w, moving, 0)
+    return leaping
 
 
 @kernel
@@ -83,6 +102,11 @@ def find_mode(p: Program, w: Work, wanted: Lane, tolerance: float) -> tuple[Lane
         if not some(moving):
             break
         moving = _descend(p, w, moving, MAX_HALVINGS)
+        near = moving * definite * less(decrement, NEAR)
+        if some(near):  # the factor is still good for another step
+            near *= less(tolerance, _newton_step(p, w))
+            if some(near):
+                _descend(p, w, near, 0)
     return found, log_det, decrement
 
 

@@ -49,7 +49,7 @@ def descend(program: Program, data: Floats, parameters: Floats, states: Floats, 
         inverse = curvature(program, data[rows], start, floor=(10.0, 1.0, 0.1, 0.01)[min(done, 3)])
         end = laplace.minimise(
             program, data[rows], start.parameters, start.states, inverse, bounds=bounds,
-            gain=gain if done else max(gain, 0.1), decrement=1e-3 * gain if done else 1e-5,
+            gain=gain if done else max(gain, 0.1), decrement=1e-3 * gain if done else 1e-2,
             evaluations=_STEPS_PER_ROUND,
         )  # fmt: skip
         for name in ("value", "gain", "parameters", "gradient", "states", "inverse_hessian"):

@@ -64,7 +64,7 @@ def _index(values: NDArray[Any]) -> Index:
 
 
 def _needed_in_order(graph: Graph, outputs: list[int], bias: Ids) -> Ids:
-    """The inputs and whatever the outputs depend on, run by run."""
+    """The inputs and whatever the outputs depend on, run by run. Within a run they follow time, which keeps memory local."""
     run = graph.run[: graph.size]
     needed = ~np.isin(run, (FIXED, OUTER, INNER))
     needed[outputs] = True
@@ -72,10 +72,7 @@ def _needed_in_order(graph: Graph, outputs: list[int], bias: Ids) -> Ids:
         used = needed[target]
         needed[factor[used]] = needed[source[used]] = needed[bias[ids[needed[ids]]]] = True
     order = np.flatnonzero(needed)
-    order = order[np.argsort(run[order], kind="stable")]
-    states = run[order] == STATE
-    order[states] = order[states][graph.state_order()]
-    return order
+    return order[np.lexsort((graph.time[order], run[order]))]
 
 
 def _slots(

@@ -113,9 +113,7 @@ def hessian(p: Program, w: Work, exact: Lane) -> None:
     for i in range(2 * len(p.row_first)):
         h[row_offset(p, i) + column_offset(i)] = 1e-4 * (1.0 - exact) if i < states else spread(1.0)
     for i in p.curved:
-        curvature = w.adjoint[i] * w.d2[i]
-        if p.kind[i] != Kind.LOSS:
-            curvature *= exact
+        curvature = w.adjoint[i] if p.kind[i] == Kind.LOSS else w.adjoint[i] * w.d2[i] * exact
         begin = p.slot_start[i]
         for a in range(begin, p.slot_start[i + 1]):
             row, weight = row_offset(p, p.slot_state[a]), curvature * g[a]
@@ -139,7 +137,7 @@ def pull_slots(p: Program, w: Work) -> None:
                 total += covariance * g[b]
                 pulled[b] += covariance * g[a]
             pulled[a] = total
-        variance, curvature = spread(0.0), w.adjoint[i] * w.d2[i]
+        variance, curvature = spread(0.0), w.adjoint[i] if p.kind[i] == Kind.LOSS else w.adjoint[i] * w.d2[i]
         for a in range(begin, end):
             variance += pulled[a] * g[a]
             pulled[a] *= curvature
@@ -181,6 +179,8 @@ def push_tangent(p: Program, w: Work) -> None:
             along += w.x[p.factor[e]] * tangent[p.source[e]]
         if p.kind[i] == Kind.IDENTITY:
             tangent[i], w.pull[i] = along, 0.0
+        elif p.kind[i] == Kind.LOSS:  # the commonest kind needs no d2 or d3 from memory
+            tangent[i], w.pull[i] = w.d1[i] * along + 0.5 * w.variance[i], w.d1_pull[i] + w.adjoint[i] * along
         else:
             half = 0.5 * w.variance[i]
             tangent[i] = w.d1[i] * along + half * w.d2[i]

@@ -1,5 +1,6 @@
 """SAM's yearly refit: each replicate starts from its own parameters, states and curvature of last year."""
 
+import math
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
 from operating_models.population import survivors
 
+LEAP = 0.04  # times the root of the tolerance: how far the last step may move any log N or log F
 EVALUATIONS = 60  # a warm refit that needs more is retried cold
 _models: dict[str, dict[tuple[int, ...], Model]] = {}  # this process's, for its last few refitters
 
@@ -50,11 +52,16 @@ class SamRefitter:
         return built[lengths]
 
 
+def _cells(stock: Stock) -> int:
+    return sum(fleet.length * fleet.width for fleet in fleets_of(stock))
+
+
 class WarmStart:
     """Where each replicate of a chunk last converged."""
 
     def __init__(self, base: SamRefitter, replicates: int) -> None:
         self.base, self.bounds = base, base.bounds
+        self.cells = _cells(base.stock)
         self.parameters, self.log_n, self.log_f, self.inverse_hessian = (
             np.broadcast_to(values, (replicates, *values.shape))
             for values in (base.parameters, base.log_n, base.log_f, base.inverse_hessian)
@@ -63,10 +70,13 @@ class WarmStart:
     def __call__(self, observed: Stock) -> Refit:
         base, model = self.base, self.base.model(observed)
         self._extend(observed)
+        self.cells, before = _cells(observed), self.cells
+        inverse_hessian = self.inverse_hessian * (before / self.cells)  # curvature grows with the data
         data, states = model.data(observed), model.pack(self.log_n, self.log_f)
         end = laplace.minimise(
-            model.program, data, self.parameters, states, self.inverse_hessian,
-            gain=base.tolerance, decrement=0.01 * base.tolerance, evaluations=EVALUATIONS, bounds=self.bounds,
+            model.program, data, self.parameters, states, inverse_hessian,
+            gain=base.tolerance, leap=LEAP * math.sqrt(base.tolerance), decrement=0.1 * base.tolerance,
+            evaluations=EVALUATIONS, bounds=self.bounds,
         )  # fmt: skip
         retried = ~(end.gain <= base.tolerance)
         if retried.any():
@@ -98,7 +108,7 @@ class WarmStart:
             vectors.append(np.clip(candidates[len(candidates) // 2], *self.bounds))
             states.append(model.pack(*rough))
         cold = optimum.descend(
-            model.program, data[rows], np.array(vectors), np.array(states), self.base.tolerance, self.bounds
+            model.program, data[rows], np.array(vectors), np.array(states), 1e-3 * self.base.tolerance, self.bounds
         )
         for name in ("gain", "parameters", "states", "inverse_hessian"):
             getattr(end, name)[rows] = getattr(cold, name)

@@ -28,11 +28,11 @@ class Sam(AgeModel):
 
     config: Path | str | None = None  # None is the data folder's model.cfg, if there is one; "defaults" is SAM's own
     weights: Path | str | None = None  # of single observations; None is the data folder's weights.csv, if there is one
-    tolerance: float = 1e-3  # a refit in the loop stops when it expects to gain less log-likelihood than this
+    tolerance: float = 0.05  # the log-likelihood that the last step of a refit in the loop may be expected to gain
     hold: tuple[str, ...] = ()  # parameters that the loop keeps at their first estimates, such as [logScale]
 
     def __post_init__(self) -> None:
-        require(1e-9 <= self.tolerance <= 1, f"tolerance must be from 1e-9 to 1, got {self.tolerance}.")
+        require(1e-8 <= self.tolerance <= 1, f"tolerance must be from 1e-8 to 1, got {self.tolerance}.")
 
     def files(self, stock: Stock) -> dict[str, Path]:
         """The files that a fit reads, besides the stock's."""
