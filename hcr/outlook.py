@@ -58,6 +58,6 @@ def read(outlook: Outlook, name: str, who: str, cure: str) -> Any:
     if member is None:
         raise PlanError(
             f"{who} needs the forecast's {name}, which this estimator does not give. "
-            f"{cure}, or choose an estimator with ages, such as sam."
+            f"{cure}, or choose an estimator with absolute numbers at age, such as sam."
         )
     return member

@@ -4,6 +4,7 @@
 # The data are six years later. The annex weights its mean F by numbers; here it is the plain mean.
 defaults:
   - override /hcr: constant_f
+  - override /estimator: adapt
 
 stock:
   name: Icelandic summer-spawning herring
@@ -18,8 +19,15 @@ stock:
 
 preset:
   hcr: {f_target: 0.22, b_trigger: 300000}  # the strategy fishes at Fpa; other rules take Bpa as their trigger
-  om: {assessment: sam}
+  om: {assessment: adapt}
   forecast: {selectivity_years: 3, recruitment_years: 999, recruitment: geometric_mean}  # of the whole period
+  # NFT-ADAPT as run by NWWG in 2017. The survey ends its year; the weights are that run's.
+  adapt:
+    oldest_f_ages: [8, 11]
+    plus_group: forward
+    year_end: [Acoustic]
+    weights: [[Acoustic, 1988, 8, 10, 0.01], [Acoustic, 1989, 9, 10, 0.01], [Acoustic, 1990, 9, 10, 0.01],
+              [Acoustic, 1991, 10, 10, 0.01], [Acoustic, 2003, 10, 10, 0.01]]
   # Coleraine and TSA, as in the report's working documents 7 and 4.
   scaa: {selectivity: half_normal, survey_flat_age: 3, composition: robust, catch_sd: 0.01, catch_sample_size: 108,
          index_sd: 0.23, survey_sample_size: 72, steepness: 0.9, recruitment_sd: 0.6}

@@ -21,6 +21,7 @@ stock:
   f_msy: 0.15
 
 preset:
-  om: {assessment: scaa}
+  # The annex's recruits do not depend on SSB. Here they do below Blim, which the stock has never come near.
+  om: {assessment: scaa, recruitment: hockey_stick, recruitment_b: 103000}
   forecast: {biology_years: 1, recruitment_years: 999, recruitment: geometric_mean}  # of the whole period
   scaa: {blocks: [1998, 2012], flat_age: 7, steepness: 0.8}  # AMISH as set up in 2019 (jimianelli/amish, hm.dat)
