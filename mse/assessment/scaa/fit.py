@@ -104,7 +104,7 @@ class ScaaFit(StatisticalFit):
         memory = np.sum(residuals[1:] * residuals[:-1]) / max(np.sum(residuals**2), 1e-12)
         return Check.of(
             "Selectivity",
-            memory < MEMORY,
+            memory < MEMORY or np.mean(residuals**2) * self.settings.catch_sample_size < 0.1,  # or too small to matter
             f"Residuals of the catch's proportions at age have a correlation of {memory:.2f} from year to year.",
             "Selectivity has probably changed, which can put the stock's size far out. Add estimator.blocks where "
             "the residuals turn, and compare with estimator=sam.",

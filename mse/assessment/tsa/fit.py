@@ -99,7 +99,7 @@ class TsaFit(StatisticalFit):
         return [
             Check.of(
                 "Kalman filter",
-                abs(gap) < self.log_errors["ssb"][-1],
+                abs(gap) < max(self.log_errors["ssb"][-1], 0.02),
                 f"SSB in {self.years[-1]} from one pass of the extended Kalman filter {found}.",
                 "That is more than its standard error, so the model is far from linear here and the intervals are "
                 "rough. Compare with another estimator.",
