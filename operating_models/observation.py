@@ -63,6 +63,9 @@ class Observer:
     def __init__(self, world: World) -> None:
         self.world, stock = world, world.stock
         catch, *gears = world.history.gears
+        if catch is not None and world.om.catch_sd is not None:
+            with np.errstate(divide="ignore"):
+                catch = replace(catch, log_sd=np.full_like(catch.log_sd, np.log(world.om.catch_sd)), link=None)
         self._catch = _Series(world, "catch", stock.catch, stock.first_year, catch, 0)
         running = running_surveys(world)
         self._surveys = [

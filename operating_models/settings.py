@@ -67,6 +67,7 @@ class OperatingModel:
     implementation_bias: float = 1.0  # the median of catch over TAC
     max_f: float = 2.0  # the highest Fbar that the fleet can exert
     observation_error: bool = True  # in catches at age and surveys
+    catch_sd: float | None = None  # of the log of observed catches at age; None is the fit's, which for XSA is 0
     observe_biology: bool = True  # the estimator learns each year's weights and maturity, or else is given their means
     assessment_interval: int = 1  # years from one assessment to the next; in between, the advice stands
 
@@ -87,7 +88,7 @@ class OperatingModel:
 
         within("recruitment_a recruitment_b implementation_bias max_f", lambda x: x > 0, "above 0")
         within("recruitment_factor m_factor", lambda x: 0 < x <= 100, "above 0 and at most 100 (1 is no change)")
-        within("recruitment_sd implementation_sd weight_sd predation_sd", lambda x: 0 <= x <= 5, "from 0 to 5")
+        within("recruitment_sd implementation_sd weight_sd predation_sd catch_sd", lambda x: 0 <= x <= 5, "from 0 to 5")
         within("base_m predation unreported_catch", lambda x: 0 <= x <= 5, "from 0 to 5")
         within("recruitment_rho weight_rho predation_rho", lambda x: -1 < x < 1, "between -1 and 1")
         within("catchability_drift", lambda x: -0.5 <= x <= 0.5, "from -0.5 to 0.5 (0.03 is 3% a year)")

@@ -79,6 +79,7 @@ def test_each_noise_has_its_stated_size_and_a_median_of_one():
     (world, exact), (_, noisy) = run(), run(observation_error=True)
     errors = {
         CATCH_SD: noisy.catch[:, -1] / exact.catch[:, -1],
+        0.5: run(observation_error=True, catch_sd=0.5)[1].catch[:, -1] / exact.catch[:, -1],
         SURVEY_SD: noisy.surveys[1].index[:, -1] / exact.surveys[1].index[:, -1],
         SURVIVAL_SD: run(process_error=True)[0].n[:, YEARS, 1:] / world.n[:, YEARS, 1:],
         0.15: run(implementation_sd=0.15, implementation_bias=1.1)[0].f[:, YEARS : YEARS + 2, 3] / 0.33,

@@ -27,3 +27,4 @@ preset:
     biology_years: [1996, 2010]  # assumed: the same years
     weight_sd: 0.179  # a CV of 0.18
     weight_rho: 0.35
+    catch_sd: 0.4  # the annex gives no size: this is SAM's estimate from the same catches
