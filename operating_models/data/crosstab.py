@@ -6,30 +6,36 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from operating_models.data.findings import Findings, listing
-from operating_models.data.sheets import Cell, Sheet, label
+from operating_models.data.sheets import TOTALS, Cell, Sheet, label
 from operating_models.data.spelling import readings
 from operating_models.data.table import NO_AGE, SurveyTable, Table, check_timing, span
 from operating_models.errors import InputError, require
 
 _AGE = re.compile(r"(?:age|a|x)?[ _.-]?\+?(?<!^-)(\d{1,3})(?:[.,]0+)?[ _]?(?:\+|\.|plus|\+? ?gp)?", re.ASCII)
 _YEAR = re.compile(r"(?:x|y|year)?[ _]?([12][ ,.]?\d{3})(?:[.,]0+)?\**", re.ASCII)
-_TOTALS = ("total", "totals", "sum", "mean", "average")
 _VALUES = ("value", "data", "freq", "number", "index")
 Entry = tuple[int | None, int, Cell]  # year, age, value
 
 
 def _age(cell: Cell) -> int | None:
     match = _AGE.fullmatch(cell.text.lower())
-    return int(match[1]) if match else None
+    return int(match[1]) if match else _whole(cell, 0, 999)
+
+
+def _whole(cell: Cell, lowest: int, highest: int) -> int | None:
+    values = set(readings(cell.text).values())
+    return next(
+        (int(value) for value in values if len(values) == 1 and lowest <= value <= highest and value.is_integer()), None
+    )
 
 
 def _year(cell: Cell) -> int | None:
     match = _YEAR.fullmatch(cell.text.lower())
-    return int(re.sub(r"\D", "", match[1])) if match else None
+    return int(re.sub(r"\D", "", match[1])) if match else _whole(cell, 1000, 2999)
 
 
 def _is_remark(row: list[Cell]) -> bool:
-    return not any(readings(cell.text) for cell in row) or (label(row[0]) or "x").split("_")[0] in _TOTALS
+    return not any(readings(cell.text) for cell in row) or label(row[0]) in TOTALS
 
 
 @dataclass(frozen=True)
@@ -154,7 +160,7 @@ def _wide(sheet: Sheet, top: int, heads: list[int | None], findings: Findings, t
         if (
             place > key
             and place not in columns
-            and name not in ("effort", *_TOTALS)
+            and name not in ("effort", *TOTALS)
             and any(readings(row[place].text) for row in rows)
         ):
             raise header[place].error(

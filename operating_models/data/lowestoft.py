@@ -12,7 +12,7 @@ from operating_models.data.rows import Shape, commas_separate, has_content, is_r
 from operating_models.data.spelling import to_number
 from operating_models.data.stock import Survey
 from operating_models.data.table import NO_AGE, SurveyTable, Table, check_timing, span
-from operating_models.data.text import Line, read_lines
+from operating_models.data.text import Line, is_unicode, read_lines
 from operating_models.errors import require
 
 ONE_FLEET = "Only one catch fleet is supported: add up the fleets' catches, and average their weights by numbers."
@@ -181,6 +181,10 @@ def _read_survey(title: Line, lines: list[Line], findings: Findings) -> list[Sur
     name = title.text.strip()
     if lines[0].text.rstrip().endswith((",", ";")):  # saved from a spreadsheet
         name = name.rstrip(",; ").strip('"')
+    if not name.isascii() and not is_unicode(title.path):
+        findings.add(
+            "note", f"{title}: the name is read as Windows-1252: {name}. If it looks wrong, save the file as UTF-8."
+        )
     if len(lines) < 4:
         raise lines[-1].error(f"{name} breaks off. It needs its years, timing, ages and rows.")
     (first_year, years), (first_age, ages) = _range(lines[0], "year"), _range(lines[2], "age")

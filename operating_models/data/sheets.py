@@ -18,6 +18,7 @@ from operating_models.errors import InputError, require
 WORKBOOKS = (".xlsx", ".xlsm")
 SHEETS = (".csv", ".tsv", *WORKBOOKS)
 OTHER_WORKBOOKS = (".xls", ".xlsb", ".ods")
+TOTALS = ("total", "totals", "sum", "mean", "average")  # of rows and columns that only sum up the others
 _FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -62,6 +63,10 @@ class Sheet:
     rows: list[list[Cell]]
     widths: list[int]  # how many cells each row had as written
 
+    @property
+    def has_numbers(self) -> bool:
+        return sum(any(readings(cell.text) for cell in row[1:]) for row in self.rows[:100]) > 1
+
     def records(self, columns: Sequence[str], optional: Sequence[str] = ()) -> list[dict[str, Cell]]:
         """The rows under the header that names `columns`, in any order and case, and with any units in brackets.
 
@@ -80,10 +85,17 @@ class Sheet:
         return [{name: row[place] for name, place in places.items()} for row in self.below(top)]
 
     def below(self, header: int) -> list[list[Cell]]:
-        """The rows under a header, without repeats of it. None may run past it, as a stray separator would do."""
+        """The rows under a header, without repeats of it, units in brackets, and closing totals or notes.
+
+        None may run past the header, as a stray separator would make it do.
+        """
         names = [cell.text for cell in self.rows[header]]
         width = max(place for place, name in enumerate(names) if name) + 1
         rows = [row for row in self.rows[header + 1 :] if [cell.text for cell in row] != names]
+        while rows and (label(rows[-1][0]) in TOTALS or _is_note(rows[-1])):
+            rows.pop()
+        if rows and all(re.fullmatch(r"|[(\[].*[)\]]", cell.text) for cell in rows[0]):
+            rows.pop(0)
         for row in rows:
             if extra := [cell for cell in row[width:] if readings(cell.text)]:
                 raise row[0].error(
@@ -91,6 +103,10 @@ class Sheet:
                     f"{self.rows[header][0].line}. Name its column, or look for a stray separator or decimal comma."
                 )
         return rows
+
+
+def _is_note(row: list[Cell]) -> bool:
+    return len(row) > 1 and not readings(row[0].text) and not any(cell.text for cell in row[1:])
 
 
 def label(cell: Cell) -> str:
@@ -115,9 +131,10 @@ def find_sheet(folder: Path, name: str) -> Path | None:
 
 
 def read_sheet(path: Path) -> Sheet:
-    """A CSV file, or a workbook's only sheet with content, or its sheet with the file's name."""
+    """A CSV file, or a workbook's only sheet with numbers, or its sheet with the file's name."""
     sheets = read_sheets(path)
     require(sheets, f"{path} is empty. Check that it is the right file.")
+    sheets = [sheet for sheet in sheets if sheet.has_numbers] or sheets
     named = [sheet for sheet in sheets if len(sheets) == 1 or sheet.name.lower() == path.stem.lower()]
     names = ", ".join(sheet.name for sheet in sheets)
     require(named, f"{path} has several sheets ({names}). Name the one to read {path.stem}.")
@@ -139,7 +156,8 @@ def _sheet(source: str, name: str, lines: Iterable[tuple[int, list[str]]], decim
     require(len(rows) * len(used) <= MAX_CELLS, f"{source} is over the limit of {MAX_CELLS:,} cells. Check the file.")
     if decimal != ".":
         decimal = decimal_mark({text for _, row in rows for text in row}, decimal)
-    cells = [[Cell(source, line, row[at] if at < len(row) else "", decimal) for at in used] for line, row in rows]
+    marks = {at: decimal or decimal_mark({row[at] for _, row in rows if at < len(row)}, "") for at in used}
+    cells = [[Cell(source, line, row[at] if at < len(row) else "", marks[at]) for at in used] for line, row in rows]
     return Sheet(source, name, cells, [sum(at < len(row) for at in used) for _, row in rows])
 
 

@@ -15,7 +15,8 @@ _SPELLINGS = {
     )
     for mark, other in (".,", ",.")
 }
-_PLAIN = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+_WIDE = {0xFEE0 + code: code for code in b"0123456789.,+-"}
+_PLAIN = str.maketrans("−\u00a0\u202f\u2009", "-   ") | _WIDE
 
 
 def is_missing(word: str) -> bool:

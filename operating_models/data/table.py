@@ -106,7 +106,7 @@ def span(where: object, first: int, last: int, what: str) -> int:
 
 
 def check_timing(where: object, name: str, start: float, end: float, findings: Findings) -> None:
-    told = f"{where}: {name} runs from {start:g} to {end:g}"
+    told = f"{where}: {name} runs from {start:g} to {end:g}".replace(" nan", " NA")
     if not (0.0 <= start <= 1.0 and 0.0 <= end <= 1.0):
         findings.add("error", f"{told}. Give its start and end as fractions of the year, 0 to 1.")
     elif start > end:

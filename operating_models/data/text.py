@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from operating_models.data.limits import MAX_BYTES, MAX_LINES
-from operating_models.data.spelling import to_number
 from operating_models.errors import InputError, require
 
 _MARKS = (
@@ -17,7 +16,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_UNSEEN = str.maketrans("", "", "\ufeff\u200b\u200e\u200f\u2060")
+_UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\ufeff\u200b\u200e\u200f\u2060]|\0+(?![^\s,;\"])")  # colours, marks and padding
+_CONTROLS = re.compile(r"[\x01-\x08\x0e-\x1f\x7f-\x9f]")
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
 @dataclass(frozen=True)
@@ -36,22 +37,6 @@ class Line:
     def error(self, message: str) -> InputError:
         return InputError(f"{self}: {message}")
 
-    def numbers(self, count: int, what: str) -> list[float]:
-        """The first `count` values. NA becomes NaN."""
-        words = self.words
-        if len(words) < count:
-            raise self.error(f"expected {count} values ({what}), found {len(words)}. Complete the line.")
-        try:
-            return [to_number(word, ".?") for word in words[:count]]
-        except ValueError as error:
-            raise self.error(f"expected {what}, but {error}") from None
-
-    def integers(self, count: int, what: str) -> list[int]:
-        values = self.numbers(count, what)
-        if not all(value.is_integer() for value in values):
-            raise self.error(f"expected whole numbers ({what}), found '{self.text.strip()[:60]}'. Correct the line.")
-        return [int(value) for value in values]
-
 
 def read_bytes(path: Path) -> bytes:
     try:
@@ -67,27 +52,34 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: cannot read it ({error.strerror}). Check the name and the folder.") from None
 
 
-def _decode(data: bytes) -> str:
-    """By its byte-order mark or its zero bytes, else as UTF-8, else as Windows-1252, which covers Latin-1."""
+def _encoding(data: bytes) -> str:
+    """By its byte-order mark or its zero bytes, else UTF-8."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding, errors="replace")
+            return encoding
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
-    if abs(even - odd) > len(data[:400]) / 4:
-        return data.decode("utf-16-be" if even > odd else "utf-16-le", errors="replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    return "utf-8" if abs(even - odd) <= len(data[:400]) / 4 else "utf-16-be" if even > odd else "utf-16-le"
+
+
+def is_unicode(path: Path) -> bool:
+    """False for a file in a legacy code page, whose letters beyond ASCII can only be guessed."""
+    data = read_bytes(path)
+    return _encoding(data) != "utf-8" or data.decode(errors="ignore").encode() == data
 
 
 def read_text(path: Path) -> str:
-    """With plain line ends, and without the marks that DOS leaves at the end of a file."""
-    text = _decode(read_bytes(path)).rstrip("\0\x1a \t\r\n")
-    require("\0" not in text, f"{path} is not a text file. Save it as plain text, CSV or xlsx.")
-    text = re.sub(r"\r\r?\n|\r", "\n", text)
+    """With plain line ends and spaces. Bytes that are not UTF-8 are taken as Windows-1252, which covers Latin-1."""
+    data = read_bytes(path)
+    encoding = _encoding(data)
+    text = data.decode(encoding, errors="surrogateescape" if encoding == "utf-8" else "replace")
+    text = text.translate(_STRAY_BYTES).rstrip("\0\x1a \t\r\n")
+    require(
+        text.count("\0") < 1000 and "\0" not in (text := _UNSEEN.sub("", text)),
+        f"{path} is not a text file. Save it as plain text, CSV or xlsx.",
+    )
+    text = _CONTROLS.sub("\ufffd", re.sub(r"\r\r?\n|\r", "\n", text.replace("\u00a0", " ")))
     require(text.count("\n") < MAX_LINES, f"{path} is over the limit of {MAX_LINES:,} lines. Check the file.")
-    return unicodedata.normalize("NFC", text.translate(_UNSEEN))
+    return unicodedata.normalize("NFC", text)
 
 
 def read_lines(path: Path) -> list[Line]:

@@ -1,6 +1,7 @@
 """The syntax of model.cfg: keys opened by `$name`, and the values under them."""
 
 import difflib
+import logging
 from collections.abc import Collection
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from operating_models.data.findings import MOST_OF_A_KIND, Findings
 from operating_models.data.spelling import to_number
 from operating_models.data.text import Line, read_lines
 from operating_models.errors import InputError
+
+log = logging.getLogger(__name__)
 
 
 class CfgFile:
@@ -32,6 +35,8 @@ class CfgFile:
                 if rows is None:
                     raise line.error("values come before the first key. Open a key with $name, or comment with #.")
                 rows.append(words)
+        if not self._heads:
+            log.warning("%s has no keys, so SAM's defaults hold.", path)
 
     def __contains__(self, key: str) -> bool:
         return key in self._heads

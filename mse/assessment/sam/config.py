@@ -25,6 +25,17 @@ _NEUTRAL = {
     "matureModel": "a model for maturity", "mortalityModel": "a model for natural mortality",
     "logNMeanAssumption": "a mean or mode in the N process", "initState": "estimated first-year states",
 }  # fmt: skip
+_NUMBERED = (
+    "keyLogFpar",
+    "keyQpow",
+    "keyVarF",
+    "keyVarLogN",
+    "keyVarObs",
+    "keyCorObs",
+    "predVarObsLink",
+    "keyParScaledYA",
+)
+MAX_KEY = 1000  # each key up to the highest is a parameter
 _UNBUILT = ("keyVarLogP", "obsLikelihoodFlag")
 _OF_THE_DATA = ("minAge", "maxAge", "noScaledYears")  # checked, but not kept
 _WITHOUT_EFFECT = (  # they belong to options that are refused
@@ -121,6 +132,10 @@ def read_config(path: Path, stock: Stock) -> Config:
             "noScaledYears", scaled == listed, f"is {scaled}, but keyScaledYears has {listed}. Make them agree."
         )
         file.require("keyParScaledYA", not scaled or "keyParScaledYA" in file, "has no rows. Give one per scaled year.")
+    for key in _NUMBERED:
+        with findings.catching():
+            highest = np.max(values.get(key, 0), initial=0)
+            file.require(key, highest < MAX_KEY, f"has the key {highest}. Number its keys from 0, and under {MAX_KEY}.")
     file.refuse_unknown({*vars(default), *_OF_THE_DATA, *_NEUTRAL, *_UNBUILT, *_WITHOUT_EFFECT}, findings)
     findings.settle()
     config = replace(default, **{key: value for key, value in values.items() if key in vars(default)})
@@ -204,7 +219,9 @@ def _check_model(file: CfgFile, config: Config, stock: Stock) -> None:
     fleets = fleets_of(stock)
     for number, year, age, key in config.keyXtraSd:
         fleet = fleets[number - 1] if 1 <= number <= len(fleets) else None
-        named = fleet and fleet.aged and key >= 0 and fleet.cell(year - stock.first_year, age - stock.first_age)
+        named = (
+            fleet and fleet.aged and 0 <= key < MAX_KEY and fleet.cell(year - stock.first_year, age - stock.first_age)
+        )
         message = f"names fleet {number}, year {year}, age {age}, key {key}: no such observation. The catch is fleet 1."
         file.require("keyXtraSd", bool(named), message)
 
