@@ -1,28 +1,14 @@
 """The `fishmse` command."""
 
-import logging
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
+from mse.tasks.messages import log_to_stderr
 from operating_models.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
-
-
-class _ToStderr(logging.Handler):
-    """Looks stderr up for each message, so that it prints above a progress bar. A sweep's jobs share a warning."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._warned: set[str] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno >= logging.WARNING:
-            if record.getMessage() in self._warned:
-                return
-            self._warned.add(record.getMessage())
-        print(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -48,11 +34,8 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and threads would only spin
-    handler = _ToStderr()
-    for package in ("mse", "operating_models"):
-        logger = logging.getLogger(package)
-        logger.handlers, logger.propagate = [handler], False
-        logger.setLevel(logging.INFO)
+    log_to_stderr()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # like Ctrl-C, so that Ray is shut down
     try:
         status = run(sys.argv[1:])
     except (InputError, OSError) as error:

@@ -22,7 +22,7 @@ RAY_START = 6.0  # seconds, roughly, until Ray's workers are at work
 _PROBE = 48  # replicates that show what the rest will cost
 
 Advance = Callable[[int], None]
-"""Is told how many replicates were finished."""
+"""Is told how many replicates were finished, not counting those that a store held already."""
 
 
 @dataclass(eq=False)
@@ -87,8 +87,6 @@ class Runner:
         """Yields each job when it is finished or has failed. `later` replicates are expected in further calls."""
         waiting = deque(_Turn(job, deque(job.store.missing(job.iterations))) for job in jobs)
         self._left = sum(len(gap) for turn in waiting for gap in turn.gaps)
-        if stored := sum(job.iterations for job in jobs) - self._left:
-            self._advance(stored)
         while waiting or self._pool:
             if waiting and not waiting[0].gaps:
                 turn = waiting.popleft()

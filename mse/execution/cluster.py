@@ -1,4 +1,7 @@
-"""Connect to a Ray cluster that is already running."""
+"""Connect to a Ray cluster that is already running.
+
+`python -m mse.execution.cluster HOST:PORT NODES` waits until a cluster that is starting has so many nodes.
+"""
 
 import contextlib
 import json
@@ -18,10 +21,12 @@ from mse.execution import node
 from mse.execution.backend import Backend
 from mse.execution.pool import ClusterError
 from mse.execution.ray_session import QUIET, connected, private_home
+from operating_models.errors import InputError
 
 CONNECT = 5.0  # seconds to reach the head's port
 ANSWER = 30.0  # seconds for the head to answer, with the time that it takes to import Ray
 JOIN = 90.0  # seconds for this machine to join
+START = 300.0  # seconds for a new cluster to come up
 _ASK = """
 import json, sys
 from ray._raylet import GcsClient
@@ -40,9 +45,7 @@ _IMPATIENT = {"RAY_py_gcs_connect_timeout_s": "5", "RAY_gcs_rpc_server_connect_t
 def cluster_ray(backend: Backend) -> Iterator[ModuleType]:
     """The `ray` module, connected to the cluster. A machine outside it joins for the while, offering no CPUs."""
     address, own = reach(backend)
-    token = node.token_file()
-    mode = {"RAY_AUTH_MODE": os.environ.get("RAY_AUTH_MODE") or ("token" if token or node.has_token() else "disabled")}
-    with patch.dict(os.environ, QUIET | token | mode), private_home() as environment, contextlib.ExitStack() as stack:
+    with patch.dict(os.environ, _as_client()), private_home() as environment, contextlib.ExitStack() as stack:
         cluster = _ask(address, environment)
         check_versions(address, cluster)
         here = next((each for each in (own, *cluster["nodes"]) if each in cluster["nodes"] and _is_ours(each)), None)
@@ -52,6 +55,27 @@ def cluster_ray(backend: Backend) -> Iterator[ModuleType]:
 
         with connected(ray, environment, address=address, _node_ip_address=here or own):
             yield ray
+
+
+def _as_client() -> dict[str, str]:
+    token = node.token_file()
+    mode = os.environ.get("RAY_AUTH_MODE") or ("token" if token or node.has_token() else "disabled")
+    return QUIET | token | {"RAY_AUTH_MODE": mode}
+
+
+def wait_for(address: str, nodes: int) -> None:
+    deadline, finding = time.monotonic() + START, ""
+    with patch.dict(os.environ, _as_client()), private_home() as environment:
+        while time.monotonic() < deadline:
+            try:
+                alive = len(_ask(reach(Backend(address=address))[0], environment)["nodes"])
+                if alive >= nodes:
+                    return
+                finding = f"It has {alive} of {nodes} nodes."
+            except ClusterError as error:
+                finding = str(error)
+            time.sleep(2.0)
+    raise ClusterError(f"The Ray cluster at {address} did not come up in {START:.0f} s. {finding}")
 
 
 def reach(backend: Backend) -> tuple[str, str]:
@@ -124,3 +148,10 @@ def _joined(address: str, own: str, environment: dict[str, str]) -> Iterator[Non
         yield
     finally:
         node.stop(process)
+
+
+if __name__ == "__main__":
+    try:
+        wait_for(sys.argv[1], int(sys.argv[2]))
+    except (IndexError, ValueError) as failure:
+        sys.exit(f"Error: {failure}" if isinstance(failure, InputError) else __doc__)

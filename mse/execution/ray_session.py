@@ -29,6 +29,11 @@ _PRIVATE = {
     "RAY_AUTH_MODE": "token",  # keeps out the machine's other users
     "RAY_AUTH_TOKEN": secrets.token_hex(32),  # Ray reads it once per process
 }
+_IDLE = ("start_monitor", "start_log_monitor", "start_api_server")
+"""These start the autoscaler, the log relay and the usage reporter: a third of the start, and no use to us.
+
+`ray.init` has no switch for them. Should Ray rename one, it would simply run again.
+"""
 _LONGEST_TEMPORARY = 28  # Ray's sockets lie below it, and the path of a socket cannot exceed about 105 bytes
 
 
@@ -66,7 +71,8 @@ def local_ray(workers: int) -> Iterator[ModuleType]:
         import ray
 
         require(not ray.is_initialized(), "Ray is already running in this process. Call ray.shutdown() first.")
-        with connected(
+        idle = patch.multiple("ray._private.node.Node", create=True, **dict.fromkeys(_IDLE, lambda *_, **__: None))
+        with idle, connected(
             ray, environment, address="local", num_cpus=workers, num_gpus=0, include_dashboard=False,
             object_store_memory=200 * 2**20, _temp_dir=environment["HOME"], _node_ip_address="127.0.0.1",
         ):  # fmt: skip

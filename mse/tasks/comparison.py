@@ -3,7 +3,7 @@
 import functools
 import logging
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,6 @@ from mse.execution.atomic import CannotWrite
 from mse.execution.backend import Backend
 from mse.execution.chunks import Job, Runner
 from mse.execution.fingerprint import digest
-from mse.execution.stores import Store
 from mse.report import write_report
 from mse.report.comparison import Comparison, merit
 from mse.report.stored import Stored
@@ -24,7 +23,7 @@ from mse.simulation.results import collect
 from mse.simulation.unfished import UNFISHED, unfished
 from mse.tasks import console, folder, grid, sweep
 from mse.tasks.output import Output
-from mse.tasks.simulate import say_resumed, strategy_name, write_tables
+from mse.tasks.simulate import compute, progress, strategy_name, write_tables
 from mse.tasks.strategy import b_lim_of, check_simulation, conditioner_of, inputs_of, simulation_of
 from mse.tasks.sweep import Member
 
@@ -50,12 +49,21 @@ class _Strategy:
     def label(self) -> str:
         return self.member.cell.label if self.output else ", ".join(filter(None, (UNFISHED, self.scenario)))
 
+    @property
+    def iterations(self) -> int:
+        return self.member.config.run.iterations
+
     @functools.cached_property
     def simulation(self) -> Simulation:
         if self.output:
             folder.hold(self.output.folder)
         simulation = simulation_of(self.member.config, self.conditioner)
         return simulation if self.output else unfished(simulation)
+
+    def job(self, top: Output) -> Job:
+        """An unfished run keeps its checkpoint in the sweep's own folder, `top`."""
+        store = self.output.checkpoint() if self.output else top.checkpoint(UNFISHED, _world(self.member))
+        return Job(lambda: self.simulation, self.iterations, store)
 
     def finish(self, job: Job, backend: dict[str, Any]) -> None:
         config, records = self.member.config, job.records()
@@ -74,22 +82,18 @@ def compare(command: grid.Command, members: list[Member]) -> int:
     conditioners, inputs = _read_stocks(members)
     output = sweep.open_folder(members, [path for paths in inputs.values() for path in paths])
     scenarios, scenario_keys = _scenarios(members)
-    if command.launcher:
-        sweep.launch(command, members, output)
-    jobs: dict[Job, _Strategy] = {}
-    floors: dict[str, _Strategy] = {}
+    fished = []
     for member in members:
-        if member.error is None:
-            own = Output(member.config, inputs[member])
-            folder.release(own.folder)  # until its turn: a large sweep would run out of open files
-            strategy = _Strategy(member, conditioners[member], scenarios[member], own)
-            jobs[_job(strategy, own.checkpoint())] = strategy
-            floors.setdefault(strategy.scenario, _Strategy(member, strategy.conditioner, strategy.scenario, None))
-    if not command.launcher:
-        say_resumed(list(jobs))
-    for floor in floors.values():
-        jobs[_job(floor, output.checkpoint(UNFISHED, _world(floor.member)))] = floor
-    backend = _run(jobs, here=bool(command.launcher))
+        own = Output(member.config, inputs[member])
+        folder.release(own.folder)  # until its turn: a large sweep would run out of open files
+        fished.append(_Strategy(member, conditioners[member], scenarios[member], own))
+    if command.launcher:
+        unfinished = [each.member for each in fished if each.job(output).store.missing(each.iterations)]
+        sweep.launch(command, unfinished, output, compute)
+    floors = {each.scenario: replace(each, output=None) for each in fished}
+    jobs = {each.job(output): each for each in fished if each.member.error is None}
+    jobs |= {each.job(output): each for each in floors.values()}
+    backend = _run(jobs, command.launcher.get("hydra/launcher"))
     output.lap("simulation")
     done = [strategy for strategy in jobs.values() if strategy.performance is not None]
     facts = sweep.summary(command, members, [each.stock.name for each in conditioners.values()]) | backend
@@ -110,10 +114,6 @@ def compare(command: grid.Command, members: list[Member]) -> int:
     for verdict in comparison.verdicts():
         print(verdict.text)
     return sweep.conclude(members, report)
-
-
-def _job(strategy: _Strategy, store: Store) -> Job:
-    return Job(lambda: strategy.simulation, strategy.member.config.run.iterations, store)
 
 
 def _read_stocks(members: list[Member]) -> tuple[dict[Member, Conditioner], dict[Member, list[Path]]]:
@@ -150,17 +150,17 @@ def _scenarios(members: list[Member]) -> tuple[dict[Member, str], list[str]]:
     return {member: member.cell.label_of(telling) for member in members}, telling
 
 
-def _run(jobs: dict[Job, _Strategy], *, here: bool) -> dict[str, Any]:
-    """Returns what back end was used. After a launcher only the unfished runs are left, and they stay `here`."""
-    by_backend, used = defaultdict(list), {}
+def _run(jobs: dict[Job, _Strategy], launcher: str | None) -> dict[str, Any]:
+    """Returns what back end was used. After a launcher only the unfished runs are left, and they run here."""
+    by_backend, used = defaultdict(list), dict[str, Any]()
     for job, strategy in jobs.items():
-        by_backend[Backend(kind="serial") if here else strategy.member.config.backend].append(job)
-    with console.progress("Replicates", sum(job.iterations for job in jobs)) as advance:
+        by_backend[Backend(kind="serial") if launcher else strategy.member.config.backend].append(job)
+    with progress(list(jobs)) as advance:
         for backend, batch in by_backend.items():
             with Runner(backend, advance) as runner:
                 for job in runner.run(batch):
-                    _finish(jobs[job], job, runner.facts)
-                used = runner.facts
+                    used = {"backend": launcher} if launcher else runner.facts
+                    _finish(jobs[job], job, used)
     return used
 
 
@@ -187,7 +187,7 @@ def _draw_own_reports(done: list[_Strategy], jobs: int) -> None:
 
 
 def _facts(strategy: _Strategy, scenario_keys: list[str]) -> dict[str, Any]:
-    cell, run = strategy.member.cell, strategy.member.config.run
+    cell = strategy.member.cell
     rule = cell.label_of([key for key in cell.swept if key not in scenario_keys])
     return strategy.facts | {
         "label": strategy.label,
@@ -195,7 +195,7 @@ def _facts(strategy: _Strategy, scenario_keys: list[str]) -> dict[str, Any]:
         "rule": (rule or strategy_name(strategy.member.config)) if strategy.output else UNFISHED,
         "unfished": strategy.output is None,
         "values": cell.swept if strategy.output else {},
-        "iterations": run.iterations,
+        "iterations": strategy.iterations,
     }
 
 

@@ -29,9 +29,10 @@ def show_report(path: Path) -> None:
 
 
 @contextlib.contextmanager
-def progress(what: str, total: int) -> Iterator[Callable[[int], None]]:
-    """A progress bar, and the function that moves it on."""
-    columns = TextColumn(what), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn()
+def progress(what: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """A progress bar, and the function that moves it on. Without a total it only counts."""
+    count = MofNCompleteColumn() if total else TextColumn("{task.completed:,}")
+    columns = TextColumn(what), BarColumn(), count, TimeElapsedColumn(), TimeRemainingColumn()
     with Progress(*columns, console=Console(stderr=True)) as bar:
         job = bar.add_task(what, total=total)
         yield lambda done: bar.advance(job, done)

@@ -1,10 +1,12 @@
 """`task=simulate`: the closed loop."""
 
+import contextlib
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from mse.execution.chunks import Job, Runner
+from mse.execution.chunks import Advance, Job, Runner
 from mse.report.performance import headline_table, trouble, verdict
 from mse.simulation.loop import Records, Simulation
 from mse.simulation.results import Results, collect
@@ -20,10 +22,31 @@ def strategy_name(config: Config) -> str:
     return f"{config.choices['hcr']} with {config.choices['estimator']}"
 
 
-def say_resumed(jobs: list[Job]) -> None:
+@contextlib.contextmanager
+def progress(jobs: list[Job]) -> Iterator[Advance]:
+    """A bar for the replicates that are left to compute."""
     total = sum(job.iterations for job in jobs)
-    if stored := total - sum(len(gap) for job in jobs for gap in job.store.missing(job.iterations)):
-        log.info(f"Resuming: {stored:,} of {total:,} replicates are in the checkpoint.")
+    left = sum(len(gap) for job in jobs for gap in job.store.missing(job.iterations))
+    if left < total:
+        log.info(f"Resuming: {total - left:,} of {total:,} replicates are in the checkpoint.")
+    with console.progress("Replicates", left) if left else contextlib.nullcontext(lambda _: None) as advance:
+        yield advance
+
+
+def compute(config: Config) -> tuple[Output, Job, dict[str, Any]]:
+    """Fill the checkpoint. Returns the folder, the finished job and what back end was used."""
+    check_simulation(config)
+    conditioner = conditioner_of(config)
+    output = Output(config, inputs_of(config, conditioner))
+    simulation = simulation_of(config, conditioner)
+    output.lap("conditioning")
+    jobs = [Job(lambda: simulation, config.run.iterations, output.checkpoint())]
+    with progress(jobs) as advance, Runner(config.backend, advance) as runner:
+        (job,) = runner.run(jobs)
+    if job.error is not None:
+        raise job.error
+    output.lap("simulation")
+    return output, job, runner.facts
 
 
 def write_tables(output: Output, simulation: Simulation, records: Records, strategy: str) -> Results:
@@ -44,25 +67,13 @@ class Simulate:
     uses: ClassVar = LOOP_SETTINGS
 
     def run(self, config: Config) -> int:
-        check_simulation(config)
-        conditioner = conditioner_of(config)
-        output = Output(config, inputs_of(config, conditioner))
-        simulation = simulation_of(config, conditioner)
-        output.lap("conditioning")
-        jobs = [Job(lambda: simulation, config.run.iterations, output.checkpoint())]
-        say_resumed(jobs)
-        with (
-            console.progress("Replicates", config.run.iterations) as advance,
-            Runner(config.backend, advance) as runner,
-        ):
-            (job,) = runner.run(jobs)
-        output.lap("simulation")
+        output, job, backend = compute(config)
         strategy = strategy_name(config)
-        results = write_tables(output, simulation, job.records(), strategy)
+        results = write_tables(output, job.prepare(), job.records(), strategy)
         performance, facts = results.performance, results.facts
         del results  # the report reads the trajectories again, and a large run should hold them once
-        report = output.finish(facts | runner.facts | {"computed_replicates": job.computed})
-        print(f"{conditioner.stock.name}: {strategy}, {config.run.iterations} replicates by {config.run.years} years")
+        report = output.finish(facts | backend | {"computed_replicates": job.computed})
+        print(f"{facts['stock']}: {strategy}, {config.run.iterations} replicates by {config.run.years} years")
         console.show_table(headline_table(performance))
         print(verdict(performance, facts).text, trouble(facts), sep="\n")
         console.show_report(report)

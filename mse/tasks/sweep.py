@@ -1,9 +1,10 @@
 """A sweep: every job is checked first, and then each runs in a subfolder of its own."""
 
 import contextlib
+import functools
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,12 +17,12 @@ from mse.report import pages
 from mse.report.stored import Stored
 from mse.tasks import console, folder, grid
 from mse.tasks.config import Config
+from mse.tasks.messages import log_to_stderr
 from mse.tasks.output import Output, input_files, plain, user_code
 from operating_models.errors import InputError, require
 
 log = logging.getLogger(__name__)
 FAILED_JOBS = 1  # the exit status
-FAILED_CHECKS = "Its checks failed. The report in its folder says which."
 
 
 @dataclass(eq=False)
@@ -49,6 +50,10 @@ def describe(error: Exception | str) -> str:
 
 
 def run_sweep(command: grid.Command) -> int:
+    if command.launcher:
+        from mse.tasks import launcher
+
+        launcher.check(command.launcher)
     members, work = [], 0
     for cell in command.jobs:
         with naming(cell):
@@ -91,18 +96,36 @@ def open_folder(members: list[Member], inputs: list[Path]) -> Output:
         )
     for member in members:
         folder.refuse_other(output.folder / member.cell.folder, member.settings, None)
-        member.config = member.config.but({"out": str(output.folder.absolute() / member.cell.folder)})
+        member.config = grid.checked(member.cell.given | {"out": str(output.folder.absolute() / member.cell.folder)})
     return output
 
 
-def launch(command: grid.Command, members: list[Member], output: Output) -> None:
-    """Run the jobs through Hydra's launcher, and wait for them."""
+def launch(command: grid.Command, members: list[Member], output: Output, work: Callable[[Config], Any]) -> None:
+    """Do `work` for each job through Hydra's launcher, and wait for all."""
     from mse.tasks.launcher import run_jobs
 
-    errors = run_jobs(command.launcher, [member.config.given for member in members], output.folder)
+    jobs = [functools.partial(_launched, member.cell, output.folder.absolute(), work) for member in members]
+    errors = run_jobs(command.launcher, jobs, output.folder) if jobs else []
     for member, error in zip(members, errors, strict=True):
         if error is not None:
             member.fail(error)
+
+
+def _launched(cell: grid.Cell, out: Path, work: Callable[[Config], Any]) -> str | None:
+    """One job, on the node that Slurm gave it. Returns its error."""
+    log_to_stderr()
+    print(f"Job {cell.label}", flush=True)
+    try:
+        work(grid.checked(cell.given | {"out": str(out / cell.folder)}))
+    except Exception as error:
+        return describe(error)
+    finally:
+        folder.release()
+    return None
+
+
+def _run_task(config: Config) -> None:
+    require(config.task.run(config) == 0, "Its checks failed. The report in its folder says which.")
 
 
 def summary(command: grid.Command, members: list[Member], stocks: list[str]) -> dict[str, Any]:
@@ -153,12 +176,11 @@ def _run_each(command: grid.Command, members: list[Member]) -> int:
     stocks, files = _data(members)
     output = open_folder(members, files)
     if command.launcher:
-        launch(command, members, output)
+        launch(command, members, output, _run_task)
     for number, member in enumerate([] if command.launcher else members, 1):
         print(f"\nJob {number} of {len(members)}: {member.cell.label}", flush=True)
         try:
-            if member.config.task.run(member.config):
-                member.fail(FAILED_CHECKS)
+            _run_task(member.config)
         except Exception as error:
             member.fail(error)
         folder.release(output.folder / member.cell.folder)

@@ -1,0 +1,186 @@
+"""Find the rule with the most catch under limits, on a grid that would cost too much to run in full.
+
+The grid is a set of lines along its first axis. Along a line, catch is taken to have one peak, and a larger stock
+to be the way to a lower risk. Every line is searched with few replicates. The replicates then double, and only the
+lines that might still win go on. All rules meet the same noise, so their order is clear long before their values.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from mse.simulation.paired import Sampled
+from mse.simulation.statistics import Interval
+from operating_models.arrays import Floats
+
+Point = tuple[int, ...]
+"""A place in the grid: an index on each axis."""
+Line = tuple[int, ...]
+"""The indices on all axes but the first."""
+FEWEST = 64  # replicates in the first round
+SCAN = 5  # points on each line to begin with
+ATTEMPTS = 5  # rules that may fail on fresh noise before the search gives up
+_DOUBT = 2.5  # standard errors by which a line must lose
+
+
+@dataclass(frozen=True)
+class Score:
+    """One rule, over some replicates."""
+
+    catch: Sampled
+    ssb: float
+    limited: dict[str, Interval]  # the statistics that may have an upper limit; `risk3` always has
+
+    @classmethod
+    def of(cls, performance: pd.DataFrame, long_catch: Floats, risk_period: str = "long") -> "Score":
+        """From the table of performance.csv, and the catch by replicate and year of the long term."""
+        rows = {(row["period"], row["statistic"]): row for row in performance.to_dict("records")}
+        limited = {
+            name: (row["value"], row["low"], row["high"])
+            for (period, name), row in rows.items()
+            if period == (risk_period if name.startswith("risk") else "long")
+        }
+        return cls(Sampled.median(long_catch), rows["long", "ssb"]["value"], limited)
+
+    def broken(self, limits: dict[str, float], end: int = 0) -> list[str]:
+        """The limits that are exceeded by the value, or by its interval's low (1) or high (2) end."""
+        return [name for name, limit in limits.items() if not self.limited[name][end] <= limit]
+
+    def merit(self, limits: dict[str, float]) -> tuple[float, ...]:
+        """Higher is better. Risk moves in coarse steps and saturates, so SSB leads the way out of the unsafe region."""
+        broken = self.broken(limits)
+        if not broken:
+            return 2, self.catch.value, -self.limited["risk3"][0], self.ssb
+        if "risk3" in broken:
+            return 0, self.ssb
+        return 1, -max(self.limited[name][0] - limits[name] for name in broken), self.ssb
+
+
+Evaluate = Callable[[list[Point], int, bool], list[Score]]
+"""Scores rules over replicates 1 to n: those of the search, or fresh ones if the last argument is true."""
+
+
+@dataclass(frozen=True)
+class Tuned:
+    best: Point | None  # None if no rule met the limits
+    closest: Point  # the best, or the rule that came nearest
+    fresh: dict[Point, Score]  # every attempt at confirmation, in order
+    rivals: list[Point]  # rules within the limits whose catch cannot be told from the best one's
+
+
+def rounds(iterations: int) -> list[int]:
+    """The replicates of each round. They double, in whole multiples of 16 up to the last."""
+    halved = [math.ceil(iterations / 2**k / 16) * 16 for k in (4, 3, 2, 1)]
+    return [*sorted({max(count, FEWEST) for count in halved if max(count, FEWEST) < iterations}), iterations]
+
+
+def expected_work(shape: Sequence[int], iterations: int) -> int:
+    """Replicates, roughly."""
+    lines = math.prod(shape[1:])
+    return min(shape[0], 12) * lines * rounds(iterations)[0] + (min(shape[0], 5) * min(lines, 4) + 1) * iterations
+
+
+class Search:
+    def __init__(self, shape: Sequence[int], limits: dict[str, float], iterations: int, evaluate: Evaluate) -> None:
+        self.length, self.across = shape[0], shape[1:]
+        self.limits, self.iterations, self._evaluate = dict(limits), iterations, evaluate
+        self._scores: dict[int, dict[Point, Score]] = {count: {} for count in rounds(iterations)}
+        self._at: dict[Line, int] = {}  # the best place found on each line
+
+    def run(self) -> Tuned:
+        limits, fresh = dict(self.limits), dict[Point, Score]()
+        best = self._race()
+        final = self._scores[self.iterations]
+        while not final[best].broken(self.limits) and len(fresh) < ATTEMPTS:
+            (fresh[best],) = self._evaluate([best], self.iterations, True)
+            broken = fresh[best].broken(limits)
+            if not broken:
+                rivals = [
+                    point
+                    for point, score in final.items()
+                    if point not in fresh and not score.broken(limits) and score.catch.minus(final[best].catch)[2] >= 0
+                ]
+                return Tuned(best, best, fresh, rivals)
+            for name in broken:  # the search's noise flattered this rule, so ask it for a stricter one
+                searched, found = final[best].limited[name][0], fresh[best].limited[name][0]
+                self.limits[name] = math.nextafter(searched - (found - limits[name]) / 2.0, -math.inf)
+            best = self._settle([best[1:]])
+        return Tuned(None, best, fresh, [])
+
+    def _race(self) -> Point:
+        lines = list(itertools.product(*map(range, self.across)))
+        counts = rounds(self.iterations)
+        places = sorted({round(k * (self.length - 1) / (SCAN - 1)) for k in range(SCAN)})
+        self._score([(place, *line) for line in lines for place in places], counts[0])
+        for number, count in enumerate(counts):
+            self._climb(lines, count, max(self.length // (2 * SCAN), 1) if number == 0 else 1)
+            if count < self.iterations:
+                lines = self._in_doubt(lines, count)
+        return self._settle(lines)
+
+    def _settle(self, lines: list[Line]) -> Point:
+        """With all replicates, until the best line has beaten its neighbours too. One dropped early can return."""
+        searched: set[Line] = set()
+        while lines:
+            self._climb(lines, self.iterations, 1)
+            searched.update(lines)
+            best = self._best(list(self._scores[self.iterations]), self.iterations)
+            lines = [line for line in self._around(best[1:]) if line not in searched]
+        return best
+
+    def _climb(self, lines: list[Line], count: int, first_step: int) -> None:
+        """Move along each line until neither neighbour is better. Outside the limits, each move doubles the step."""
+        steps = dict.fromkeys(lines, first_step)
+        for line in lines:
+            if known := self._on(line, count):
+                self._at[line] = self._best(known, count)[0]
+        while steps:
+            tried = {
+                line: [(min(max(self._at[line] + move, 0), self.length - 1), *line) for move in (0, -step, step)]
+                for line, step in steps.items()
+            }
+            self._score([point for points in tried.values() for point in points], count)
+            for line, points in tried.items():
+                best = self._best(points, count)
+                stuck_outside = self._scores[count][best].broken(self.limits)
+                if best[0] != self._at[line]:
+                    self._at[line], steps[line] = best[0], steps[line] * (2 if stuck_outside else 1)
+                elif steps[line] > 1:
+                    steps[line] //= 2
+                else:
+                    del steps[line]
+
+    def _in_doubt(self, lines: list[Line], count: int) -> list[Line]:
+        """The better 60% of the lines, less those on which every rule is surely unsafe or surely beaten."""
+        scores = self._scores[count]
+        lines = sorted(lines, key=lambda line: scores[(self._at[line], *line)].merit(self.limits), reverse=True)
+        leader = scores[(self._at[lines[0]], *lines[0])]
+
+        def may_win(score: Score) -> bool:
+            beaten = not leader.broken(self.limits) and score.catch.minus(leader.catch, _DOUBT)[2] < 0.0
+            return not beaten and not score.broken(self.limits, 1)
+
+        others = lines[1 : math.ceil(len(lines) * 0.6)]
+        return [lines[0], *(line for line in others if any(may_win(scores[point]) for point in self._on(line, count)))]
+
+    def _around(self, line: Line) -> list[Line]:
+        """The line, and those next to it."""
+        return [line] + [
+            (*line[:axis], line[axis] + move, *line[axis + 1 :])
+            for axis, size in enumerate(self.across)
+            for move in (-1, 1)
+            if 0 <= line[axis] + move < size
+        ]
+
+    def _on(self, line: Line, count: int) -> list[Point]:
+        return [point for point in self._scores[count] if point[1:] == line]
+
+    def _best(self, points: list[Point], count: int) -> Point:
+        return max(points, key=lambda point: self._scores[count][point].merit(self.limits))
+
+    def _score(self, points: list[Point], count: int) -> None:
+        if new := [point for point in dict.fromkeys(points) if point not in self._scores[count]]:
+            self._scores[count].update(zip(new, self._evaluate(new, count, False), strict=True))
