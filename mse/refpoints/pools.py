@@ -95,7 +95,7 @@ def _without_gaps(stock: Stock, pool: Biology) -> Biology:
         landings_weight=np.where(unweighed, np.nan, pool.landings_weight),
     )
     pool = pool.filled(pool.mean(slice(None)))
-    needed: dict[str, Flags | bool] = {
+    needed: dict[str, Flags | np.bool_ | bool] = {
         "natural_mortality": True,
         "maturity": True,
         "f_before_spawning": True,

@@ -23,6 +23,7 @@ RISK = 0.05
 USUAL_SIGMA = 0.2
 _UNBOUNDED = 100.0  # times the highest SSB observed: no stock with a ceiling to its recruitment gets there
 _NEEDS_B_LIM = Point.undefined("it needs Blim.")
+_GIVEN = "Given in the settings, not derived from these data."
 Points = dict[str, Point]
 
 
@@ -59,7 +60,7 @@ class Procedure:
 
     def biomass_limits(self) -> Points:
         sigma, origin = self._sigma("sigma_ssb")
-        b_lim, b_pa = Point(self.given.get("b_lim", math.nan), "Given."), None
+        b_lim, b_pa = Point(self.given.get("b_lim", math.nan), _GIVEN), None
         if self.stock_type:
             b_lim, b_pa = b_lim_by_type(self.stock_type, self.assessed, self.pairs, sigma)
             how = "chosen" if self.settings.stock_type else "only suggested"
@@ -67,7 +68,7 @@ class Procedure:
         if "b_pa" in self.given:
             if b_pa is not None:  # the types that derive Blim from Bpa
                 b_lim = replace(b_lim, value=b_lim.value * self.given["b_pa"] / b_pa.value)
-            b_pa = Point(self.given["b_pa"], "Given.")
+            b_pa = Point(self.given["b_pa"], _GIVEN)
             require(
                 not b_pa.value < b_lim.value,
                 f"stock.b_pa is {tonnes(b_pa.value)}, under Blim, {tonnes(b_lim.value)}. Raise it, or set it to null.",
@@ -127,7 +128,7 @@ class Procedure:
         b_pa = self.points["b_pa"]
         if "b_trigger" in self.given or not b_pa.known:
             given = self.given.get("b_trigger")
-            return {"b_trigger": Point(given, "Given.") if given else _NEEDS_B_LIM}
+            return {"b_trigger": Point(given, _GIVEN) if given else _NEEDS_B_LIM}
         f_msy, recent = self._capped(self._precaution(b_pa.value)), float(self.assessed.fbar[-5:].max())
         if not f_msy.known:
             return {"b_trigger": Point(b_pa.value, "Bpa, since there is no Fmsy to compare recent F with.")}
@@ -155,10 +156,10 @@ class Procedure:
             basis = f"The lowest F with {NEAR_MSY:.0%} of the median yield at the capped Fmsy."
             lower, upper = (
                 Point(self.yields.span_above(level)[0], basis),
-                Point(f_msy.value, "Fmsy, as that is capped."),
+                Point(f_msy.value, "Equal to Fmsy, since that is capped."),
             )
         elif points["f_p05"].value < upper.value:
-            upper = Point(points["f_p05"].value, "Capped at Fp.05.")
+            upper = Point(points["f_p05"].value, "The top of the range is capped at Fp.05.")
         return {"f_msy": f_msy, "f_msy_lower": lower, "f_msy_upper": upper}
 
     def per_recruit_points(self) -> Points:
@@ -258,7 +259,7 @@ class Procedure:
             missing = Point(start.value, "Not defined: it needs Flim.")
         else:
             f_pa, missing = (
-                Point(f_p05.value, "Fp.05 (current guidance)."),
+                Point(f_p05.value, "Equal to Fp.05, as in the current guidance."),
                 Point(f_p05.value, "Not defined: it needs Fp.05."),
             )
         return {"f_p05": f_p05, "f_pa": f_pa if f_pa.known else missing}

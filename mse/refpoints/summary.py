@@ -12,7 +12,7 @@ _SAMPLE = 1500
 
 def summarise(series: Mapping[str, Floats], limits: Mapping[str, float], trim: tuple[float, float]) -> dict[str, float]:
     """Quantiles and means of each series, and the share of SSB under each limit. `trim` acts on mean yields alone."""
-    row = {}
+    row: dict[str, float] = {}
     for name, table in series.items():
         values = table.ravel()
         row |= zip((f"{name}_{label}" for label in LEVELS), quantiles(values, list(LEVELS.values())), strict=True)

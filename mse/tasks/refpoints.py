@@ -145,19 +145,18 @@ class RefPoints(RefPointSettings):
         loop = self._loop_config(config)
         loop = loop.but(self._like_eqsim(config, found))
         output.settings["om"] |= plain(as_plain(loop.om))
+        real, count = simulation_of(loop, conditioner), self.feedback_iterations
 
         def run(simulation: Simulation) -> Records:
-            rule = as_plain(simulation.plan.rule)
-            what = f"F = {rule['f_target']:.3f}" + " with the trigger" * bool(rule["b_trigger"])
-            if simulation.assessor is not real.assessor:
-                return chunks.run(
-                    simulation, self.feedback_iterations, replace(config.backend, kind="serial", workers=None)
-                ).records
-            with console.progress(what, self.feedback_iterations) as advance:
-                return chunks.run(simulation, self.feedback_iterations, config.backend, advance).records
+            rule, job = as_plain(simulation.plan.rule), chunks.Job(lambda: simulation, count)
+            if slow := simulation.assessor is real.assessor:
+                log.info("Closed loop at F = %.3f%s.", rule["f_target"], " with the rule" * bool(rule["b_trigger"]))
+            list(runner.run([job], later=4 * count * slow))
+            return job.records()
 
-        real = simulation_of(loop, conditioner)
-        return with_feedback(found, self, real, config.forecast, run)
+        with chunks.Runner(config.backend) as runner:
+            found = with_feedback(found, self, real, config.forecast, run)
+            return replace(found, facts=found.facts | runner.facts)
 
     def _like_eqsim(self, config: Config, found: ReferencePoints) -> dict[str, str]:
         """Overrides that give the operating model EqSim's curves and years, unless the user chose others."""
