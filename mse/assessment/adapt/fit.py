@@ -106,7 +106,7 @@ class AdaptFit(AgeFit):
         ]
         empty = (found.survivors[0] == 0.0) & (np.arange(len(problem.free)) >= len(stock.years))
         for cohorts, name, finding, advice in (
-            (found.on_floor[0], "Bounds", f"F is at its limit, near {HIGHEST_F:g}", "Check that catch and its indices."),
+            (found.on_floor[0], "Bounds", f"F is at its limit, near {HIGHEST_F:g}", "Check its catch and indices."),
             (self._errors > VAGUE, "Standard errors", f"Over {VAGUE:g} on the log scale", "It needs more indices."),
             (problem.tied, "No index", f"Given the mean F of the {RECENT_YEARS} years before", "That is a guess."),
             (empty, "No estimate", "No index or F to go by", "Forecasts give the youngest the mean recruitment."),

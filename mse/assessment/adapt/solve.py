@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +12,7 @@ from mse.assessment.adapt.kernel import HIGHEST_F, Controls, Work, search
 from mse.assessment.adapt.problem import Problem
 from mse.assessment.refit import Refit
 from mse.assessment.vpa.indices import last_cells, with_whole_catch, year_ranges
-from mse.assessment.vpa.registers import in_registers, shapes_of
+from mse.assessment.vpa.registers import ByReplicate, in_registers, shapes_of
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
 
@@ -23,8 +23,8 @@ MOST_PER_CATCH = 1e4  # no cohort has more survivors than so many times the larg
 
 
 @dataclass(frozen=True, kw_only=True)
-class Solution:
-    """Every array starts with the replicate."""
+class Solution(ByReplicate):
+    """Where the search ended."""
 
     n: Floats  # by year and age, with the plus group
     f: Floats
@@ -38,11 +38,6 @@ class Solution:
     @property
     def ok(self) -> Flags:
         return np.asarray(self.converged & self.bounded & np.isfinite(self.n + self.f).all(axis=(1, 2)))
-
-    def put(self, rows: Flags, other: Solution) -> None:
-        """Take some replicates from another solution, which has just those."""
-        for field in fields(self):
-            getattr(self, field.name)[rows] = getattr(other, field.name)
 
 
 def cold_start(stock: Stock) -> Floats:

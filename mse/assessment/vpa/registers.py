@@ -1,13 +1,22 @@
 """Run a kernel over replicates, one SIMD register of them at a time."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from mse.numerics.jit import WIDTH
 from mse.numerics.lanes import allocate
-from operating_models.arrays import Floats
+from operating_models.arrays import Flags, Floats
+
+
+class ByReplicate:
+    """A result whose every attribute is an array that starts with the replicate."""
+
+    def put(self, rows: Flags, other: Self) -> None:
+        """Take some replicates from another result, which has just those."""
+        for name, values in vars(other).items():
+            getattr(self, name)[rows] = values
 
 
 def shapes_of(record: Any, groups: Mapping[str, tuple[int, ...]]) -> Any:

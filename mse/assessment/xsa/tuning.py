@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mse.assessment.rct3 import taper_weights
 from mse.assessment.vpa.indices import Indices
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data import Stock
@@ -36,7 +37,7 @@ class Tuning:
         indices = Indices.of(stock, ages, years)
         # FLXSA gives a survey that takes no time a very short one, unless it is on 1 January.
         indices = replace(indices, span=np.where((indices.span == 0.0) & (indices.start > 0.0), 1e-5, indices.span))
-        taper = taper_weights(years, xsa.tsrange, xsa.tspower)
+        taper = taper_weights(np.arange(years)[::-1], xsa.tsrange, xsa.tspower)
         plateau = int(np.clip(xsa.qage - stock.first_age, 0, ages - 1))
         youngest = np.searchsorted(indices.survey, indices.survey)
         anchor = np.maximum(np.arange(len(indices)) - np.maximum(indices.column - plateau, 0), youngest)
@@ -49,9 +50,3 @@ class Tuning:
     def with_logs(self, logs: Floats) -> Tuning:
         """With other values for the same indices."""
         return replace(self, indices=self.indices.with_logs(logs))
-
-
-def taper_weights(years: int, reach: int, power: float) -> Floats:
-    """The weight of each year: 1 in the last, and 0 from `reach` years before it."""
-    back = np.minimum(np.arange(years)[::-1] / reach, 1.0)
-    return np.where(back < 1.0, (1.0 - back**power) ** power, 0.0)

@@ -1,0 +1,76 @@
+"""In the loop, the surveys of young fish that RCT3 reads and the assessment does not."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from mse.assessment.rct3 import FEWEST_PAIRS, Line, by_recruitment, first_row
+from operating_models.arrays import Floats
+from operating_models.data import Stock, Survey
+from operating_models.observation import Observer
+from operating_models.world import LOOK_AHEAD, World
+
+FEWEST_SHARED = 10  # year classes that all series have seen, for their errors to be drawn together
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StockWithYoung(Stock):
+    """Observations that carry their own surveys of young fish, an age each."""
+
+    young: tuple[Survey, ...]
+
+
+def observer(world: World, young: Sequence[Survey]) -> Callable[[], Stock]:
+    """The yearly observations, with these surveys carried on if there are any."""
+    observe = Observer(world).observe
+    if not young:
+        return observe
+    future = _Future(world, young)
+
+    def with_young() -> Stock:
+        observed = observe()
+        return StockWithYoung(**{f.name: getattr(observed, f.name) for f in fields(Stock)}, young=future.so_far())
+
+    return with_young
+
+
+class _Future:
+    """Each replicate regresses the real log indices on its own log recruits, and resamples the residuals.
+
+    A new year class takes one past year class's residuals in all series, which keeps their correlation.
+    """
+
+    def __init__(self, world: World, young: Sequence[Survey]) -> None:
+        stock, known = world.stock, world.known
+        self.world, self.young = world, [series.until(stock.last_year + 1) for series in young]
+        past = [np.log(by_recruitment(series, stock, known)) for series in self.young]
+        running = [
+            k
+            for k, series in enumerate(self.young)
+            if series.last_year >= stock.last_year and np.isfinite(past[k]).sum() >= FEWEST_PAIRS
+        ]
+        shared = np.flatnonzero(np.isfinite([past[k] for k in running]).reshape(-1, known).all(axis=0))
+        chances = world.streams.uniform("recruit surveys", world.n.shape[1], 1 + len(young))
+        self.lines: dict[int, tuple[Floats, Floats]] = {}  # the slope, and the intercept plus each year's error
+        for k in running:
+            line, own = Line.of(np.log(world.n[:, :known, 0]), past[k]), np.flatnonzero(np.isfinite(past[k]))
+            pool, chance = (shared, chances[..., 0]) if len(shared) >= FEWEST_SHARED else (own, chances[..., 1 + k])
+            residuals = (line.dy - line.slope[:, None] * line.dx) * np.sqrt(len(own) / (len(own) - 2))
+            errors = np.take_along_axis(residuals, pool[(chance * len(pool)).astype(int)], axis=1)
+            intercept = line.mean_y - line.slope * line.mean_x
+            self.lines[k] = line.slope[:, None], intercept[:, None] + errors * world.om.observation_error
+
+    def so_far(self) -> tuple[Survey, ...]:
+        """Each series keeps its place in the calendar. Year classes that no forecast reaches yet are left out."""
+        world, stock, seen = self.world, self.world.stock, list(self.young)
+        for k, (slope, level) in self.lines.items():
+            series = self.young[k]
+            begin = first_row(series, stock) + len(series.years)
+            end = max(min(begin + world.row - world.first_row, world.row + LOOK_AHEAD + 1), begin)
+            if end > begin:
+                world.look_ahead(end - 1 - world.row)
+            new = np.exp(level[:, begin:end] + slope * np.log(world.n[:, begin:end, 0]))
+            real = np.broadcast_to(series.index, (len(new), *series.index.shape))
+            seen[k] = replace(series, index=np.concatenate([real, new[..., None]], axis=1))
+        return tuple(seen)
