@@ -10,9 +10,12 @@ from mse.assessment.assumptions import Assumptions
 from mse.assessment.estimator import Assessor, Estimator
 from mse.assessment.fit import AgeFit
 from mse.assessment.refit import AgeAssessor, AgeModel, converged
+from mse.data_limited.base import InLoop
 from mse.simulation.loop import Simulation, Truth
 from operating_models import population
 from operating_models.data import Stock
+from operating_models.life_history import LifeHistory
+from operating_models.sampling import Sampling
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
 from operating_models.world import World
@@ -50,16 +53,24 @@ class Conditioner:
         truth: Truth,
         *,
         om: OperatingModel,
-        estimator: Estimator,
+        estimator: Estimator | InLoop,
         assumptions: Assumptions,
         plan: Plan,
         years: int,
         seed: int,
         first_tac: float | None = None,
+        life_history: LifeHistory | None = None,
+        sampling: Sampling | None = None,
     ) -> Simulation:
-        """Without `first_tac`, the first year's TAC is the catch at the last catch year's F."""
+        """Without `first_tac`, the first year's TAC is the catch at the last catch year's F.
+
+        `life_history` and `sampling` are for a data-limited estimator.
+        """
         first_tac, first_f = first_advice(truth, om, first_tac)
-        assessor = self.assessor(estimator, assumptions, truth.stock)
+        if isinstance(estimator, InLoop):
+            assessor = estimator.assessor(life_history or LifeHistory(), sampling or Sampling(), assumptions)
+        else:
+            assessor = self.assessor(estimator, assumptions, truth.stock)
         return Simulation(
             truth=truth,
             om=om,

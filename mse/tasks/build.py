@@ -17,6 +17,16 @@ from operating_models.errors import InputError, require
 T = TypeVar("T")
 
 
+class MissingKeys(InputError):
+    """Settings without a default that were not given."""
+
+    def __init__(self, owner: str, keys: list[str]) -> None:
+        super().__init__(
+            f"{owner} needs {' and '.join(keys)}, which this stock does not set. Add {'=... '.join(keys)}=..."
+        )
+        self.owner, self.keys = owner, keys
+
+
 def locate(target: str, key: str) -> Any:
     """The class or function that a `_target_` names."""
     module, _, name = str(target).rpartition(".")
@@ -48,10 +58,8 @@ def build(
         for field in dataclasses.fields(kind)  # type: ignore[arg-type]
         if field.name not in merged and field.default is field.default_factory is dataclasses.MISSING
     ]
-    require(
-        not missing,
-        f"{owner} needs {' and '.join(missing)}, which this stock does not set. Add {'=... '.join(missing)}=...",
-    )
+    if missing:
+        raise MissingKeys(owner, missing)
     hints = typing.get_type_hints(kind)
     try:
         return kind(**{key: _convert(hints[key], value, prefix + key) for key, value in merged.items()})

@@ -4,8 +4,9 @@ A value comes from the first of: the command line, the experiment, the chosen gr
 `preset` section, and the default in the settings class.
 """
 
+import contextlib
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
@@ -13,18 +14,24 @@ from typing import Any, ClassVar, Protocol
 from hcr import Plan
 from mse.assessment.assumptions import Assumptions
 from mse.assessment.refit import AgeModel
+from mse.data_limited.length_file import LengthFile
 from mse.execution.backend import Backend
 from mse.simulation.statistics import Statistics
 from mse.tasks import compose
-from mse.tasks.build import as_plain, build, keys_of, locate, refuse_unknown
+from mse.tasks.build import MissingKeys, as_plain, build, keys_of, locate, refuse_unknown
 from mse.tasks.help import options
-from mse.tasks.plan import build_plan, plan_settings
-from mse.tasks.stock import StockSettings
-from operating_models.errors import require
+from mse.tasks.pairing import refuse_mismatch
+from mse.tasks.plan import build_plan, plan_preset, plan_settings
+from mse.tasks.stock import StockSettings, build_stock
+from operating_models.errors import InputError, require
+from operating_models.life_history import LifeHistory
+from operating_models.life_stock import LifeStock
+from operating_models.sampling import Sampling
 from operating_models.settings import OperatingModel
 
 log = logging.getLogger(__name__)
-SECTIONS = ("task", "stock", "om", "estimator", "hcr", "forecast", "statistics", "backend")
+LIMITED_SECTIONS = ("life_history", "lengths", "sampling")
+SECTIONS = ("task", "stock", "om", "estimator", "hcr", "forecast", "statistics", "backend", *LIMITED_SECTIONS)
 
 
 class Task(Protocol):
@@ -42,9 +49,9 @@ class Run:
 
     out: Path | None = None  # the folder for the results; None is one under results/, named after the settings
     results: Path | None = None  # the folder of an earlier run, for task=report
-    iterations: int = 1000
-    years: int = 20
-    seed: int = 1
+    iterations: int = 1000  # replicates of the loop
+    years: int = 20  # of the loop
+    seed: int = 1  # of all random numbers
 
     def __post_init__(self) -> None:
         require(1 <= self.iterations <= 1_000_000, f"iterations must be from 1 to 1000000, got {self.iterations}.")
@@ -56,14 +63,14 @@ class Config:
     """Each section is built and checked on first use. `check` does so for all that the task reads."""
 
     def __init__(self, given: dict[str, str]) -> None:
-        composed = compose.compose(given)
+        own_rule = "hcr._target_" in given and "experiment" not in given  # not the stock's plan, with its limits
+        composed = compose.compose(({"hcr": "custom"} if own_rule else {}) | given)
         self.given, self.choices, self._tree = given, composed.choices, composed.tree
         self._preset: dict[str, dict[str, Any]] = self._tree.pop("preset", {})
         refuse_unknown(self._tree, [*keys_of(Run), *SECTIONS], "", "fishmse")
         for section in SECTIONS:
-            require(
-                isinstance(self._tree[section], dict), f"{section} holds several settings. Write {section}.KEY=VALUE."
-            )
+            values = self._tree.setdefault(section, {})
+            require(isinstance(values, dict), f"{section} holds several settings. Write {section}.KEY=VALUE.")
         require(
             "stock.data" not in given or "stock" in given or "experiment" in given,
             "stock.data is given without a stock, so it would get the example's reference points. Add stock=custom.",
@@ -75,24 +82,54 @@ class Config:
 
     def check(self) -> None:
         """Refuse any mistyped key or impossible value, and name the settings that the task has no use for."""
+        require(
+            not self.from_life_history or "om" in self.task.uses or "stock" not in self.task.uses,
+            f"stock=life_history has no data, and is for the loop. For task={self.choices['task']}, name your own: "
+            "stock=custom stock.data=DIR.",
+        )
         self.resolved()
-        used = ("task", "experiment", "out", *self.task.uses)
+        used = {"task", "experiment", "out", *self.uses}
+        if "om" in used and not self.limited:
+            used -= {"sampling"} if self.from_life_history else {"sampling", "life_history"}
         idle = [key for key in self.given if key.split(".")[0] not in used]
         for section in {key.split(".")[0] for key in idle if "." in key}:
             getattr(self, section)
         if idle:
             log.warning("task=%s has no use for %s.", self.choices["task"], ", ".join(idle))
 
+    @property
+    def limited(self) -> bool:
+        """Whether the estimator is a data-limited one."""
+        return bool(getattr(self.estimator, "data_limited", False))
+
+    @property
+    def from_life_history(self) -> bool:
+        return bool(self._tree["stock"].get("source") == "life_history")
+
+    @cached_property
+    def uses(self) -> tuple[str, ...]:
+        """What the task reads. An `optional` section counts if the user named it, or if it can be built."""
+        uses, named = list(self.task.uses), {key.split(".")[0] for key in self.given}
+        if "om" in uses:
+            uses += ["life_history", "sampling"]
+        elif "estimator" in uses and self.limited:
+            uses += ["life_history", "lengths", *["hcr"] * ("hcr" in named and hasattr(self.estimator, "gives"))]
+        for section in getattr(self.task, "optional", ()):
+            with contextlib.suppress(InputError):
+                if section in named or getattr(self, section):
+                    uses.append(section)
+        return tuple(dict.fromkeys(uses))
+
     def resolved(self) -> dict[str, Any]:
         """Every setting that the task reads, defaults included. A group's option stands under `option`."""
-        tree = {key: value for key, value in as_plain(self.run).items() if key in self.task.uses}
+        tree = {key: value for key, value in as_plain(self.run).items() if key in self.uses}
         for section in SECTIONS:
-            if section == "task" or section in self.task.uses:
+            if section == "task" or section in self.uses:
                 settings = plan_settings(self.hcr) if section == "hcr" else as_plain(getattr(self, section))
                 option = {"option": self.choices[section]} if section in self.choices else {}
                 target = {key: value for key, value in self._tree[section].items() if key == "_target_"}
                 tree[section] = option | target | settings
-        if "om" in tree and self.truth_model != self.estimator:
+        if "om" in tree and not self.from_life_history and self.truth_model != self.estimator:
             tree["om"]["assessment_settings"] = as_plain(self.truth_model)
         return tree
 
@@ -107,7 +144,13 @@ class Config:
 
     @cached_property
     def stock(self) -> StockSettings:
-        return build(StockSettings, self._tree["stock"], "stock", "a stock")
+        stock = build_stock(self._tree["stock"], self.given)
+        if not self.from_life_history:
+            return stock
+        for key in ("data", "fbar", "plus_group"):
+            require(getattr(stock, key) is None, f"stock=life_history has no use for stock.{key}. Remove it.")
+        points: dict[str, Any] = LifeStock(self.life_history).points
+        return replace(stock, **{key: getattr(stock, key) or value for key, value in points.items()})
 
     @cached_property
     def estimator(self) -> Any:
@@ -115,15 +158,50 @@ class Config:
 
     @cached_property
     def hcr(self) -> Plan:
-        stock = self.stock
-        points = {"f_target": stock.f_msy, "b_trigger": stock.b_trigger, "b_lim": stock.b_lim, "b_pa": stock.b_pa}
-        preset = {key: value for key, value in points.items() if value is not None} | self._preset.get("hcr", {})
-        preset |= self._preset.get(self.choices["hcr"], {})
-        return build_plan(self._tree["hcr"], f"hcr={self.choices['hcr']}", preset)
+        option = self.choices["hcr"]
+        if "estimator" in self.task.uses and "hcr" in (*self.task.uses, *(key.split(".")[0] for key in self.given)):
+            refuse_mismatch(self._tree["hcr"].get("_target_"), option, self.estimator, self.choices["estimator"])
+        try:
+            return build_plan(self._tree["hcr"], f"hcr={option}", plan_preset(self.stock, self._preset, option))
+        except MissingKeys as error:
+            if "om" in self.task.uses and self.stock.b_lim is None:
+                raise MissingKeys(error.owner, [*error.keys, "stock.b_lim"]) from None
+            raise
 
     @cached_property
     def om(self) -> OperatingModel:
-        return build(OperatingModel, self._tree["om"], "om", "the operating model", self._preset.get("om"))
+        preset = dict(self._preset.get("om", {}))
+        if self.from_life_history:
+            a, b = LifeStock(self.life_history).curve
+            preset |= {"recruitment": "beverton_holt", "recruitment_a": a, "recruitment_b": b}
+        if self._tree["om"].get("recruitment", preset.get("recruitment")) != preset.get("recruitment"):
+            preset = {key: value for key, value in preset.items() if key not in ("recruitment_a", "recruitment_b")}
+        return build(OperatingModel, self._tree["om"], "om", "the operating model", preset)
+
+    @cached_property
+    def life_history(self) -> LifeHistory:
+        preset = self._preset.get("life_history")
+        life = build(LifeHistory, self._tree["life_history"], "life_history", "the life history", preset)
+        return replace(life, l_sel=life.l_sel or life.l_mat) if self.from_life_history else life
+
+    @cached_property
+    def lengths(self) -> LengthFile:
+        return build(LengthFile, self._tree["lengths"], "lengths", "the table of lengths")
+
+    @cached_property
+    def sampling(self) -> Sampling:
+        return build(Sampling, self._tree["sampling"], "sampling", "the sampling", self._preset.get("sampling"))
+
+    @cached_property
+    def life_stock(self) -> LifeStock:
+        """The truth of `stock=life_history`. Its past is as noisy as its future."""
+        om = self.om
+        require(
+            om.assessment is None and om.assessment_settings is None,
+            "stock=life_history has no data to assess. Remove om.assessment and om.assessment_settings.",
+        )
+        noise = om.recruitment_sd or 0.0, om.recruitment_rho or 0.0, om.implementation_sd
+        return LifeStock(self.life_history, *noise, self.stock.name or LifeStock.name)
 
     @cached_property
     def forecast(self) -> Assumptions:

@@ -2,10 +2,13 @@
 
 from pathlib import Path
 
+from mse.assessment.refit import AgeModel
 from mse.simulation.conditioning import Conditioner
 from mse.simulation.loop import Simulation
 from mse.tasks.config import Config
 from mse.tasks.output import input_files
+from mse.tasks.plan import plan_files, plan_settings
+from operating_models.data.units import check_scale, rule_tonnes
 from operating_models.errors import InputError, require
 
 LOOP_SETTINGS = ("iterations", "years", "seed", "stock", "om", "estimator", "hcr", "forecast", "statistics", "backend")
@@ -23,12 +26,32 @@ def check_simulation(config: Config) -> None:
     b_lim_of(config)
     config.statistics.periods(config.run.years)
     name = config.choices["estimator"]
-    require(hasattr(config.estimator, "prepare"), f"estimator={name} cannot run in the loop. Choose another.")
+    cure = "Use empirical, which reads an index and lengths, or spict." if config.limited else "Choose another."
+    runs = hasattr(config.estimator, "assessor" if config.limited else "prepare")
+    require(runs, f"estimator={name} cannot run in the loop. {cure}")
+    require(
+        not (config.from_life_history and isinstance(config.estimator, AgeModel)),
+        f"stock=life_history has no data at age for estimator={name}. Use empirical, spict, shortcut or perfect.",
+    )
+    if config.limited:
+        _check_limited(config, name)
+
+
+def _check_limited(config: Config, name: str) -> None:
+    require(not config.om.lost_surveys, f"om.lost_surveys has no meaning for estimator={name}, which has one index.")
+    config.estimator.assessor(config.life_history, config.sampling, config.forecast)
+    require(
+        config.hcr.control.control == "tac",
+        f"hcr.control=effort needs F at age, which estimator={name} does not give. Use hcr.control=tac.",
+    )
+    if getattr(config.hcr.rule, "reads_lengths", False):
+        config.life_history.need(f"hcr={config.choices['hcr']} reads lengths, and", "l_inf", "k")
+        config.sampling.edges(config.life_history)
 
 
 def simulation_of(config: Config, conditioner: Conditioner) -> Simulation:
     return conditioner.simulation(
-        conditioner.fit(config.truth_model),
+        config.life_stock if config.from_life_history else conditioner.fit(config.truth_model),
         om=config.om,
         estimator=config.estimator,
         assumptions=config.forecast,
@@ -36,13 +59,20 @@ def simulation_of(config: Config, conditioner: Conditioner) -> Simulation:
         years=config.run.years,
         seed=config.run.seed,
         first_tac=config.stock.tac,
+        life_history=config.life_history,
+        sampling=config.sampling,
     )
 
 
 def conditioner_of(config: Config) -> Conditioner:
     """Reads the data and fits nothing yet. Configurations with the same stock settings may share one."""
-    return Conditioner(config.stock.read())
+    stock = config.life_stock.stock if config.from_life_history else config.stock.read()
+    if "hcr" in config.uses:
+        check_scale(stock, rule_tonnes(plan_settings(config.hcr)))
+    return Conditioner(stock)
 
 
 def inputs_of(config: Config, conditioner: Conditioner) -> list[Path]:
-    return input_files(conditioner.stock, config.estimator, config.truth_model)
+    data = [] if config.from_life_history else input_files(conditioner.stock, config.estimator, config.truth_model)
+    points = config.stock.refpoints_file()
+    return [*data, *(plan_files(config.hcr) if "hcr" in config.uses else []), *([points] if points else [])]

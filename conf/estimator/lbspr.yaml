@@ -1,0 +1,2 @@
+# The length-based spawning potential ratio, from lengths.csv.
+_target_: mse.data_limited.lbspr.Lbspr

@@ -1,0 +1,66 @@
+"""The ICES rule for stocks assessed by a production model."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from hcr.advice import Advice
+from hcr.outlook import Floats
+
+
+class Production(Protocol):
+    """A production model's forecast. Each answer is a median and the standard deviation of its log, by replicate."""
+
+    @property
+    def year(self) -> int: ...
+
+    @property
+    def tac(self) -> Floats:
+        """The TAC in force."""
+
+    def b_bmsy(self) -> tuple[Floats, Floats]:
+        """B/Bmsy at the start of the TAC year."""
+
+    def f_fmsy(self) -> tuple[Floats, Floats]:
+        """F/Fmsy at that time, if nothing changes."""
+
+    def catch(self, f_fmsy: Floats) -> tuple[Floats, Floats]:
+        """The catch of the TAC year, if F is set to that multiple of Fmsy."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fractile:
+    """Aim at Fmsy, less in proportion below MSY Btrigger, and advise a low fractile of the predicted catch."""
+
+    reads: ClassVar[str] = "production"
+    tuned: ClassVar = {"multiplier": (0.1, 1.5)}
+
+    multiplier: float = 1.0  # the target F, over Fmsy
+    trigger: float = 0.5  # MSY Btrigger, over Bmsy; 0 never cuts F
+    closure: float = 0.3  # Blim, over Bmsy: under it the advice is 0
+    catch_fractile: float = 0.35  # of the predicted catch; 0.5 is the median
+    biomass_fractile: float = 0.5  # at which B/Bmsy is read
+    f_fractile: float = 0.5  # under 0.5, the target is cut for the uncertainty of F/Fmsy
+
+    def __post_init__(self) -> None:
+        for key in ("multiplier", "trigger", "closure"):
+            if not 0 <= getattr(self, key) <= 10:
+                raise ValueError(f"{key} must be a ratio from 0 to 10, got {getattr(self, key)}.")
+        for key in ("catch_fractile", "biomass_fractile", "f_fractile"):
+            if not 0 < getattr(self, key) < 1:
+                raise ValueError(f"{key} must lie between 0 and 1, got {getattr(self, key)}.")
+
+    def target(self, outlook: Production) -> Floats:
+        """F/Fmsy for the TAC year."""
+        biomass = _at(self.biomass_fractile, *outlook.b_bmsy())
+        share = np.where(biomass < self.closure, 0.0, np.minimum(biomass / max(self.trigger, 1e-12), 1.0))
+        return _at(self.f_fractile, self.multiplier * share, outlook.f_fmsy()[1])
+
+    def __call__(self, outlook: Production) -> Advice:
+        return Advice(tac=_at(self.catch_fractile, *outlook.catch(self.target(outlook))))
+
+
+def _at(fractile: float, median: Floats, sd: Floats) -> Floats:
+    return median * np.exp(NormalDist().inv_cdf(fractile) * sd)

@@ -1,0 +1,1 @@
+"""Methods for stocks without catch at age: ICES categories 3 and 4."""

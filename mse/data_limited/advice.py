@@ -1,0 +1,82 @@
+"""One year's catch advice from real data."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hcr.empirical import Chr, IndexRule, Rb, Rfb, TwoOverThree
+from hcr.fractile import Fractile
+from mse.assessment.fitted import frame
+from mse.data_limited.base import Data
+from mse.data_limited.empirical import EmpiricalFit
+from mse.data_limited.spict import Spict
+from mse.data_limited.spict.observations import Observations
+from operating_models.errors import require
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mse.data_limited.spict.fit import SpictFit
+
+_SUITED_K = {Rfb: (0.0, 0.32), Chr: (0.32, 0.45)}
+_ORDER = ("rule", "last_advice", "r", "f", "harvest_rate", "index", "i_trigger", "b", "m", "buffer", "uncapped")
+
+
+def by_index(fit: EmpiricalFit, rules: dict[str, IndexRule] | None, last_advice: float | None) -> pd.DataFrame:
+    """A row per rule, with its terms. A named rule that has no answer is refused; of the usual four, it gets a note."""
+    rows, k = [], fit.data.life.k
+    for name, rule in (rules or {"rfb": Rfb(), "chr": Chr(), "rb": Rb(), "two_over_three": TwoOverThree()}).items():
+        parts, note, (low, high) = fit.advice(rule, last_advice), "", _SUITED_K.get(type(rule), (0.0, np.inf))
+        if np.isnan(parts["advice"]):
+            if rule.reads_lengths and not fit.has_lengths:
+                note = "It needs lengths.csv and life_history.l_inf."
+            elif isinstance(rule, Chr):
+                note = "No year with a catch and an index has a mean length of L(F=M) or more. Set hcr.harvest_rate."
+            else:
+                note = "The index has too few recent values above 0 for a trend."
+            require(not rules, f"hcr={name} gives no advice for {fit.data.folder}. {note}")
+        elif k is not None and not low <= k < high:
+            note = f"ICES uses it for k from {low:g} to {high:g}, but life_history.k is {k:g}."
+        rows.append({"rule": name, **parts, "note": note})
+    table = frame(rows)
+    return table[[*(name for name in _ORDER if name in table), "advice", "catch", "landings", "note"]]
+
+
+def advice_year(data: Data, settings: Spict, tac: float | None) -> int:
+    """With a TAC, the advice is for the year after that TAC's, which follows the last catches."""
+    seen = Observations.of(data.series)
+    after_catches = int(np.ceil((seen.time + seen.duration)[seen.series == 0].max() - 0.011))
+    earliest = seen.next_year if tac is None else max(seen.next_year, after_catches + 1)
+    year = settings.advice_year or earliest
+    require(earliest <= year <= earliest + 10, f"estimator.advice_year must be from {earliest} to {earliest + 10}.")
+    require(tac != 0.0, "stock.tac is 0, which has no logarithm for SPiCT. Give a small catch.")
+    return year
+
+
+def by_production(fit: SpictFit, rule: Fractile, year: int, tac: float | None) -> pd.DataFrame:
+    """The rule's advice, and the guidelines' options. Each has the median ratios at the end of the year."""
+    from mse.data_limited.spict.forecast import Outlook
+
+    belief, catches = fit.belief(year, tac), fit.seen.series == 0
+    outlook, now = Outlook(belief, np.array([np.nan])), float(belief.f_fmsy()[0][0])
+    require(np.isfinite(belief.b).all(), f"SPiCT finds no stock that could yield stock.tac={tac}. Check its unit.")
+
+    def ratio_for(catch: float) -> float:
+        levels = np.geomspace(1e-3, 20.0, 200)
+        taken = np.maximum.accumulate([belief.catch(np.array([level]))[0][0] for level in levels])
+        return float(np.exp(np.interp(np.log(catch), np.log(taken), np.log(levels), right=np.nan)))
+
+    def row(name: str, ratio: float, catch: float | None = None) -> tuple[object, ...]:
+        median, sd = (float(each[0]) for each in belief.catch(np.array([ratio])))
+        end = float(belief.fishing(np.array([ratio])).b_bmsy()[0][0])
+        return name, year, median if catch is None else catch, median, sd, ratio, end
+
+    last_year = catches & (fit.seen.time > (fit.seen.time + fit.seen.duration)[catches].max() - 1.01)
+    last_catch = tac or float(fit.seen.value[last_year].sum() / fit.seen.duration[last_year].sum())
+    advised, target = float(rule(outlook).tac[0]), float(rule.target(outlook)[0])
+    options = {"same F": now, "Fmsy": 1.0, "no fishing": 0.0, "F less 25%": 0.75 * now, "F plus 25%": 1.25 * now}
+    rows = [row("the rule", target, advised), row("same catch", ratio_for(last_catch))]
+    rows += [row(name, ratio) for name, ratio in options.items()]
+    return frame(rows, columns=["option", "year", "catch", "median_catch", "sd_log_catch", "f_fmsy", "b_bmsy_after"])

@@ -1,0 +1,114 @@
+"""What the data-limited methods share: their inputs, settings and results."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar
+
+from mse.assessment.assumptions import Assumptions
+from mse.assessment.estimator import Assessor
+from mse.assessment.fit import Check, Fit
+from mse.data_limited.length_file import LengthFile, read_lengths
+from mse.data_limited.lengths import Lengths
+from mse.data_limited.series import SeriesTable
+from mse.data_limited.series_file import read_series
+from operating_models.data.sheets import find_sheet
+from operating_models.errors import InputError, require
+from operating_models.life_history import LifeHistory
+from operating_models.sampling import Sampling
+
+Z95 = 1.959964
+
+
+@dataclass(frozen=True)
+class Data:
+    """A stock's folder and life history. A table is read when a method first asks for it."""
+
+    folder: Path
+    life: LifeHistory = LifeHistory()
+    length_file: LengthFile = field(default_factory=LengthFile)
+
+    def __post_init__(self) -> None:
+        require(self.folder.is_dir(), f"{self.folder} is not a folder. Name the one with lengths.csv or series.csv.")
+
+    def path(self, table: str) -> Path | None:
+        if table == "lengths" and self.length_file.file:
+            path = self.folder / self.length_file.file
+            require(path.is_file(), f"lengths.file: {path} does not exist. Name a file in the stock's folder.")
+            return path
+        return find_sheet(self.folder, table)
+
+    @cached_property
+    def lengths(self) -> Lengths:
+        return read_lengths(self._needed("lengths", "year, length, number"), self.length_file, self.life)
+
+    @cached_property
+    def series(self) -> SeriesTable:
+        return read_series(self._needed("series", "time, series, value"))
+
+    @property
+    def unit(self) -> str | None:
+        """Of lengths, if it is known."""
+        return self.lengths.unit if "lengths" in vars(self) else self.life.unit
+
+    def files(self) -> list[Path]:
+        """Those that have been read."""
+        return [path for table in ("lengths", "series") if table in vars(self) and (path := self.path(table))]
+
+    def notes(self) -> list[str]:
+        """What their readers inferred or left out."""
+        return [note for table in ("lengths", "series") if table in vars(self) for note in getattr(self, table).notes]
+
+    def _needed(self, table: str, columns: str) -> Path:
+        path = self.path(table)
+        if path is None:
+            raise InputError(f"{self.folder} has no {table}.csv or {table}.xlsx. Add one with the columns {columns}.")
+        return path
+
+
+class LimitedFit(Fit):
+    """A data-limited assessment."""
+
+    kind: ClassVar[str]  # by which the report knows its tables
+    peel_count, restart_count = 5, 10  # for a model whose checks refit it; set them before asking for the checks
+
+    @abstractmethod
+    def status(self) -> list[Check]:
+        """Fishing pressure and stock size against their reference points, in the words of the ICES guidelines."""
+
+    def facts(self) -> dict[str, Any]:
+        return super().facts() | {"status": [vars(each) for each in self.status()]}
+
+
+def fishing_status(acceptable: object, finding: str) -> Check:
+    if acceptable:
+        return Check("Fishing pressure", "ok", f"At or below the Fmsy proxy: {finding}.")
+    return Check("Fishing pressure", "failed", f"Above the Fmsy proxy: {finding}.")
+
+
+SIZE_UNKNOWN = Check("Stock size", "warning", "Unknown: this method has no reference point for biomass.")
+
+
+class Method(ABC):
+    """The settings of a data-limited estimator."""
+
+    data_limited: ClassVar[bool] = True
+
+    @abstractmethod
+    def check(self, data: Data) -> None:
+        """Refuse data or a life history that this method cannot use. Fit nothing."""
+
+    @abstractmethod
+    def fit(self, data: Data) -> LimitedFit: ...
+
+
+class InLoop(Method):
+    """A method that can also run in the loop."""
+
+    gives: ClassVar[str]  # the kind of outlook, which must be what the rule `reads`
+
+    @abstractmethod
+    def assessor(self, life: LifeHistory, sampling: Sampling, assumptions: Assumptions) -> Assessor: ...

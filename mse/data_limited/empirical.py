@@ -1,0 +1,201 @@
+"""`estimator=empirical`: no model, only the index and mean lengths that the ICES empirical rules read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from hcr.empirical import IndexRule
+from mse.assessment.assumptions import Assumptions
+from mse.assessment.estimator import Assessor
+from mse.assessment.fit import Check
+from mse.assessment.fitted import frame
+from mse.data_limited.base import SIZE_UNKNOWN, Data, InLoop, LimitedFit, fishing_status
+from mse.data_limited.indicators import POOLED_YEARS, EmpiricalAssessor, Indicators, reference_lengths
+from mse.data_limited.lengths import mean_length, shape_checks
+from operating_models.arrays import Floats
+from operating_models.errors import require
+from operating_models.life_history import LifeHistory
+from operating_models.sampling import Sampling
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NAME = "estimator=empirical"
+_FOR_REAL_DATA = ("index", "last_year", "discard_share", "discard_survival")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Empirical(InLoop):
+    """The indicators behind the rules rfb, rb, chr and two_over_three."""
+
+    gives: ClassVar[str] = "indicators"
+
+    lc: float | None = None  # the length at first capture; None is from the last five years' lengths together
+    l_ref: float | None = None  # the mean length that stands for Fmsy; None is L(F=M)
+    index: str | None = None  # for task=assess: the series to use, if there are several indices
+    last_year: int | None = None  # for task=assess: leave out the index and lengths of later years
+    discard_share: float | None = None  # for task=assess: of the advised catch; None is that of the last three years
+    discard_survival: float = 0.0  # for task=assess: the share of discards that live; the rules act on the dead catch
+
+    def __post_init__(self) -> None:
+        for key in ("lc", "l_ref"):
+            value = getattr(self, key)
+            require(value is None or value > 0, f"{key} must be above 0, got {value}.")
+        require(
+            0 <= (self.discard_share or 0) < 1, f"discard_share must be from 0 to under 1, got {self.discard_share}."
+        )
+        require(0 <= self.discard_survival <= 1, f"discard_survival must be from 0 to 1, got {self.discard_survival}.")
+
+    def check(self, data: Data) -> None:
+        self.fit(data)
+
+    def fit(self, data: Data) -> EmpiricalFit:
+        return EmpiricalFit(data, self)
+
+    def assessor(self, life: LifeHistory, sampling: Sampling, assumptions: Assumptions) -> Assessor:
+        for key in _FOR_REAL_DATA:
+            require(getattr(self, key) == getattr(Empirical, key), f"estimator.{key} is for task=assess. Remove it.")
+        return EmpiricalAssessor(life, sampling, self.lc, self.l_ref)
+
+
+class EmpiricalFit(LimitedFit):
+    """The indicators of one stock, on the years from the first catch or index to the last of any."""
+
+    model, kind = "Empirical indicators", "empirical"
+    i_trigger: float | None = None  # the rule's, where it is not 1.4 times the lowest index
+
+    def __init__(self, data: Data, settings: Empirical) -> None:
+        self.data, self.settings, table = data, settings, data.series
+        name = settings.index.lower().replace(" ", "_") if settings.index else "".join(table.indices)
+        require(table.indices, f"{NAME} needs a series named index in {table.source}. Add it.")
+        require(
+            name in table.indices,
+            f"{table.source} has the indices {', '.join(table.indices)}. Choose one with estimator.index=NAME.",
+        )
+        used = [table.series[each].time for each in (name, "catch", "landings") if each in table.series]
+        self.has_lengths = bool(data.path("lengths") and (data.life.l_inf or settings.l_ref))
+        times = np.concatenate([*used, data.lengths.years if self.has_lengths else []])
+        self.years = np.arange(int(times.min()), min(int(times.max()), settings.last_year or 10**9) + 1)
+        self.index = table.series[name].on_years(self.years, name)
+        require(np.nansum(self.index) > 0.0, f"{table.source}: {name} has no value above 0 in the years in use.")
+        self.index_end = int(np.flatnonzero(~np.isnan(self.index))[-1]) + 1
+        landings, discards, catch = (self._yearly(each) for each in ("landings", "discards", "catch"))
+        self.catch = np.where(np.isnan(catch), landings + np.nan_to_num(discards), catch)
+        self.dead = self.catch - settings.discard_survival * np.nan_to_num(discards)
+        shares = (discards / np.where(self.catch > 0.0, self.catch, np.nan))[-3:]
+        recent = float(np.nanmean(shares)) if np.isfinite(shares).any() else 0.0
+        self.discard_share = recent if settings.discard_share is None else settings.discard_share
+        self.lc = self.l_ref = np.nan
+        self.mean_length = np.full(len(self.years), np.nan)
+        if self.has_lengths:
+            self._read_lengths()
+
+    def _yearly(self, name: str) -> Floats:
+        series = self.data.series.series.get(name)
+        return np.full(len(self.years), np.nan) if series is None else series.on_years(self.years, name)
+
+    def _read_lengths(self) -> None:
+        table, keys = self.data.lengths, self.settings
+        numbers = table.numbers[table.years <= self.years[-1]]
+        require(len(numbers), f"{table.source} has no lengths up to estimator.last_year={keys.last_year}.")
+        levels = reference_lengths(table.mids, numbers[-POOLED_YEARS:].sum(axis=0), self.data.life, keys.lc, keys.l_ref)
+        self.lc, self.l_ref = map(float, levels)
+        self.mean_length[np.isin(self.years, table.years)] = mean_length(table.mids, numbers, self.lc)
+        require(
+            not np.isnan(self.mean_length).all(), f"{table.source} has no fish of estimator.lc={self.lc:g} or over."
+        )
+
+    @cached_property
+    def _last_length(self) -> int:
+        return int(np.flatnonzero(~np.isnan(self.mean_length))[-1]) if self.has_lengths else -1
+
+    def last_advice(self, given: float | None) -> tuple[float, str]:
+        """As dead catch, and where it came from."""
+        series, survival = self.data.series.series, self.settings.discard_survival
+        dying = 1.0 - survival * self.discard_share
+        if given is not None:
+            return given * dying, "stock.tac"
+        if "advice" in series:
+            time, parts = series["advice"].time[-1], [series.get(f"advice_{each}") for each in ("landings", "discards")]
+            split = [float(each.value[-1]) for each in parts if each and each.time[-1] == time]
+            dead = (
+                split[0] + (1.0 - survival) * split[1]
+                if survival and len(split) == 2
+                else series["advice"].value[-1] * dying
+            )
+            return float(dead), f"the advice for {time:g}"
+        recent = self.dead[~np.isnan(self.dead)][-3:]
+        require(len(recent), f"{NAME} needs the last advice: add stock.tac=..., or a series named advice or catch.")
+        return float(recent.mean()), "the mean of the last three catches"
+
+    def advice(self, rule: IndexRule, last_advice: float | None = None) -> dict[str, float]:
+        """The rule's terms, which are of dead catch, and then the total catch and landings that they imply."""
+        ratio, end = (self.mean_length / self.l_ref)[None], self.index_end
+        seen = Indicators(
+            year=int(self.years[-1]) + 1, first_year=int(self.years[-1]) + 1, k=self.data.life.k,
+            tac=np.array([self.last_advice(last_advice)[0]]), index=self.index[None, :end],
+            past_index=self.index[None, :end], past_catch=self.dead[None, :end],
+            latest_ratio=lambda: ratio[:, self._last_length], past_ratios=lambda: ratio[:, :end],
+        )  # fmt: skip
+        parts = {name: float(value[0]) for name, value in rule.parts(seen).items()}
+        catch = parts["advice"] / (1.0 - self.discard_share * self.settings.discard_survival)
+        return parts | {"catch": catch, "landings": catch * (1.0 - self.discard_share)}
+
+    def summary(self) -> pd.DataFrame:
+        return frame({
+            "year": self.years,
+            "catch": self.catch,
+            "index": self.index,
+            "harvest_rate": self.dead / np.where(self.index > 0.0, self.index, np.nan),
+            "mean_length": self.mean_length,
+            "length_ratio": self.mean_length / self.l_ref,
+        })  # fmt: skip
+
+    def parameters(self) -> pd.DataFrame:
+        values = {
+            "i_loss": np.nanmin(self.index),
+            "lc": self.lc,
+            "l_ref": self.l_ref,
+            "discard_share": self.discard_share,
+        }
+        labels = ["the lowest index", "length at first capture", "the mean length that stands for Fmsy", "of the catch"]
+        return frame({"name": list(values), "index": 0, "estimate": values.values(), "sd": np.nan, "label": labels})
+
+    def status(self) -> list[Check]:
+        index, year = self.index[self.index_end - 1], self.years[self.index_end - 1]
+        trigger = 1.4 * np.nanmin(self.index) if self.i_trigger is None else self.i_trigger
+        finding = f"the index is {index:.4g} in {year}, and Itrigger is {trigger:.4g}."
+        size = Check(
+            SIZE_UNKNOWN.name,
+            *(
+                ("ok", f"At or above the proxy: {finding}")
+                if index >= trigger
+                else ("failed", f"Below the proxy: {finding}")
+            ),
+        )
+        if not self.has_lengths:
+            return [Check("Fishing pressure", "warning", "Unknown: that needs lengths and life_history.l_inf."), size]
+        mean, year = self.mean_length[self._last_length], self.years[self._last_length]
+        return [
+            fishing_status(mean >= self.l_ref, f"the mean length is {mean:.4g} in {year}, against {self.l_ref:.4g}"),
+            size,
+        ]
+
+    def checks(self) -> list[Check]:
+        recent, l_inf = np.isfinite(self.index[max(self.index_end - 5, 0) : self.index_end]).sum(), self.data.life.l_inf
+        late = self.years[-1] - self.years[min(self.index_end - 1, self._last_length % len(self.years))]
+        return [
+            Check.of(
+                "Index", recent == 5, f"The index has {recent} values in its last five years.",
+                "The trend's means skip the missing years, and a series of under five years has no trend.",
+            ),
+            Check.of(
+                "Up to date", late <= 1, f"The index and lengths end within {late} years of the other data.",
+                "The rules take their last values as current. Add the later years.",
+            ),
+            *(shape_checks(self.data.lengths, l_inf) if self.has_lengths and l_inf else []),
+        ]  # fmt: skip
