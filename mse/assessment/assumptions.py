@@ -20,7 +20,6 @@ from operating_models.errors import require
 from operating_models.fishery import selectivity_of
 from operating_models.population import mean_f, total
 from operating_models.settings import Years, rows_of
-from operating_models.streams import Streams
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,14 +105,17 @@ class Assumptions:
         taper = rct3.taper_weights(row - 1.0 - np.arange(n.shape[-2]), self.rct3_range, self.rct3_power)
         return rct3.predict(n[..., 0], indices, taper, self.rct3_min_se, self.rct3_shrink)
 
-    def recruit_draws(self, stock: Stock, n: Floats, year: int, streams: Streams) -> Floats:
-        """For a stochastic forecast from one fit: past recruits, or lognormal about RCT3's prediction."""
-        if self.recruitment == "rct3":
-            found = self.year_class(stock, n, year, self.young_surveys(stock))
-            if np.isfinite(found.log):
-                return _from_log(found.log + found.error * streams.normal(f"recruits {year}"))
-        pool = with_unseen_cohorts(stock, n)[self.rows("recruitment_years", stock, len(n)), 0]
-        return pool[streams.choice(f"recruits {year}", len(pool))]
+    def recruit_draws(self, stock: Stock, n: Floats, year: int, chances: Floats) -> Floats:
+        """By replicate and draw, from uniform `chances`: past recruits, or lognormal about RCT3's prediction."""
+        pool = with_unseen_cohorts(stock, n)[:, self.rows("recruitment_years", stock, n.shape[1]), 0]
+        past = np.take_along_axis(pool, (chances * pool.shape[1]).astype(np.int64), axis=1)
+        if self.recruitment != "rct3":
+            return past
+        from scipy.special import ndtri
+
+        found = self.year_class(stock, n, year, self.young_surveys(stock))
+        logs = found.log[:, None] + found.error[:, None] * ndtri(chances)
+        return np.where(np.isfinite(logs), _from_log(logs), past)
 
     def tables(self, stock: Stock, n: Floats) -> dict[str, pd.DataFrame]:
         """Under RCT3, what each survey predicts for the coming year classes of one fit, and their weighted mean."""

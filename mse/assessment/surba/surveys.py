@@ -84,8 +84,8 @@ class Surveys:
         )
         require(
             self.z_columns(stock).start < self.z_columns(stock).stop,
-            f"SURBA's mean Z is over the ages of stock.fbar, {list(stock.fbar or ())}, but the surveys have ages {first} "
-            f"to {first + ages - 1}. Change stock.fbar.",
+            f"SURBA's mean Z is over the ages of stock.fbar, {list(stock.fbar or ())}, but the surveys have ages "
+            f"{first} to {first + ages - 1}. Change stock.fbar.",
         )
         require(
             self.relative_weight(stock).any(axis=-1).all(),
