@@ -1,6 +1,7 @@
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["FISHMSE_DATA_URL"] = "off"  # no test may download from the real address
 
 import pytest
 from hypothesis import HealthCheck, settings

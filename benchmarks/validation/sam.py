@@ -41,7 +41,7 @@ class Case:
 
 
 def gap(ours: pd.DataFrame, theirs: pd.DataFrame, columns: list[str]) -> float:
-    return float(np.abs(ours[columns].to_numpy() / theirs[columns].to_numpy() - 1.0).max(initial=0.0))
+    return float(np.abs(ours[columns].to_numpy() / theirs[columns].to_numpy() - 1.0).max()) if columns else np.nan
 
 
 def cases() -> Iterator[Case]:
@@ -83,7 +83,7 @@ def residual_gaps(fit: SamFit) -> pd.DataFrame:
 def forecasts(fit: SamFit, draws: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Ours and R's: status quo, and a catch followed by a fixed F."""
     scenarios: list[list[dict[str, float]]] = [[{"scale": 1.0}] * 4, [{"catch": 50_000.0}, *[{"f": 0.3}] * 3]]
-    ours = pd.concat(project(first_year(fit, Assumptions(), draws), targets) for targets in scenarios)
+    ours = pd.concat(project(first_year(fit, Assumptions(draws=draws)), targets) for targets in scenarios)
     return ours, pd.read_csv(BASE / ("forecast.csv" if draws else "forecast_deterministic.csv"))
 
 
@@ -91,7 +91,14 @@ def section() -> str:
     rows = []
     for case in cases():
         fit = case.fit()
-        rows.append((case.name, f"{fit.nll:.6f}", *(f"{value:.0e}" for value in case.gaps(fit)), fit.converged))
+        rows.append(
+            (
+                case.name,
+                f"{fit.nll:.6f}",
+                *(f"{value:.0e}".replace("nan", "not stored") for value in case.gaps(fit)),
+                fit.converged,
+            )
+        )
     fit, moving = base_fit(), ["ssb", "fbar", "catch"]
     residuals, stochastic = residual_gaps(fit), forecasts(fit, 20_000)
     further = refit_gaps(fit) | {

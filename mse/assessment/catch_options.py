@@ -10,7 +10,7 @@ from hcr import Advice, Plan
 from mse.assessment.assumptions import Assumptions
 from mse.assessment.fit import AgeFit
 from mse.assessment.forecast import OutOfReach, Year, first_year, summarised, year_row
-from operating_models.arrays import Floats
+from mse.assessment.median_outlook import MedianOutlook, status_quo_factor
 from operating_models.errors import require
 
 
@@ -49,17 +49,14 @@ def catch_options(
     points: dict[str, float],
     plan: Plan | None = None,
     tac: float | None = None,
-    draws: int = 0,
     seed: int = 1,
 ) -> Forecast:
     """`tac` is that of the intermediate year, which follows the last catches. `points` has f_msy, b_lim and the like."""
-    year, b_lim, lead_up = first_year(fit, assumptions, draws, seed), points.get("b_lim"), []
-    # With draws, status quo keeps each draw's own F, as SAM's forecast does.
-    status_quo = float(assumptions.status_quo(fit.stock, fit.f) / fit.quantities(fit.n, fit.f)["fbar"][-1])
+    year, b_lim, lead_up = first_year(fit, assumptions, seed), points.get("b_lim"), []
     if year.stock.year == fit.stock.last_year:
-        lead_up.append(year_row(year, year.usual_f, b_lim))
-        year = year.next(year.usual_f)
-    f_now = f_status_quo = year.f_for("scale", status_quo)
+        lead_up.append(year_row(year, year.scaled(1.0), b_lim))
+        year = year.next(year.scaled(1.0))
+    f_now = f_status_quo = year.scaled(status_quo_factor(fit.stock, fit.f[None], assumptions))
     if tac is not None and assumptions.intermediate == "tac":
         f_now, cap = year.f_for("catch", tac), assumptions.max_intermediate_f
         require(
@@ -72,7 +69,7 @@ def catch_options(
 
     wanted = [("F = 0", "f", 0.0), ("F status quo", "f", float(np.median(f_status_quo)))]
     if plan is not None:
-        wanted.append(("Rule", "catch", _rule_tac(plan, _MedianOutlook(year, f_now, ahead, np.array([last_tac])))))
+        wanted.append(("Rule", "catch", _rule_tac(plan, MedianOutlook(year, f_now, np.array([last_tac])))))
     wanted += [(POINTS[key], "f", points[key]) for key in ("f_msy", "f_pa", "f_lim") if key in points]
     if "f_msy" in points:
         wanted += [(f"{times:g} x Fmsy", "f", times * points["f_msy"]) for times in options.f_msy_multiples]
@@ -94,46 +91,12 @@ def _row(year: Year, option: str, kind: str, value: float, last_tac: float, b_li
     row |= summarised({name: outcome[name] for name in ("catch", "landings", "discards", "fbar", "ssb", "ssb_next")})
     row["ssb_change"] = row["ssb_next"] / row["ssb"] - 1.0
     row["tac_change"] = row["catch"] / last_tac - 1.0 if last_tac else np.nan
-    if b_lim and len(outcome["ssb"]) > 1:
+    if b_lim and outcome["ssb"].size > 1:
         row["p_below_b_lim"] = float(np.mean(outcome["ssb_next"] < b_lim))
     return row | {"note": ""}
 
 
-def _rule_tac(plan: Plan, outlook: "_MedianOutlook") -> float:
+def _rule_tac(plan: Plan, outlook: MedianOutlook) -> float:
     manager = plan.begin(Advice(tac=outlook.tac, f=outlook.f_now))
     require(manager.decide(outlook, np.ones(1, bool))[0], "The harvest rule gave no valid answer. Check its code.")
     return float(manager.advice.tac[0])
-
-
-class _MedianOutlook:
-    """The `hcr.Outlook` of one replicate: the medians of the draws. Without draws it is the loop's own."""
-
-    def __init__(self, now: Year, f_now: Floats, ahead: Year, tac: Floats) -> None:
-        self._now, self._ahead, self.tac, self.year = now, ahead, tac, now.stock.year
-        self.f_now, self.ssb_now = _median(f_now), _median(now.stock.ssb(f_now))
-        self.ssb = self.ssb_at(self.f_now)
-
-    def _at(self, name: str, f: Floats) -> Floats:
-        return _median(self._ahead.outcome(self._ahead.f_for("f", np.asarray(f).item()), only=name)[name])
-
-    def ssb_at(self, f: Floats) -> Floats:
-        return self._at("ssb", f)
-
-    def ssb_after(self, f: Floats) -> Floats:
-        return self._at("ssb_next", f)
-
-    def catch_at(self, f: Floats) -> Floats:
-        return self._at("catch", f)
-
-    def f_for_catch(self, catch: Floats) -> Floats:
-        try:
-            return _median(self._ahead.f_for("catch", np.asarray(catch).item()))
-        except OutOfReach as error:
-            return _median(error.nearest)
-
-    def biomass(self, first_age: int, *, now: bool = False) -> Floats:
-        return _median((self._now if now else self._ahead).stock.biomass(first_age))
-
-
-def _median(values: Floats) -> Floats:
-    return np.median(values, keepdims=True)

@@ -44,11 +44,18 @@ def intermediate_year(
     now: Projection, status_quo: Floats, assumptions: Assumptions, advice: Advice, *, f_last: Floats | None = None
 ) -> AgeOutlook:
     """The outlook once the current year has been fished under its advice, or at status-quo F."""
+    f = intermediate_f(now.f_for_catch, assumptions, advice)
+    return AgeOutlook(now, np.asarray(status_quo if f is None else f), advice.tac, f_last)
+
+
+def intermediate_f(
+    f_for_catch: Callable[[Floats, float], Floats], assumptions: Assumptions, advice: Advice
+) -> Floats | None:
+    """The current year's F under its advice, or None for status quo."""
     if assumptions.intermediate == "status_quo":
-        f = status_quo
-    elif advice.by_effort and advice.f is not None:
-        f = advice.f
-    else:
-        catch = advice.tac if advice.allowed_catch is None else advice.allowed_catch
-        f = now.f_for_catch(catch, assumptions.max_intermediate_f)
-    return AgeOutlook(now, np.asarray(f), advice.tac, f_last)
+        return None
+    if advice.by_effort and advice.f is not None:
+        return advice.f
+    return f_for_catch(
+        advice.tac if advice.allowed_catch is None else advice.allowed_catch, assumptions.max_intermediate_f
+    )

@@ -1,73 +1,90 @@
-"""A short-term forecast from one fit, year by year, deterministic or with draws."""
+"""A short-term forecast, year by year, deterministic or with draws. Arrays are by replicate and draw."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from mse.assessment.assumptions import Assumptions
-from mse.assessment.fit import AgeFit, Draws
-from mse.assessment.projection import HIGHEST_F, Projection
+from mse.assessment.fit import AgeFit
+from mse.assessment.fitted import frame
+from mse.assessment.forecast_noise import Noise
+from mse.assessment.projection import HIGHEST_F, Assumed, Projection
 from operating_models import population
-from operating_models.arrays import Floats
+from operating_models.arrays import Flags, Floats
+from operating_models.data import Stock
 from operating_models.errors import InputError, require
 from operating_models.fishery import selectivity_of
-from operating_models.streams import Streams
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 TARGETS = ("scale", "f", "catch", "landings", "catch_exact", "ssb_next")
 
 
 class OutOfReach(InputError):
-    """No F meets a target. `nearest` is the F that comes closest."""
+    """No F meets a target."""
 
-    def __init__(self, message: str, nearest: Floats) -> None:
-        super().__init__(message)
-        self.nearest = nearest
+
+def median(by_draw: Floats) -> Floats:
+    return np.median(by_draw, axis=-1)
 
 
 @dataclass(frozen=True)
 class Year:
-    """One year of a forecast, by draw, before its F is chosen. A deterministic forecast has one draw."""
+    """One year of a forecast, before its F is chosen. A deterministic forecast has one draw."""
 
     stock: Projection
     usual_f: Floats  # each draw's last Fbar that was not zero, moved on by the noise on F
-    closed: bool  # last year's F was zero
+    closed: Flags  # last year's F was zero
     disturb: Callable[[Projection, Floats], tuple[Projection, Floats]]
 
     def next(self, f: Floats) -> Year:
-        usual = f if f.any() else self.usual_f
-        return Year(*self.disturb(self.stock.next(f), usual), not f.any(), self.disturb)
+        closed = ~f.any(axis=-1, keepdims=True)
+        return Year(*self.disturb(self.stock.next(f), np.where(closed, self.usual_f, f)), closed, self.disturb)
+
+    def scaled(self, factor: Floats | float) -> Floats:
+        """Each draw's Fbar of last year, times a factor."""
+        return self.usual_f * ~self.closed * np.asarray(factor)[..., None]
+
+    def at_f(self, f: Floats | float) -> Floats:
+        """Each draw's Fbar, when one factor scales them all to a median of `f`."""
+        return self.usual_f * (f / median(self.usual_f))[:, None]
+
+    def f_for_catch(self, tonnes: Floats, cap: float = HIGHEST_F) -> Floats:
+        """The median Fbar at which half the draws catch more than `tonnes`, at most `cap`."""
+        return np.minimum(median(self.stock.f_for_catch(tonnes[:, None], 10.0 * HIGHEST_F) / self.at_f(1.0)), cap)
 
     def f_for(self, kind: str, value: float) -> Floats:
-        """Each draw's Fbar under a target. One factor scales all draws, so that their median meets it."""
+        """Each draw's Fbar under a target for their median, for one replicate."""
         if kind == "scale":
-            return self.usual_f * value * (not self.closed)
-        shape = self.usual_f / np.median(self.usual_f)
+            return self.scaled(value)
         if kind == "f" or (value == 0.0 and kind != "ssb_next"):
-            return shape * value
-        if kind == "catch_exact":
-            return self.stock.f_for_catch(np.full(len(shape), value))
+            return self.at_f(value)
         from scipy.optimize import brentq
 
+        series = kind.removesuffix("_exact")
+
         def reached(f: float) -> float:
-            return float(np.median(self.outcome(shape * f, only=kind)[kind]))
+            return float(np.median(self.outcome(self.at_f(f), only=series)[series]))
 
         ends = {f: reached(f) for f in (0.0, HIGHEST_F)}
         if not min(ends.values()) <= value <= max(ends.values()):
             f = min(ends, key=lambda f: abs(ends[f] - value))
-            what = f"SSB in {self.stock.year + 1}" if kind == "ssb_next" else f"{kind} in {self.stock.year}"
-            raise OutOfReach(f"No F gives {value:,.0f} t of {what}: F = {f:g} gives {ends[f]:,.0f} t.", shape * f)
-        return shape * brentq(lambda f: reached(f) - value, 0.0, HIGHEST_F, xtol=1e-12)
+            what = f"SSB in {self.stock.year + 1}" if kind == "ssb_next" else f"{series} in {self.stock.year}"
+            raise OutOfReach(f"No F gives {value:,.0f} t of {what}: F = {f:g} gives {ends[f]:,.0f} t.")
+        if kind == "catch_exact":
+            return self.stock.f_for_catch(np.array(value))
+        return self.at_f(brentq(lambda f: reached(f) - value, 0.0, HIGHEST_F, xtol=1e-12))
 
     def outcome(self, f: Floats, only: str | None = None) -> dict[str, Floats]:
         """By draw. Next year's SSB assumes the same F for any fishing before spawning."""
         stock = self.stock
         series: dict[str, Callable[[], Floats]] = {
-            "recruits": lambda: stock.n[:, 0],
+            "recruits": lambda: stock.n[..., 0],
             "ssb": lambda: stock.ssb(f),
             "fbar": lambda: f,
             "catch": lambda: stock.catch(f),
@@ -78,35 +95,49 @@ class Year:
         return {name: compute() for name, compute in series.items() if only in (None, name)}
 
 
-def first_year(fit: AgeFit, assumptions: Assumptions, draws: int = 0, seed: int = 1) -> Year:
-    """The assessment's last year. With `draws` it has the fit's uncertainty, and later years have process noise."""
-    require(0 <= draws <= 100_000, f"draws must be from 0 (deterministic) to 100000, got {draws}.")
-    stock = fit.stock
-    point = assumptions.last_year(stock, fit.n, fit.f, plus_group=fit.plus_group, like_sam=fit.like_sam)
-    streams = Streams(seed, range(1, draws + 1))
-    start = fit.last_year_draws(streams) if draws else Draws(n=fit.n[-1:], f=fit.f[-1:], survival_sd=np.zeros(0))
-    own_pattern = assumptions.selectivity_years == 1
-    pool = fit.n[assumptions.rows("recruitment_years", stock, len(fit.n)), 0]
-    noise: dict[int, tuple[Floats, Floats, Floats]] = {}
+def start(stock: Stock, n: Floats, f: Floats, last: Projection, assumptions: Assumptions, noise: Noise | None) -> Year:
+    """An assessment's last year, from the projection that stands in it. `n` and `f` start with the replicate."""
+    columns, own_pattern = stock.fbar_columns, assumptions.selectivity_years == 1
+    pool = n[:, assumptions.rows("recruitment_years", stock, n.shape[1]), 0]
 
-    def disturb(entered: Projection, f: Floats) -> tuple[Projection, Floats]:
-        if not draws:
-            return entered, f
-        if (year := entered.year) not in noise:
-            steps = np.zeros(1)
-            if own_pattern and start.f_step_root is not None:
-                steps = population.total(start.f_step_root * streams.normal(f"F {year}", 1, start.f_step_root.shape[1]))
-            survival = start.survival_sd * streams.normal(f"survival {year}", len(stock.ages))
-            noise[year] = np.exp(survival), pool[streams.choice(f"recruits {year}", len(pool))], np.exp(steps)
-        survival, recruits, steps = noise[year]
-        n, f_at_age = entered.n * survival, entered.f_at_age(f) * steps
-        n[:, 0] = recruits
-        moved = replace(entered, n=n, selectivity=selectivity_of(f_at_age, stock.fbar_columns))
-        return moved, population.mean_f(f_at_age, stock.fbar_columns)
+    def by_draw(values: Floats) -> Floats:
+        return values[..., None, :]
 
-    assume = (lambda year: replace(point.assume(year), selectivity=None)) if own_pattern else point.assume
-    drawn = replace(point, n=start.n, selectivity=selectivity_of(start.f, stock.fbar_columns), assume=assume)
-    return Year(drawn, population.mean_f(start.f, stock.fbar_columns), False, disturb)
+    def assume(year: int) -> Assumed:
+        entered = last.assume(year)
+        return Assumed(
+            biology=entered.biology.map(by_draw),
+            selectivity=None if own_pattern or entered.selectivity is None else by_draw(entered.selectivity),
+            recruits=entered.recruits[:, None],
+            survival_m=None if entered.survival_m is None else by_draw(entered.survival_m),
+        )
+
+    def shifted(year: Projection, numbers: Floats, f_at_age: Floats) -> tuple[Projection, Floats]:
+        return replace(year, n=numbers, selectivity=selectivity_of(f_at_age, columns)), population.mean_f(
+            f_at_age, columns
+        )
+
+    def disturb(entered: Projection, fbar: Floats) -> tuple[Projection, Floats]:
+        if noise is None:
+            return entered, fbar
+        step = noise.step(entered.year - last.year)
+        numbers = entered.n * step.survival
+        numbers[..., 0] = np.take_along_axis(pool, (step.recruits * pool.shape[1]).astype(np.int64), axis=1)
+        return shifted(entered, numbers, entered.f_at_age(fbar) * (step.f if own_pattern else 1.0))
+
+    fbar, (n_factor, f_factor) = population.mean_f(f[:, -1], columns), noise.start() if noise else (1.0, 1.0)
+    fishing = by_draw(last.f_at_age(np.where(fbar > 0.0, fbar, 1.0))) * f_factor
+    drawn = replace(last, biology=last.biology.map(by_draw), assume=assume)
+    return Year(*shifted(drawn, by_draw(last.n) * n_factor, fishing), fbar[:, None] == 0.0, disturb)
+
+
+def first_year(fit: AgeFit, assumptions: Assumptions, seed: int = 1) -> Year:
+    """The last year of one fit. With draws it has the fit's uncertainty, and later years have process noise."""
+    n, f = fit.n[None], fit.f[None]
+    last = assumptions.last_year(fit.stock, n, f, plus_group=fit.plus_group, like_sam=fit.like_sam)
+    return start(
+        fit.stock, n, f, last, assumptions, Noise.of(fit, assumptions.draws, seed) if assumptions.draws else None
+    )
 
 
 def summarised(outcome: Mapping[str, Floats]) -> dict[str, Any]:
@@ -114,7 +145,7 @@ def summarised(outcome: Mapping[str, Floats]) -> dict[str, Any]:
     row = {}
     for name, values in outcome.items():
         row[name] = float(np.median(values))
-        if len(values) > 1:
+        if values.size > 1:
             row[f"{name}_low"], row[f"{name}_high"] = np.quantile(values, [0.025, 0.975]).tolist()
     return row
 
@@ -122,7 +153,7 @@ def summarised(outcome: Mapping[str, Floats]) -> dict[str, Any]:
 def year_row(year: Year, f: Floats, b_lim: float | None) -> dict[str, Any]:
     outcome = year.outcome(f)
     del outcome["ssb_next"]
-    risk = {"p_below_b_lim": float(np.mean(outcome["ssb"] < b_lim))} if b_lim and len(f) > 1 else {}
+    risk = {"p_below_b_lim": float(np.mean(outcome["ssb"] < b_lim))} if b_lim and f.size > 1 else {}
     return {"year": year.stock.year, **summarised(outcome), **risk}
 
 
@@ -142,4 +173,4 @@ def project(year: Year, targets: Sequence[Mapping[str, float]], b_lim: float | N
         f = year.f_for(*next(iter(target.items())))
         rows.append(year_row(year, f, b_lim))
         year = year.next(f)
-    return pd.DataFrame(rows)
+    return frame(rows)

@@ -8,13 +8,17 @@ from typing import Protocol
 
 import numpy as np
 
+from hcr import Advice, Outlook
 from mse.assessment.assumptions import Assumptions
 from mse.assessment.estimator import Assessor, Estimate, intermediate_year
 from mse.assessment.fit import AgeFit
+from mse.assessment.forecast import start
+from mse.assessment.forecast_noise import Noise
+from mse.assessment.median_outlook import median_outlook
 from mse.assessment.projection import Projection
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
-from operating_models.errors import InputError
+from operating_models.errors import InputError, require
 from operating_models.observation import Observer
 from operating_models.population import mean_f
 from operating_models.streams import Streams
@@ -70,23 +74,34 @@ class AgeAssessor:
     assumptions: Assumptions
     plus_group: bool
     like_sam: bool
+    noise: Noise | None = None  # for a stochastic forecast
 
     @classmethod
     def of(cls, fit: AgeFit, assumptions: Assumptions) -> "AgeAssessor":
-        return cls(fit.refitter(), assumptions, fit.plus_group, fit.like_sam)
+        require(assumptions.draws <= 2000, "forecast.draws may be at most 2000 in the loop; 100 is usually enough.")
+        noise = Noise.for_loop(fit) if assumptions.draws else None
+        return cls(fit.refitter(), assumptions, fit.plus_group, fit.like_sam, noise)
 
     def watch(self, world: World) -> Callable[[], Stock]:
         return Observer(world).observe
 
     def begin(self, streams: Streams, years: int) -> Callable[[Stock], Estimate]:
         refit = self.refitter.begin(len(streams))
-        return lambda observed: self.estimate(observed, refit(observed))
+        if (pool := self.noise) is None:
+            return lambda observed: self.estimate(observed, refit(observed))
+        windows = (pool.window(start, self.assumptions.draws) for start in streams.uniform("forecast", years).T)
+        return lambda observed: self.estimate(observed, refit(observed), next(windows))
 
-    def estimate(self, observed: Stock, fit: Refit) -> Estimate:
+    def estimate(self, observed: Stock, fit: Refit, noise: Noise | None = None) -> Estimate:
         last = self.assumptions.last_year(observed, fit.n, fit.f, plus_group=self.plus_group, like_sam=self.like_sam)
         now = into_assessment_year(last, observed, fit.f)
         ok = fit.ok & np.isfinite(now.n).all(axis=-1) & np.isfinite(now.selectivity).all(axis=-1)
         status_quo = self.assumptions.status_quo(observed, fit.f)
         f_last = mean_f(fit.f[..., len(observed.years) - 1, :], observed.fbar_columns)
-        forecast = partial(intermediate_year, now, status_quo, self.assumptions, f_last=f_last)
+        forecast: Callable[[Advice], Outlook] = partial(
+            intermediate_year, now, status_quo, self.assumptions, f_last=f_last
+        )
+        if noise is not None:
+            year = start(observed, fit.n, fit.f, last, self.assumptions, noise)
+            forecast = partial(median_outlook, year, observed, fit.f, self.assumptions, f_last)
         return Estimate(ok=ok, retried=fit.retried, forecast=forecast)

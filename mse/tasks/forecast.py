@@ -17,7 +17,6 @@ from operating_models.errors import require
 class Forecast(Options):
     """Fit the estimator, and forecast the catch options."""
 
-    draws: int = 0  # 0 is deterministic; with draws come intervals and the chance of SSB under Blim
     targets: tuple[dict[str, float], ...] = ()  # one a year from the assessment's last, as [{scale:1},{f:0.3}]
     uses: ClassVar = ("seed", "stock", "estimator", "forecast")
     optional: ClassVar = ("hcr",)
@@ -25,7 +24,6 @@ class Forecast(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_targets(self.targets)
-        require(0 <= self.draws <= 100_000, f"draws must be from 0 (deterministic) to 100000, got {self.draws}.")
 
     def run(self, config: Config) -> int:
         model, settings, seed = config.estimator, config.stock, config.run.seed
@@ -40,14 +38,10 @@ class Forecast(Options):
         fit = converged(model.fit(stock))
         points = {key: getattr(settings, key) for key in POINTS if getattr(settings, key) is not None}
         plan = config.hcr if "hcr" in config.uses else None
-        found = catch_options(
-            fit, config.forecast, self, points=points, plan=plan, tac=settings.tac, draws=self.draws, seed=seed
-        )
+        found = catch_options(fit, config.forecast, self, points=points, plan=plan, tac=settings.tac, seed=seed)
         tables = {"catch_options": found.options, "lead_up": found.lead_up, "summary": fit.summary()}
         if self.targets:
-            tables["forecast"] = project(
-                first_year(fit, config.forecast, self.draws, seed), self.targets, settings.b_lim
-            )
+            tables["forecast"] = project(first_year(fit, config.forecast, seed), self.targets, settings.b_lim)
         output.write(tables)
         under_tac = settings.tac is not None and config.forecast.intermediate == "tac"
         basis = "its TAC" if under_tac else "status-quo F"
@@ -60,7 +54,7 @@ class Forecast(Options):
             print(note)
         if plan is None:
             print("For a row with the harvest rule, set hcr.f_target and hcr.b_trigger.")
-        if not self.draws:
-            print("For intervals and the chance of SSB under Blim, add task.draws=1000.")
+        if not config.forecast.draws:
+            print("For intervals and the chance of SSB under Blim, add forecast.draws=1000.")
         console.show_report(report)
         return 0

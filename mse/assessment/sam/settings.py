@@ -40,6 +40,8 @@ class Sam(AgeModel):
         for key, given, name in (("config", self.config, "model.cfg"), ("weights", self.weights, "weights.csv")):
             if given is None and stock.folder and (stock.folder / name).exists():
                 found[key] = stock.folder / name
+            elif given is None and name in stock.files:  # a preset's own
+                found[key] = stock.files[name]
             elif given is not None and str(given) != "defaults":
                 found[key] = Path(given).expanduser()
         return found

@@ -12,7 +12,7 @@ from mse.report.style import BLUE, ORANGE, RED, SERIES, legend, panels
 
 def page(stored: Stored) -> Page:
     run, options, lead_up = stored.run, stored.table("catch_options"), stored.table("lead_up")
-    year, draws, (first, last) = int(options.year.iloc[0]), run["config"]["task"]["draws"], run["fbar"]
+    year, draws, (first, last) = int(options.year.iloc[0]), run["config"]["forecast"]["draws"], run["fbar"]
     caption = f"Mean F is the plain mean over ages {first}-{last}. SSB change is from {year} to {year + 1}."
     if draws:
         caption += f" Values are medians, and the chance of SSB under Blim is for {year + 1}."

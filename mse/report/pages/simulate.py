@@ -99,4 +99,6 @@ def _assumptions(run: dict[str, Any]) -> list[Block]:
     ]
     if run["surveys_not_continued"]:
         blocks.append(f"Surveys that are not continued: {', '.join(run['surveys_not_continued'])}.")
+    if run["surveys_lost"]:
+        blocks.append(f"Surveys that are lost during the simulation: {', '.join(run['surveys_lost'])}.")
     return blocks
