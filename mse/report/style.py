@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import io
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,20 @@ SERIES = {
 """The axis label of each series, and the factor from its stored unit."""
 
 
+class _Figure(Figure):
+    """Shows itself in a notebook, with or without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=100)
+        return buffer.getvalue()
+
+
 def panels(count: int, columns: int = 2, height: float = 2.9, **options: Any) -> tuple[Figure, list[Axes]]:
     """A figure with so many axes. It belongs to no window, so it needs no display and no closing."""
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(9.0, height * rows + 0.3), layout="constrained")
+    figure = _Figure(figsize=(9.0, height * rows + 0.3), layout="constrained")
     axes = list(np.ravel(figure.subplots(rows, columns, squeeze=False, **options)))
     for spare in axes[count:]:
         spare.remove()

@@ -1,0 +1,144 @@
+"""The public Python interface. Everything that is not named in `__all__` here may change."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hcr import Plan
+from hcr.asking import Rule
+from mse.assessment import forecast as yearly
+from mse.assessment.adapt import Adapt
+from mse.assessment.assumptions import Assumptions
+from mse.assessment.catch_options import POINTS, Options, catch_options
+from mse.assessment.diagnostics import Refits, leave_one_out, mohn_rho, retrospective
+from mse.assessment.estimator import Assessor, Estimator
+from mse.assessment.fit import AgeFit, Fit
+from mse.assessment.refit import AgeAssessor, converged
+from mse.assessment.sam import Sam
+from mse.assessment.scaa import Scaa
+from mse.assessment.shortcut import Perfect, Shortcut
+from mse.assessment.tsa import Tsa
+from mse.assessment.xsa import Xsa
+from mse.execution import chunks
+from mse.execution.backend import Backend
+from mse.refpoints import RefPointSettings, reference_points
+from mse.report import assessment_plots, simulation_plots
+from mse.simulation.conditioning import Conditioner
+from mse.simulation.results import Results, collect
+from mse.simulation.statistics import Statistics
+from mse.tasks.build import build, keys_of, refuse_unknown
+from mse.tasks.config import Config, Run
+from mse.tasks.help import options
+from mse.tasks.output import plain
+from mse.tasks.stock import StockSettings
+from operating_models.data import Biology, Stock, Survey
+from operating_models.data.folder import read_stock
+from operating_models.errors import InputError, require
+from operating_models.settings import OperatingModel
+
+__all__ = [
+    "Adapt", "Assumptions", "Backend", "Biology", "InputError", "OperatingModel", "Perfect", "RefPointSettings", "Results",
+    "Sam", "Scaa", "Shortcut", "Statistics", "Stock", "Survey", "Tsa", "Xsa", "fit", "forecast", "leave_one_out",
+    "mohn_rho", "plot", "plot_residuals", "project", "read", "reference_points", "retrospective", "simulate",
+]  # fmt: skip
+
+
+def read(source: str | Path, *, fbar: tuple[int, int] | None = None, plus_group: int | None = None) -> Stock:
+    """The data in a folder, index file or workbook; or those of a preset, such as "nea_haddock"."""
+    if source in options("stock") and not Path(source).exists():
+        changes = {"stock.fbar": fbar and list(fbar), "stock.plus_group": plus_group}
+        return Config({"stock": str(source)} | {key: str(value) for key, value in changes.items() if value}).stock.read()
+    return read_stock(source, fbar=fbar, plus_group=plus_group)
+
+
+def fit(stock: Stock, model: Any = None) -> Any:
+    """Fit an assessment model, by default `Sam()`. A fit that fails a check warns, and has `converged` false."""
+    result = (model or Sam()).fit(stock)
+    for check in result.checks():
+        if check.status != "ok":
+            warnings.warn(f"{result.model}, {check.name} {check.status}: {check.finding} {check.advice}", stacklevel=2)
+    return result
+
+
+def forecast(fit: AgeFit, *, rule: Rule | Plan | None = None, seed: int = 1, **settings: Any) -> pd.DataFrame:
+    """The catch options for the TAC year.
+
+    `settings` are `tac` and the reference points of `stock`, the rows of `task=forecast`, and the keys of `forecast`.
+    """
+    parts = {StockSettings: ["tac", *POINTS], Options: keys_of(Options), Assumptions: keys_of(Assumptions)}
+    stock, rows, assumptions = _shared_out(settings, parts, "forecast()")
+    points = {key: getattr(stock, key) for key in POINTS if getattr(stock, key) is not None}
+    plan = None if rule is None else _plan(rule)
+    return catch_options(converged(fit), assumptions, rows, points=points, plan=plan, tac=stock.tac, seed=seed).options
+
+
+def project(
+    fit: AgeFit, targets: Sequence[Mapping[str, float]], *, b_lim: float | None = None, seed: int = 1, **settings: Any
+) -> pd.DataFrame:
+    """A forecast with one target a year, from the assessment's last. `settings` are the keys of `forecast`."""
+    (assumptions,) = _shared_out(settings, {Assumptions: keys_of(Assumptions)}, "project()")
+    return yearly.project(yearly.first_year(converged(fit), assumptions, seed), targets, b_lim)
+
+
+def simulate(
+    fit: AgeFit,
+    rule: Rule | Plan,
+    *,
+    b_lim: float,
+    estimator: Estimator | None = None,
+    om: OperatingModel | None = None,
+    forecast: Assumptions | None = None,
+    statistics: Statistics | None = None,
+    backend: Backend | None = None,
+    tac: float | None = None,
+    iterations: int = 1000,
+    years: int = 20,
+    seed: int = 1,
+) -> Results:
+    """The closed loop, with `fit` as the truth. Unless there is another `estimator`, its model is refitted every year."""
+    om, statistics = om or OperatingModel(), statistics or Statistics()
+    require(om.assessment is om.assessment_settings is None, "Here the fit plays the truth: leave om.assessment unset.")
+    Run(iterations=iterations, years=years, seed=seed), StockSettings(b_lim=b_lim, tac=tac), statistics.periods(years)
+    simulation = Conditioner(fit.stock).simulation(
+        converged(fit), om=om, estimator=estimator or _Refitted(fit), assumptions=forecast or Assumptions(),
+        plan=_plan(rule), years=years, seed=seed, first_tac=tac,
+    )  # fmt: skip
+    records = chunks.run(simulation, iterations, backend or Backend()).records
+    name = getattr(simulation.plan.rule, "__name__", type(simulation.plan.rule).__name__)
+    return collect(simulation, records, strategy=name, b_lim=b_lim, settings=statistics)
+
+
+def plot(result: Fit | Results, refits: Refits | None = None) -> Figure:
+    """A fit's SSB, F, catch and recruits, perhaps under its peels or leave-one-out runs; or a simulation's fans."""
+    if isinstance(result, Results):
+        return simulation_plots.fans(result.trajectories, result.history, result.facts["b_lim"])[0]
+    if refits is None:
+        return assessment_plots.stock_summary(result.summary(), {})
+    return assessment_plots.refits(result.summary(), refits.series, "Without {}")
+
+
+def plot_residuals(fit: AgeFit) -> Figure:
+    """Bubbles by fleet, year and age. SAM's are one step ahead."""
+    return assessment_plots.bubbles(fit.residuals())
+
+
+@dataclass(frozen=True)
+class _Refitted:
+    fit: AgeFit
+
+    def prepare(self, stock: Stock, assumptions: Assumptions) -> Assessor:
+        return AgeAssessor.of(self.fit, assumptions)
+
+
+def _plan(rule: Rule | Plan) -> Plan:
+    return rule if isinstance(rule, Plan) else Plan(rule)
+
+
+def _shared_out(settings: dict[str, Any], parts: Mapping[type, list[str]], owner: str) -> list[Any]:
+    refuse_unknown(settings, [key for keys in parts.values() for key in keys], "", owner)
+    return [build(kind, {key: plain(settings[key]) for key in keys if key in settings}, "", owner) for kind, keys in parts.items()]
