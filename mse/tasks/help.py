@@ -27,7 +27,7 @@ def options(group: str) -> list[str]:
     return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
 
 
-def _describe(group: str, option: str) -> str:
+def summary_of(group: str, option: str) -> str:
     lines = (CONF / group / f"{option}.yaml").read_text(encoding="utf-8").splitlines()
     return next((line[2:] for line in lines if line.startswith("# ") and "@package" not in line), "")
 
@@ -35,7 +35,7 @@ def _describe(group: str, option: str) -> str:
 def help_text() -> str:
     parts = [_HEAD]
     for group, title in _GROUPS.items():
-        lines = [f"  {option:<25} {_describe(group, option)}" for option in options(group)]
+        lines = [f"  {option:<25} {summary_of(group, option)}" for option in options(group)]
         if lines:
             parts.append("\n".join([f"{title} ({'+' * (group == 'experiment')}{group}=):", *lines]))
     return "\n\n".join([*parts, _EXAMPLES])

@@ -1,0 +1,91 @@
+"""Writes docs/configuration.md from the settings classes and conf/: `python docs/configuration.py`."""
+
+import dataclasses
+import inspect
+import json
+import re
+import typing
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from hcr import Plan
+from mse.tasks.build import describe, keys_of, locate
+from mse.tasks.compose import option_file
+from mse.tasks.config import SECTIONS, Config, Run
+from mse.tasks.help import options, summary_of
+
+HEAD = """# Configuration
+
+Settings are `key=value` on the command line. A value comes from the first of: the command line, the experiment,
+the chosen option's file in conf/, the stock's preset, and the default below. A mistyped key or an impossible value
+is refused before any work starts, and a setting that the task does not read is named in a warning. run.json
+records every value that was used. Quote lists for the shell: `'stock.fbar=[4,7]'`.
+
+A key that ends in `_years` mostly takes a number of last years, or the first and last as `[2010,2014]`.
+
+| Environment variable | Effect |
+|---|---|
+| `FISHMSE_CACHE` | the folder for compiled kernels, in place of the user's cache folder |
+| `FISHMSE_LANES` | replicates per SIMD register, in place of what the CPU suggests |
+| `FISHMSE_DATA_URL` | where the [presets' data](stocks.md) are downloaded from; `off` forbids downloads |
+| `HYDRA_FULL_ERROR=1` | a traceback with each error |
+
+`python docs/configuration.py` writes this page."""
+
+
+def _meaning(kind: type, key: str) -> str:
+    """The comment that ends the field's line."""
+    owner = next(base for base in kind.__mro__ if key in vars(base).get("__annotations__", {}))
+    found = re.search(rf"^    {key}: (?:[^#\n]|\n {{8}}|\n    \))*# (.*)$", inspect.getsource(owner), re.MULTILINE)
+    return found[1].replace("None", "null") if found else ""
+
+
+def _table(kinds: Iterable[type], prefix: str, values: dict[str, Any] | None = None) -> str:
+    rows = []
+    for kind in kinds:
+        hints, fields = typing.get_type_hints(kind), {field.name: field for field in dataclasses.fields(kind)}
+        for key in keys_of(kind):
+            field = fields[key]
+            default = field.default_factory() if callable(field.default_factory) else field.default
+            default = (values or {}).get(key, default)
+            shown = "none" if default is dataclasses.MISSING else f"`{json.dumps(default, default=str)}`".replace('"', "")
+            choices = f" ({describe(hints[key])})" if "Literal" in str(hints[key]) else ""
+            rows.append(f"| `{prefix}{key}` | {shown} | {(_meaning(kind, key) + choices).strip()} |")
+    return "\n".join(["| Key | Default | Meaning |", "|---|---|---|", *rows]) if rows else ""
+
+
+def _listing(group: str) -> str:
+    return "\n".join(f"- `{'+' * (group == 'experiment')}{group}={name}`: {summary_of(group, name)}" for name in options(group))
+
+
+def _options(group: str) -> list[str]:
+    parts = []
+    for name in options(group):
+        values = option_file(group, name)
+        values = values.get(group, values)
+        kind = locate(values["_target_"], group)
+        own = [kind] if dataclasses.is_dataclass(kind) else []
+        parts += [f"### `{group}={name}`", summary_of(group, name), _table(own, f"{group}.", values)]  # type: ignore[arg-type]
+        if others := {key: value for key, value in values.items() if key not in ("_target_", *(keys_of(kind) if own else ()))}:
+            parts.append("It also sets " + ", ".join(f"`{group}.{key}={json.dumps(value)}`".replace('"', "") for key, value in others.items()) + ".")
+    return parts
+
+
+def text() -> str:
+    parts = [HEAD, "## Top level", _table([Run], ""), _listing("experiment")]
+    for section in SECTIONS:
+        parts.append(f"## `{section}`")
+        if section == "hcr":
+            shared = [kind for name, kind in typing.get_type_hints(Plan).items() if name != "rule"]
+            parts += ["These keys compose with every rule.", _table(shared, "hcr.")]
+        if section in ("task", "estimator", "hcr"):
+            parts += _options(section)
+        else:
+            kind = typing.get_type_hints(getattr(Config, section).func)["return"]
+            parts += [_listing(section), _table([kind], f"{section}.")]
+    return "\n\n".join(part for part in parts if part) + "\n"
+
+
+if __name__ == "__main__":
+    Path(__file__).with_suffix(".md").write_text(text(), encoding="utf-8")
