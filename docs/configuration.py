@@ -49,14 +49,18 @@ def _table(kinds: Iterable[type], prefix: str, values: dict[str, Any] | None = N
             field = fields[key]
             default = field.default_factory() if callable(field.default_factory) else field.default
             default = (values or {}).get(key, default)
-            shown = "none" if default is dataclasses.MISSING else f"`{json.dumps(default, default=str)}`".replace('"', "")
+            shown = (
+                "none" if default is dataclasses.MISSING else f"`{json.dumps(default, default=str)}`".replace('"', "")
+            )
             choices = f" ({describe(hints[key])})" if "Literal" in str(hints[key]) else ""
             rows.append(f"| `{prefix}{key}` | {shown} | {(_meaning(kind, key) + choices).strip()} |")
     return "\n".join(["| Key | Default | Meaning |", "|---|---|---|", *rows]) if rows else ""
 
 
 def _listing(group: str) -> str:
-    return "\n".join(f"- `{'+' * (group == 'experiment')}{group}={name}`: {summary_of(group, name)}" for name in options(group))
+    return "\n".join(
+        f"- `{'+' * (group == 'experiment')}{group}={name}`: {summary_of(group, name)}" for name in options(group)
+    )
 
 
 def _options(group: str) -> list[str]:
@@ -67,8 +71,14 @@ def _options(group: str) -> list[str]:
         kind = locate(values["_target_"], group)
         own = [kind] if dataclasses.is_dataclass(kind) else []
         parts += [f"### `{group}={name}`", summary_of(group, name), _table(own, f"{group}.", values)]  # type: ignore[arg-type]
-        if others := {key: value for key, value in values.items() if key not in ("_target_", *(keys_of(kind) if own else ()))}:
-            parts.append("It also sets " + ", ".join(f"`{group}.{key}={json.dumps(value)}`".replace('"', "") for key, value in others.items()) + ".")
+        if others := {
+            key: value for key, value in values.items() if key not in ("_target_", *(keys_of(kind) if own else ()))
+        }:
+            parts.append(
+                "It also sets "
+                + ", ".join(f"`{group}.{key}={json.dumps(value)}`".replace('"', "") for key, value in others.items())
+                + "."
+            )
     return parts
 
 

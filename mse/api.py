@@ -52,7 +52,9 @@ def read(source: str | Path, *, fbar: tuple[int, int] | None = None, plus_group:
     """The data in a folder, index file or workbook; or those of a preset, such as "nea_haddock"."""
     if source in options("stock") and not Path(source).exists():
         changes = {"stock.fbar": fbar and list(fbar), "stock.plus_group": plus_group}
-        return Config({"stock": str(source)} | {key: str(value) for key, value in changes.items() if value}).stock.read()
+        return Config(
+            {"stock": str(source)} | {key: str(value) for key, value in changes.items() if value}
+        ).stock.read()
     return read_stock(source, fbar=fbar, plus_group=plus_group)
 
 
@@ -141,4 +143,7 @@ def _plan(rule: Rule | Plan) -> Plan:
 
 def _shared_out(settings: dict[str, Any], parts: Mapping[type, list[str]], owner: str) -> list[Any]:
     refuse_unknown(settings, [key for keys in parts.values() for key in keys], "", owner)
-    return [build(kind, {key: plain(settings[key]) for key in keys if key in settings}, "", owner) for kind, keys in parts.items()]
+    return [
+        build(kind, {key: plain(settings[key]) for key in keys if key in settings}, "", owner)
+        for kind, keys in parts.items()
+    ]

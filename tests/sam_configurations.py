@@ -15,7 +15,12 @@ TREATMENTS = (0, 1, 2, 3, 4, 5, 6, 10)
 
 def random_case(seed, years=None):
     rng = np.random.default_rng(seed)
-    years, ages, first_age, ahead = years or rng.integers(7, 11), rng.integers(3, 6), rng.integers(0, 3), rng.integers(2)
+    years, ages, first_age, ahead = (
+        years or rng.integers(7, 11),
+        rng.integers(3, 6),
+        rng.integers(0, 3),
+        rng.integers(2),
+    )
     shape = (years + ahead, ages)
     weight = rng.uniform(0.9, 1.1, shape) * (0.5 + np.arange(ages))
     biology = Biology(
@@ -29,10 +34,14 @@ def random_case(seed, years=None):
         discard_weight=0.7 * weight,
         landed_fraction=np.full(shape, 0.8),
     )
-    f = np.linspace(0.2, 0.5, ages) * np.exp(rng.normal(0, 0.15, (shape[0], 1)).cumsum(axis=0) / 2 + rng.normal(0, 0.1, shape))
+    f = np.linspace(0.2, 0.5, ages) * np.exp(
+        rng.normal(0, 0.15, (shape[0], 1)).cumsum(axis=0) / 2 + rng.normal(0, 0.1, shape)
+    )
     n = np.tile(1000.0 * np.exp(-0.5 * np.arange(ages)), (shape[0], 1))
     for y in range(1, shape[0]):
-        n[y] = population.survivors(n[y - 1], f[y - 1] + biology.natural_mortality[y - 1], 1000.0 * rng.lognormal(0, 0.4))
+        n[y] = population.survivors(
+            n[y - 1], f[y - 1] + biology.natural_mortality[y - 1], 1000.0 * rng.lognormal(0, 0.4)
+        )
         n[y] *= rng.lognormal(0, 0.1, ages)
     caught = population.catch_numbers(n, f, biology.natural_mortality)
 
@@ -44,7 +53,9 @@ def random_case(seed, years=None):
     total = population.landings_weight(caught, biology) if treatment == 4 else population.catch_weight(caught, biology)
     surveys = (
         Survey(name="old", first_year=2001, first_age=first_age + 1, start=0.2, end=0.4, index=seen(0.01 * n[1:, 1:])),
-        Survey(name="young", first_year=2000, first_age=first_age, start=0.6, end=0.8, index=seen(0.1 * n[:years, :-1])),
+        Survey(
+            name="young", first_year=2000, first_age=first_age, start=0.6, end=0.8, index=seen(0.1 * n[:years, :-1])
+        ),
         Survey(name="total", first_year=2000, first_age=None, start=0.5, end=0.5, index=seen(total[:years, None])),
     )
     stock = Stock(

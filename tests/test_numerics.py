@@ -56,10 +56,14 @@ def test_a_linear_model_has_the_exact_likelihood_and_covariance(length, lag, see
     rng = np.random.default_rng(seed)
     (program, precision), theta, seen = lagged_model(length, lag), rng.normal(0, 0.3, 3), rng.normal(size=length)
     t = np.arange(1, length)
-    at = laplace.evaluate(program, seen, theta, np.zeros(length), fetch=laplace.matrix_places(program, "inverse", t, t - 1))
+    at = laplace.evaluate(
+        program, seen, theta, np.zeros(length), fetch=laplace.matrix_places(program, "inverse", t, t - 1)
+    )
     noise = np.exp(2.0 * theta[1]) * np.eye(length)
     assert at.value[0] == pytest.approx(-multivariate_normal(cov=np.linalg.inv(precision(theta)) + noise).logpdf(seen))
-    np.testing.assert_allclose(at.fetched[0], np.linalg.inv(precision(theta) + np.linalg.inv(noise))[t, t - 1], atol=1e-12)
+    np.testing.assert_allclose(
+        at.fetched[0], np.linalg.inv(precision(theta) + np.linalg.inv(noise))[t, t - 1], atol=1e-12
+    )
 
 
 def test_joint_draws_have_the_right_covariance():
@@ -77,7 +81,9 @@ def curved_model():
     graph = g.Graph()
     theta, x, seen = graph.parameters(4), graph.states(np.arange(15)), graph.data(15)
     mean = theta[2] * x + 0.2 * g.log_mean_decay(g.exp(x)) + 0.1 * g.sqrt(1.0 + g.square(x)) + 0.1 / (2.0 + g.exp(x))
-    joint = g.normal(x[1:] - g.tanh(theta[3]) * x[:-1], theta[0]).sum() + g.normal(seen - mean, theta[1] + 0.1 * x).sum()
+    joint = (
+        g.normal(x[1:] - g.tanh(theta[3]) * x[:-1], theta[0]).sum() + g.normal(seen - mean, theta[1] + 0.1 * x).sum()
+    )
     joint += g.normal(g.log_sum_exp(g.stack([x[3:], x[:-3]])), 1.0).sum() + g.normal(theta - 0.3, 0.0).sum()
     return compile_graph(joint, (g.exp(x) * theta[0]).sum() * 0.01)
 
@@ -87,7 +93,9 @@ def test_the_gradient_matches_finite_differences(seed):
     rng, program = np.random.default_rng(seed), curved_model()
     seen, theta = rng.normal(0, 0.5, 15), rng.normal([-1, -0.5, 1, 0.5], 0.2)
     at = laplace.evaluate(program, seen, theta, np.zeros(15))
-    above, below = (laplace.evaluate(program, seen, theta + step * np.eye(4), at.states).value for step in (1e-5, -1e-5))
+    above, below = (
+        laplace.evaluate(program, seen, theta + step * np.eye(4), at.states).value for step in (1e-5, -1e-5)
+    )
     np.testing.assert_allclose(at.gradient[0], (above - below) / 2e-5, atol=1e-6)
 
 
@@ -97,7 +105,9 @@ def test_a_replicate_does_not_depend_on_its_neighbours():
     seen[6] = np.nan
 
     def fit(rows):
-        return laplace.minimise(program, rows, np.zeros(4), np.zeros(15), 0.1 * np.eye(4), gain=1e-3, decrement=1e-5, leap=0.01)
+        return laplace.minimise(
+            program, rows, np.zeros(4), np.zeros(15), 0.1 * np.eye(4), gain=1e-3, decrement=1e-5, leap=0.01
+        )
 
     together = fit(seen)
     assert np.isinf(together.value[6]) and np.isfinite(np.delete(together.value, 6)).all()
@@ -121,7 +131,10 @@ def test_correlated_densities(size, seed):
     rng, graph = np.random.default_rng(seed), g.Graph()
     z, root, rho = rng.normal(size=size), rng.normal(size=(size, size + 2)), rng.uniform(0.1, 0.9, size - 1)
     place, vector = np.append(0.0, np.cumsum(np.log(rho))), graph.parameters(size)
-    terms = [gaussian.correlated(vector, graph.lift(root @ root.T)).sum(), gaussian.chain(vector, graph.lift(rho)).sum()]
+    terms = [
+        gaussian.correlated(vector, graph.lift(root @ root.T)).sum(),
+        gaussian.chain(vector, graph.lift(rho)).sum(),
+    ]
     found = laplace.evaluate(compile_graph(graph.lift(0.0), report=g.stack(terms)), NONE, z, NONE).fetched[0]
     matrices = root @ root.T, np.exp(-np.abs(place[:, None] - place))
     np.testing.assert_allclose(found, [-multivariate_normal(cov=matrix).logpdf(z) for matrix in matrices])
@@ -138,7 +151,9 @@ def test_a_generic_cpu_with_bounds_checks_gives_the_same_fit(haddock_sam):
         "fit = mse.fit(mse.read('nea_haddock')); print(WIDTH, fit.nll, fit.summary().ssb_high.iloc[-1])"
     )
     settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_BOUNDSCHECK": "1"}
-    done = subprocess.run([sys.executable, "-c", script], env=os.environ | settings, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | settings, capture_output=True, text=True, check=True
+    )
     width, nll, high = map(float, done.stdout.split())
     assert width == 2
     assert (nll, high) == pytest.approx((haddock_sam.nll, haddock_sam.summary().ssb_high.iloc[-1]), rel=1e-7)

@@ -57,9 +57,13 @@ def test_the_joint_density_equals_a_plain_one(seed):
     (stock, config, weights), model, vector, states = somewhere(seed)
     program, states = model.program, states + np.random.default_rng(seed).normal(0.0, 0.1, len(states))
     # With no limit on the decrement, the nodes are those at the given states.
-    at = laplace.evaluate(program, model.data(stock), vector, states, decrement=np.inf, fetch=np.array([program.joint, program.offset]))
+    at = laplace.evaluate(
+        program, model.data(stock), vector, states, decrement=np.inf, fetch=np.array([program.joint, program.offset])
+    )
     named = {name: vector[part] for name, part in parameters.layout(config, fleets_of(stock)).items()}
-    assert at.fetched.sum() == pytest.approx(plain_sam.joint(stock, config, weights, named, *model.unpack(states)), rel=1e-10)
+    assert at.fetched.sum() == pytest.approx(
+        plain_sam.joint(stock, config, weights, named, *model.unpack(states)), rel=1e-10
+    )
 
 
 @given(st.integers(0, 10_000))
@@ -173,7 +177,10 @@ def test_a_failed_peel_is_named_and_left_out_of_rho(haddock_sam, monkeypatch):
 
     monkeypatch.setattr(SamFit, "refit", failing)
     peels, summary = diagnostics.retrospective(haddock_sam, 3), haddock_sam.summary()
-    ends = [refit(haddock_sam, haddock_sam.stock.peeled(k)).summary().ssb.iloc[-1] / summary.ssb.iloc[-1 - k] for k in (1, 3)]
+    ends = [
+        refit(haddock_sam, haddock_sam.stock.peeled(k)).summary().ssb.iloc[-1] / summary.ssb.iloc[-1 - k]
+        for k in (1, 3)
+    ]
     assert diagnostics.mohn_rho(summary, peels)["ssb"] == pytest.approx(np.mean(ends) - 1.0)
     check = diagnostics.retrospective_check(summary, peels)
     assert check.status == "warning" and "2 of 3 peels" in check.finding and "Failed peels: 2" in check.finding
