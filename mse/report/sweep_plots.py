@@ -91,8 +91,8 @@ def trade_offs(rows: pd.DataFrame) -> Figure:
     fished, few = rows[~rows.unfished], len(rows) <= 30
     for axes, name in ((by_risk, "risk3"), (by_change, "catch_variability")):
         for part, colour, marker, label in (
-            (fished[fished.safe], BLUE, "o", "Precautionary"),
-            (fished[~fished.safe], RED, "X", "Over the risk limit"),
+            (fished[fished.safe], BLUE, "o", "Within the limits"),
+            (fished[~fished.safe], RED, "X", "Over a limit"),
         ):
             if len(part):
                 x, y = 100.0 * part[name], THOUSAND * part.catch

@@ -7,7 +7,7 @@ lines that might still win go on. All rules meet the same noise, so their order 
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -89,6 +89,7 @@ class Search:
         self.limits, self.iterations, self._evaluate = dict(limits), iterations, evaluate
         self._scores: dict[int, dict[Point, Score]] = {count: {} for count in rounds(iterations)}
         self._at: dict[Line, int] = {}  # the best place found on each line
+        self._first: dict[Line, int] = {}  # the same, after the first round
 
     def run(self) -> Tuned:
         limits, fresh = dict(self.limits), dict[Point, Score]()
@@ -117,41 +118,79 @@ class Search:
         self._score([(place, *line) for line in lines for place in places], counts[0])
         for number, count in enumerate(counts):
             self._climb(lines, count, max(self.length // (2 * SCAN), 1) if number == 0 else 1)
+            self._first = self._first or dict(self._at)
             if count < self.iterations:
                 lines = self._in_doubt(lines, count)
         return self._settle(lines)
 
     def _settle(self, lines: list[Line]) -> Point:
-        """With all replicates, until the best line has beaten its neighbours too. One dropped early can return."""
-        searched: set[Line] = set()
+        """With all replicates, go on to the neighbours of each line that leads, or would lead on a finer grid.
+
+        So a line that was dropped early can return, and the steps of the grid make no false peak.
+        """
+        count, searched = self.iterations, set[Line]()
         while lines:
-            self._climb(lines, self.iterations, 1)
+            self._climb(lines, count, 1)
             searched.update(lines)
-            best = self._best(list(self._scores[self.iterations]), self.iterations)
-            lines = [line for line in self._around(best[1:]) if line not in searched]
+            best = self._best(list(self._scores[count]), count)
+            lead = self._scores[count][best]
+            rising = [
+                line
+                for line in sorted(searched)
+                if line == best[1:] or (not lead.broken(self.limits) and self._ceiling(line) > lead.catch.value)
+            ]
+            sources = {near: line for line in rising for near in self._around(line) if near not in searched}
+            for near, line in sources.items():  # the first round shows how neighbouring lines differ
+                self._at[near] = self._at[line] + self._first[near] - self._first[line]
+            lines = list(sources)
         return best
 
-    def _climb(self, lines: list[Line], count: int, first_step: int) -> None:
-        """Move along each line until neither neighbour is better. Outside the limits, each move doubles the step."""
-        steps = dict.fromkeys(lines, first_step)
-        for line in lines:
-            if known := self._on(line, count):
-                self._at[line] = self._best(known, count)[0]
-        while steps:
-            tried = {
-                line: [(min(max(self._at[line] + move, 0), self.length - 1), *line) for move in (0, -step, step)]
-                for line, step in steps.items()
-            }
-            self._score([point for points in tried.values() for point in points], count)
-            for line, points in tried.items():
-                best = self._best(points, count)
-                stuck_outside = self._scores[count][best].broken(self.limits)
-                if best[0] != self._at[line]:
-                    self._at[line], steps[line] = best[0], steps[line] * (2 if stuck_outside else 1)
-                elif steps[line] > 1:
-                    steps[line] //= 2
-                else:
-                    del steps[line]
+    def _ceiling(self, line: Line) -> float:
+        """The catch where the line crosses a limit beside its best point, by interpolation."""
+        scores = self._scores[self.iterations]
+        inside = scores[(self._at[line], *line)]
+        if inside.broken(self.limits):
+            return -math.inf
+        catches = [inside.catch.value]
+        for move in (-1, 1):
+            outside = scores.get((self._at[line] + move, *line), inside)
+            if broken := outside.broken(self.limits):
+                ends = [(inside.limited[name][0], outside.limited[name][0], self.limits[name]) for name in broken]
+                share = min((limit - low) / (high - low) for low, high, limit in ends)
+                catches.append(inside.catch.value + share * (outside.catch.value - inside.catch.value))
+        return max(catches)
+
+    def _climb(self, lines: list[Line], count: int, step: int) -> None:
+        """Walk all lines side by side, so that their rules run together."""
+        walks = [self._walk(line, count, step) for line in lines]
+        while wanted := [point for walk in walks if (point := next(walk, None))]:
+            self._score(wanted, count)
+
+    def _walk(self, line: Line, count: int, step: int) -> Iterator[Point]:
+        """Move along a line until neither neighbour is better. Yields each point whose score it needs next."""
+        scores = self._scores[count]
+
+        def point(place: int) -> Point:
+            return min(max(place, 0), self.length - 1), *line
+
+        here = self._best(self._on(line, count) or [point(self._at[line])], count)
+        if here not in scores:
+            yield here
+        while step:
+            outside = bool(scores[here].broken(self.limits))
+            better = None
+            for there in (point(here[0] + move) for move in ((-step, step) if outside else (step, -step))):
+                if there not in scores:
+                    yield there
+                if scores[there].merit(self.limits) > scores[here].merit(self.limits):
+                    better = there
+                if better or (not outside and scores[there].catch.value > scores[here].catch.value):
+                    break  # catch rises on that side, so it falls on the other
+            if better is None:
+                step //= 2
+            else:
+                here, step = better, step * (2 if scores[better].broken(self.limits) else 1)
+        self._at[line] = here[0]
 
     def _in_doubt(self, lines: list[Line], count: int) -> list[Line]:
         """The better 60% of the lines, less those on which every rule is surely unsafe or surely beaten."""
@@ -167,8 +206,8 @@ class Search:
         return [lines[0], *(line for line in others if any(may_win(scores[point]) for point in self._on(line, count)))]
 
     def _around(self, line: Line) -> list[Line]:
-        """The line, and those next to it."""
-        return [line] + [
+        """The lines next to one."""
+        return [
             (*line[:axis], line[axis] + move, *line[axis + 1 :])
             for axis, size in enumerate(self.across)
             for move in (-1, 1)
@@ -179,6 +218,8 @@ class Search:
         return [point for point in self._scores[count] if point[1:] == line]
 
     def _best(self, points: list[Point], count: int) -> Point:
+        if len(points) == 1:
+            return points[0]
         return max(points, key=lambda point: self._scores[count][point].merit(self.limits))
 
     def _score(self, points: list[Point], count: int) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 from unittest.mock import patch
 
 from hydra import compose, initialize
+from hydra._internal.callbacks import Callbacks
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException
@@ -66,7 +67,7 @@ def run_jobs(given: dict[str, str], jobs: list[Work], out: Path) -> list[str | N
         OmegaConf.set_readonly(config.hydra, False)
         config.hydra.sweep.dir = str(folder).replace("${", r"\${")
         launcher = Plugins.instance().instantiate_launcher(
-            hydra_context=HydraContext(GlobalHydra.instance().config_loader(), None),  # type: ignore[arg-type]
+            hydra_context=HydraContext(GlobalHydra.instance().config_loader(), Callbacks()),
             task_function=functools.partial(_run, jobs),
             config=config,
         )

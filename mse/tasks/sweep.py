@@ -13,7 +13,6 @@ import pandas as pd
 
 from mse.execution.atomic import CannotWrite
 from mse.execution.fingerprint import digest
-from mse.report import pages
 from mse.report.stored import Stored
 from mse.tasks import console, folder, grid
 from mse.tasks.config import Config
@@ -193,6 +192,6 @@ def _run_each(command: grid.Command, members: list[Member]) -> int:
         }
         if tables:
             output.write({"summaries": pd.concat(tables, names=["job"]).reset_index("job")})
-            page = "overlay" if (Path(pages.__file__).parent / "overlay.py").exists() else page
+            page = "overlay"
     print()
     return conclude(members, output.finish(summary(command, members, stocks) | {"page": page}))

@@ -1,0 +1,76 @@
+"""Ray on this machine: the very same numbers, quietly, and on loopback alone."""
+
+import json
+import re
+import shutil
+
+import pytest
+from isolation import FISHMSE, ISOLATED, assert_same_results, facts, needs_namespaces, slow, succeed, trajectories
+
+pytestmark = needs_namespaces
+WITH_SAM = ["years=3"]
+
+
+@pytest.mark.parametrize(("workers", "iterations"), [(1, 17), (2, 70)])
+def test_replicate_17_is_the_same_for_any_workers_and_iterations(fishmse, tmp_path, workers, iterations):
+    """Also user case 20: every replicate has parameters of its own, and keeps them on any worker."""
+    home = tmp_path / "home"
+    home.mkdir()
+    command = [*FISHMSE, *WITH_SAM, "backend=ray", f"backend.workers={workers}", f"iterations={iterations}", "out=ray"]
+    done = succeed([*ISOLATED, *command], tmp_path, HOME=str(home), **_caches())
+    fishmse(*WITH_SAM, "backend=serial", "iterations=20", "out=serial")
+    on_ray, serial = (trajectories(name).query("iteration <= 17") for name in ("ray", "serial"))
+    assert on_ray.equals(serial) and serial.query("year == 2010").ssb.nunique() == 17
+    assert (facts("ray")["backend"], facts("ray")["workers"]) == ("ray", workers)
+    assert [line.split()[0] for line in done.stderr.splitlines() if "Compiling" not in line] == ["Back", "Replicates"]
+    assert not list(home.iterdir())
+
+
+def _caches():
+    import matplotlib
+
+    from mse.numerics.jit import cache_root
+
+    return {
+        "FISHMSE_CACHE": str(cache_root()),
+        "XDG_CACHE_HOME": str(cache_root()),
+        "MPLCONFIGDIR": matplotlib.get_cachedir(),
+    }
+
+
+@pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")
+def test_a_sweep_on_three_workers_stays_on_loopback_and_equals_the_serial_one(fishmse, tmp_path):
+    rule = "def rule(ssb, f):\n    assert f < 0.3 or len(ssb) < 2, 'too high'\n    return f + 0 * ssb\n"
+    (tmp_path / "picky.py").write_text(rule)
+    sweep = ["-m", "estimator=shortcut", "years=3", "iterations=10", "hcr=custom", "hcr._target_=picky.rule"]
+    trace = ["strace", "-f", "--seccomp-bpf", "-qq", "-e", "trace=connect,sendto,sendmmsg,bind", "-o", "calls"]
+    command = [*FISHMSE, *sweep, "hcr.f=0.4,0.1", "backend=ray", "backend.workers=3", "out=ray"]
+    done = succeed([*ISOLATED, *trace, "sh", "-c", '"$@"; test $? = 1', "sh", *command], tmp_path)
+    calls = (tmp_path / "calls").read_text().splitlines()
+    pattern = r'(?:inet_addr\(|AF_INET6, )"(?:::ffff:)?([^"]+)"'
+    reached = {address for line in calls if " bind(" not in line for address in re.findall(pattern, line)}
+    assert "127.0.0.1" in reached and reached <= {"127.0.0.1", "::1"}
+    assert done.stderr.count("Back end: Ray") == 1 and "too high" in facts("ray")["jobs"][0]["error"]
+    fishmse(*sweep[1:], "hcr.f=0.1", "backend=serial", "out=serial")
+    assert_same_results("ray/hcr.f=0.1", "serial")
+
+
+@slow("FISHMSE_CLUSTER_TESTS", "test-cluster")
+def test_the_first_run_says_that_it_compiles_and_no_worker_compiles_again(tmp_path):
+    """A rule notes, in each process that runs it, whether that process has compiled anything."""
+    (tmp_path / "spy.py").write_text(SPY)
+    command = [*FISHMSE, *WITH_SAM, "iterations=64", "backend=ray", "backend.workers=2"]
+    command += ["hcr=custom", "hcr._target_=spy.rule", f"hcr.folder='{tmp_path}'"]
+    done = succeed([*ISOLATED, *command], tmp_path, FISHMSE_CACHE=str(tmp_path / "cache"))
+    assert done.stderr.count("Compiling") == 1
+    compiled = [json.loads(path.read_text()) for path in tmp_path.glob("*.compiled")]
+    assert len(compiled) >= 2 and compiled.count(True) == 1
+
+
+SPY = """
+import json, os, pathlib
+def rule(ssb, folder: str):
+    from mse.numerics.jit import _Announce
+    pathlib.Path(folder, f"{os.getpid()}.compiled").write_text(json.dumps(_Announce.said))
+    return 0.3 + 0 * ssb
+"""

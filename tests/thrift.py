@@ -1,0 +1,17 @@
+"""Spares tests of the command the work that they are not about."""
+
+import pytest
+
+import mse.report
+from mse.assessment.sam import Sam
+from mse.tasks import comparison
+
+
+@pytest.fixture
+def thrifty(monkeypatch, haddock_sam):
+    """No report is drawn, and the session's fit stands for a new one. Returns the fits that are asked for."""
+    fits = []
+    monkeypatch.setattr(Sam, "fit", lambda model, stock: fits.append(stock) or haddock_sam)
+    for module in (mse.report, comparison):
+        monkeypatch.setattr(module, "write_report", lambda folder: folder / "report.html")
+    return fits
