@@ -64,7 +64,8 @@ def _build(
         return normal(values, 0.0).sum()
 
     changes = effects[1:] - effects[:-1]
-    ties = concatenate([cohorts[1:] - cohorts[:-1], changes, by_age - 1.0, scales])
+    aged = concatenate([z[0, ages - 2 :: -1], graph.lift(np.zeros(years - 1))])  # the first year's are a year apart
+    ties = concatenate([cohorts[1:] - cohorts[:-1] - aged, changes, by_age - 1.0, scales])
     joint = half_squares(residuals * root_weights) + half_squares(changes * smoothing**0.5) + half_squares(ties * _TIE)
     report = concatenate([table.reshape(int(np.prod(table.shape))) for table in (log_n, z, residuals)])
     return compile_graph(joint, report=report), graph.state_order()

@@ -110,7 +110,7 @@ def spans(numbers: Iterable[int]) -> str:
     """Rising whole numbers as text: 1990-1992, 1995."""
     values = np.array(list(numbers))
     runs = np.split(values, np.flatnonzero(np.diff(values) > 1) + 1)
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs if len(run))
 
 
 def check_named(stock: Stock, key: str, name: str, year: int | None = None, *ages: int) -> None:
