@@ -15,7 +15,7 @@ from mse.tasks.output import Output, input_files
 from operating_models.data import Stock, long_form, units
 from operating_models.data.findings import Findings
 from operating_models.data.folder import Reading, examine
-from operating_models.data.sheets import as_text
+from operating_models.data.sheets import text_safe
 
 FAULTY = 2  # the status of all bad input
 ALWAYS_TRIED = ("sam", "xsa")
@@ -42,7 +42,7 @@ class CheckData:
                 findings += units.scale_findings(stock, _tonnes(config))
                 tables["totals"] = _totals(stock, reading)
         output = Output(config, inputs)
-        output.write(tables | {"data": table.assign(table=table["table"].map(as_text))})
+        output.write(tables | {"data": text_safe(table)})
         findings.sort(key=lambda finding: ("error", "warning", "note").index(finding.level))
         facts = {
             "stock": stock.name if stock else settings.name or data.resolve().name,

@@ -9,11 +9,15 @@ import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from operating_models.data.limits import MAX_BYTES, MAX_CELLS, MAX_LINES
 from operating_models.data.spelling import decimal_mark, is_missing, readings, to_number
 from operating_models.data.text import read_bytes, read_text
 from operating_models.errors import InputError, require
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 WORKBOOKS = (".xlsx", ".xlsm")
 SHEETS = (".csv", ".tsv", *WORKBOOKS)
@@ -116,7 +120,19 @@ def label(cell: Cell) -> str:
 
 def as_text(name: str) -> str:
     """A user's name for a CSV cell, such that a spreadsheet does not take it for a formula. Reading undoes it."""
-    return f"'{name}" if name.lstrip("' ").startswith(_FORMULA_SIGNS) and not readings(name) else name
+    return f"'{name}" if name.lstrip(" ").startswith(_FORMULA_SIGNS) and not readings(name) else name
+
+
+def text_safe(table: "pd.DataFrame") -> "pd.DataFrame":
+    """With `as_text` applied to all its text, column names included."""
+
+    def safe(value: object) -> object:
+        return as_text(value) if isinstance(value, str) else value
+
+    table = table.copy(deep=False)
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map(safe)
+    return table.rename(columns=safe)
 
 
 def find_sheet(folder: Path, name: str) -> Path | None:

@@ -65,9 +65,12 @@ class Biology:
         """The mean at age over some rows, leaving out missing values."""
 
         def average(table: Floats) -> Floats:
-            known = ~np.isnan(table[..., years, :])
+            rows = np.ascontiguousarray(table[..., years, :])  # so that both routes add in the same order
             with np.errstate(invalid="ignore"):
-                mean: Floats = np.where(known, table[..., years, :], 0.0).sum(axis=-2) / known.sum(axis=-2)
+                mean: Floats = rows.sum(axis=-2) / rows.shape[-2]
+                if np.isnan(mean).any():
+                    known = ~np.isnan(rows)
+                    mean = np.where(known, rows, 0.0).sum(axis=-2) / known.sum(axis=-2)
             return mean
 
         return self.map(average)
