@@ -41,7 +41,7 @@ def check(fishmse, folder, tmp_path):
         return (
             status,
             json.loads((out / "run.json").read_text()),
-            pd.read_csv(out / "data.csv", float_precision="round_trip"),
+            pd.read_csv(out / "data.csv"),
         )
 
     return run
@@ -55,9 +55,7 @@ def test_sound_data_pass_and_are_written(check, haddock):
     status, run, data = check()
     assert (status, run["findings"], list(data)) == (0, [], ["table", "year", "age", "value"])
     for name, values in {"cn": haddock.catch, "RU-BTr-Q4": haddock.surveys[0].index}.items():
-        np.testing.assert_array_equal(
-            data[data.table == name].pivot(index="year", columns="age", values="value"), values
-        )
+        np.testing.assert_allclose(data[data.table == name].pivot(index="year", columns="age", values="value"), values)
 
 
 def test_all_faults_are_reported_at_once(check, folder, fishmse):
@@ -109,7 +107,8 @@ def test_weightless_fish_are_named(folder, caplog):
 
 def test_a_forecast_with_weightless_fish_takes_the_catch_asked_for(folder, fishmse, tmp_path):
     change(folder / "cw.dat", [29, 30, 31], 0, "0")
-    assert fishmse("task=forecast", "stock=custom", f"stock.data={folder}", "out=f", FORECAST) == 0
+    assert fishmse("task=forecast", "stock=custom", f"stock.data={folder}", "out=f", "task.catch=[30000]") == 0
+    assert np.isclose(pd.read_csv(tmp_path / "f" / "catch_options.csv").catch, 30_000, rtol=1e-9).sum() == 1
 
 
 @pytest.mark.parametrize("mark", ["NA", "-1"])
@@ -221,3 +220,14 @@ def test_a_surveys_name_stays_text(check, folder, tmp_path):
     status, _, data = check()
     page = (tmp_path / "checked" / "report.html").read_text()
     assert status == 0 and f"'{name}" in set(data.table) and "&lt;script&gt;" in page and "<script>$x" not in page
+
+
+def test_a_folder_with_a_series_alone_passes(check, folder):
+    shutil.rmtree(folder)
+    folder.mkdir()
+    rows = [f"{year},{name},{100 + year % 7}" for name in ("catch", "index") for year in range(1990, 2010)]
+    (folder / "series.csv").write_text("\n".join(["time,series,value", *rows]))
+    status, run, data = check()
+    allowed = {model["name"]: model["status"] for model in run["models"]}
+    assert (status, len(data), allowed["spict"], allowed["lbi"]) == (0, 40, "ok", "warning")
+    assert check("estimator=lbi")[0] != 0

@@ -1,6 +1,7 @@
 """`task=check`: read and check the data, and fit nothing."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -8,14 +9,20 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from mse.data_limited.base import Data
+from mse.data_limited.methods import TABLES, available, long_table
 from mse.report.pages.check import overview, verdict
-from mse.tasks import console
+from mse.report.stored import Stored
+from mse.tasks import console, folder
 from mse.tasks.config import Config
 from mse.tasks.output import Output, input_files
+from mse.tasks.plan import plan_settings
 from operating_models.data import Stock, long_form, units
-from operating_models.data.findings import Findings
+from operating_models.data.findings import Findings, unlogged
 from operating_models.data.folder import Reading, examine
-from operating_models.data.sheets import text_safe
+from operating_models.data.limits import MAX_BYTES
+from operating_models.data.sheets import find_sheet, text_safe
+from operating_models.errors import require
 
 FAULTY = 2  # the status of all bad input
 ALWAYS_TRIED = ("sam", "xsa")
@@ -26,22 +33,39 @@ class CheckData:
     """Report all that is wrong with the data, and write what was read."""
 
     uses: ClassVar = ("stock", "estimator")
+    optional: ClassVar = ("hcr", "life_history", "lengths")
 
     def run(self, config: Config) -> int:
         settings = config.stock
+        require(not config.from_life_history, "This stock is made from a life history, and has no data to check.")
         data = settings.folder()
         reading = examine(data, fbar=settings.fbar, name=settings.name, plus_group=settings.plus_group)
-        findings, stock, inputs = reading.findings, reading.stock, list(reading.files.values())
-        sound = stock is not None and not findings.of("error")
+        stock, inputs, tables, models = reading.stock, list(reading.files.values()), {}, []
+        findings, sound = reading.findings, stock is not None and not reading.findings.of("error")
         table = long_form.as_used(stock) if stock and sound and settings.plus_group else long_form.as_read(reading)
-        tables, models = {}, []
+        if sound:
+            with findings.catching(), unlogged():
+                stock = settings.read()  # as the other tasks get it, with what a preset adds
         if stock:
-            inputs = input_files(stock, config.estimator)
+            inputs = input_files(stock, *[config.estimator] * (not config.limited))
             models = _try_models(config, stock, findings, sound)
             if {"cw", "sw", "nm", "mo"} <= reading.usable:
                 findings += units.scale_findings(stock, _tonnes(config))
                 tables["totals"] = _totals(stock, reading)
-        output = Output(config, inputs)
+        files = {name: each.source for name, each in reading.tables.items()}
+        files |= {survey.name: survey.table.source for survey in reading.surveys}
+        with findings.catching():
+            limited = {name: path for name in TABLES if data.is_dir() and (path := find_sheet(data, name))}
+            if limited and not reading.files:  # no data at age, and none are missed
+                findings.clear()
+            if limited or config.limited:
+                models += _try_methods(config, data, findings)
+            if limited and len(more := long_table(data, config.life_history, config.lengths)):
+                files = {name: str(limited.get(name, limited.get("series"))) for name in more.table} | files
+                table = pd.concat([table, more]) if len(table) else more
+            inputs += limited.values()
+        clear_earlier(config, lambda run: run["task"] == "check")
+        output = Output(config, [path for path in inputs if path.is_file() and path.stat().st_size <= MAX_BYTES])
         output.write(tables | {"data": text_safe(table)})
         findings.sort(key=lambda finding: ("error", "warning", "note").index(finding.level))
         facts = {
@@ -49,11 +73,34 @@ class CheckData:
             "passed": not findings.of("error"),
             "findings": [asdict(finding) for finding in findings],
             "models": models,
-            "tables": _contents(table, reading),
+            "tables": _contents(table, files),
             "totals": "totals" in tables,
         }
         _show(facts, findings, output.finish(facts))
         return 0 if facts["passed"] else FAULTY
+
+
+def clear_earlier(config: Config, replaceable: Callable[[dict[str, Any]], bool]) -> None:
+    """Free `out` of an earlier run that costs nothing to repeat, so that mended data can be checked into it again."""
+    out = config.run.out.expanduser() if config.run.out else None
+    if out and (out / "run.json").is_file() and replaceable(Stored(out).run):
+        folder.hold(out)
+        for name in ("run.json", folder.CLAIM):
+            (out / name).unlink(missing_ok=True)
+
+
+def _try_methods(config: Config, data: Path, findings: Findings) -> list[dict[str, Any]]:
+    """What each data-limited method makes of the lengths and series."""
+    lines = []
+    for check in available(data, config.life_history, config.lengths) if data.is_dir() else ():
+        if check.status == "failed" or check.name == "reading":
+            findings.add("error" if check.status == "failed" else "warning", check.finding)
+        else:
+            lines.append({"name": check.name, "status": check.status, "finding": check.finding})
+    if config.limited:
+        with findings.catching():
+            config.estimator.check(Data(data, config.life_history, config.lengths))
+    return lines
 
 
 def _try_models(config: Config, stock: Stock, findings: Findings, sound: bool) -> list[dict[str, Any]]:
@@ -62,7 +109,7 @@ def _try_models(config: Config, stock: Stock, findings: Findings, sound: bool) -
     Where the data have errors already, only its own files are reported on: the rest would repeat those errors.
     """
     chosen, models = config.choices["estimator"], []
-    if not hasattr(config.estimator, "check"):
+    if config.limited or not hasattr(config.estimator, "check"):
         chosen = config.om.assessment or "sam"  # the model that would condition the truth
     for name in dict.fromkeys((chosen, *ALWAYS_TRIED) if sound else (chosen,)):
         own, files = Findings(), []
@@ -71,7 +118,7 @@ def _try_models(config: Config, stock: Stock, findings: Findings, sound: bool) -
             files = list(model.files(stock).values()) if hasattr(model, "files") else []
             model.check(stock)
         refusals = [each for each in own.of("error") if sound or each.startswith(tuple(map(str, files)))]
-        for message in refusals if name == chosen else ():
+        for message in refusals if name == chosen and not config.limited else ():
             findings.add("error", message)
         if sound:
             text = " ".join(refusals) or "The data allow a fit."
@@ -87,11 +134,8 @@ def _with_estimator(config: Config, name: str) -> Any:
 
 def _tonnes(config: Config) -> dict[str, float | None]:
     points = {f"stock.{key}": getattr(config.stock, key) for key in ("b_lim", "b_pa", "b_trigger", "tac")}
-    if any(key.startswith("hcr.") for key in config.given):
-        from mse.tasks.plan import plan_settings
-
-        points |= {key: v for key, v in units.rule_tonnes(plan_settings(config.hcr)).items() if key in config.given}
-    return points
+    rule = units.rule_tonnes(plan_settings(config.hcr)) if "hcr" in config.uses else {}
+    return points | {key: value for key, value in rule.items() if value not in points.values()}
 
 
 def _totals(stock: Stock, reading: Reading) -> pd.DataFrame:
@@ -101,14 +145,12 @@ def _totals(stock: Stock, reading: Reading) -> pd.DataFrame:
     return pd.DataFrame({"year": stock.years, "catch": catch, "landings": landings, "reported": column})
 
 
-def _contents(table: pd.DataFrame, reading: Reading) -> list[dict[str, Any]]:
-    sources = {name: each.source for name, each in reading.tables.items()}
-    sources |= {survey.name: survey.table.source for survey in reading.surveys}
+def _contents(table: pd.DataFrame, sources: dict[str, str]) -> list[dict[str, Any]]:
     return [
         {
             "table": name,
             "source": sources.get(str(name), ""),
-            "years": [rows.year.min(), rows.year.max()],
+            "years": [int(rows.year.min()), int(rows.year.max())],
             "ages": [rows.age.min(), rows.age.max()] if rows.age.max() >= 0 else None,
             "missing": rows.value.isna().sum(),
             "zeros": (rows.value == 0).sum(),

@@ -11,6 +11,7 @@ import pandas as pd
 from mse.report.stored import Stored
 from mse.tasks import console
 from mse.tasks.build import build
+from mse.tasks.check import clear_earlier
 from mse.tasks.config import Config
 from mse.tasks.output import Output
 from mse.tasks.stock import StockSettings
@@ -46,6 +47,9 @@ class Export:
         stock = self._stock(stored) if not simulated and stored.has("n") and stored.has("f") else None
         config = config if config.run.out else config.but({"out": str(stored.folder / "export")})
         _refuse_overwriting(config.run.out, stored, stock)
+        clear_earlier(
+            config, lambda run: run["task"] == "export" and run["config"]["results"] == str(config.run.results)
+        )
         output = Output(config, [stored.folder / "run.json"])
         files = _simulation(stored, output.folder) if simulated else _assessment(stored, stock, output.folder)
         facts = {"stock": stored.run.get("stock", ""), "fbar": stored.run.get("fbar"), "files": files}

@@ -68,6 +68,16 @@ class Refusals(InputError):
         return "\n- ".join([f"the input has {len(self.messages)} faults.", *self.messages])
 
 
+@contextlib.contextmanager
+def unlogged() -> Iterator[None]:
+    """For reading again what has been reported on."""
+    log.disabled = True
+    try:
+        yield
+    finally:
+        log.disabled = False
+
+
 def listing(numbers: Iterable[int]) -> str:
     """Years, ages or lines in short: "1990, 1991, 1992, 1995-2004"."""
     runs: list[list[int]] = []

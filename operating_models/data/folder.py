@@ -17,7 +17,7 @@ from operating_models.data.table import NO_AGE, SurveyTable, Table
 from operating_models.errors import require
 
 BUNDLED = Path(__file__).parent / "bundled"
-_KNOWN_EXTRAS = ("n", "f", "published", "weights", "lengths", "series")
+_KNOWN_EXTRAS = ("n", "f", "published", "weights", "lengths", "series", "recruits")
 
 
 @dataclass

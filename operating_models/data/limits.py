@@ -3,6 +3,7 @@
 MAX_BYTES = 20_000_000  # of one file, and of a workbook once unpacked
 MAX_LINES = 500_000
 MAX_CELLS = 2_000_000  # of one CSV file or workbook
+MAX_WORDS = 250_000  # of one Lowestoft file
 MAX_YEARS = 500
 MAX_AGES = 150
 MAX_SURVEYS = 50

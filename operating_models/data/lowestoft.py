@@ -7,18 +7,25 @@ from pathlib import Path
 import numpy as np
 
 from operating_models.data.findings import Findings
-from operating_models.data.limits import MAX_AGES, MAX_SURVEYS
+from operating_models.data.limits import MAX_AGES, MAX_SURVEYS, MAX_WORDS
 from operating_models.data.rows import Shape, commas_separate, has_content, is_row, leading, read_rows, words_of
 from operating_models.data.spelling import to_number
 from operating_models.data.stock import Survey
 from operating_models.data.table import NO_AGE, SurveyTable, Table, check_timing, span
-from operating_models.data.text import Line, is_unicode, read_lines
+from operating_models.data.text import Line, is_unicode, numbered, read_text
 from operating_models.errors import require
 
 ONE_FLEET = "Only one catch fleet is supported: add up the fleets' catches, and average their weights by numbers."
 _WHOLE = r"(-?\d{1,9})(?:\.0*)?"
 _PAIR = re.compile(rf'[\s"]*{_WHOLE}(?:[\s,;"]+|\s*[-–:]\s*){_WHOLE}\+?(?![\d.])')
 _CODE = re.compile(rf'[\s"]*{_WHOLE}(?![\d.])')
+
+
+def _lines(path: Path) -> list[Line]:
+    text = read_text(path)
+    words = len(text.replace(",", " ").replace(";", " ").split(maxsplit=MAX_WORDS))
+    require(words <= MAX_WORDS, f"{path} is over the limit of {MAX_WORDS:,} values. Check that it is the right file.")
+    return numbered(path, text)
 
 
 def _pair(line: Line) -> tuple[int, int] | None:
@@ -50,7 +57,7 @@ def _table_header(lines: list[Line]) -> int | None:
 
 def type_code(path: Path) -> int | None:
     """What a file says it holds: the type on a table's second line, 0 for none, and 100 for surveys."""
-    lines = [line for line in read_lines(path)[:60] if has_content(line) or line.text.startswith("#")]
+    lines = [line for line in _lines(path)[:60] if has_content(line) or line.text.startswith("#")]
     if any(_is_survey_header(lines[place : place + 3]) for place in range(1, min(len(lines), 8))):
         return 100
     place = _table_header(lines[:20])
@@ -62,7 +69,7 @@ def type_code(path: Path) -> int | None:
 
 def read_table(path: Path, findings: Findings) -> Table | None:
     """A table under any format code: 1 (years by ages), 2 (by age), 3 (one value) or 5 (by year)."""
-    lines = [line for line in read_lines(path) if has_content(line)]
+    lines = [line for line in _lines(path) if has_content(line)]
     place = _table_header(lines[:20])
     lines = [line for line in lines if line.number > 2] if place is None else lines[place:]
     require(
@@ -77,7 +84,7 @@ def read_table(path: Path, findings: Findings) -> Table | None:
         3: Shape(1, 1, lines[2], None, "one for all years and ages"),
         5: Shape(years, 1, lines[0], first_year, "one per year"),
     }
-    if code not in shapes:
+    if code not in shapes or len(leading(lines[2])) > 1:
         raise lines[2].error(
             f"the format code is '{lines[2].text.strip()[:20]}'. Use 1 (years by ages), 2 (by age), 3 (one value) "
             "or 5 (by year)."
@@ -121,7 +128,7 @@ def _is_survey_header(lines: list[Line]) -> bool:
 
 def survey_tables(path: Path, findings: Findings) -> list[SurveyTable]:
     """The surveys that can be read. Each is a name, its years, two codes with its timing, its ages and its rows."""
-    every = [line for line in read_lines(path) if line.text.strip(",; \t")]
+    every = [line for line in _lines(path) if line.text.strip(",; \t")]
     lines = [line for line in every if has_content(line)]
     starts = [
         place

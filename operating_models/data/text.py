@@ -82,5 +82,9 @@ def read_text(path: Path) -> str:
     return unicodedata.normalize("NFC", text)
 
 
+def numbered(path: Path, text: str) -> list[Line]:
+    return [Line(path, number, line) for number, line in enumerate(text.split("\n"), 1)]
+
+
 def read_lines(path: Path) -> list[Line]:
-    return [Line(path, number, line) for number, line in enumerate(read_text(path).split("\n"), 1)]
+    return numbered(path, read_text(path))

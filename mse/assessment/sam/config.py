@@ -77,7 +77,7 @@ def default_fbar(stock: Stock) -> tuple[int, int]:
     """The middle ages of the catch, by SAM's score."""
     caught = np.log(np.where(stock.catch > 0.0, stock.catch, 1.0)).sum(axis=0)
     score = caught * np.nansum(stock.biology.catch_weight[: len(stock.catch)], axis=0)
-    score /= score.sum()
+    score = score / score.sum() if score.sum() else np.full(len(score), 1.0 / len(score))
     first, last = np.argmax(np.cumsum(score) >= 0.25), np.argmax(np.cumsum(score[::-1]) >= 0.25)
     return stock.first_age + int(first), stock.last_age - int(last)
 
