@@ -90,6 +90,11 @@ class World:
         self._age_into(self.row + 1)
         return self.n[:, self.row + 1, 0].copy()
 
+    def look_ahead(self, years: int) -> None:
+        """After `fish`: fill in the recruits of coming years, at most LOOK_AHEAD. Their parents must have spawned."""
+        for row in range(self.row + 1, self.row + years + 1):
+            self._recruit(row)
+
     def exposed(self, row: int | slice) -> Floats:
         """The numbers at age that the catch equation is applied to."""
         return self.n[:, row] if self._late_error is None else self.n[:, row] / self._late_error[:, row]

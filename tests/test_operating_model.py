@@ -355,3 +355,13 @@ def test_selectivity_is_each_replicate_s_own_or_the_estimate_s(haddock_sam, shar
     last = len(haddock_sam.stock.years) - 1
     f = np.tile(haddock_sam.f[last], (3, 1)) if shared_selectivity else world.f[:, last]
     assert_allclose(world.selectivity[:, 4], f / f[:, 1:5].mean(axis=1, keepdims=True))
+
+
+def test_looking_ahead_shows_the_recruits_that_will_come():
+    world = toy(first_age=2).world(OperatingModel(recruitment="ricker", recruitment_factor=0.5), count=3)
+    world.fish(np.full(3, 300.0))
+    world.look_ahead(2)
+    foreseen = world.n[:, YEARS + 1 : YEARS + 3, 0].copy()
+    world.step()
+    observed_after(world, 1)
+    assert_array_equal(world.n[:, YEARS + 1 : YEARS + 3, 0], foreseen)

@@ -27,3 +27,4 @@ preset:
     selectivity_years: 3
     recruitment_years: 21
     recruitment: median
+    draws: 100  # the TAC is the median catch of a stochastic forecast
