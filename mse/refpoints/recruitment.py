@@ -139,21 +139,25 @@ def limit_of(pairs: Pairs, fit: Curves) -> tuple[str, str] | None:
     return None
 
 
+def log_likelihood(pairs: Pairs, fit: Curves) -> float:
+    """Of a single curve's log residuals, at the sigma that fits them best."""
+    return float(-0.5 * pairs.fitted.sum() * (np.log(2.0 * np.pi * max(fit.sigma[0] ** 2, 1e-300)) + 1.0))
+
+
 def fits_table(pairs: Pairs, names: Sequence[str], break_point: float | None, drawn: Curves) -> pd.DataFrame:
     """Each curve's fit to the pairs themselves, and its share of the replicates."""
     rows = []
     for name in names:
         fit, fixed = likeliest(pairs, [name], break_point), name == "hockey_stick" and break_point is not None
         limit = ("", "the break point is fixed") if fixed else limit_of(pairs, fit) or ("", "")
-        sigma = max(float(fit.sigma[0]), 1e-150)
         rows.append({
             "curve": name,
             "formula": CURVES[name].formula,
             "a": fit.a[0],
             "b": fit.b[0],
-            "sigma": sigma,
+            "sigma": fit.sigma[0],
             "rho": fit.rho[0],
-            "log_likelihood": -0.5 * pairs.fitted.sum() * (np.log(2.0 * np.pi * sigma**2) + 1.0),
+            "log_likelihood": log_likelihood(pairs, fit),
             "weight": np.mean(drawn.kind == NAMES.index(name)),
             "note": limit[1],
         })  # fmt: skip

@@ -55,7 +55,7 @@ def page(stored: Stored) -> Page:
 
 def _recruitment(stored: Stored, pairs: pd.DataFrame, value: dict[str, float]) -> list[Block]:
     fits, curves = stored.table("sr_fits"), stored.table("sr_curves")
-    exact = fits.assign(a=fits.a.map("{:.6g}".format), b=fits.b.map("{:.6g}".format), note=fits.note.fillna(""))
+    exact = fits.assign(a=fits.a.map("{:.6g}".format), b=fits.b.map("{:.6g}".format))
     caption = f"Recruits of age {stored.run['recruit_age']} against their parents' SSB, labelled by year class."
     return [
         Plot(plots.stock_recruit(pairs, curves, fits, value), caption, pairs),
