@@ -128,11 +128,11 @@ The blocks, flat age and steepness are those of AMISH's control file of 2019. Th
 
 {_gap_table(rows)}
 
-The gap is widest in the first year, and fades. It lies in the plus group of 1992, which AMISH puts at 449 million fish
-(the stock object in ices-eg/WKREF1) and SCAA at {plus / 1e3:.0f} million: that is {share:.0%} of that year's gap in SSB. AMISH
-builds the group from an unfished past, where SCAA gives it a parameter of its own, which the catch at age 11+ sets. The
-published run also has a further year of data, and a prior on catchability. The last year's gap is small beside our
-standard error of {fit.log_errors["ssb"][-1]:.2f} on its log SSB."""
+The gap is widest in the first year, and fades. It lies in the plus group of 1992, which AMISH puts at 449 million
+fish (the stock object in ices-eg/WKREF1) and SCAA at {plus / 1e3:.0f} million: that is {share:.0%} of that year's gap
+in SSB. AMISH builds the group from an unfished past, where SCAA gives it a parameter of its own, which the catch at
+age 11+ sets. The published run also has a further year of data, and a prior on catchability. The last year's gap is
+small beside our standard error of {fit.log_errors["ssb"][-1]:.2f} on its log SSB."""
 
 
 def _coleraine() -> str:
@@ -219,11 +219,11 @@ Over all years and ages, the median absolute difference is {cells[0]:.1%} in N a
 
 {markdown(["Estimate (standard error)", "Ours", "Published"], listed)}
 
-The catches seem to be the same: those implied by the published N and F differ from ours by {implied:+.1%} on average. The
-variances agree, but our stock is larger throughout, by about one published standard error in 2008. The published run
-also had the survey's age 2, which these data lack. Its likelihood and its history came from one pass of the filter,
-started from a VPA, without the first two years. We cannot tell these causes apart. Both runs show that the level is
-soft: a trend in catchability lowers it by more than the gap between them.""", fit  # fmt: skip
+The catches seem to be the same: those implied by the published N and F differ from ours by {implied:+.1%} on average.
+The variances agree, but our stock is larger throughout, by about one published standard error in 2008. The published
+run also had the survey's age 2, which these data lack. Its likelihood and its history came from one pass of the
+filter, started from a VPA, without the first two years. We cannot tell these causes apart. Both runs show that the
+level is soft: a trend in catchability lowers it by more than the gap between them.""", fit  # fmt: skip
 
 
 def _fryer() -> tuple[str, TsaFit]:
@@ -247,11 +247,11 @@ years of data. Ours has its defaults.
 
 The two agree while F was high, and **part after 2000, when ours has the smaller stock and the higher F**. Their M and
 catches are the same in the years that we looked at; the cause is the selectivity of old fish. Over 2001-2017 the
-published F falls from 0.35 at age 4 to 0.14 at 8+ (the stock object in ices-eg/WKREF1). That leaves many old fish, and
-implies a median of 3.3 times the catch at 8+ that our data have. Ours has {f[4]:.2f} and {f[8]:.2f}, and implies {plus:.1f}
-times that catch. It pays in the surveys, which at ages 3 to 5 lie {excess["NSQ1"]:+.0%} (first quarter) and
-{excess["NSQ3"]:+.0%} (third) from the fit in those years. The data conflict, and the two models settle it differently. Ours
-is no stand-in for the working group's assessment of this stock.""", fit  # fmt: skip
+published F falls from 0.35 at age 4 to 0.14 at 8+ (the stock object in ices-eg/WKREF1). That leaves many old fish,
+and implies a median of 3.3 times the catch at 8+ that our data have. Ours has {f[4]:.2f} and {f[8]:.2f}, and implies
+{plus:.1f} times that catch. It pays in the surveys, which at ages 3 to 5 lie {excess["NSQ1"]:+.0%} (first quarter)
+and {excess["NSQ3"]:+.0%} (third) from the fit in those years. The data conflict, and the two models settle it
+differently. Ours is no stand-in for the working group's assessment of this stock.""", fit  # fmt: skip
 
 
 def _filters(fits: dict[str, TsaFit]) -> str:
@@ -278,6 +278,6 @@ nll also holds the weak priors and the second derivatives that a filter leaves o
 
 def section() -> str:
     (herring, herring_fit), (haddock, haddock_fit) = _gudmundsson(), _fryer()
-    head = "## SCAA and TSA\n\nNo published run of either has all its inputs and settings in print, so none can be repeated to 1%."
+    head = "## SCAA and TSA\n\nNo published run has all its inputs and settings in print, so none is repeated to 1%."
     filters = _filters({"Herring": herring_fit, "North Sea haddock": haddock_fit})
     return "\n\n".join([head, _known(), _amish(), _coleraine(), herring, haddock, filters])

@@ -40,7 +40,7 @@ class _Chunk:
         )  # fmt: skip
         ok = _settled(end, tolerance)
         retried = ~ok
-        for row in np.flatnonzero(retried):
+        for row in np.flatnonzero(retried).tolist():
             cold = optimum.descend(model.program, data[row], *model.start(observed.replicates(row)), tolerance, None)
             settled = _settled(cold, tolerance)
             ok[row] = settled.any()
