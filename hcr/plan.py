@@ -89,8 +89,8 @@ class Manager:
         """The effort that the manager believes to cause the rule's F."""
         f_for_catch = read(outlook, "f_for_catch", "Effort control", "Set hcr.control=tac")
         if self.plan.control.catchability == "estimated":
-            f_last = read(outlook, "f_last", "hcr.catchability=estimated", "Set hcr.catchability=known")
             if (effort := self._last_effort) is not None:
+                f_last = read(outlook, "f_last", "hcr.catchability=estimated", "Set hcr.catchability=known")
                 informed = usable & (effort > 0.0) & (f_last > 0.0)
                 self._catchability = np.where(informed, f_last / np.where(informed, effort, 1.0), self._catchability)
             self._last_effort = self.advice.effort

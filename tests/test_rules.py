@@ -253,7 +253,7 @@ def test_effort_follows_the_rule_and_its_limit_acts_on_effort():
 def test_effort_is_corrected_by_the_f_that_it_was_seen_to_cause():
     # Efforts are 0.2 in the first year, then 0.3. The assessment sees twice that F, and later 0.8 times.
     plan = Plan(ConstantF(f_target=0.3), control=Control(control="effort", catchability="estimated"))
-    advice = advise(plan, *(Toy(100, f_last=np.array([f])) for f in (9, 0.4, 0.24, 9)), failed=[3])
+    advice = advise(plan, *(Toy(100, f_last=np.array([f])) for f in (np.nan, 0.4, 0.24, 9)), failed=[3])
     assert_allclose(series(advice, "effort"), [0.3, 0.15, 0.375, 0.375])
     assert_allclose(series(advice, "f"), 0.3)
 
@@ -326,3 +326,8 @@ def test_all_parts_compose_with_every_rule(rule, control, ssb):
 def test_impossible_settings_are_refused(option, keys, message):
     with pytest.raises(ValueError, match=message):
         configured(option, **keys)
+
+
+def test_a_single_decision_on_effort_needs_no_past():
+    """As in task=forecast."""
+    assert one(configured("effort", f_target=0.3, b_trigger=0, catchability="estimated"), Toy(100)).tac == 30

@@ -22,8 +22,8 @@ stock:
 
 preset:
   eu_norway: {f_target: 0.3, f_low: 0.1}
-  om: {assessment: sam, recruitment_years: [2000, 2018]}  # our choice: no year class since 1999 has been as of old
+  om: {assessment: sam, recruitment_years: [2000, 2018]}  # our choice: recruitment has been low since 2000
   # The annex takes the five lowest recruitments since 1994, and weights from each cohort's growth.
   forecast: {biology_years: 3, selectivity_years: 3, recruitment: geometric_mean, intermediate: status_quo}
-  task_refpoints: {curves: [ricker]}
+  task_refpoints: {curves: [ricker], first_year_class: 2000}
   xsa: {fse: 2.0, rage: -1, qage: 6, shk_yrs: 5, shk_ages: 3, min_nse: 0.3, tsrange: 99, tspower: 0, maxit: 200}

@@ -25,3 +25,4 @@ preset:
   om: {assessment: scaa, recruitment: hockey_stick, recruitment_b: 103000}
   forecast: {biology_years: 1, recruitment_years: 999, recruitment: geometric_mean}  # of the whole period
   scaa: {blocks: [1998, 2012], flat_age: 7, steepness: 0.8}  # AMISH as set up in 2019 (jimianelli/amish, hm.dat)
+  task_refpoints: {curves: [hockey_stick], break_point: b_lim}
