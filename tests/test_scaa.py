@@ -132,6 +132,29 @@ def test_the_future_survey_errs_as_the_past_did():
     assert (gear.correlation_root @ gear.correlation_root.T).min() > 0.75
 
 
+def test_the_future_catch_is_right_in_total_and_on_average_at_age():
+    fit = USUAL.fit(separable(6, noise=True).stock)
+    gear, biology = fit.gears()[0], fit.stock.biology.rows(-1)
+    true = population.catch_numbers(fit.n[-1], fit.f[-1], biology.natural_mortality)
+    seen = gear.observe(fit.n[-1], fit.f[-1], biology, np.random.default_rng(0).standard_normal((4000, 8)))
+    errors = np.log(seen @ biology.catch_weight / (true @ biology.catch_weight))
+    assert (errors.mean(), errors.std()) == pytest.approx((0.0, USUAL.catch_sd), abs=0.003)
+    np.testing.assert_allclose(seen.mean(axis=0), true, rtol=0.06)
+    np.testing.assert_allclose(gear.observe(fit.n[-1], fit.f[-1], biology, np.zeros((1, 8)))[0], true)
+    assert not gear.observe(fit.n[-1], np.zeros(8), biology, np.ones((1, 8))).any()
+
+
+def test_the_self_test_has_the_assumed_errors_and_keeps_the_gaps():
+    stock = separable(6, noise=True).stock
+    stock.surveys[0].index[3] = stock.catch[4, 1] = np.nan
+    fit = USUAL.fit(stock)
+    data = fit.simulated(Streams(1, range(200)))
+    assert (np.isnan(data.catch) == np.isnan(stock.catch)).all()
+    totals = np.log((data.surveys[0].index * stock.biology.stock_weight).sum(axis=-1))
+    assert np.isnan(totals[:, 3]).all()
+    assert totals[:, 4:].std(axis=0).mean() == pytest.approx(USUAL.index_sd, rel=0.05)
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

@@ -12,6 +12,7 @@ from mse.assessment.fit import Check
 from mse.assessment.fitted import fleet_tables, frame, residual_table
 from mse.assessment.sam.fleets import Fleet
 from mse.assessment.scaa.model import ScaaModel, observations
+from mse.assessment.scaa.sampling import WeighedCatch, multinomial_sample
 from mse.assessment.scaa.settings import Scaa
 from mse.assessment.statistical.fit import StatisticalFit
 from operating_models.arrays import Floats
@@ -63,6 +64,19 @@ class ScaaFit(StatisticalFit):
                 residuals = gap / np.sqrt(sd**2 + (1.0 - share) / (size * share))
             fleets.append((*tables[fleet.number], log_fitted, residuals))
         return residual_table(fleets)
+
+    def simulated(self, streams: Streams) -> Stock:
+        """Data with the errors that the settings assume. What was missing stays so."""
+        tables = [np.tile(fleet.values(self.stock), (len(streams), 1, 1)) for fleet in self.formulation.fleets]
+        for fleet in self.formulation.active:
+            seen = observations(self.stock, fleet)
+            expected, new = np.exp(self._report[f"seen {fleet.number}"]) * seen["used"], seen["gate"] * seen["used"] > 0
+            for table, seed in zip(
+                tables[fleet.number], streams.choice(f"sample {fleet.number}", 2**32, 4), strict=True
+            ):
+                table[new] = multinomial_sample(expected, seen["weight"], *self.settings.errors(fleet), seed)[new]
+        surveys = (replace(survey, index=table) for survey, table in zip(self.stock.surveys, tables[1:], strict=True))
+        return replace(self.stock, catch=tables[0], surveys=tuple(surveys))
 
     def weighting(self) -> pd.DataFrame:
         """The effective sample size is Σ p̂(1 - p̂) / Σ (p - p̂)², over all years and ages."""
@@ -129,7 +143,7 @@ class ScaaFit(StatisticalFit):
         return shares
 
     def _gear(self, fleet: Fleet, log_q: Floats) -> Gear:
-        """Lognormal errors with the mean and covariance of the log residuals, so that the series goes on unbroken.
+        """Errors with the covariance of the log residuals. A survey also has their mean, so that it goes on unbroken.
 
         An age with fewer than three residuals takes the fleet's spread. Correlations are shrunk by 1 / (years + 1).
         """
@@ -144,4 +158,5 @@ class ScaaFit(StatisticalFit):
         scaled, years = centred / np.sqrt(squares) * (counts >= 3), seen.any(axis=1).sum()
         correlation = scaled.T @ scaled * years / (years + 1.0)
         np.fill_diagonal(correlation, 1.0)
-        return self.formulation.gear(fleet, log_q + mean, 0.5 * np.log(variance), np.linalg.cholesky(correlation))
+        gear = self.formulation.gear(fleet, log_q, 0.5 * np.log(variance), np.linalg.cholesky(correlation))
+        return replace(gear, log_q=log_q + mean) if fleet.number else WeighedCatch.of(gear, self.settings.catch_sd)
