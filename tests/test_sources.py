@@ -87,7 +87,7 @@ def test_offline_the_message_says_what_to_put_where_and_that_works(server, monke
     with pytest.raises(InputError, match="stock.data=DIR") as refusal:
         sources.source_folder(NAME)
     steps = re.findall(r"https://[^/]+/(\S+)\n +as (.+)", str(refusal.value))
-    for address, file in steps:
+    for _, file in steps:
         (file := tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
         file.write_bytes(b"<html>")
     with pytest.raises(InputError, match="cn.dat .the file there now has another SHA-256"):
@@ -167,8 +167,9 @@ def test_flr_objects_are_converted(tmp_path):
 def test_a_faroese_stock_is_picked_out_and_joined_to_its_surveys(tmp_path):
     ours, other = [[0.001, 20], [30, 40]], [[1, 1], [1, 1]]
     table = "#year age index\n2001 1 5\n2002 1 6\n2001 2 7\n2002 2 8\n"
+    stocks = r_list(**{"had.27.5b": fl_stock(other, other), "pok.27.5b": fl_stock(ours, other)})
     stock = converted("faroe_saithe", tmp_path, {
-        "ices.stks.n78.Rdata": {"stks": r_list(**{"had.27.5b": fl_stock(other, other), "pok.27.5b": fl_stock(ours, other)})},
+        "ices.stks.n78.Rdata": {"stks": stocks},
         "summersurvey.dat": table,
         "springsurvey.dat": table.replace("2002 1 6\n", ""),
     })  # fmt: skip
