@@ -1,5 +1,6 @@
 """The `fishmse` command."""
 
+import io
 import os
 import signal
 import sys
@@ -34,6 +35,9 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and threads would only spin
+    for stream in (sys.stdout, sys.stderr):  # a stock's name may hold letters that the console lacks
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     log_to_stderr()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # like Ctrl-C, so that Ray is shut down
     try:

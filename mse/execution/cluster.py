@@ -134,8 +134,8 @@ def _is_ours(address: str) -> bool:
 @contextlib.contextmanager
 def _joined(address: str, own: str, environment: dict[str, str]) -> Iterator[None]:
     """Ray's driver needs a node on its own machine."""
-    command = [sys.executable, "-m", node.__name__, f"--host={own}", f"--join={address}", "--cpus=0"]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    command = [sys.executable, "-m", node.__name__, f"--host={own}", f"--join={address}", "--cpus=0", "--tethered"]
+    process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     try:
         deadline = time.monotonic() + JOIN
         while own not in _ask(address, environment)["nodes"]:
@@ -147,7 +147,7 @@ def _joined(address: str, own: str, environment: dict[str, str]) -> Iterator[Non
             time.sleep(1.0)
         yield
     finally:
-        node.stop(process)
+        process.communicate()
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 from mse.execution.backend import usable_cpus
@@ -37,6 +38,13 @@ def stop(process: "subprocess.Popen[bytes]") -> None:
         process.wait()
 
 
+def _stop_at_end_of_input(process: "subprocess.Popen[bytes]") -> None:
+    """A pipe closes even when the process that holds it is killed."""
+    while os.read(sys.stdin.fileno(), 1024):
+        pass
+    process.terminate()
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m mse.execution.node", description=__doc__)
     parser.add_argument("--host", required=True, help="this node's own name or address, as the others reach it")
@@ -44,6 +52,7 @@ def main() -> int:
     role.add_argument("--port", type=int, help="be the head, on this port")
     role.add_argument("--join", metavar="HOST:PORT", help="be a worker of this head")
     parser.add_argument("--cpus", type=int, default=usable_cpus(), help="default: all that this process may use")
+    parser.add_argument("--tethered", action="store_true", help="also stop when the standard input is closed")
     arguments = parser.parse_args()
     os.environ.update(token_file())
     if os.environ.setdefault("RAY_AUTH_MODE", "token") == "token" and not has_token():
@@ -62,6 +71,8 @@ def main() -> int:
         command += [f"--address={arguments.join}"] if arguments.join else head
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         process = subprocess.Popen(command, env=os.environ | QUIET | environment)
+        if arguments.tethered:
+            threading.Thread(target=_stop_at_end_of_input, args=[process], daemon=True).start()
         try:
             return process.wait()
         except KeyboardInterrupt:
