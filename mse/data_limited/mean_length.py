@@ -37,7 +37,7 @@ class MeanLength(Method):
     lc: float | None = None  # the length of full selection; None is the modal class of all years together
     weights: Literal["equal", "numbers"] = "equal"  # of the years; a series named sample_size replaces equal ones
     proxy: Literal["f01", "f01_baranov", "fmax", "f30", "f35", "f40"] = "f01"  # for Fmsy; f01 is the ICES script's
-    recruitment: Literal["continuous", "annual"] = "continuous"  # for form=changes; the ICES script has annual
+    recruitment: Literal["annual", "continuous"] = "annual"  # for form=changes: as the ICES script, or as R's MLZ
     changes: int | None = None  # how often Z changes; None adds changes while AIC falls
     change_years: tuple[float, ...] = ()  # where the search for them starts; empty tries all years
     fit_m: bool = True  # for form=effort: estimate M, or else take life_history.m
@@ -260,9 +260,18 @@ class MeanLengthFit(LimitedFit):
                     "The method does not suit short-lived species.",
                 )
             )  # fmt: skip
+        if not self.by_effort and self.m and not np.isnan(proxy := self.proxies[self.settings.proxy]):
+            checks.append(self._other_recruitment(self.m + proxy))
         if "lengths" in vars(self.data):
             checks += [*shape_checks(self.data.lengths, self.means.l_inf), *self._flat_selection()]
         return checks
+
+    def _other_recruitment(self, limit: float) -> Check:
+        other, count = "continuous" if self.settings.recruitment == "annual" else "annual", len(self.best.values) // 2
+        z = mortality.fit_changes(self.means, count, other == "annual", tuple(self.best.values[count + 1 :])).values[count]
+        finding = f"With {other} recruitment the last Z would be {z:.3g}; M plus the proxy is {limit:.3g}."
+        advice = "The status hangs on estimator.recruitment: choose the one that fits the species."
+        return Check.of("Recruitment", (z <= limit) == (self.z[-1] <= limit), finding, advice)
 
     def _flat_selection(self) -> list[Check]:
         """Under flat selection, one Z for the whole series does not depend on where the mean length starts."""

@@ -160,7 +160,7 @@ def fit_changes(data: MeanLengths, count: int, annual: bool, start: Sequence[flo
     while waiting:
         cells, z = waiting.pop()
         cells = tuple(np.clip(cells, data.years[1], data.years[-3]))
-        if cells not in tried and (np.diff(cells) > 0).all():
+        if cells not in tried and ((np.diff(cells) > 0).all() or not tried):
             fit = tried[cells] = within(cells, z)
             for at, offset in enumerate(fit.values[count + 1 :] - cells):
                 if abs(offset - 0.5) > 0.5 - 1e-6:

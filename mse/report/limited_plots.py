@@ -26,7 +26,7 @@ def _line(axes: Axes, table: pd.DataFrame, x: str, name: str, levels: Levels) ->
     for (label, level), style in zip(levels.items(), ("--", ":", "-."), strict=False):
         axes.axhline(level, color=RED, linestyle=style, linewidth=1)
         axes.annotate(
-            label, (1, level), xycoords=("axes fraction", "data"), ha="right", va="bottom", fontsize=8, color=RED
+            label, (1, level), xycoords=("axes fraction", "data"), ha="left", va="center", fontsize=8, color=RED
         )
     axes.set_ylim(0.0, 1.15 * top)
 

@@ -59,7 +59,7 @@ def convergence(fit: SpictFit) -> list[Check]:
             "Reference points",
             finite,
             "All are finite and positive." if finite else "The stochastic reference points are not positive.",
-            "Process noise is too large for them. Add a prior on sigma_b, or use estimator.reference_points=deterministic.",
+            "Process noise is too large. Add a prior on sigma_b, or use estimator.reference_points=deterministic.",
             fatal=True,
         ),
     ]

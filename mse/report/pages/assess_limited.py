@@ -41,12 +41,12 @@ def _length(run: dict[str, Any], what: str) -> str:
 def _lbi(stored: Stored, summary: pd.DataFrame) -> list[Section]:
     lights = stored.table("traffic_light")
     ratios = lights.drop_duplicates("ratio")
-    shown = [(ratio, ratio, {"good above": level}) for ratio, level in zip(ratios.ratio, ratios.threshold, strict=True)]
+    shown = [(ratio, ratio, {f"{level:g}": level}) for ratio, level in zip(ratios.ratio, ratios.threshold, strict=True)]
     wide = lights.pivot(index="year", columns="ratio", values="value").reset_index()
     caption = "The last years. Lmean / L(F=M) sets the status. Indicators lag behind a change in mortality."
     return [
         Section("Traffic light", [Plot(plots.traffic_light(lights), caption, lights)]),
-        Section("Indicators", [Plot(plots.series(wide, shown, columns=3), "The ratios in all years.", summary)]),
+        Section("Indicators", [Plot(plots.series(wide, shown, columns=3), "The ratios in all years. Each is good above its line.", summary)]),
     ]
 
 
@@ -87,7 +87,7 @@ def _spict(stored: Stored, summary: pd.DataFrame) -> list[Section]:
     run, states, points = stored.run, stored.table("states"), stored.table("refpoints")
     value, residuals = points.set_index("name").value, stored.table("residuals", text=["series"])
     shown = [
-        ("b_bmsy", "B / Bmsy", {"Bmsy": 1.0, "MSY Btrigger": 0.5}),
+        ("b_bmsy", "B / Bmsy", {"Bmsy": 1.0, "Btrigger": 0.5}),
         ("f_fmsy", "F / Fmsy", {"Fmsy": 1.0}),
         ("b", "Biomass (unit of the catch)", {"Bmsy": value["b_msy"]}),
         ("f", "F (per year)", {"Fmsy": value["f_msy"]}),
@@ -127,15 +127,15 @@ def _empirical(stored: Stored, summary: pd.DataFrame) -> list[Section]:
     shown: list[tuple[str, str, plots.Levels]] = [
         ("index", "Biomass index", trigger),
         ("catch", "Catch", {}),
-        ("length_ratio", "Mean length / L(F=M)", {"proxy for Fmsy": 1.0}),
+        ("length_ratio", "Mean length / L(F=M)", {"Proxy": 1.0}),
         ("harvest_rate", "Dead catch / index", {}),
     ]
     figure = plots.series(summary, [each for each in shown if summary[each[0]].notna().any()])
     terms = advice.drop(columns="note").set_index("rule").T.rename_axis(index="term", columns=None).reset_index()
     caption = (
-        f"The last advice is {stored.run['last_advice']}. The rules act on the dead catch: `uncapped` is before the "
-        "limits on change, and `advice` after them. `catch` adds the discards that survive."
-    ).replace("`", "'")
+        f"The last advice is taken from {stored.run['last_advice']}. The rules act on the dead catch: 'uncapped' is before the "
+        "limits on change, and 'advice' after them. 'catch' adds the discards that survive."
+    )
     return [
         Section("Advice", [Table(terms, caption)]),
         Section("Indicators", [Plot(figure, "What the rules read.", summary)]),
