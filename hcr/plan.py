@@ -37,7 +37,7 @@ class Manager:
             self.advice = Advice(tac=first.tac, f=first.f, by_effort=True, effort=self._quota)
         self._turn = 0
         self._years_left = np.zeros(first.tac.shape, int)  # for which the quota still stands
-        self._balance = np.zeros(first.tac.shape)  # banked if positive, owed if negative
+        self._balance: Floats = np.zeros(first.tac.shape)  # banked if positive, owed if negative
         self._catchability = np.ones(first.tac.shape)  # F per effort, as the manager sees it
         self._last_effort: Floats | None = None
 

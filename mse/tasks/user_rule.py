@@ -85,12 +85,12 @@ def _import(name: str, key: str, folder: Path) -> Any:
 def _as_dataclass(rule: Any, key: str) -> Any:
     is_dataclass = isinstance(rule, type) and dataclasses.is_dataclass(rule) and "__call__" in dir(rule)
     require(is_dataclass or inspect.isfunction(rule), f"{key} must be a function, or a dataclass with __call__.")
-    first, *others = list(inspect.signature(rule.__call__ if is_dataclass else rule).parameters.values())[
-        is_dataclass:
-    ] or [None]
+    parameters = list(inspect.signature(rule.__call__ if is_dataclass else rule).parameters.values())
+    parameters = parameters[1:] if is_dataclass else parameters
+    first, others = next(iter(parameters), None), parameters[1:]
     if first is None or first.name not in ("ssb", "outlook") or first.kind is first.KEYWORD_ONLY:
         raise InputError(f"{key}: name its first argument ssb, for the TAC year's SSB, or outlook, for the forecast.")
-    arguments = [each for each in others if each and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+    arguments = [each for each in others if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
     if is_dataclass:
         extra = [each.name for each in arguments if each.default is each.empty]
         require(not extra, f"{key}: __call__ takes only {first.name}. Make {', '.join(extra)} a field of the class.")

@@ -74,6 +74,6 @@ def _slots(thing: RObject) -> dict[str, RObject]:
 def _quant(fl_quant: RObject) -> tuple[int, int, Floats]:
     """The first year, the first age, and the values by year and age. R stores them with age running fastest."""
     ages, years = (convert(names) for names in _slots(fl_quant)["dimnames"].value[:2])
-    values = np.ma.filled(np.ma.asarray(fl_quant.value, float), np.nan)
+    values: Floats = np.ma.filled(np.ma.asarray(fl_quant.value, float), np.nan)
     values = np.where(np.isnan(values), np.nan, values)  # R's NA is a signalling NaN, on which numpy warns
     return int(years[0]), int(ages[0]), values.reshape(len(years), len(ages))
