@@ -70,7 +70,7 @@ class Pool:
 
     def next(self) -> tuple[Any, range, Records | Exception]:
         """Wait for any chunk. Returns its owner, its replicates and its records or its error."""
-        done, seen = [], time.monotonic()
+        done, seen = list[Any](), time.monotonic()
         while not done:
             done, _ = self._ray.wait(list(self._running), timeout=0.5)
             if time.monotonic() - self._looked > 2.0:

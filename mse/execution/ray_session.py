@@ -71,7 +71,8 @@ def local_ray(workers: int) -> Iterator[ModuleType]:
         import ray
 
         require(not ray.is_initialized(), "Ray is already running in this process. Call ray.shutdown() first.")
-        idle = patch.multiple("ray._private.node.Node", create=True, **dict.fromkeys(_IDLE, lambda *_, **__: None))
+        skipped: dict[str, Any] = dict.fromkeys(_IDLE, lambda *_, **__: None)
+        idle = patch.multiple("ray._private.node.Node", create=True, **skipped)
         with idle, connected(
             ray, environment, address="local", num_cpus=workers, num_gpus=0, include_dashboard=False,
             object_store_memory=200 * 2**20, _temp_dir=environment["HOME"], _node_ip_address="127.0.0.1",

@@ -28,7 +28,7 @@ def wide(performance: pd.DataFrame, period: str = "long") -> pd.DataFrame:
     """A row per strategy, with the columns STATISTIC, STATISTIC_low and STATISTIC_high."""
     rows = performance[performance.period == period]
     table = rows.pivot(index="strategy", columns="statistic", values=["value", "low", "high"])
-    table.columns = [name if end == "value" else f"{name}_{end}" for end, name in table.columns]  # type: ignore[misc,has-type]
+    table.columns = ["_".join(pair[::-1]).removesuffix("_value") for pair in table.columns]
     return table.loc[rows.strategy.unique()]
 
 
@@ -127,7 +127,7 @@ class Comparison:
             most = f"{summary.safe.idxmax()} is in {summary.safe.max()}"
             text = f"No rule is precautionary in all {scenarios} scenarios"
             return Verdict("failed", f"{text}; {most}." if summary.safe.max() else f"{text}, or in any one.")
-        name = robust.catch.idxmax()
+        name = str(robust.catch.idxmax())
         sure = all(judgement(row) == "yes" for row in self.fished[self.fished.rule == name].to_dict("records"))
         which = ", with the most catch on average" * (len(robust) > 1)
         worst = percent(robust.risk[name])

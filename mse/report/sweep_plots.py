@@ -1,6 +1,7 @@
 """Figures that compare strategies. `rows` has a row per strategy, as in `Comparison`."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -50,14 +51,14 @@ def heat_maps(rows: pd.DataFrame, cells: pd.DataFrame, best: str | None) -> Figu
     safe[y, x] = rows.safe
     wide = len(across) > 6
     figure, all_axes = panels(2, columns=1 if wide else 2, height=1.7 if len(up) == 1 else 3.2)
-    layers = (
+    layers: tuple[tuple[Any, str, dict[str, Any]], ...] = (
         (rows.catch * THOUSAND, CATCH, {"cmap": "viridis"}),
         (100.0 * rows.risk3, "Risk 3 (%)", {"cmap": "RdBu_r", "norm": TwoSlopeNorm(limit, 0.0, 4.0 * limit)}),
     )
     for axes, (values, label, colours) in zip(all_axes, layers, strict=True):
         table = np.full(safe.shape, np.nan)
         table[y, x] = values
-        image = axes.imshow(table, origin="lower", aspect="auto", interpolation="none", **colours)  # type: ignore[arg-type]
+        image = axes.imshow(table, origin="lower", aspect="auto", interpolation="none", **colours)
         figure.colorbar(image, ax=axes, label=label, extend="max" if "norm" in colours else "neither", aspect=12)
         halo = _outline(safe)
         halo.set(color="white", linewidth=4, label="")

@@ -73,7 +73,7 @@ class Tuning:
         fresh = self.rows.loc[f"{label}, fresh seed"]
         text = (
             f"Best rule: {label}. On {fresh.iterations:,} fresh replicates its long-term catch is "
-            f"{with_interval(fresh, 'catch')} t, and {self._against_limits(fresh.label)}."
+            f"{with_interval(fresh, 'catch')} t, and {self._against_limits(str(fresh.label))}."
         )
         if all(fresh[f"{name}_high"] <= limit for name, limit in self.limits.items()):
             found = [Verdict("ok", f"{text} Confirmed: its 95% interval is within the limit.")]

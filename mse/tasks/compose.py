@@ -124,8 +124,8 @@ def compose(given: dict[str, str]) -> Composed:
             values[key] = override.value()
     try:
         tree, choices = copy.deepcopy(_groups(tuple(groups)))
-        for key, value in values.items():
-            _put(tree, key.split("."), value)
+        for key, parsed in values.items():
+            _put(tree, key.split("."), parsed)
         if "${" in repr(tree):
             tree = dict(OmegaConf.to_container(OmegaConf.create(tree), resolve=True))  # type: ignore[arg-type]
     except (HydraException, OmegaConfBaseException) as error:

@@ -159,7 +159,7 @@ def _values(key: str, text: str) -> list[str]:
 
 def _range(key: str, text: str, sweep: RangeSweep) -> list[str]:
     """As Hydra documents it, without the rounding errors that make it pass 0.30000000000000004 or include its end."""
-    start, stop, step = sweep.start, sweep.stop, sweep.step
+    start, stop, step = sweep.start or 0, sweep.stop or 0, sweep.step
     require(step and all(map(math.isfinite, (start, stop, step))), f"{key}={text} needs finite ends and a step.")
     count = round((stop - start) / step, 9)
     if count > MOST_JOBS:

@@ -6,7 +6,7 @@ import importlib.util
 import logging
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -58,7 +58,7 @@ def check(given: dict[str, str]) -> None:
         require(shutil.which("sbatch") or not slurm, "sbatch is not found. Run this on a login node of the cluster.")
 
 
-def run_jobs(given: dict[str, str], jobs: list[Work], out: Path) -> list[str | None]:
+def run_jobs(given: dict[str, str], jobs: Sequence[Work], out: Path) -> list[str | None]:
     """Run the jobs and wait for all of them. Returns each one's error, or None."""
     (out / "launcher").mkdir(exist_ok=True)
     folder = Path(tempfile.mkdtemp(prefix="", dir=out.absolute() / "launcher"))
@@ -101,7 +101,7 @@ def _submitted() -> Iterator[list[Any]]:
         yield jobs
 
 
-def _run(jobs: list[Work], config: DictConfig) -> str | None:
+def _run(jobs: Sequence[Work], config: DictConfig) -> str | None:
     GlobalHydra.instance().clear()  # the launcher restores the sender's, and our own composition needs the place
     return jobs[config.job]()
 

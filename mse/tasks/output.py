@@ -20,6 +20,7 @@ from mse.tasks import folder
 from mse.tasks.config import Config
 from mse.tasks.plan import plan_files
 from operating_models.data import Stock
+from operating_models.data.sheets import text_safe
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,7 +91,7 @@ class Output:
                 if parquet:
                     table.to_parquet(draft, index=False)
                 else:
-                    table.to_csv(draft, index=False)
+                    text_safe(table).to_csv(draft, index=False)
 
     def finish(self, facts: dict[str, Any], *, report: bool = True) -> Path:
         """Write run.json, draw the report from the folder, and unlock it. Returns the report's path."""

@@ -211,7 +211,7 @@ class _Trials:
         return Score.of(table, records["catch"][:, long], self.task.risk_period)
 
     def facts(self, tuned: Tuned) -> dict[str, Any]:
-        best = None
+        best: dict[str, Any] | None = None
         if tuned.best is not None:
             settings, fresh = plan_settings(self._config_of(tuned.best).hcr), tuned.fresh[tuned.best]
             best = {key: settings[key] for key in ("f_target", "b_trigger") if key in settings}
