@@ -268,7 +268,9 @@ class MeanLengthFit(LimitedFit):
 
     def _other_recruitment(self, limit: float) -> Check:
         other, count = "continuous" if self.settings.recruitment == "annual" else "annual", len(self.best.values) // 2
-        z = mortality.fit_changes(self.means, count, other == "annual", tuple(self.best.values[count + 1 :])).values[count]
+        z = mortality.fit_changes(self.means, count, other == "annual", tuple(self.best.values[count + 1 :])).values[
+            count
+        ]
         finding = f"With {other} recruitment the last Z would be {z:.3g}; M plus the proxy is {limit:.3g}."
         advice = "The status hangs on estimator.recruitment: choose the one that fits the species."
         return Check.of("Recruitment", (z <= limit) == (self.z[-1] <= limit), finding, advice)

@@ -2,11 +2,13 @@
 
 from typing import Any
 
+from hcr.relative import RelativeSsb
 from mse.tasks.build import locate
 from operating_models.errors import require
 
 _KINDS = {
     "ages": ("a forecast of SSB and F at age", "estimator=sam, xsa or shortcut", "hcr=ices or constant_f"),
+    "relative": ("SSB relative to its own past", "estimator=surba", "hcr=relative_ssb"),
     "indicators": ("a biomass index and mean lengths", "estimator=empirical", "hcr=rfb, rb, chr or two_over_three"),
     "production": ("a production model's B/Bmsy and F/Fmsy", "estimator=spict", "hcr=fractile"),
 }
@@ -17,7 +19,9 @@ def refuse_mismatch(target: object, rule_name: str, estimator: Any, estimator_na
     """A user's own rule may read whatever it likes: the loop names what it asks for in vain."""
     if not str(target).startswith("hcr."):
         return
-    reads, gives = getattr(locate(str(target), "hcr._target_"), "reads", "ages"), getattr(estimator, "gives", "ages")
+    rule = locate(str(target), "hcr._target_")
+    reads = "relative" if rule is RelativeSsb else getattr(rule, "reads", "ages")
+    gives = "relative" if getattr(estimator, "relative", False) else getattr(estimator, "gives", "ages")
     if getattr(estimator, "data_limited", False) and not hasattr(estimator, "gives"):
         offer, instead = "only a status", ""
     else:

@@ -73,6 +73,10 @@ def conditioner_of(config: Config) -> Conditioner:
 
 
 def inputs_of(config: Config, conditioner: Conditioner) -> list[Path]:
-    data = [] if config.from_life_history else input_files(conditioner.stock, config.estimator, config.truth_model)
+    data = (
+        []
+        if config.from_life_history
+        else input_files(conditioner.stock, config.estimator, config.truth_model, config.forecast)
+    )
     points = config.stock.refpoints_file()
     return [*data, *(plan_files(config.hcr) if "hcr" in config.uses else []), *([points] if points else [])]

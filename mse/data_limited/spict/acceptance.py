@@ -67,7 +67,8 @@ def convergence(fit: SpictFit) -> list[Check]:
 
 def checklist(fit: SpictFit) -> list[Check]:
     """For a fit that has converged."""
-    shape = float(np.exp(production.reference_points(fit.logs, False)["b_msy"] - fit.logs["K"]))
+    points = production.reference_points(fit.logs, False)
+    shape, f_msy = float(np.exp(points["b_msy"] - fit.logs["K"])), float(np.exp(points["f_msy"]))
     orders = [int(np.ptp(np.floor(np.log10([fit.last[f"{n}_low"] + 1e-300, fit.last[f"{n}_high"]])))) for n in _RATIOS]
     largest = max((name for name in fit.logs if name.startswith("sigma")), key=lambda name: float(fit.logs[name]))
     yearly = fit.production()
@@ -76,6 +77,9 @@ def checklist(fit: SpictFit) -> list[Check]:
         *_residuals(fit),
         *_retrospective(fit),
         Check.of("Production curve", 0.1 < shape < 0.9, f"Bmsy/K is {shape:.2f}; 0.1 to 0.9 is realistic.", SIMPLER),
+        Check.of(
+            "Growth rate", f_msy < production.FASTEST, f"Fmsy is {f_msy:.3g} a year; under 2 is credible.", SIMPLER
+        ),
         Check.of(
             "Uncertainty",
             max(orders) <= 1 and fit.logs[largest] < 0.0,

@@ -249,7 +249,10 @@ class SpictFit(LimitedFit):
         if not self.converged:
             return super().tables()
         covariance, names = self.optimum.covariance(), self.laplace.free
-        sd, b = np.sqrt(np.diag(covariance)), np.linspace(0.005, 1.0, 200) * max(np.exp(self.logs["K"]), self.production().b.max())
+        sd, b = (
+            np.sqrt(np.diag(covariance)),
+            np.linspace(0.005, 1.0, 200) * max(np.exp(self.logs["K"]), self.production().b.max()),
+        )
         return super().tables() | {
             "refpoints": self.reference_points(),
             "states": self.states,

@@ -13,7 +13,7 @@ import numpy as np
 from mse.data_limited.spict.model import Model
 from mse.data_limited.spict.production import growth, reference_points
 from mse.numerics import laplace
-from operating_models.arrays import Floats
+from operating_models.arrays import Flags, Floats
 from operating_models.population import total
 
 STEP = 1e-4  # of the forward differences in the parameters
@@ -37,12 +37,13 @@ class Belief:
     base_f: Floats | float = 0.0
 
     @classmethod
-    def at_end(cls, model: Model, data: Floats, theta: Floats, states: Floats) -> Belief:
+    def at_end(cls, model: Model, data: Floats, theta: Floats, states: Floats, usable: Flags | None = None) -> Belief:
         """At the last node, with the parameters held at `theta`. Each argument has a row per replicate.
 
-        Biomass is NaN where the states have no mode, or the reference points are not positive.
+        Biomass is NaN where the fit is not `usable`, the states have no mode, or the reference points are not positive.
         """
         (count, size), last = theta.shape, 2 * len(model.time) - 2 + np.arange(2)
+        states = states if usable is None else np.where(usable[:, None], states, np.nan)  # those lanes then rest
         places = laplace.matrix_places(model.program, "inverse", last[:, None], last)
         at = laplace.evaluate(model.program, data, theta, states, decrement=1e-11, fetch=places)
         thetas = theta[:, None] + STEP * np.eye(size + 1)[:, 1:]

@@ -8,6 +8,7 @@ import numpy as np
 from operating_models.arrays import Floats
 
 Logs = Mapping[str, Floats]
+FASTEST = 2.0  # the deterministic Fmsy at which the stochastic reference points break down
 
 
 def growth(logs: Logs, log_b: Floats) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""SPiCT in the loop: each replicate starts from its own parameters, states and curvature of last year."""
+"""SPiCT in the loop: from a year's samples to what the fractile rule reads."""
 
 from __future__ import annotations
 
@@ -17,16 +17,14 @@ from mse.data_limited.spict.model import Model
 from mse.data_limited.spict.observations import Observations
 from mse.data_limited.spict.production import reference_points
 from mse.data_limited.spict.settings import Spict
-from mse.numerics import laplace, optimum
-from operating_models.arrays import Flags, Floats
+from mse.data_limited.spict.warm import WarmStart
+from operating_models.arrays import Floats
 from operating_models.life_history import LifeHistory
 from operating_models.population import total
 from operating_models.sampling import Sampler, Samples, Sampling
 from operating_models.streams import Streams
 from operating_models.world import World
 
-TOLERANCE = 1e-6  # a refit stops when the objective is predicted to fall by less
-EVALUATIONS = 60  # a warm refit that needs more is retried cold
 CLOSED = 0.01  # a catch under this share of the mean real catch is raised to it, so that it has a log
 
 
@@ -58,37 +56,6 @@ def _model(settings: Spict, catch_years: range, index_years: range, timing: floa
     return Model(_observations(catch_years, index_years, timing, *ones), settings)
 
 
-class WarmStart:
-    """Where each replicate of a chunk last converged."""
-
-    def __init__(self) -> None:
-        self.theta, self.states, self.inverse_hessian = np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0, 0))
-
-    def refit(self, model: Model, values: Floats, weights: Floats | float = 1.0) -> tuple[Flags, Flags]:
-        """Returns where the fit converged, and where it took a cold retry. The first call fits all cold."""
-        data, first = model.data(values, weights), not self.theta.size
-        if first:
-            self.theta, self.states = map(np.array, zip(*map(model.start, values), strict=True))
-            end = optimum.descend(model.program, data, self.theta, self.states, TOLERANCE, None)
-        else:
-            added = np.tile(self.states[:, -2:], len(model.time) - self.states.shape[1] // 2)
-            self.states = np.concatenate([self.states, added], axis=1)
-            end = laplace.minimise(
-                model.program, data, self.theta, self.states, self.inverse_hessian,
-                gain=TOLERANCE, decrement=0.01 * TOLERANCE, evaluations=EVALUATIONS,
-            )  # fmt: skip
-        retried = ~(end.gain <= TOLERANCE) & (not first)
-        if retried.any():
-            starts = map(np.array, zip(*map(model.start, values[retried]), strict=True))
-            cold = optimum.descend(model.program, data[retried], next(starts), next(starts), TOLERANCE, None)
-            for name in ("value", "gain", "parameters", "states", "inverse_hessian"):
-                getattr(end, name)[retried] = getattr(cold, name)
-        ok = (end.gain <= TOLERANCE) & np.isfinite(end.value)
-        self.theta[ok], self.states[ok], self.value = end.parameters[ok], end.states[ok], end.value
-        self.inverse_hessian = np.where(ok[:, None, None], end.inverse_hessian, 0.01 * np.eye(len(model.free)))
-        return ok, retried
-
-
 class _Yearly:
     def __init__(self, assessor: SpictAssessor) -> None:
         self.assessor, self.warm = assessor, WarmStart()
@@ -103,11 +70,14 @@ class _Yearly:
         weights = np.r_[np.ones(values.shape[1] - 1), 0.0]
         ok, retried = warm.refit(model, values, weights)
         points = reference_points(model.logs(warm.theta), self.assessor.settings.reference_points == "stochastic")
+        ok &= np.isfinite(sum(points.values()))
 
         def forecast(advice: Advice) -> Any:
             if assume_tac:
                 values[:, -1], weights[-1] = np.maximum(advice.tac, least[:, 0]), 1.0
-            belief = Belief.at_end(model, model.data(values, weights), warm.theta, warm.states)
+            belief = Belief.at_end(model, model.data(values, weights), warm.theta, warm.states, ok)
+            known = np.isfinite(belief.b[:, 0])
+            warm.inverse_hessian[known] = belief.covariance[known]
             return Outlook(belief.until(samples.year + 1), advice.tac)
 
-        return Estimate(ok=ok & np.isfinite(sum(points.values())), retried=retried, forecast=forecast)
+        return Estimate(ok=ok, retried=retried, forecast=forecast)

@@ -31,6 +31,7 @@ class Spict(InLoop):
     fixed: dict[str, float] = field(default_factory=dict, hash=False)  # values that are not estimated, as {n:2}
     reference_points: Literal["stochastic", "deterministic"] = "stochastic"  # deterministic anyway if n is at most 1
     steps_per_year: int = 16  # of the grid in time
+    tolerance: float = 1e-3  # the log-likelihood that a refit in the loop may leave ungained
     advice_year: int | None = None  # for task=assess; None is the first without data, or the one after stock.tac's
 
     def __post_init__(self) -> None:
@@ -47,6 +48,7 @@ class Spict(InLoop):
         for ratio, part in (("alpha", "sigma_i"), ("beta", "sigma_c")):
             both = ratio in self.fixed and any(name.startswith(part) for name in self.fixed)
             require(not both, f"fixed holds both {ratio} and {part}, which follows from it. Remove one.")
+        require(1e-8 <= self.tolerance <= 1, f"tolerance must be from 1e-8 to 1, got {self.tolerance}.")
         require(1 <= self.steps_per_year <= 64, f"steps_per_year must be from 1 to 64, got {self.steps_per_year}.")
 
     def check(self, data: Data) -> None:

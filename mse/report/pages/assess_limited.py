@@ -46,7 +46,16 @@ def _lbi(stored: Stored, summary: pd.DataFrame) -> list[Section]:
     caption = "The last years. Lmean / L(F=M) sets the status. Indicators lag behind a change in mortality."
     return [
         Section("Traffic light", [Plot(plots.traffic_light(lights), caption, lights)]),
-        Section("Indicators", [Plot(plots.series(wide, shown, columns=3), "The ratios in all years. Each is good above its line.", summary)]),
+        Section(
+            "Indicators",
+            [
+                Plot(
+                    plots.series(wide, shown, columns=3),
+                    "The ratios in all years. Each is good above its line.",
+                    summary,
+                )
+            ],
+        ),
     ]
 
 
@@ -133,8 +142,9 @@ def _empirical(stored: Stored, summary: pd.DataFrame) -> list[Section]:
     figure = plots.series(summary, [each for each in shown if summary[each[0]].notna().any()])
     terms = advice.drop(columns="note").set_index("rule").T.rename_axis(index="term", columns=None).reset_index()
     caption = (
-        f"The last advice is taken from {stored.run['last_advice']}. The rules act on the dead catch: 'uncapped' is before the "
-        "limits on change, and 'advice' after them. 'catch' adds the discards that survive."
+        f"The last advice is taken from {stored.run['last_advice']}. The rules act on the dead catch: "
+        "'uncapped' is before the limits on change, and 'advice' after them. "
+        "'catch' adds the discards that survive."
     )
     return [
         Section("Advice", [Table(terms, caption)]),
