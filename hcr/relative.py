@@ -23,7 +23,7 @@ class RelativeOutlook:
 class RelativeSsb:
     """Take the reference years' catch per unit of SSB, times `harvest`, and less in proportion below `trigger`."""
 
-    harvest: float = 0.8  # catch per unit of SSB, as a multiple of that in the reference years
+    harvest: float = 0.5  # catch per unit of SSB, as a multiple of that in the reference years
     trigger: float = 1.0  # SSB as a multiple of its mean in the reference years; 0 never cuts
     recent_years: int = 1  # the rule reads the mean SSB of so many last years
 

@@ -41,7 +41,9 @@ def known_stock(
         for k, time in enumerate(times, 1)
     )  # fmt: skip
     catch = population.catch_numbers(n, f, m)
-    stock = Stock(name="known", first_year=1991, first_age=1, catch=catch, biology=biology, surveys=surveys, fbar=(4, 6))
+    stock = Stock(
+        name="known", first_year=1991, first_age=1, catch=catch, biology=biology, surveys=surveys, fbar=(4, 6)
+    )
     return stock, n, f
 
 

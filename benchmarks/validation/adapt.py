@@ -43,7 +43,9 @@ def adapt_rows() -> list[list[str]]:
     ]
     for name, label in (("recruits", "Recruits"), ("ssb", "SSB"), ("fbar", "Mean F")):
         worst = int(np.argmax(np.abs(summary[name] / published[name] - 1.0)))
-        rows.append(_row(f"{label} in {summary.year[worst]}, the worst year", summary[name][worst], published[name][worst]))
+        rows.append(
+            _row(f"{label} in {summary.year[worst]}, the worst year", summary[name][worst], published[name][worst])
+        )
     return rows
 
 
