@@ -32,6 +32,7 @@ watched$.Call <- function(...) {
   handed <<- list(...)
   base::.Call(...)
 }
+body(method) <- body(method)  # drops the byte code, which has base R's .Call built in
 environment(method) <- watched
 invisible(method(stock, indices, control))
 call <- function() do.call(.Call, handed, envir = asNamespace("FLXSA"))

@@ -50,6 +50,7 @@ class Work(NamedTuple):
     f: Any
     z_ahead: Any  # the sum of Z from here to the cohort's last cell
     unfished: Any  # exp(-F), multiplied up likewise
+    fished: Any  # by year
     log_index: Any  # by observation
     tau: Any  # its taper, or 0 if it is absent
     u: Any  # the log index on 1 January
@@ -100,10 +101,15 @@ def _cohort_analysis(c: Controls, w: Work) -> None:
 
 @kernel
 def _change(c: Controls, w: Work) -> Lane:
-    """The mean squared change in the last year's F since two passes ago."""
+    """The mean squared change since two passes ago in the F of the last year that was fished."""
     total = spread(0.0)
     for age in range(c.ages):
-        f = w.f[(c.years - 1) * c.ages + age]
+        f, sought = spread(0.0), spread(1.0)
+        for year in range(c.years - 1, -1, -1):
+            f += sought * w.fished[year] * w.f[year * c.ages + age]
+            sought *= 1.0 - w.fished[year]
+            if not some(sought):
+                break
         total += (f - w.last_f[age]) * (f - w.last_f[age])
         w.last_f[age], w.last_f[c.ages + age] = w.last_f[c.ages + age], f
     return total / float(c.ages)

@@ -55,11 +55,12 @@ def solve(
         hold=False,
     )
     catch, m = stock.catch[..., :-1], stock.biology.natural_mortality[..., :years, :]
-    start = np.maximum(last_cells(catch), 1.0)
+    start = _first_survivors(catch)
     if held is not None:
         start, controls = held, controls._replace(hold=True, maxit=PROPORTIONAL_PASSES + 1, tol=-1.0)
     inputs = {
         "catch": catch,
+        "fished": catch.any(axis=-1),
         "m": m[..., :-1],
         "log_index": np.where(present, logs, 0.0),
         "tau": present * taper,
@@ -79,9 +80,23 @@ def sound(found: dict[str, Floats]) -> Flags:
     return np.asarray(finite & found["n"][:, -1].any(axis=1))
 
 
+def _first_survivors(catch: Floats) -> Floats:
+    """The catch in each cohort's last cell, and at least 1.
+
+    A closure would start every living cohort at 1, far from any answer. So in a year without any catch, the last
+    year that had one stands in.
+    """
+    fished = catch.any(axis=-1)
+    if not fished.all():
+        rows = np.maximum.accumulate(fished * np.arange(fished.shape[-1]), axis=-1)
+        catch = np.take_along_axis(catch, rows[..., None], axis=-2)
+    return np.maximum(last_cells(catch), 1.0)
+
+
 def _shapes(years: int, ages: int, series: int, reach: int) -> Any:
     groups = {
         "catch m half_growth n log_n f z_ahead unfished": (years, ages),
+        "fished": (years,),
         "log_index tau u log_estimate variance weight": (series, reach),
         "used lined intercept slope": (series,),
         "survivors updated sum sum_weights f_estimate": (years + ages - 1,),
