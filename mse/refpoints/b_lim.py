@@ -69,7 +69,7 @@ def b_lim_by_type(stock_type: int, assessed: Assessed, pairs: Pairs, sigma: floa
         return Point(float(stick.b[0]), "The break point of the hockey stick."), None
     if stock_type == 3:
         highest = tonnes(assessed.ssb.max())
-        why = f"the data show no plateau. If F has been high, Blim may be near the highest SSB, {highest}"
+        why = f"this type has no break point. If F has been high, Blim may be near the highest SSB, {highest}"
         return Point.undefined(f"{why}. Give stock.b_lim, or choose another task.stock_type."), None
     if stock_type == 5:
         return loss, None

@@ -69,7 +69,10 @@ class PerRecruit:
         top = int(np.argmax(self.yields(_SCAN)))
         if top in (0, len(_SCAN) - 1) or not self.slope(_SCAN[top - 1]) > 0.0 > self.slope(_SCAN[top + 1]):
             return Point.undefined(f"no peak in {self.yield_of} per recruit up to F = {HIGHEST_F:g}.", beyond=True)
-        return Point(brentq(self.slope, _SCAN[top - 1], _SCAN[top + 1]), f"The peak of {self.yield_of} per recruit.")
+        f, basis = brentq(self.slope, _SCAN[top - 1], _SCAN[top + 1]), f"The peak of {self.yield_of} per recruit."
+        if self.yields(2.0 * f) > 0.98 * self.yields(f):
+            basis += " It is poorly defined: twice this F loses under 2%."
+        return Point(f, basis)
 
     def f_spr(self, percent: int) -> Point:
         basis = f"Leaves {percent}% of the unfished spawners per recruit."

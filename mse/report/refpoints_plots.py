@@ -70,6 +70,8 @@ def equilibrium(table: pd.DataFrame, value: Mapping[str, float], yield_of: str, 
         axes.set_ylim(0.0, 1.1 * top * _THOUSANDS if top > 0.0 else None)
     end = table.f[table.run.isin(RUNS)].max()
     realised.plot([0.0, end], [0.0, end], color=GREY, linestyle=":", linewidth=1, label="As intended")
+    if np.isnan(value["b_lim"]):
+        risk.text(0.5, 0.5, "Blim is not defined", color=GREY, ha="center", transform=risk.transAxes)
     for level in (5.0, 50.0):
         risk.axhline(level, color=GREY, linewidth=0.6)
     _mark(ssb, value, "b_lim", "b_pa", scale=_THOUSANDS, across=True)
