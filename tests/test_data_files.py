@@ -189,6 +189,12 @@ def test_surveys(tmp_path, content, names):
     )
 
 
+def test_a_slip_in_a_surveys_years_is_named(tmp_path):
+    (tmp_path / "survey.dat").write_text(SURVEYS.replace("2002 2002", "2OO2 2002"))
+    with pytest.raises(InputError, match="line 10: expected the first and last year"):
+        lowestoft.read_surveys(tmp_path / "survey.dat")
+
+
 def test_a_faulty_survey_does_not_take_the_others_with_it(tmp_path):
     (tmp_path / "survey.dat").write_text(SURVEYS.replace("2 3 4\n", ""))
     findings = Findings()

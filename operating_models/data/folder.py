@@ -11,7 +11,7 @@ from operating_models.data.findings import Findings
 from operating_models.data.limits import MAX_SURVEYS, MAX_YEARS
 from operating_models.data.locate import Located, Source, locate
 from operating_models.data.plus_group import with_plus_group
-from operating_models.data.roles import NEEDED, ROLES, named_in, squeezed
+from operating_models.data.roles import BY_NAME, NEEDED, ROLES, named_in, squeezed
 from operating_models.data.stock import TABLE_NAMES, Biology, Stock
 from operating_models.data.table import NO_AGE, SurveyTable, Table
 from operating_models.errors import require
@@ -178,6 +178,9 @@ def _report_unused(found: Located, reading: Reading) -> None:
         for each in found.unused
         if each.name.lower() not in _KNOWN_EXTRAS and (each.tabular or each.code is not None)
     ]
+    for each in unused:
+        if rival := found.tables.get(BY_NAME.get(squeezed(each.name), "")):
+            reading.findings.add("warning", f"{each} is not read, as {rival.label} holds that table too. Keep one.")
     if unused:
         names = ", ".join(each.label for each in unused[:30])
         lost = "survey" not in reading.files and all(each.tabular for each in found.tables.values())

@@ -1,8 +1,8 @@
 """Limits on input, well above real use. A reader refuses what exceeds them before it allocates."""
 
 MAX_BYTES = 20_000_000  # of one file, and of a workbook once unpacked
-MAX_LINES = 500_000
-MAX_CELLS = 2_000_000  # of one CSV file or workbook
+MAX_LINES = 200_000
+MAX_CELLS = 500_000  # of one CSV file or workbook
 MAX_WORDS = 250_000  # of one Lowestoft file
 MAX_YEARS = 500
 MAX_AGES = 150

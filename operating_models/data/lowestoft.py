@@ -134,13 +134,7 @@ def survey_tables(path: Path, findings: Findings) -> list[SurveyTable]:
         place
         for place, line in enumerate(lines)
         if _is_survey_header(lines[place : place + 3])
-        or (
-            place
-            and lines[place - 1].number > 2
-            and not is_row(lines[place - 1])
-            and _pair(line)
-            and _opens(lines[place : place + 3])
-        )
+        or (place and lines[place - 1].number > 2 and not is_row(lines[place - 1]) and _opens(lines[place : place + 3]))
     ]
     require(
         len(starts) <= MAX_SURVEYS, f"{path} has {len(starts)} surveys, over the limit of {MAX_SURVEYS}. Remove some."
@@ -171,7 +165,12 @@ def survey_tables(path: Path, findings: Findings) -> list[SurveyTable]:
 
 def _opens(lines: list[Line]) -> bool:
     """Whether lines after some text are a header, even a faulty one, and not more rows after a remark."""
-    return len(leading(lines[0])) <= 2 and (_has_years(lines[0]) or len(lines) < 2 or len(leading(lines[1])) > 2)
+    widths = [len(leading(line)) for line in lines]
+    if not _pair(lines[0]):
+        return (
+            widths[0] < 2 and widths[1:] == [4, 2] and len(lines[0].words) <= 2 and lines[0].text.lstrip()[0].isdigit()
+        )
+    return widths[0] <= 2 and (_has_years(lines[0]) or len(lines) < 2 or widths[1] > 2)
 
 
 def _name_line(lines: list[Line], start: int, before: dict[int, Line]) -> Line | None:
