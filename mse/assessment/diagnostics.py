@@ -12,7 +12,7 @@ from mse.assessment.fit import AgeFit, Check, Fit, StockFit
 from operating_models.errors import InputError
 from operating_models.streams import Streams
 
-SERIES = ("recruits", "ssb", "fbar")
+SERIES = ("recruits", "ssb", "fbar", "zbar")
 RHO_RANGE = (-0.15, 0.20)  # Hurtado-Ferro et al. (2015), for long-lived stocks
 SAME_OPTIMUM = 1e-3  # in negative log-likelihood
 SAME_SSB = 1e-3
@@ -87,7 +87,7 @@ def mohn_rho(summary: pd.DataFrame, peels: Refits, lag: int = 0) -> dict[str, fl
 
 def retrospective_check(summary: pd.DataFrame, peels: Refits) -> Check:
     rho, (low, high) = mohn_rho(summary, peels), RHO_RANGE
-    names = {"ssb": "SSB", "fbar": "mean F", "recruits": "recruits"}
+    names = {"ssb": "SSB", "fbar": "mean F", "zbar": "mean Z", "recruits": "recruits"}
     values = ", ".join(f"{rho[key]:.3f} for {name}" for key, name in names.items() if key in rho)
     used = f"{len(peels.runs) - len(peels.failed)} of {len(peels.runs)} peels"
     inside = all(low <= rho[key] <= high for key in ("ssb", "fbar") if key in rho)

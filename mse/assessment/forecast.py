@@ -98,7 +98,6 @@ class Year:
 def start(stock: Stock, n: Floats, f: Floats, last: Projection, assumptions: Assumptions, noise: Noise | None) -> Year:
     """An assessment's last year, from the projection that stands in it. `n` and `f` start with the replicate."""
     columns, own_pattern = stock.fbar_columns, assumptions.selectivity_years == 1
-    pool = n[:, assumptions.rows("recruitment_years", stock, n.shape[1]), 0]
 
     def by_draw(values: Floats) -> Floats:
         return values[..., None, :]
@@ -122,7 +121,7 @@ def start(stock: Stock, n: Floats, f: Floats, last: Projection, assumptions: Ass
             return entered, fbar
         step = noise.step(entered.year - last.year)
         numbers = entered.n * step.survival
-        numbers[..., 0] = np.take_along_axis(pool, (step.recruits * pool.shape[1]).astype(np.int64), axis=1)
+        numbers[..., 0] = assumptions.recruit_draws(stock, n, entered.year, step.recruits)
         return shifted(entered, numbers, entered.f_at_age(fbar) * (step.f if own_pattern else 1.0))
 
     fbar, (n_factor, f_factor) = population.mean_f(f[:, -1], columns), noise.start() if noise else (1.0, 1.0)

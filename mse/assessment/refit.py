@@ -16,10 +16,10 @@ from mse.assessment.forecast import start
 from mse.assessment.forecast_noise import Noise
 from mse.assessment.median_outlook import median_outlook
 from mse.assessment.projection import Projection
+from mse.assessment.recruit_surveys import observer
 from operating_models.arrays import Flags, Floats
-from operating_models.data import Stock
+from operating_models.data import Stock, Survey
 from operating_models.errors import InputError, require
-from operating_models.observation import Observer
 from operating_models.population import mean_f
 from operating_models.streams import Streams
 from operating_models.world import World
@@ -74,16 +74,19 @@ class AgeAssessor:
     assumptions: Assumptions
     plus_group: bool
     like_sam: bool
+    young: tuple[Survey, ...] = ()  # the surveys of young fish that RCT3 reads
     noise: Noise | None = None  # for a stochastic forecast
 
     @classmethod
     def of(cls, fit: AgeFit, assumptions: Assumptions) -> "AgeAssessor":
         require(assumptions.draws <= 2000, "forecast.draws may be at most 2000 in the loop; 100 is usually enough.")
         noise = Noise.for_loop(fit) if assumptions.draws else None
-        return cls(fit.refitter(), assumptions, fit.plus_group, fit.like_sam, noise)
+        return cls(
+            fit.refitter(), assumptions, fit.plus_group, fit.like_sam, assumptions.young_surveys(fit.stock), noise
+        )
 
     def watch(self, world: World) -> Callable[[], Stock]:
-        return Observer(world).observe
+        return observer(world, self.young)
 
     def begin(self, streams: Streams, years: int) -> Callable[[Stock], Estimate]:
         refit = self.refitter.begin(len(streams))

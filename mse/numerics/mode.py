@@ -7,11 +7,11 @@ from mse.numerics.jit import kernel
 from mse.numerics.lanes import Lane, Lanes, absolute, fill, less, maximum, minimum, some, spread, where
 from mse.numerics.program import Program, Work
 
-MAX_FACTORISATIONS = 100
-MAX_HALVINGS = 25
+MAX_FACTORISATIONS = 80
+MAX_HALVINGS = 14
 LONGEST_STEP = 5.0  # in any one state
 CHORD_STEPS = 2
-NEAR = 300.0  # in the decrement
+NEAR, NOISE = 300.0, 1e-10  # in the decrement
 
 
 @kernel
@@ -87,7 +87,7 @@ def find_mode(p: Program, w: Work, wanted: Lane, tolerance: float) -> tuple[Lane
     Returns the mask of success, log det H and the decrement. The last step is left in `w.step`, not taken.
     """
     moving = wanted * less(absolute(w.x[p.joint]), math.inf)
-    found = log_det = decrement = spread(0.0)
+    found, log_det, decrement = spread(0.0), spread(0.0), spread(math.inf)
     for _ in range(MAX_FACTORISATIONS):
         sweeps.slots(p, w)
         sweeps.hessian(p, w, spread(1.0))
@@ -96,9 +96,11 @@ def find_mode(p: Program, w: Work, wanted: Lane, tolerance: float) -> tuple[Lane
         if some(moving * (1.0 - definite)):
             sweeps.hessian(p, w, definite)
             band.factorise(p, w.factor, w.scratch)
-        decrement = _newton_step(p, w)
-        found = where(moving, definite * less(decrement, tolerance), found)
-        moving *= less(where(definite, tolerance, minimum(spread(tolerance), 1e-12)), decrement)
+        before, decrement = decrement, _newton_step(p, w)
+        at_noise = less(decrement, NOISE) * less(0.25 * before, decrement)  # stiff models cannot get any closer
+        settled = maximum(less(decrement, where(definite, tolerance, minimum(spread(tolerance), 1e-12))), at_noise)
+        found = where(moving, definite * settled, found)
+        moving *= (1.0 - settled) * less(decrement, math.inf)
         if not some(moving):
             break
         moving = _descend(p, w, moving, MAX_HALVINGS)

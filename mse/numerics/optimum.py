@@ -12,7 +12,7 @@ from mse.numerics.program import Program
 
 Mask = NDArray[np.bool_]
 Bounds = tuple[Floats, Floats] | None
-DIFFERENCE = 1e-4  # the step of the finite differences of the exact gradient
+DIFFERENCE = 1e-3  # the step of the finite differences of the exact gradient
 FLAT = 1e-9  # curvature under this is rounding noise
 _ROUNDS, _STEPS_PER_ROUND = 12, 30
 
@@ -85,6 +85,11 @@ class Optimum:
     def free(self) -> Mask:
         return ~self.unused & ~self.on_bound
 
+    @property
+    def gain(self) -> float:
+        """How much lower a Newton step would go. Unlike the gradient, it does not depend on the parameters' scales."""
+        return float(0.5 * self.gradient @ self.covariance(floor=1e-2) @ self.gradient)
+
     def covariance(self, free: Mask | None = None, floor: float = FLAT) -> Floats:
         """The inverse Hessian of the free parameters. The others have rows of zeros."""
         inside = np.ix_(*[self.free if free is None else free] * 2)
@@ -150,7 +155,7 @@ def fit(program: Program, data: Floats, parameters: Floats, states: Floats, boun
     for _ in range(6):
         end = laplace.minimise(program, data, *start, gain=1e-13, evaluations=40, bounds=bounds)
         optimum = _measure(program, data, end.parameters[0], end.states[0], bounds)
-        if not np.isfinite(optimum.value) or np.abs(optimum.gradient).max(initial=0.0) < 1e-5:
+        if not np.isfinite(optimum.value) or np.abs(optimum.gradient).max(initial=0.0) < 1e-5 or optimum.gain < 1e-11:
             break
         start = optimum.parameters, optimum.states, optimum.covariance(floor=1e-6)
     return optimum

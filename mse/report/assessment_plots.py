@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mse.report.assessment_text import is_relative
+from mse.report.assessment_text import RATES, is_relative
 from mse.report.style import BLUE, COLOURS, GREY, ORANGE, RED, SERIES, by_year, legend, literal, panels
 
 _POINTS = {"ssb": {"b_lim": "Blim", "b_pa": "Bpa"}, "fbar": {"f_lim": "Flim", "f_msy": "Fmsy"}}
@@ -16,7 +16,7 @@ _POINTS = {"ssb": {"b_lim": "Blim", "b_pa": "Bpa"}, "fbar": {"f_lim": "Flim", "f
 
 def axis_of(name: str, summary: pd.DataFrame) -> tuple[str, float]:
     label, scale = SERIES[name]
-    return (label.split(" (")[0] + " (relative)", 1.0) if is_relative(summary) and name != "fbar" else (label, scale)
+    return (label.split(" (")[0] + " (relative)", 1.0) if is_relative(summary) and name not in RATES else (label, scale)
 
 
 def _estimate(axes: Axes, summary: pd.DataFrame, name: str, colour: str = BLUE, label: str = "Estimate") -> float:
@@ -38,7 +38,7 @@ def stock_summary(
     summary: pd.DataFrame, points: Mapping[str, float | None], forecast: pd.DataFrame | None = None
 ) -> Figure:
     """SSB, F, catch and recruits, with the reference points and perhaps a forecast."""
-    names = [name for name in ("ssb", "fbar", "catch", "recruits") if name in summary]
+    names = [name for name in ("ssb", *RATES, "catch", "recruits") if name in summary]
     figure, all_axes = panels(len(names))
     for axes, name in zip(all_axes, names, strict=True):
         scale, highest = _estimate(axes, summary, name), summary[name].max()
@@ -55,7 +55,7 @@ def stock_summary(
 
 def refits(summary: pd.DataFrame, series: pd.DataFrame, label: str | None, years: int | None = None) -> Figure:
     """Other fits over the main one. `label` formats a run's name; without it they share one colour."""
-    names = [name for name in ("ssb", "fbar", "recruits") if name in summary]
+    names = [name for name in ("ssb", *RATES, "recruits") if name in summary]
     figure, all_axes = panels(len(names), columns=3, height=3.0)
     first = summary.year.max() - (years or len(summary)) + 1
     summary, series = summary[summary.year >= first], series[series.year >= first]

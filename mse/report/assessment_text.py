@@ -8,8 +8,9 @@ from mse.report.text import number, percent
 
 HEADINGS = {
     "recruits": "Recruits (thousands)", "ssb": "SSB (t)", "fbar": "Mean F", "tsb": "Biomass (t)", "catch": "Catch (t)",
-    "landings": "Landings (t)", "discards": "Discards (t)",
+    "landings": "Landings (t)", "zbar": "Mean Z", "discards": "Discards (t)",
 }  # fmt: skip
+RATES = ("fbar", "zbar")
 
 
 def is_relative(summary: pd.DataFrame) -> bool:
@@ -29,7 +30,9 @@ def by_year(table: pd.DataFrame, names: tuple[str, ...] = tuple(HEADINGS)) -> pd
     shown: dict[str, Any] = {"Year": table.year.to_numpy()}
     for name in names:
         if name in table:
-            heading = HEADINGS[name].split(" (")[0] + " (relative)" if relative and name != "fbar" else HEADINGS[name]
+            heading = (
+                HEADINGS[name].split(" (")[0] + " (relative)" if relative and name not in RATES else HEADINGS[name]
+            )
             shown[heading] = with_interval(table, name)
     if "p_below_b_lim" in table:
         shown["P(SSB < Blim)"] = [percent(share) for share in table.p_below_b_lim]
@@ -38,7 +41,9 @@ def by_year(table: pd.DataFrame, names: tuple[str, ...] = tuple(HEADINGS)) -> pd
 
 def latest_years(summary: pd.DataFrame, facts: dict[str, Any]) -> pd.DataFrame:
     ages = "-".join(map(str, facts["fbar"]))
-    return by_year(summary.tail(5), ("recruits", "ssb", "fbar")).rename(columns={"Mean F": f"Mean F, ages {ages}"})
+    return by_year(summary.tail(5), ("recruits", "ssb", *RATES)).rename(
+        columns={HEADINGS[rate]: f"{HEADINGS[rate]}, ages {ages}" for rate in RATES}
+    )
 
 
 def options_table(options: pd.DataFrame) -> pd.DataFrame:

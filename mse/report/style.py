@@ -16,6 +16,7 @@ COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, YELLOW)
 SERIES = {
     "ssb": ("SSB (thousand t)", 1e-3),
     "fbar": ("Mean F (per year)", 1.0),
+    "zbar": ("Mean Z (per year)", 1.0),
     "catch": ("Catch (thousand t)", 1e-3),
     "recruits": ("Recruits (millions)", 1e-3),
     "tsb": ("Total biomass (thousand t)", 1e-3),

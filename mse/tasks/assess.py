@@ -47,7 +47,7 @@ class Assess:
         fit: StockFit = model.fit(stock)
         tables, checks = fit.tables(), fit.checks()
         output.lap("fit")
-        facts = fit.facts() | {"stock": stock.name, "recruit_age": stock.first_age, "captions": fit.captions}
+        facts = {"stock": stock.name, "recruit_age": stock.first_age, "captions": fit.captions} | fit.facts()
         if self.diagnostics and fit.converged:
             self._diagnose(fit, config.run.seed, tables, checks, facts)
             output.lap("diagnostics")

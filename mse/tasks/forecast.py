@@ -34,12 +34,14 @@ class Forecast(Options):
             "task.f_msy_multiples needs stock.f_msy. Add it.",
         )
         stock = settings.read()
-        output = Output(config, input_files(stock, model))
+        config.forecast.young_surveys(stock)
+        output = Output(config, input_files(stock, model, config.forecast))
         fit = converged(model.fit(stock))
         points = {key: getattr(settings, key) for key in POINTS if getattr(settings, key) is not None}
         plan = config.hcr if "hcr" in config.uses else None
         found = catch_options(fit, config.forecast, self, points=points, plan=plan, tac=settings.tac, seed=seed)
         tables = {"catch_options": found.options, "lead_up": found.lead_up, "summary": fit.summary()}
+        tables |= config.forecast.tables(fit.stock, fit.n)
         if self.targets:
             tables["forecast"] = project(first_year(fit, config.forecast, seed), self.targets, settings.b_lim)
         output.write(tables)

@@ -37,8 +37,13 @@ MEASURES = {
 WITH_POWER, ABSOLUTE = (0, 2), (3, 4)
 
 
-def log_recruits(config: Config, p: Expr, log_ssb: Callable[[], Expr], last: Expr, years: Ints) -> Expr:
-    """The log of median recruitment in some years, given the parents' log SSB and last year's log recruits."""
+def log_recruits(
+    config: Config, p: Expr, log_ssb: Callable[[], Expr], last: Expr, years: Ints, rounding: float = 0.0
+) -> Expr:
+    """The log of median recruitment in some years, given the parents' log SSB and last year's log recruits.
+
+    `rounding` is the width, in log SSB, over which the hockey stick's corner is smoothed.
+    """
     match config.stockRecruitmentModelCode:
         case 0:
             return last
@@ -53,7 +58,7 @@ def log_recruits(config: Config, p: Expr, log_ssb: Callable[[], Expr], last: Exp
         case 2:
             return p[0] + s - log(1.0 + exp(p[1] + s))
         case 61:
-            return p[0] - ramp(p[1] - s)
+            return p[0] - (0.5 * (p[1] - s + sqrt(square(p[1] - s) + rounding**2)) if rounding else ramp(p[1] - s))
     ratio, bend = exp(s - p[0]), 0.25 * exp(2.0 * (p[2] - p[0]))  # the bent hyperbola, in units of its break point
     return p[1] + p[0] + log(ratio + sqrt(1.0 + bend) - sqrt(square(ratio - 1.0) + bend))
 
@@ -85,9 +90,9 @@ class Equations:
         rows = rows or self.years
         return self.data((rows, len(self.stock.ages)), lambda stock: read(stock.biology)[..., :rows, :])
 
-    def process(self) -> Expr:
+    def process(self, rounding: float = 0.0) -> Expr:
         """For each year after the first, the negative log density of its states given the earlier ones."""
-        return self._f_process() + self._n_process()
+        return self._f_process() + self._n_process(rounding)
 
     def first_year(self) -> float:
         """The first year's states have a flat prior. Under corFlag 3 it is flat in the level and the deviations."""
@@ -113,7 +118,7 @@ class Equations:
             terms = gaussian.correlated(steps * exp(-log_sd), covariance.f_correlation(config, theta))
         return terms.sum(-1) + log_sd.sum().node()
 
-    def _n_process(self) -> Expr:
+    def _n_process(self, rounding: float) -> Expr:
         config, later = self.config, np.arange(1, self.years)
         parents = np.maximum(later - self.stock.first_age, 0)
         recruits = log_recruits(
@@ -122,6 +127,7 @@ class Equations:
             lambda: self._log_ssb[parents],
             self.log_n[:-1, 0],
             self.stock.first_year + later,
+            rounding,
         )
         alive = (self.log_n - self.z)[:-1]
         oldest = log_sum_exp(alive[:, -2:]) if config.maxAgePlusGroup[0] else alive[:, -2]

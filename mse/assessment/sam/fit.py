@@ -28,8 +28,9 @@ from operating_models.streams import Streams
 if TYPE_CHECKING:
     import pandas as pd
 
-GRADIENT_LIMIT = 1e-3
+GRADIENT_LIMIT, GAIN_LIMIT = 1e-3, 1e-5  # either suffices: rounding keeps the gradient of a stiff model from zero
 VAGUE = 2.0  # a standard deviation above this, on the log or logit scale, leaves a parameter undetermined
+FLAT = 0.02  # curvature under this is no sign of a saddle; such a direction is reported as undetermined
 INTERVAL = 2.0  # standard deviations either way, as in R
 JITTER = 0.25  # the standard deviation of the noise on a restart's starting values
 
@@ -157,13 +158,13 @@ class SamFit(AgeFit):
         corner = self.config.stockRecruitmentModelCode == 61
         values, vectors = np.linalg.eigh(np.nan_to_num(at.hessian[np.ix_(at.free, at.free)]))
         flattest = np.flatnonzero(at.free)[np.argmax(np.abs(vectors[:, 0]))]
-        definite = np.isfinite(at.hessian).all() and values[0] > -1e-5
+        definite = np.isfinite(at.hessian).all() and values[0] > -FLAT
         return [
             Check.of(
                 "Gradient",
-                abs(at.gradient[steepest]) < GRADIENT_LIMIT,
-                f"The largest gradient is {abs(at.gradient[steepest]):.1e}, for {self._name(steepest)}; "
-                f"the limit is {GRADIENT_LIMIT}.",
+                abs(at.gradient[steepest]) < GRADIENT_LIMIT or at.gain < GAIN_LIMIT,
+                f"The largest gradient is {abs(at.gradient[steepest]):.1e}, for {self._name(steepest)}, "
+                f"and a further step would gain {at.gain:.0e} in log-likelihood.",
                 "The hockey stick's corner makes the likelihood jump: try the smooth stockRecruitmentModelCode 63."
                 if corner
                 else "Let that parameter share a key with a neighbour in model.cfg, or look for outliers in its data.",
@@ -180,7 +181,8 @@ class SamFit(AgeFit):
                 "Bounds",
                 not at.on_bound.any(),
                 f"On a bound: {self._list(at.on_bound)}." if at.on_bound.any() else "No parameter is on a bound.",
-                "The data cannot carry an unstructured correlation for that fleet. Try AR.",
+                "A variance has gone to zero, or a correlation to one. Share its key, or use a simpler structure. "
+                "Simulations hold it there.",
             ),
             self._determined(),
         ]

@@ -19,6 +19,9 @@ from mse.numerics.sparsity import compile_graph
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data import Stock
 
+LOOP_ROUNDING = 0.05
+"""The likelihood jumps when a year crosses the hockey stick's corner, which stalls refits. The loop rounds it."""
+
 
 def log_sd_of(equations: Equations, weights: Weights, fleet: Fleet, predicted: Expr) -> Expr:
     """The log standard deviation of a fleet's observations: by age alone, or by year and age where it must be."""
@@ -115,7 +118,7 @@ def build_model(stock: Stock, config: Config, weights: Weights, real: Stock | No
     equations = equations_of(
         stock, config, graph.parameters(parameters.size_of(parameters.layout(config, fleets_of(stock))))
     )
-    terms, offsets = [equations.process().sum() + equations.first_year()], list[Expr]()
+    terms, offsets = [equations.process(LOOP_ROUNDING if real else 0.0).sum() + equations.first_year()], list[Expr]()
     for fleet in equations.fleets:
         if fleet.length:
             _add_fleet(equations, weights, fleet, fleet.values(real or stock), terms, offsets)

@@ -7,6 +7,15 @@ from mse.assessment.sam.fleets import Fleet, fleets_of
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
 
+# R bounds the first alone. The others stop a variance on its way to zero, or a correlation on its way to one, where
+# the likelihood has all but reached its limit and rounding would soon swamp the gradient.
+_BOUNDS = {
+    "sigmaObsParUS": (-10.0, 10.0),
+    "itrans_rho": (-7.5, 7.5),
+    "transfIRARdist": (-14.0, np.inf),
+    "logXtraSd": (-7.0, np.inf),
+    **dict.fromkeys(("logSdLogFsta", "logSdLogN", "logSdLogObs", "sepFlogSd"), (-9.0, np.inf)),
+}
 _KEYS = {
     "logFpar": "keyLogFpar", "logQpow": "keyQpow", "logSdLogFsta": "keyVarF", "logSdLogObs": "keyVarObs",
     "transfIRARdist": "keyCorObs", "predVarObs": "predVarObsLink",
@@ -49,9 +58,10 @@ def size_of(parts: dict[str, slice]) -> int:
 
 
 def bounds(parts: dict[str, slice]) -> tuple[Floats, Floats]:
-    upper = np.full(size_of(parts), np.inf)
-    upper[parts["sigmaObsParUS"]] = 10.0
-    return -upper, upper
+    lower, upper = np.full(size_of(parts), -np.inf), np.full(size_of(parts), np.inf)
+    for name, limits in _BOUNDS.items():
+        lower[parts[name]], upper[parts[name]] = limits
+    return lower, upper
 
 
 def label(config: Config, stock: Stock, name: str, index: int) -> str:

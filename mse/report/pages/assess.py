@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from mse.report import assessment_plots as plots
-from mse.report.assessment_text import by_year, latest_years
+from mse.report.assessment_text import RATES, by_year, latest_years
 from mse.report.blocks import Block, Page, Plot, Section, Table, Verdict
 from mse.report.stored import Stored
 
@@ -36,7 +36,7 @@ def page(stored: Stored) -> Page:
         sections += _residuals(stored)
     for name in run.get("refits", []):
         (title, caption, label, years), series, runs = _REFITS[name], stored.table(name), stored.table(f"{name}_runs")
-        shown = series[["run", "year", *(column for column in ("ssb", "fbar", "recruits") if column in series)]]
+        shown = series[["run", "year", *(column for column in ("ssb", *RATES, "recruits") if column in series)]]
         blocks: list[Block] = [Plot(plots.refits(summary, series, label, years), caption, shown)]
         failed = runs[~runs.converged]
         blocks += [
@@ -54,7 +54,7 @@ def page(stored: Stored) -> Page:
 
 def _estimates(summary: pd.DataFrame, run: dict[str, Any]) -> list[Block]:
     first, last = run["fbar"]
-    caption = f"Mean F is the plain mean over ages {first}-{last}, and recruits are of age {run['recruit_age']}."
+    caption = f"Mean {'F' if 'fbar' in summary else 'Z'} is the plain mean over ages {first}-{last}, and recruits are of age {run['recruit_age']}."
     if "catch" in summary:
         caption += " The catch is the model's."
     figure = plots.stock_summary(summary, run["config"]["stock"])

@@ -25,6 +25,9 @@ def page(stored: Stored) -> Page:
         Section(f"Catch options for {year}", blocks),
         Section("The years before", [f"{year - 1} is fished at {run['intermediate']}.", Table(by_year(lead_up))]),
     ]
+    if run["config"]["forecast"]["recruitment"] == "rct3" and stored.has("rct3"):
+        caption = "Each survey's prediction of the recruits (thousands), its log standard error and its weight."
+        sections.append(Section("Recruits by RCT3", [Table(stored.table("rct3"), caption)]))
     if run["config"]["task"]["targets"]:
         forecast, summary = stored.table("forecast"), stored.table("summary").tail(20)
         figure = stock_summary(summary, run["points"], forecast)
