@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench validation
+.PHONY: run test test-cluster test-slurm lint bench validation
 
 run: .venv/installed
 	$(BIN)/fishmse backend=ray $(ARGS)
 
 test: .venv/tools
 	$(BIN)/python -m pytest -q -n 2 $(ARGS)
+
+test-cluster: .venv/tools
+	FISHMSE_CLUSTER_TESTS=1 $(BIN)/python -m pytest -q -rs tests/test_cluster.py tests/test_ray.py $(ARGS)
+
+test-slurm: .venv/tools
+	FISHMSE_SLURM_TESTS=1 $(BIN)/python -m pytest -q -rs tests/test_slurm.py $(ARGS)
 
 lint: .venv/tools
 	$(BIN)/ruff check .

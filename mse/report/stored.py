@@ -35,7 +35,7 @@ class Stored:
             return (
                 pd.read_parquet(path)
                 if path.suffix == ".parquet"
-                else pd.read_csv(path, float_precision="round_trip", converters=dict.fromkeys(text, str))
+                else pd.read_csv(path, converters=dict.fromkeys(text, str))
             )
         except (OSError, ValueError):
             raise InputError(f"{path} is missing or damaged. Restore it, or run the command again.") from None
