@@ -81,8 +81,11 @@ class Assumptions:
         usual = stock.folder / "recruits.dat" if stock.folder and self.recruitment == "rct3" else None
         return {"rct3_indices": usual} if usual and usual.exists() else {}
 
-    def young_surveys(self, stock: Stock) -> tuple[Survey, ...]:
-        """What RCT3 reads and the assessment does not, an age each: its own file, and ages below the catches'."""
+    def young_surveys(self, stock: Stock, assessed: int = 0) -> tuple[Survey, ...]:
+        """What RCT3 reads and the assessment does not, an age each: its own file, and ages below the catches'.
+
+        Some survey must reach beyond the catches, and beyond the `assessed` number of years.
+        """
         if self.recruitment != "rct3":
             return ()
         if isinstance(stock, StockWithYoung):
@@ -90,11 +93,12 @@ class Assumptions:
         own = [survey for path in self.files(stock).values() for survey in read_surveys(path)]
         young = rct3.by_age(own, 0, stock.first_age) + rct3.by_age(stock.surveys, 0, stock.first_age - 1)
         reach = (rct3.first_row(series, stock) + len(series.years) for series in young + _at_recruitment(stock))
+        known = max(len(stock.years), assessed)
         require(
-            max(reach, default=0) > len(stock.years),
+            max(reach, default=0) > known,
             f"forecast.recruitment=rct3 needs an index of a year class that recruits at age {stock.first_age} after "
-            f"{stock.last_year}, and no survey has one. Put surveys of young fish in recruits.dat beside the data, "
-            "or name their file with forecast.rct3_indices. Or use forecast.recruitment=geometric_mean.",
+            f"{stock.first_year + known - 1}, and no survey has one. Put surveys of young fish in recruits.dat beside "
+            "the data, or name their file with forecast.rct3_indices. Or use forecast.recruitment=geometric_mean.",
         )
         return young
 
@@ -138,7 +142,7 @@ class Assumptions:
         latest = _latest_fished(f, columns)
         selectivity = selectivity_of(_or_else(total(pattern.swapaxes(-1, -2)), latest, columns), columns)
         assessed, n = n, with_unseen_cohorts(stock, n)
-        usual_recruits, young = self.recruits(stock, n), self.young_surveys(stock)
+        usual_recruits, young = self.recruits(stock, n), self.young_surveys(stock, length)
         entered = like_sam if self.survival_m is None else self.survival_m == "year_entered"
 
         @cache

@@ -22,15 +22,12 @@ class StockWithYoung(Stock):
 
 
 def observer(world: World, young: Sequence[Survey]) -> Callable[[], Stock]:
-    """The yearly observations, with these surveys carried on if there are any."""
-    observe = Observer(world).observe
-    if not young:
-        return observe
-    future = _Future(world, young)
+    """The yearly observations, with these surveys carried on."""
+    observe, future = Observer(world).observe, _Future(world, young) if young else None
 
     def with_young() -> Stock:
-        observed = observe()
-        return StockWithYoung(**{f.name: getattr(observed, f.name) for f in fields(Stock)}, young=future.so_far())
+        observed, young = observe(), future.so_far() if future else ()
+        return StockWithYoung(**{f.name: getattr(observed, f.name) for f in fields(Stock)}, young=young)
 
     return with_young
 

@@ -15,7 +15,7 @@ from mse.assessment.surba.settings import Surba
 from mse.assessment.surba.surveys import Surveys
 from mse.assessment.vpa.bootstrap import Residuals, with_intervals
 from mse.assessment.vpa.indices import spans
-from operating_models.arrays import Floats, Ints
+from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data import Stock
 from operating_models.population import mean_f, total
 from operating_models.streams import Streams
@@ -122,7 +122,7 @@ class SurbaFit(StockFit):
             ),
         ]
         if len(unseen):
-            finding = f"No index bears on year class {spans(unseen)}, which is given its neighbours' strength."
+            finding = f"No index bears on year class {spans(unseen)}, which is taken to be as strong as its neighbours."
             checks.append(Check("Year classes", "warning", finding, "Do not rely on the years where that matters."))
         if (drawn := self._bootstrap) is not None:
             finding = f"{drawn.ok.sum()} of {len(drawn.ok)} refits converged, and the intervals rest on those."
@@ -141,8 +141,8 @@ class SurbaFit(StockFit):
         }
 
     @property
-    def _used(self) -> Floats:
-        return self.surveys.weights.any(axis=1)
+    def _used(self) -> Flags:
+        return np.asarray(self.surveys.weights.any(axis=1))
 
     @cached_property
     def _residuals(self) -> Residuals:

@@ -69,7 +69,7 @@ class Indices:
     def weights(self, stock: Stock, rows: Weights) -> Floats:
         """By series and year: 1, or the weight of the last row that names the index."""
         weights = np.ones(self.logs.shape[-2:])
-        years, ages = stock.first_year + np.arange(weights.shape[1]), stock.first_age + self.column
+        years, ages = stock.first_year + np.arange(self.logs.shape[-1]), stock.first_age + self.column
         for name, year, first, last, weight in rows:
             series = self.named(stock, name) & (first <= ages) & (ages <= last)
             weights[np.ix_(series, years == (years if year is None else year))] = weight
@@ -82,7 +82,7 @@ class Indices:
     def labels(self, stock: Stock) -> dict[str, list[str] | Ints]:
         return {"fleet": [stock.surveys[k].name for k in self.survey], "age": stock.first_age + self.column}
 
-    def coverage(self, stock: Stock, used: Flags, advice: str) -> Check:
+    def coverage(self, stock: Stock, used: Flags | np.bool_, advice: str) -> Check:
         """Names each survey with ages that the fit had no use for, though they have values."""
         idle = []
         for number, survey in enumerate(stock.surveys):

@@ -60,7 +60,7 @@ def solve(
         start, controls = held, controls._replace(hold=True, maxit=PROPORTIONAL_PASSES + 1, tol=-1.0)
     inputs = {
         "catch": catch,
-        "fished": catch.any(axis=-1),
+        "fished": np.asarray(catch.any(axis=-1)),
         "m": m[..., :-1],
         "log_index": np.where(present, logs, 0.0),
         "tau": present * taper,
