@@ -60,11 +60,8 @@ def fit_recruitment(
     with np.errstate(all="ignore"):  # years outside `rows` may lack an SSB
         residuals = np.log(recruits) - curve(parents.T).T
     residuals, last = residuals[:, rows], np.where(np.isfinite(residuals[:, -1]), residuals[:, -1], 0.0)
-    shift: Floats | float = 0.0
-    if om.large_class_chance:
-        residuals, last, shift, parameters["large_class_factor"] = _large_classes(residuals, last, om, streams, years)
-    noise, spread = _noise(residuals, last, om, streams, years)
-    return Recruitment(description, lambda ssb, _: curve(ssb), noise + shift, parameters | spread)
+    noise, spread = (_with_large_classes if om.large_class_chance else _noise)(residuals, last, om, streams, years)
+    return Recruitment(description, lambda ssb, _: curve(ssb), noise, parameters | spread)
 
 
 def _named_curve(parents: Floats, recruits: Floats, om: OperatingModel, _: Streams) -> _Fitted:
@@ -92,22 +89,24 @@ def _likeliest_curve(parents: Floats, recruits: Floats, om: OperatingModel, stre
     return f"each replicate's likeliest curve ({', '.join(shares)})", curve, {}
 
 
-def _large_classes(
+def _with_large_classes(
     residuals: Floats, last: Floats, om: OperatingModel, streams: Streams, years: int
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Split the residuals into two levels, the largest being the sporadic classes, so that none counts twice.
-
-    Returns the residuals and the last one about their own level, each coming year's level, and the levels' ratio.
-    """
+) -> tuple[Floats, dict[str, Floats]]:
+    """The largest residuals give the sporadic classes their own level and spread, so that none counts twice."""
     pairs = residuals.shape[1]
     count = min(max(round(om.large_class_chance * pairs), 1), pairs // 2)
-    ordered = np.sort(residuals, axis=1)
-    low, high = total(ordered[:, :-count]) / (pairs - count), total(ordered[:, -count:]) / count
-    about = residuals - np.where(residuals >= ordered[:, -count, None], high[:, None], low[:, None])
-    last = last - np.where(last >= ordered[:, -count], high, low)
+    order = np.argsort(residuals, axis=1, kind="stable")
+    ordinary, large = (
+        np.take_along_axis(residuals, np.sort(part), axis=1) for part in np.split(order, [-count], axis=1)
+    )
+    low, high = total(ordinary) / (pairs - count), total(large) / count
+    last = np.where(last >= large.min(axis=1), 0.0, last - low)
+    noise, parameters = _noise(ordinary - low[:, None], last, om, streams, years)
     factor = _given(om.large_class_factor, np.exp(high - low))
-    large = streams.uniform("large year classes", years) < om.large_class_chance
-    return about, last, (low * (om.recruitment_a is None))[:, None] + large * np.log(factor)[:, None], factor
+    spread = np.sqrt(total((large - high[:, None]) ** 2) / count)
+    sizes = np.log(factor)[:, None] + spread[:, None] * streams.normal("large class sizes", years)
+    noise = np.where(streams.uniform("large classes", years) < om.large_class_chance, sizes, noise)
+    return noise + low[:, None] * (om.recruitment_a is None), parameters | {"large_class_factor": factor}
 
 
 def _noise(

@@ -365,3 +365,12 @@ def test_looking_ahead_shows_the_recruits_that_will_come():
     world.step()
     observed_after(world, 1)
     assert_array_equal(world.n[:, YEARS + 1 : YEARS + 3, 0], foreseen)
+
+
+def test_large_and_ordinary_classes_each_keep_their_own_spread():
+    large = np.arange(YEARS) % 10 == 4
+    logs = np.where(large, 5.0 + 0.1 * WOBBLE, 0.6 * WOBBLE)
+    found = recruitment(SSB, np.exp(logs), count=400, large_class_chance=0.1, **FLAT)
+    future = np.log([found(step, np.full(400, 500.0), np.ones(400)) for step in range(50)])
+    for past, coming in ((logs[large], future[future > 3.5]), (logs[~large], future[future < 3.5])):
+        assert (coming.mean(), coming.std()) == pytest.approx((past.mean(), past.std()), abs=0.012)
