@@ -24,9 +24,12 @@ port=$((20000 + SLURM_JOB_ID % 10000))
 head=${nodes[0]}:$port
 
 stop() {
-  # shellcheck disable=SC2046
-  kill $(jobs -p) 2>/dev/null || true
-  wait
+  kill "${foreground:-}" 2>/dev/null && wait "$foreground" || true
+  scancel --quiet --signal=TERM "$SLURM_JOB_ID" || true  # reaches the nodes, and not this script
+  for _ in $(seq 30); do
+    [ -n "$(jobs -pr)" ] || break
+    sleep 1
+  done
 }
 
 requeue() {
@@ -48,7 +51,9 @@ start_node() {
 # bash handles a signal at once during `wait`, but not while a command runs in the foreground.
 patiently() {
   "$@" &
-  wait $!
+  foreground=$!
+  wait "$foreground"
+  foreground=
 }
 
 trap requeue USR1

@@ -6,6 +6,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
+from hcr import PlanError
 from mse.tasks.messages import log_to_stderr
 from operating_models.errors import InputError
 
@@ -42,7 +43,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # like Ctrl-C, so that Ray is shut down
     try:
         status = run(sys.argv[1:])
-    except (InputError, OSError) as error:
+    except (InputError, PlanError, OSError) as error:
         if os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise
         print(f"Error: {error}", file=sys.stderr)

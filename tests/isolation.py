@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -27,6 +28,15 @@ def _can_isolate():
 needs_namespaces = pytest.mark.skipif(
     not _can_isolate(), reason="Ray is tested in a network namespace, which needs Linux, root, unshare and ip"
 )
+
+
+TRACED = ["strace", "-f", "--seccomp-bpf", "-qq", "-e", "trace=connect,sendto,sendmmsg", "-o", "calls"]
+needs_strace = pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")
+
+
+def reached(folder):
+    """Every address that a traced command tried."""
+    return set(re.findall(r'(?:inet_addr\(|AF_INET6, )"(?:::ffff:)?([^"]+)"', Path(folder, "calls").read_text()))
 
 
 def slow(variable, target):

@@ -17,6 +17,7 @@ from isolation import (
     FISHMSE,
     ISOLATED,
     ROOT,
+    TRACED,
     UNSHARE,
     assert_same_results,
     call,
@@ -24,6 +25,8 @@ from isolation import (
     environment,
     facts,
     needs_namespaces,
+    needs_strace,
+    reached,
     slow,
     succeed,
     until,
@@ -41,8 +44,10 @@ def rule(ssb):
 """
 
 
+@needs_strace
 def test_a_cluster_without_shared_files_survives_a_dead_worker_and_a_dead_node(tmp_path):
-    print(succeed([*ISOLATED, sys.executable, __file__], tmp_path, timeout=1800).stdout)
+    print(succeed([*ISOLATED, *TRACED, sys.executable, __file__], tmp_path, timeout=1800).stdout)
+    assert {each for each in reached(tmp_path) if not each.startswith(NET)} <= {"127.0.0.1", "::1"}
 
 
 def test_a_full_disk_loses_nothing(tmp_path):
@@ -62,7 +67,9 @@ def start_node(number, *options):
         until ip link show eth{number} >/dev/null 2>&1; do sleep 0.1; done
         ip link set lo up; ip address add {NET}.{number}/24 dev eth{number}; ip link set eth{number} up
         python -m mse.execution.node --host={NET}.{number} {" ".join(options)}"""
-    node = subprocess.Popen([*UNSHARE, "sh", "-c", script], env=environment(DAWDLE="1"), stdout=subprocess.DEVNULL)
+    node = subprocess.Popen(
+        [*UNSHARE, "sh", "-c", script], env=environment(DAWDLE="1", TMPDIR="/dev/shm"), stdout=subprocess.DEVNULL
+    )
     until(lambda: Path(f"/proc/{node.pid}/ns/net").readlink() != Path("/proc/self/ns/net").readlink(), "a namespace")
     link = f"ip link add port{number} type veth peer name eth{number} netns {node.pid}"
     succeed(["sh", "-c", f"{link} && ip link set port{number} master hub up"], ".")
@@ -139,12 +146,16 @@ def main():
     succeed(
         ["sh", "-c", f"ip link add hub type bridge && ip address add {NET}.1/24 dev hub && ip link set hub up"], "."
     )
-    start_node(2, "--port=6379", "--cpus=0")
-    succeed([sys.executable, "-m", "mse.execution.cluster", HEAD, 1], ".")
-    workers = [start_node(number, f"--join={HEAD}", "--cpus=1") for number in (3, 4)]
-    succeed([sys.executable, "-m", "mse.execution.cluster", HEAD, 3], ".")
-    survive(workers)
-    refuse()
+    nodes = [start_node(2, "--port=6379", "--cpus=0")]
+    try:
+        succeed([sys.executable, "-m", "mse.execution.cluster", HEAD, 1], ".")
+        nodes += [start_node(number, f"--join={HEAD}", "--cpus=1") for number in (3, 4)]
+        succeed([sys.executable, "-m", "mse.execution.cluster", HEAD, 3], ".")
+        survive(nodes[1:])
+        refuse()
+    finally:
+        for node in nodes:
+            node.kill()
 
 
 if __name__ == "__main__":

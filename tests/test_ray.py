@@ -1,11 +1,21 @@
 """Ray on this machine: the very same numbers, quietly, and on loopback alone."""
 
 import json
-import re
-import shutil
 
 import pytest
-from isolation import FISHMSE, ISOLATED, assert_same_results, facts, needs_namespaces, slow, succeed, trajectories
+from isolation import (
+    FISHMSE,
+    ISOLATED,
+    TRACED,
+    assert_same_results,
+    facts,
+    needs_namespaces,
+    needs_strace,
+    reached,
+    slow,
+    succeed,
+    trajectories,
+)
 
 pytestmark = needs_namespaces
 WITH_SAM = ["years=3"]
@@ -38,18 +48,14 @@ def _caches():
     }
 
 
-@pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")
+@needs_strace
 def test_a_sweep_on_three_workers_stays_on_loopback_and_equals_the_serial_one(fishmse, tmp_path):
     rule = "def rule(ssb, f):\n    assert f < 0.3 or len(ssb) < 2, 'too high'\n    return f + 0 * ssb\n"
     (tmp_path / "picky.py").write_text(rule)
     sweep = ["-m", "estimator=shortcut", "years=3", "iterations=10", "hcr=custom", "hcr._target_=picky.rule"]
-    trace = ["strace", "-f", "--seccomp-bpf", "-qq", "-e", "trace=connect,sendto,sendmmsg,bind", "-o", "calls"]
     command = [*FISHMSE, *sweep, "hcr.f=0.4,0.1", "backend=ray", "backend.workers=3", "out=ray"]
-    done = succeed([*ISOLATED, *trace, "sh", "-c", '"$@"; test $? = 1', "sh", *command], tmp_path)
-    calls = (tmp_path / "calls").read_text().splitlines()
-    pattern = r'(?:inet_addr\(|AF_INET6, )"(?:::ffff:)?([^"]+)"'
-    reached = {address for line in calls if " bind(" not in line for address in re.findall(pattern, line)}
-    assert "127.0.0.1" in reached and reached <= {"127.0.0.1", "::1"}
+    done = succeed([*ISOLATED, *TRACED, "sh", "-c", '"$@"; test $? = 1', "sh", *command], tmp_path)
+    assert {"127.0.0.1"} <= reached(tmp_path) <= {"127.0.0.1", "::1"}
     assert done.stderr.count("Back end: Ray") == 1 and "too high" in facts("ray")["jobs"][0]["error"]
     fishmse(*sweep[1:], "hcr.f=0.1", "backend=serial", "out=serial")
     assert_same_results("ray/hcr.f=0.1", "serial")

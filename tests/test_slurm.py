@@ -78,7 +78,7 @@ def start_slurm():
     (folder / "key").write_bytes(secrets.token_bytes(128))
     (folder / "key").chmod(0o400)
     (folder / "slurm.conf").write_text(CONFIGURATION.format(folder))
-    os.environ["SLURM_CONF"] = str(folder / "slurm.conf")
+    os.environ.update(SLURM_CONF=str(folder / "slurm.conf"), TMPDIR=str(folder))
     files = [f"--{name}-file={folder}/{name}" for name in ("key", "pid", "seed", "log")]
     succeed(["munged", "--force", f"--socket={folder}/munge.socket", *files], ".")
     for daemon in ("slurmctld", "slurmd"):

@@ -53,6 +53,8 @@ def cluster_ray(backend: Backend) -> Iterator[ModuleType]:
             stack.enter_context(_joined(address, own, environment))
         import ray
 
+        # Ray would look for this machine's address by routing to a public one.
+        stack.enter_context(patch("ray._private.services.get_node_ip_address", return_value=here or own))
         with connected(ray, environment, address=address, _node_ip_address=here or own):
             yield ray
 

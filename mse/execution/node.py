@@ -4,6 +4,7 @@ It is `ray start --block`, without the usage report, the query for cloud metadat
 """
 
 import argparse
+import ipaddress
 import os
 import signal
 import socket
@@ -13,10 +14,19 @@ import threading
 from pathlib import Path
 
 from mse.execution.backend import usable_cpus
-from mse.execution.ray_session import QUIET, private_home
+from mse.execution.ray_session import LOOPBACK, QUIET, private_home
 
 STORE = 500 * 2**20  # bytes of shared memory; Ray would claim 30% of the machine's
 GRACE = 20.0  # seconds for Ray to end its own processes
+_RAY = """
+import sys
+from ray._private import services
+from ray.scripts.scripts import main
+own = sys.argv.pop(1)
+services.get_node_ip_address = lambda address=None: own
+main()
+"""
+"""The `ray` command. Even when told its address, it would look for it by routing to a public one."""
 
 
 def has_token() -> bool:
@@ -63,14 +73,19 @@ def main() -> int:
         parser.error(f"--host {arguments.host} has no address ({error.strerror})")
     with private_home() as environment:
         command = [
-            sys.executable, "-m", "ray.scripts.scripts", "start", "--block", "--disable-usage-stats",
+            sys.executable, "-c", _RAY, address, "start", "--block", "--disable-usage-stats",
             f"--node-ip-address={address}", f"--num-cpus={arguments.cpus}", "--num-gpus=0",
             f"--object-store-memory={STORE}", f"--temp-dir={environment['HOME']}",
         ]  # fmt: skip
         head = ["--head", f"--port={arguments.port}", "--include-dashboard=false"]
         command += [f"--address={arguments.join}"] if arguments.join else head
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        process = subprocess.Popen(command, env=os.environ | QUIET | environment)
+        environment |= QUIET | (LOOPBACK if ipaddress.ip_address(address).is_loopback else {})
+        process = subprocess.Popen(command, env=os.environ | environment, stdout=subprocess.DEVNULL)
+        print(
+            f"Starting a Ray node with {arguments.cpus} CPU(s) for {arguments.join or f'{address}:{arguments.port}'}.",
+            flush=True,
+        )
         if arguments.tethered:
             threading.Thread(target=_stop_at_end_of_input, args=[process], daemon=True).start()
         try:

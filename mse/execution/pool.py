@@ -100,7 +100,7 @@ class Pool:
             result: Records | str = self._ray.get(reference)
         except self._ray.exceptions.RayTaskError as error:
             cause: Exception = error.cause
-            cause.add_note(f"On a worker:\n{error.traceback_str}")
+            cause.add_note(f"On a worker:\n{error}")
             return cause
         except self._ray.exceptions.RayError as error:
             return InputError(

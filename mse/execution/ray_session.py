@@ -24,8 +24,8 @@ QUIET = {
 }
 """For every process that imports Ray, before it does."""
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
-_PRIVATE = {
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # binds to loopback, on Linux too
+LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # binds to loopback, on Linux too
+_PRIVATE = LOOPBACK | {
     "RAY_AUTH_MODE": "token",  # keeps out the machine's other users
     "RAY_AUTH_TOKEN": secrets.token_hex(32),  # Ray reads it once per process
 }

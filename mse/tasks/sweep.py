@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from hcr import PlanError
 from mse.execution.atomic import CannotWrite
 from mse.execution.fingerprint import digest
 from mse.report.stored import Stored
@@ -45,7 +46,7 @@ class Member:
 
 
 def describe(error: Exception | str) -> str:
-    return str(error) if isinstance(error, str | InputError) else f"{type(error).__name__}: {error}"
+    return str(error) if isinstance(error, str | InputError | PlanError) else f"{type(error).__name__}: {error}"
 
 
 def run_sweep(command: grid.Command) -> int:
