@@ -85,7 +85,8 @@ class EmpiricalFit(LimitedFit):
         self.index_end = int(np.flatnonzero(~np.isnan(self.index))[-1]) + 1
         landings, discards, catch = (self._yearly(each) for each in ("landings", "discards", "catch"))
         self.catch = np.where(np.isnan(catch), landings + np.nan_to_num(discards), catch)
-        self.dead = self.catch - settings.discard_survival * np.nan_to_num(discards)
+        dead = landings + (1.0 - settings.discard_survival) * discards if settings.discard_survival else self.catch
+        self.dead = np.where(np.isnan(dead), self.catch - settings.discard_survival * np.nan_to_num(discards), dead)
         shares = (discards / np.where(self.catch > 0.0, self.catch, np.nan))[-3:]
         recent = float(np.nanmean(shares)) if np.isfinite(shares).any() else 0.0
         self.discard_share = recent if settings.discard_share is None else settings.discard_share

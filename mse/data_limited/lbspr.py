@@ -111,11 +111,14 @@ class LbsprFit(LimitedFit):
         for name, value, factor in zip(QUANTITIES, self.estimates.T, spread.T, strict=True):
             high = np.minimum(value * factor, 1.0 if name == "spr" else np.inf)
             columns |= {name: value, f"{name}_low": value / factor, f"{name}_high": high}
+        columns["fm_target"] = np.array([
+            self.structure.f_over_m_at(*self.structure.natural(u)[:2], self.settings.target) for u in self.u
+        ])  # fmt: skip
         smooth = smoothed(self.data.years, self.estimates[:, 3])
         return frame(columns).assign(spr_smoothed=smooth, objective=self.objective, credible=self.credible)
 
     def summary(self) -> pd.DataFrame:
-        """Selection, F/M and SPR by year, with 95% intervals."""
+        """Selection, F/M and SPR by year, with 95% intervals, and the F/M that would give the target SPR."""
         return self._summary
 
     @property

@@ -74,6 +74,14 @@ class SprModel:
         eggs = self.life.maturity(self.mids * self.l_inf / limits[:, None]) * self.mids**self.life.weight_b
         return float((fished * eggs).sum() / (unfished * eggs).sum())
 
+    def f_over_m_at(self, sl50: float, sl95: float, spr: float) -> float:
+        """The F/M that gives this SPR; NaN if even 100 does not."""
+        from scipy.optimize import brentq
+
+        if self.spr(sl50, sl95, 100.0) > spr:
+            return math.nan
+        return float(brentq(lambda ratio: self.spr(sl50, sl95, ratio) - spr, 0.0, 100.0))
+
     def objective(self, u: Floats, counts: Floats) -> float:
         """The multinomial deviance over 2, raised by a penalty as SL50 nears L∞."""
         expected, x = self.composition(*self.natural(u), fitting=True), math.exp(u[0])

@@ -95,7 +95,9 @@ class Config:
         for section in {key.split(".")[0] for key in idle if "." in key}:
             getattr(self, section)
         if idle:
-            log.warning("task=%s has no use for %s.", self.choices["task"], ", ".join(idle))
+            by_estimator = "estimator" in used and any(key.split(".")[0] in LIMITED_SECTIONS for key in idle)
+            with_whom = f" with estimator={self.choices['estimator']}" * by_estimator
+            log.warning("task=%s%s has no use for %s.", self.choices["task"], with_whom, ", ".join(idle))
 
     @property
     def limited(self) -> bool:
