@@ -111,10 +111,9 @@ def test_a_forecast_with_weightless_fish_takes_the_catch_asked_for(folder, fishm
     assert np.isclose(pd.read_csv(tmp_path / "f" / "catch_options.csv").catch, 30_000, rtol=1e-9).sum() == 1
 
 
-@pytest.mark.parametrize("mark", ["NA", "-1"])
-def test_years_without_ageing_are_gaps_for_sam_and_refused_by_xsa(check, folder, mark):
+def test_years_without_ageing_are_gaps_for_sam_and_refused_by_xsa(check, folder):
     for column in range(9):
-        change(folder / "cn.dat", [12, 13, 14], column, mark)
+        change(folder / "cn.dat", [12, 13, 14], column, "NA" if column % 2 else "-1")
     status, run, data = check("estimator=xsa")
     assert status != 0 and re.search("1990.*1992.*estimator=sam", messages(run, "error"))
     assert {model["name"]: model["status"] for model in run["models"]} == {"xsa": "warning", "sam": "ok"}

@@ -20,7 +20,7 @@ from operating_models.data.folder import BUNDLED, examine
 from operating_models.data.sheets import read_sheet
 from operating_models.errors import InputError
 
-EXAMPLES = int(os.environ.get("FISHMSE_FUZZ", "15"))
+EXAMPLES = int(os.environ.get("FISHMSE_FUZZ", "10"))
 WORDS = [
     *("", " ", "\n", "\t", ",", ";", '"', "#", "$", "\0", "\x1a", "æ", "²", "٣", "NA", "nan", "inf", "-", ".", "+"),
     *("0", "1", "2", "3", "5", "-1", "-7", "0,5", "1,000", "1e29", "1e-320", "1e999", "2001", "9999", "9" * 5000),

@@ -21,7 +21,7 @@ from operating_models.data import Stock, long_form, units
 from operating_models.data.findings import Findings, unlogged
 from operating_models.data.folder import Reading, examine
 from operating_models.data.limits import MAX_BYTES
-from operating_models.data.sheets import find_sheet, text_safe
+from operating_models.data.sheets import find_sheet
 from operating_models.errors import require
 
 FAULTY = 2  # the status of all bad input
@@ -66,7 +66,7 @@ class CheckData:
             inputs += limited.values()
         clear_earlier(config, lambda run: run["task"] == "check")
         output = Output(config, [path for path in inputs if path.is_file() and path.stat().st_size <= MAX_BYTES])
-        output.write(tables | {"data": text_safe(table)})
+        output.write(tables | {"data": table})
         findings.sort(key=lambda finding: ("error", "warning", "note").index(finding.level))
         facts = {
             "stock": stock.name if stock else settings.name or data.resolve().name,

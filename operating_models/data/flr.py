@@ -91,7 +91,7 @@ def series_frame(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def quantities(table: pd.DataFrame) -> list[str]:
-    return [name for name in table.select_dtypes(["number", "bool"]) if name not in ("year", "iteration")]
+    return [str(name) for name in table.select_dtypes(["number", "bool"]) if name not in ("year", "iteration")]
 
 
 def write_series(table: pd.DataFrame, title: str, folder: Path) -> None:
@@ -100,4 +100,6 @@ def write_series(table: pd.DataFrame, title: str, folder: Path) -> None:
     for name in filter(str.isidentifier, quantities(table)):
         wide = table.pivot(index="year", columns="iteration", values=name)
         heading = f"{title}: {name}, by year and replicate"
-        write_table(folder / f"{name}.txt", heading, 0, wide.index[0], wide.columns.tolist(), wide.to_numpy(float))
+        write_table(
+            folder / f"{name}.txt", heading, 0, wide.index[0], list(map(int, wide.columns)), wide.to_numpy(float)
+        )

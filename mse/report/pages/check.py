@@ -83,8 +83,8 @@ def _biology(data: pd.DataFrame) -> Plot:
     data = data[data.table.isin(_CURVES)]
     shades = ScalarMappable(Normalize(data.year.min(), data.year.max()), colormaps["viridis_r"])
     for axes, name in zip(panels, _CURVES, strict=True):
-        for year, rows in data[data.table == name].groupby("year"):
-            axes.plot(rows.age, rows.value, color=shades.cmap(shades.norm(year)), linewidth=0.7)
+        for _, rows in data[data.table == name].groupby("year"):
+            axes.plot(rows.age, rows.value, color=shades.cmap(shades.norm(rows.year.iloc[0])), linewidth=0.7)
         axes.set(xlabel="Age (years)", ylabel=f"{ROLES[name].meaning.capitalize()} ({ROLES[name].unit})")
         axes.set_ylim(bottom=0)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

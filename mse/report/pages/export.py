@@ -1,8 +1,6 @@
 """The page of an export."""
 
-import pandas as pd
-
-from mse.report.blocks import Page, Section, Table
+from mse.report.blocks import Page, Section
 from mse.report.stored import Stored
 
 _FILES = {
@@ -23,10 +21,9 @@ _FILES = {
 
 def page(stored: Stored) -> Page:
     run = stored.run
-    rows = pd.DataFrame(
-        [(name, *_FILES[name]) for name in run["files"]], columns=["file", "content", "in R, with FLCore"]
-    )
-    notes = ["Numbers are in thousands, weights in kg, and biomass and catch in tonnes."]
+    notes = [f"{name}: {_FILES[name][0]}. In R, with FLCore: {_FILES[name][1]}" for name in run["files"]]
+    if run["files"] != ["summary.csv"]:  # which may be on a relative scale
+        notes.append("Numbers are in thousands, weights in kg, and biomass and catch in tonnes.")
     if "stock.csv" in run["files"] and run["fbar"]:
         first, last = run["fbar"]
         notes.append(
@@ -36,5 +33,5 @@ def page(stored: Stored) -> Page:
     return Page(
         f"{run['stock']}: export",
         f"From the run in {run['config']['results']}.",
-        [Section("Files", [Table(rows), *notes])],
+        [Section("Files", notes)],
     )
