@@ -111,7 +111,7 @@ def best_curves(
         a, b = CURVES[name].fit(ssb, recruits, break_point if name == "hockey_stick" else None)
         residuals = np.log(recruits) - CURVES[name].log_recruits(ssb, a[..., None], b[..., None])
         fits.append((a, b, np.sqrt(_mean(residuals**2))))
-    table = np.array(fits)
+    table: Floats = np.array(fits)
     best = table[:, 2].argmin(axis=0)
     a, b, sd = np.take_along_axis(table, best[None, None], axis=0)[0]
     return best, a, b, sd

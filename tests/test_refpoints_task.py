@@ -18,7 +18,9 @@ FILES = (*SMALL, "stock=custom", "stock.data=data", "stock.fbar=[4,7]")
 @pytest.fixture
 def data(tmp_path, haddock, haddock_sam):
     """The bundled stock without its surveys, and SAM's N and F as if another program had made them."""
-    folder = shutil.copytree(haddock.folder, tmp_path / "data", ignore=shutil.ignore_patterns("survey.dat", "*.cfg"))
+    folder = shutil.copytree(
+        haddock.folder, tmp_path / "data", ignore=shutil.ignore_patterns("survey.dat", "recruits.dat", "*.cfg")
+    )
     haddock_sam.numbers().to_csv(folder / "n.csv", index=False)
     haddock_sam.mortality().to_csv(folder / "f.csv", index=False)
     return folder

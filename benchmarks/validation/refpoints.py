@@ -1,6 +1,7 @@
 """Reference points against R's msy package, theory, and the stock annexes."""
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,7 @@ EDITION: dict[str, dict[str, float]] = {
     "faroe_haddock": {"guidance": 2017, "sigma_f": 0.185},
     "north_sea_saithe": {},
 }
+TYPES: dict[str, Literal[2, 5, 6]] = {"faroe_saithe": 6, "faroe_haddock": 2, "north_sea_saithe": 5}
 SEEDS = (1, 2, 3)
 
 
@@ -106,7 +108,7 @@ def section() -> str:
     north_yield = Smooth(north_run.f.to_numpy(), north_run.landings_p50.to_numpy(), len(north_run) // 5)
     derived = {
         name: reference_points(cases[name].assessed, replace(cases[name].settings, stock_type=kind), iterations=8)
-        for name, kind in zip(STOCHASTIC, (6, 2, 5), strict=True)
+        for name, kind in TYPES.items()
     }
     biomass = [
         [TITLES[name], found.facts["stock_type"], point, f"{found[point]:,.0f}", f"{cases[name].given[point]:,}"]
