@@ -109,4 +109,4 @@ class Pool:
             )
         if isinstance(result, str):
             raise ClusterError(f"Version mismatch: the Ray worker on {result}. Install the same versions on all nodes.")
-        return result
+        return {name: values.copy() for name, values in result.items()}  # views would pin Ray's small store

@@ -215,7 +215,8 @@ def _differences(done: list[_Strategy]) -> pd.DataFrame:
     fished = [strategy for strategy in done if strategy.output]
     for strategy in fished:
         groups[strategy.scenario].append(strategy)
-    pairs = [(each, max(group, key=_merit)) for group in groups.values() for each in group]
+    best = {scenario: max(group, key=_merit) for scenario, group in groups.items()}
+    pairs = [(each, best[each.scenario]) for each in fished]
     if len(groups) == len(fished):
         pairs = [(each, fished[0]) for each in fished]
     rows = [
