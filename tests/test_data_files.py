@@ -332,3 +332,8 @@ def test_every_wild_set_reads_to_its_expected_figures(shared):
         faulty = expected.get("faulty", {})
         assert len(reading.findings.of("error")) == len(faulty)
         assert all(name in " ".join(reading.findings.of("error")) for name in faulty)
+
+
+def test_recruit_indices_are_not_taken_for_the_surveys(folder):
+    (folder / "survey.dat").unlink()
+    assert (folder / "recruits.dat").is_file() and read_stock(folder).surveys == ()

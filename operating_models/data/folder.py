@@ -17,7 +17,6 @@ from operating_models.data.table import NO_AGE, SurveyTable, Table
 from operating_models.errors import require
 
 BUNDLED = Path(__file__).parent / "bundled"
-_KNOWN_EXTRAS = ("n", "f", "published", "weights", "lengths", "series", "recruits")
 
 
 @dataclass
@@ -173,11 +172,7 @@ def _read_surveys(found: Located, reading: Reading) -> bool:
 
 
 def _report_unused(found: Located, reading: Reading) -> None:
-    unused = [
-        each
-        for each in found.unused
-        if each.name.lower() not in _KNOWN_EXTRAS and (each.tabular or each.code is not None)
-    ]
+    unused = [each for each in found.unused if each.tabular or each.code is not None]
     for each in unused:
         if rival := found.tables.get(BY_NAME.get(squeezed(each.name), "")):
             reading.findings.add("warning", f"{each} is not read, as {rival.label} holds that table too. Keep one.")

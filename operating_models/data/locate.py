@@ -20,6 +20,7 @@ from operating_models.errors import InputError, require
 _NOT_DATA = re.compile(
     r"^[.~]|~$|\.(md|json|cfg|ya?ml|html|r|rmd|py|rdata|rd[as]|parquet|pdf|png|docx?|zip|bak|log)$", re.I
 )
+_FOR_OTHER_READERS = ("n", "f", "published", "weights", "lengths", "series", "recruits")
 _INDEX_ORDER = ("landings", *NEEDED)
 _FLEET_MARK = re.compile(r"0*\d{1,2}|[a-z]|f\d+|.*fleet.*")
 
@@ -68,7 +69,8 @@ class Located:
 
     @property
     def unused(self) -> list[Source]:
-        return [source for source in self.sources if source not in self.tables.values() and source.path != self.index]
+        free = [source for source in self.sources if source not in self.tables.values() and source.path != self.index]
+        return [source for source in free if source.name.lower() not in _FOR_OTHER_READERS]
 
 
 def locate(data: Path, findings: Findings) -> Located:
