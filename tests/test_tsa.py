@@ -83,6 +83,15 @@ def test_the_plain_filter_agrees_where_the_model_is_nearly_linear():
     assert np.abs(np.log(plain.n[5] / fit.n[5])).max() > 5e-3  # in earlier years the smoother knows more
 
 
+def test_warns_of_a_total_catch_that_it_cannot_fit():
+    stock = time_series(4, noise=True).stock
+    assert all(check.status == "ok" for check in USUAL.fit(stock).checks())
+    stock.catch[12] *= 0.2
+    check = next(check for check in replace(USUAL, transitory=()).fit(stock).checks() if check.name == "Total catch")
+    assert check.status == "warning"
+    assert "2003" in check.finding
+
+
 def test_refusals():
     stock = time_series(0, noise=False).stock
     with pytest.raises(InputError, match="shapes from 1 to 4"):

@@ -15,11 +15,13 @@ from mse.assessment.tsa.settings import Tsa
 from mse.assessment.tsa.system import System
 from operating_models.arrays import Floats
 from operating_models.history import History
+from operating_models.population import total
 from operating_models.streams import Streams
 
 if TYPE_CHECKING:
     import pandas as pd
 
+CATCH_MISFIT = 1.5  # the factor by which a fitted total catch may miss without a warning
 MOST_ZEROS = 0.05  # the share of the values that may be 0 without a warning
 
 
@@ -104,6 +106,7 @@ class TsaFit(StatisticalFit):
                 "That is more than its standard error, so the model is far from linear here and the intervals are "
                 "rough. Compare with another estimator.",
             ),
+            self._catch_check(),
             Check.of(
                 "Zeros",
                 zeros <= MOST_ZEROS * known,
@@ -111,6 +114,23 @@ class TsaFit(StatisticalFit):
                 "If they are true zeros, the fit is too high at those ages. estimator=scaa uses them.",
             ),
         ]
+
+    def _catch_check(self) -> Check:
+        """Where catches and surveys conflict, the fit may blame the catches, and so misjudge the stock's size."""
+        seen, rows = self.stock.catch > 0.0, slice(len(self.stock.years))
+        weights = np.nan_to_num(self.stock.biology.catch_weight[rows]) * seen
+        fitted, observed = (
+            total(np.nan_to_num(x) * weights) for x in (np.exp(self.predictions()[0][0]), self.stock.catch)
+        )
+        ratios = np.divide(fitted, observed, out=np.ones_like(fitted), where=observed > 0.0)
+        worst = int(np.argmax(np.abs(np.log(ratios))))
+        return Check.of(
+            "Total catch",
+            1.0 / CATCH_MISFIT < ratios[worst] < CATCH_MISFIT,
+            f"The fitted catch in tonnes is furthest from the data in {self.years[worst]}, at {ratios[worst]:.2f} times.",
+            "The cohorts do not add up without large errors in the catches. If M may vary, set "
+            "estimator.survival_sd=null, and compare with another estimator.",
+        )
 
     def history(self, streams: Streams, *, uncertain: bool = True) -> History:
         """Parameters and states are drawn jointly. A catchability with a trend stays at its last value."""

@@ -96,7 +96,7 @@ def _shared_years(jobs: list[_Job], name: str) -> set[int]:
 
 
 def _plot(jobs: list[_Job], caption: str, *, scaled: bool) -> Plot:
-    names = [name for name in _DRAWN if any(job.has(name) for job in jobs)]
+    names = [name for name in _DRAWN if any(job.has(name) and is_relative(job.summary) == scaled for job in jobs)]
     figure, all_axes = panels(len(names), columns=1, height=2.6)
     shown = []
     for axes, name in zip(all_axes, names, strict=True):
