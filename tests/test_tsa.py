@@ -86,8 +86,8 @@ def test_the_plain_filter_agrees_where_the_model_is_nearly_linear():
 def test_warns_of_a_total_catch_that_it_cannot_fit():
     stock = time_series(4, noise=True).stock
     assert all(check.status == "ok" for check in USUAL.fit(stock).checks())
-    stock.catch[12] *= 0.2
-    check = next(check for check in replace(USUAL, transitory=()).fit(stock).checks() if check.name == "Total catch")
+    stock.catch[12] *= 20.0  # more fish than the surveys and the later catches leave room for
+    check = next(check for check in USUAL.fit(stock).checks() if check.name == "Total catch")
     assert check.status == "warning"
     assert "2003" in check.finding
 

@@ -127,7 +127,7 @@ class TsaFit(StatisticalFit):
         return Check.of(
             "Total catch",
             1.0 / CATCH_MISFIT < ratios[worst] < CATCH_MISFIT,
-            f"The fitted catch in tonnes is furthest from the data in {self.years[worst]}, at {ratios[worst]:.2f} times.",
+            f"The worst fitted catch in tonnes is that of {self.years[worst]}, at {ratios[worst]:.2f} times the data.",
             "The cohorts do not add up without large errors in the catches. If M may vary, set "
             "estimator.survival_sd=null, and compare with another estimator.",
         )
