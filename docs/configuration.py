@@ -68,7 +68,7 @@ def _options(group: str) -> list[str]:
     for name in options(group):
         values = option_file(group, name)
         values = values.get(group, values)
-        kind = locate(values["_target_"], group)
+        kind = values["_target_"] and locate(values["_target_"], group)
         own = [kind] if dataclasses.is_dataclass(kind) else []
         parts += [f"### `{group}={name}`", summary_of(group, name), _table(own, f"{group}.", values)]  # type: ignore[arg-type]
         if others := {

@@ -22,6 +22,7 @@ from mse.assessment.refit import AgeAssessor, converged
 from mse.assessment.sam import Sam
 from mse.assessment.scaa import Scaa
 from mse.assessment.shortcut import Perfect, Shortcut
+from mse.assessment.surba import Surba
 from mse.assessment.tsa import Tsa
 from mse.assessment.xsa import Xsa
 from mse.execution import chunks
@@ -43,7 +44,7 @@ from operating_models.settings import OperatingModel
 
 __all__ = [
     "Adapt", "Assumptions", "Backend", "Biology", "InputError", "OperatingModel", "Perfect", "RefPointSettings", "Results",
-    "Sam", "Scaa", "Shortcut", "Statistics", "Stock", "Survey", "Tsa", "Xsa", "fit", "forecast", "leave_one_out",
+    "Sam", "Scaa", "Shortcut", "Statistics", "Stock", "Surba", "Survey", "Tsa", "Xsa", "fit", "forecast", "leave_one_out",
     "mohn_rho", "plot", "plot_residuals", "project", "read", "reference_points", "retrospective", "simulate",
 ]  # fmt: skip
 

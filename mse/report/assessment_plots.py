@@ -106,7 +106,10 @@ def observed_and_fitted(fitted: pd.DataFrame) -> Figure:
         axes.set_title("All ages" if age == -1 else f"Age {age}", fontsize=9, pad=2)
         axes.xaxis.set_major_locator(MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]))
         axes.tick_params(labelsize=8, labelbottom=True)
+    figure.suptitle(literal(str(fitted.fleet.iloc[0])), x=0.01, ha="left", fontsize=11, fontweight="bold")
     figure.supxlabel("Year", fontsize=10)
     figure.supylabel("Catch (log thousands)" if fitted.fleet.iloc[0] == "catch" else "Index (log units)", fontsize=10)
-    legend(figure)
+    figure.legend(
+        *all_axes[0].get_legend_handles_labels(), loc="upper right", ncols=2, frameon=False, borderaxespad=0.0
+    )
     return figure

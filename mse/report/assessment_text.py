@@ -28,8 +28,9 @@ def with_interval(table: pd.DataFrame, name: str) -> list[str]:
 def by_year(table: pd.DataFrame, names: tuple[str, ...] = tuple(HEADINGS)) -> pd.DataFrame:
     relative = is_relative(table)
     shown: dict[str, Any] = {"Year": table.year.to_numpy()}
+    all_landed = "discards" in table and not table.discards.any()
     for name in names:
-        if name in table:
+        if name in table and not (all_landed and name in ("landings", "discards")):
             heading = (
                 HEADINGS[name].split(" (")[0] + " (relative)" if relative and name not in RATES else HEADINGS[name]
             )

@@ -3,11 +3,13 @@
 import base64
 import io
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
+import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from matplotlib.figure import Figure
 
@@ -25,11 +27,21 @@ def _image(figure: Figure) -> str:
     return f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
 
+def _cell(value: Any) -> str:
+    """A line may break before an interval, but not inside it."""
+    return re.sub(r"(?<=[\d%])-(?=\d)", "\u2060–\u2060", cell(value)) if str(value).endswith(")") else cell(value)
+
+
+def _prose(rows: pd.DataFrame) -> list[bool]:
+    """The columns that hold sentences."""
+    return [any(isinstance(value, str) and len(value) > 36 for value in column) for _, column in rows.items()]
+
+
 def render(page: Page, run: dict[str, Any]) -> str:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
-    environment.filters |= {"image": _image, "cell": cell, "kind": lambda block: type(block).__name__}
+    environment.filters |= {"image": _image, "cell": _cell, "prose": _prose, "kind": lambda block: type(block).__name__}
     settings = json.dumps(run.get("config", {}), indent=2, ensure_ascii=False)
     credit = run.get("config", {}).get("stock", {}).get("credit", "")
     return environment.get_template("page.html").render(

@@ -82,7 +82,10 @@ def rule(trajectories: pd.DataFrame, hcr: dict[str, Any], b_lim: float) -> tuple
             axes.axvline(hcr["b_trigger"] * scale, color=GREY, linestyle="-.", label="Btrigger")
         if hcr.get("f_target") is not None:
             axes.axhline(hcr["f_target"], color=ORANGE, linewidth=1, label="F target")
-    advised.set(xlabel=f"Forecast {label}", ylabel="Advised mean F (per year)", xlim=(0.0, None), ylim=(0.0, None))
+    # A few huge year classes must not squeeze the rule's slope into a corner.
+    widest = 1.2 * scale * max(pairs.ssb.quantile(0.9), hcr.get("b_trigger") or 0.0, b_lim)
+    advised.set(xlabel=f"Forecast {label}", ylabel="Advised mean F (per year)", xlim=(0.0, widest))
+    advised.set_ylim(0.0, 1.2 * max(pairs.fbar.quantile(0.98), hcr.get("f_target") or 0.0, 0.01))
     fished.set(xlabel=f"True {label}", ylabel="True mean F (per year)")
     legend(figure)
     return figure, pairs

@@ -67,7 +67,8 @@ def _residuals(stored: Stored) -> list[Section]:
     if (lost := int(residuals.residual.isna().sum())) > 0:
         caption += f" {lost} could not be computed."
     by_fleet = [
-        Plot(plots.observed_and_fitted(rows), f"{name}.", rows) for name, rows in fitted.groupby("fleet", sort=False)
+        Plot(plots.observed_and_fitted(rows), f"{name}: observed and fitted values, on the log scale.", rows)
+        for name, rows in fitted.groupby("fleet", sort=False)
     ]
     return [
         Section("Residuals", [Plot(plots.bubbles(residuals), caption, residuals)]),

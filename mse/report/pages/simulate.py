@@ -63,7 +63,7 @@ def _rule(trajectories: pd.DataFrame, run: dict[str, Any]) -> list[Block]:
         caption = (
             "Left: the F behind each TAC, after any limit on its change. Right: what that TAC did to the true stock."
         )
-        blocks.append(Plot(figure, f"{caption} The first {len(numbers)} decisions are shown.", numbers))
+        blocks.append(Plot(figure, f"{caption} The first {len(numbers)} decisions, but for extremes.", numbers))
     return blocks
 
 

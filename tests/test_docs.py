@@ -1,0 +1,91 @@
+"""The manual is true: its commands run, its links lead somewhere, and the public interface is as listed."""
+
+import inspect
+import re
+import runpy
+import shlex
+import sys
+
+import pytest
+from isolation import ROOT, succeed
+
+import hcr
+import mse.api
+from mse.tasks import grid
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def commands(page):
+    blocks = re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)
+    return [
+        shlex.split(line, comments=True) for block in blocks for line in block.replace("\\\n", " ").splitlines() if line
+    ]
+
+
+def test_the_tutorial_runs(fishmse, tmp_path):
+    for program, *arguments in commands(ROOT / "docs" / "tutorial.md"):
+        if program == "fishmse":
+            assert fishmse(*arguments) == 0
+        else:
+            succeed([{"python": sys.executable}[program], *arguments], tmp_path)
+    assert (tmp_path / "tuned" / "report.html").exists()
+
+
+def test_the_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path(str(ROOT / "examples" / "notebook.py"))
+    assert len(names["results"].trajectories) == 2000 and len(list(tmp_path.glob("*.png"))) == 3
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_command_lines(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), f"{target} does not exist"
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
+    for words in commands(page):
+        if words[:1] == ["fishmse"] and "--help" not in words:
+            assert grid.read(words[1:]).jobs
+
+
+def test_the_configuration_reference_is_current():
+    text = runpy.run_path(str(ROOT / "docs" / "configuration.py"))["text"]()
+    assert text == (ROOT / "docs" / "configuration.md").read_text(), "Run python docs/configuration.py"
+
+
+def surface():
+    """Every public name, argument, option and key, a line each."""
+    lines = set()
+    for package in (mse.api, hcr):
+        for name in package.__all__:
+            thing, label = getattr(package, name), f"{package.__name__.split('.')[0]}.{name}"
+            lines.add(label)
+            if name not in ("InputError", "PlanError", "Outlook"):
+                for place, argument in enumerate(inspect.signature(thing).parameters.values()):
+                    position = f"{place}: " if argument.kind == argument.POSITIONAL_OR_KEYWORD else ""
+                    lines.add(f"{label}({position}{argument.name})")
+    option = ""
+    for line in (ROOT / "docs" / "configuration.md").read_text().splitlines():
+        if found := re.match(r"(?:### |- )`(\S+=\w+)`", line):
+            lines.add(found[1])
+            option = f"{found[1]} " if line.startswith("#") else ""
+        elif line.startswith("## "):
+            option = ""
+        elif found := re.match(r"\| `([a-z][\w.]*)` \|", line):
+            lines.add(option + found[1])
+    return lines
+
+
+def test_the_public_interface_only_grows():
+    """A line of public_interface.txt is a promise. Add lines; never take one out."""
+    promised = set((ROOT / "tests" / "public_interface.txt").read_text().splitlines())
+    assert promised - surface() == set(), "These were public and are gone"
+    assert surface() - promised == set(), "These are new: make them private, or add them to public_interface.txt"
+
+
+def test_the_api_page_lists_every_public_name():
+    page = (ROOT / "docs" / "api.md").read_text()
+    assert [name for name in [*dir(mse), *hcr.__all__] if not re.search(rf"`(mse\.|hcr\.)?{name}\b", page)] == []
