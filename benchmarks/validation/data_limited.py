@@ -134,8 +134,8 @@ def per_recruit_curves() -> Iterator[Gap]:
         model = SprModel(_spr_life(run), np.arange(0.0, run["bin_max"] + 0.5, run["bin_width"]))
         yield relative("SPR", [model.spr(*selection, each) for each in theirs["fm"]], theirs["spr"], 1e-9)
         for percent in (30, 35, 40):
-            ours = model.f_over_m_at(*selection, percent / 100)
-            yield relative("F/M at a target SPR", ours, theirs[f"fm_at_spr{percent}"], 1e-6)
+            ratio = model.f_over_m_at(*selection, percent / 100)
+            yield relative("F/M at a target SPR", ratio, theirs[f"fm_at_spr{percent}"], 1e-6)
 
 
 def lbspr() -> Iterator[Gap]:

@@ -97,7 +97,9 @@ class _Yearly:
     @cached_property
     def _levels(self) -> tuple[Floats, Floats]:
         mids, counts = zip(*map(self.samples.lengths, self.past[-POOLED_YEARS:]), strict=True)
-        return reference_lengths(mids[0], sum(counts), self.assessor.life, self.assessor.lc, self.assessor.l_ref)
+        return reference_lengths(
+            mids[0], np.sum(counts, axis=0), self.assessor.life, self.assessor.lc, self.assessor.l_ref
+        )
 
     def _ratio(self, year: int) -> Floats:
         return mean_length(*self.samples.lengths(year), self._levels[0]) / self._levels[1]

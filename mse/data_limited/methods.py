@@ -67,7 +67,7 @@ def available(folder: Path, life: LifeHistory, lengths: LengthFile) -> list[Chec
 
 def long_table(folder: Path, life: LifeHistory, lengths: LengthFile) -> pd.DataFrame:
     """All that can be read: table, year (a series' time), age (always -1), value, and a class's mid-point."""
-    data, rows = Data(folder, life, lengths), []
+    data, rows = Data(folder, life, lengths), list[tuple[object, ...]]()
     _read(data)
     if "lengths" in vars(data):
         table = data.lengths

@@ -38,16 +38,18 @@ def read_series(path: Path) -> SeriesTable:
         rows[name][time] = value, _optional(extra, "duration", np.nan), _optional(extra, "sd_factor", 1.0)
     series = {}
     for name, by_time in rows.items():
-        time = np.array(sorted(by_time))
-        value, duration, sd_factor = np.array([by_time[each] for each in time]).T
+        when = np.array(sorted(by_time))
+        values, duration, sd_factor = np.array([by_time[each] for each in when]).T
         if name not in KNOWN and not is_index(name):
             notes.append(
                 f"No method uses the series {name} of {sheet.source}. The names are {', '.join(KNOWN)}, "
                 "and for an index any name with index, survey or cpue in it."
             )
-        elif not np.isnan(value).all():
-            duration = _durations(name, time, duration, sheet.source, notes) if name in _OVER_PERIODS else 0.0 * time
-            series[name] = Series(time=time, value=value, duration=duration, sd_factor=sd_factor).only(~np.isnan(value))
+        elif not np.isnan(values).all():
+            duration = _durations(name, when, duration, sheet.source, notes) if name in _OVER_PERIODS else 0.0 * when
+            series[name] = Series(time=when, value=values, duration=duration, sd_factor=sd_factor).only(
+                ~np.isnan(values)
+            )
     require(series, f"{sheet.source} has no values of a known series. Name them catch, index, effort or mean_length.")
     require(len(series) <= MAX_SURVEYS, f"{sheet.source} has over {MAX_SURVEYS} series. Check the file.")
     times = np.concatenate([each.time for each in series.values()])

@@ -123,7 +123,7 @@ def kobe(summary: pd.DataFrame, last: Levels) -> Figure:
     axes.axvline(0.3, color=GREY, linestyle=":", label="Blim")
     axes.plot(summary.b_bmsy, summary.f_fmsy, marker="o", markersize=3, color=BLUE, label="Yearly means")
     for row in summary.iloc[[0, -1]].itertuples():
-        axes.annotate(str(row.year), (row.b_bmsy, row.f_fmsy), xytext=(5, 5), textcoords="offset points")  # type: ignore[arg-type]
+        axes.annotate(str(row.year), (row.b_bmsy, row.f_fmsy), xytext=(5, 5), textcoords="offset points")
     x, y = ([[last[n] - last[f"{n}_low"]], [last[f"{n}_high"] - last[n]]] for n in ("b_bmsy", "f_fmsy"))
     axes.errorbar(
         last["b_bmsy"], last["f_fmsy"], y, x, "s", color="black", linewidth=1, label="Last, with 95% intervals"

@@ -87,7 +87,7 @@ def _advise(
         table = advice.by_index(fit, {config.choices["hcr"]: rule} if rule else None, config.stock.tac)
         if isinstance(rule, Safeguarded):
             fit.i_trigger = float(table.i_trigger[0])
-        notes = [Check(f"Rule {row.rule}", "warning", row.note) for row in table.itertuples() if row.note]
+        notes = [Check(f"Rule {row.rule}", "warning", str(row.note)) for row in table.itertuples() if row.note]
         return {"advice": table}, {"last_advice": fit.last_advice(config.stock.tac)[1]}, notes
     if isinstance(config.estimator, Spict):
         year = advice.advice_year(data, config.estimator, config.stock.tac)

@@ -131,11 +131,12 @@ class Model:
         b_msy = logs["K"] + logs["n"] / (1.0 - n)
         f_msy = logs["m"] - b_msy
         indices = [logs[f"sigma_i{suffix}"] for suffix in self.suffixes]
+        unused = b.graph.lift(FIRST_SIGMA)  # the noise of a series that is absent, whose prior R counts too
         values = {name: [value] for name, value in logs.items()} | {
-            "alpha": [each - logs["sigma_b"] for each in indices or [FIRST_SIGMA]],  # as in R, even without an index
+            "alpha": [each - logs["sigma_b"] for each in indices or [unused]],
             "beta": [logs["sigma_c"] - logs["sigma_f"]],
             "sigma_i": indices,
-            "sigma_e": [logs.get("sigma_e", b.graph.lift(FIRST_SIGMA))],  # R counts this constant too
+            "sigma_e": [logs.get("sigma_e", unused)],
             "r": [logs["n"] + f_msy],
             "b0_k": [b[0] - logs["K"]],
             "f": [f[0]],

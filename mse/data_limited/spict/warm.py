@@ -3,7 +3,7 @@
 import numpy as np
 
 from mse.data_limited.spict.model import Model
-from mse.data_limited.spict.production import FASTEST, reference_points
+from mse.data_limited.spict.production import FASTEST, log_r, reference_points
 from mse.numerics import laplace, optimum
 from operating_models.arrays import Flags, Floats, Ints
 
@@ -37,7 +37,7 @@ class WarmStart:
     def _descend(
         self, model: Model, data: Floats, rows: Ints, theta: Floats, states: Floats, inverse: Floats | None
     ) -> list[int]:
-        """Keep and list the rows that converge. One that runs off to an absurd growth rate is given up at once."""
+        """Keep and list the rows that converge. One that runs off to an absurd growth rate is given up early."""
         program, tolerance, converged, cold = model.program, model.settings.tolerance, [], inverse is None
         for done in range(COLD_ROUNDS if cold else WARM_ROUNDS):
             if not len(rows):
@@ -55,10 +55,10 @@ class WarmStart:
                 decrement=0.01 * tolerance,
                 evaluations=STEPS,
             )
-            sane = np.isfinite(end.value) & (
-                reference_points(model.logs(end.parameters), False)["f_msy"] < np.log(FASTEST)
-            )
-            there = sane & (end.gain <= tolerance) & (done > 0 or not cold)
+            logs, trusted = model.logs(end.parameters), done > 0 or not cold
+            credible = reference_points(logs, False)["f_msy"] < np.log(FASTEST)
+            there = credible & np.isfinite(end.value) & (end.gain <= tolerance) & trusted
+            lost = trusted & ~credible & ((log_r(logs) > np.log(2.0 * FASTEST)) | (end.gain <= tolerance))
             for name, found in (
                 ("theta", end.parameters),
                 ("states", end.states),
@@ -66,7 +66,7 @@ class WarmStart:
             ):
                 getattr(self, name)[rows[there]] = found[there]
             converged += rows[there].tolist()
-            going = sane & ~there
+            going = np.isfinite(end.value) & ~lost & ~there
             rows, theta, states, inverse = (
                 rows[going],
                 end.parameters[going],
