@@ -60,6 +60,7 @@ def test_a_workbook(tmp_path):
     ("text", "words"),
     [
         ("length,2001\n20,1\n21,5\n22,2\n", "lengths.labels=midpoint or lengths.labels=lower_bound"),
+        ("Lower Saxony, 80 mm mesh\nlength,2001\n20,1\n21,5\n22,2\n", "lengths.labels=midpoint"),
         ("length,2001\n204.5,1\n205.5,5\n206.5,2\n", "lengths.unit=mm life_history.unit=cm"),
         ("length,1,2\n20.5,1,3\n21.5,5,0\n22.5,2,4\n", "lengths.columns=years"),
         (LONG + "2002,22.5,4\n", "line 7: length 22.5 in 2002 is also on line 6"),

@@ -23,6 +23,8 @@ _NAMES = {
     "weight": r"(mean_?)?weights?(_k?g)?",
 }
 _RANGE = re.compile(r"\[?(\d+(?:[.,]\d+)?)\s*(?:-|–|to)\s*(\d+(?:[.,]\d+)?)[)\]]?")
+_LOWER = r"(?<![a-z])lower([ _-]?(bound|limit|edge|length|class)|[)\]]|$)"  # but not the title "Lower Saxony"
+_MIDDLE = r"(?<![a-z])mid([ _-]?(point|length|class)|[)\]]|$)"
 _MILLIMETRES = {"mm": 1.0, "cm": 10.0}
 
 
@@ -168,7 +170,7 @@ def _lower_bounds(labels: Floats, width: float, ranges: bool, heading: str, sett
         return True
     if settings.labels:
         return settings.labels == "lower_bound"
-    lower, middle = (bool(re.search(word, heading, re.IGNORECASE)) for word in (r"(?<![a-z])lower", r"mid.?(p|l|\b)"))
+    lower, middle = (bool(re.search(word, heading, re.IGNORECASE)) for word in (_LOWER, _MIDDLE))
     if lower != middle:
         return lower
     first = float(labels.min())
@@ -184,7 +186,7 @@ def _in_unit(
     mids: Floats, table: Floats, heading: str, settings: LengthFile, life: LifeHistory, source: str
 ) -> tuple[Floats, str | None]:
     """Convert where both units are known. In any case the fish must be of about the size that L∞ implies."""
-    stated = set(re.findall(r"(?<![a-z])([cm]m)(?![a-z])", heading.lower()))
+    stated = set(re.findall(r"(?<![a-z\d])(?<!\d )([cm]m)(?![a-z])", heading.lower()))  # not "80 mm mesh"
     header = stated.pop() if len(stated) == 1 else None
     require(
         not (header and settings.unit) or header == settings.unit,

@@ -1,5 +1,6 @@
 """Read series.csv: long, with a column per series, or with years as columns."""
 
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ def read_series(path: Path) -> SeriesTable:
     sheet, notes = read_sheet(path), list[str]()
     rows: dict[str, dict[float, tuple[float, float, float]]] = {}
     for entry, extra in _entries(sheet):
-        name, time, value = label(entry.key), entry.time.number("a time in years"), entry.value.number("a value")
+        name, time, value = _name(entry.key), entry.time.number("a time in years"), entry.value.number("a value")
         if not name or np.isnan(time):
             raise entry.value.error("this value has no time, or no name of a series. Fill it in.")
         if value < 0.0:
@@ -70,6 +71,10 @@ def _entries(sheet: Sheet) -> list[tuple[Entry, dict[str, Cell]]]:
     top, at = found[0], found[1]["time"]
     heads = [(place, head) for place, head in enumerate(sheet.rows[top]) if place != at and head.text]
     return [(Entry(row[at], head, row[place]), {}) for row in sheet.below(top) for place, head in heads]
+
+
+def _name(cell: Cell) -> str:
+    return unicodedata.normalize("NFKC", label(cell)).strip(".:")
 
 
 def _optional(row: dict[str, Cell], name: str, default: float) -> float:

@@ -1,8 +1,10 @@
 """From a configuration to a simulation, for every task that runs the loop."""
 
+import logging
 from pathlib import Path
 
 from mse.assessment.refit import AgeModel
+from mse.assessment.shortcut import Perfect, Shortcut
 from mse.simulation.conditioning import Conditioner
 from mse.simulation.loop import Simulation
 from mse.tasks.config import Config
@@ -11,6 +13,7 @@ from mse.tasks.plan import plan_files, plan_settings
 from operating_models.data.units import check_scale, rule_tonnes
 from operating_models.errors import InputError, require
 
+log = logging.getLogger(__name__)
 LOOP_SETTINGS = ("iterations", "years", "seed", "stock", "om", "estimator", "hcr", "forecast", "statistics", "backend")
 """The sections and keys that the loop reads."""
 
@@ -33,12 +36,17 @@ def check_simulation(config: Config) -> None:
         not (config.from_life_history and isinstance(config.estimator, AgeModel)),
         f"stock=life_history has no data at age for estimator={name}. Use empirical, spict, shortcut or perfect.",
     )
+    blind = [key for key in ("catchability_drift", "lost_surveys", "catch_sd") if getattr(config.om, key)]
+    if blind and isinstance(config.estimator, Perfect | Shortcut):
+        log.warning("estimator=%s reads no observations, so om.%s has no effect.", name, " and om.".join(blind))
     if config.limited:
         _check_limited(config, name)
 
 
 def _check_limited(config: Config, name: str) -> None:
     require(not config.om.lost_surveys, f"om.lost_surveys has no meaning for estimator={name}, which has one index.")
+    if "om.catch_sd" in config.given:
+        log.warning("om.catch_sd is for catches at age, which estimator=%s does not see. Use sampling.catch_sd.", name)
     config.estimator.assessor(config.life_history, config.sampling, config.forecast)
     require(
         config.hcr.control.control == "tac",
