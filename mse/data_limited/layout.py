@@ -39,7 +39,7 @@ def plain_header(sheet: Sheet, columns: str) -> int:
     """The first row that is no title: it has numbers or ranges, and nothing else, after its first cell."""
     for top, row in enumerate(sheet.rows):
         filled = [cell for cell in row[1:] if cell.text]
-        if filled and all(re.match(r"\[?\d", cell.text) for cell in filled):
+        if filled and all(re.fullmatch(r"\[?\d([-–\d.,\s]|to)*[)\]]?", cell.text) for cell in filled):
             if readings(row[0].text):
                 break
             return top
