@@ -31,6 +31,14 @@ def test_exact_data_give_back_the_truth(plus_group, closed):
     np.testing.assert_allclose(fit.f, f, rtol=1e-5)
 
 
+def test_a_cohort_without_a_catch_at_the_oldest_age_takes_the_f_at_its_last_catch():
+    stock, *_ = known_stock()
+    stock.catch[10, 6] = 0.0
+    fit = FLAT.fit(stock)
+    assert fit.f[10, 6] == 0.0 and len(fit.parameters()) == 6
+    assert fit.f[9, 5] == pytest.approx(fit.f[9, 3:5].mean())
+
+
 def test_popes_approximation_is_close_and_obeys_its_own_equation():
     stock, n, _ = known_stock()
     fit = replace(FLAT, pope=True).fit(stock)

@@ -131,7 +131,7 @@ def test_gears_have_the_errors_of_the_data():
 def test_years_without_catches_at_age_are_refused(haddock):
     catch = haddock.catch.copy()
     catch[6:9] = np.nan
-    with pytest.raises(InputError, match=r"cn\.dat.*missing in 1990-1992.*estimator=sam"):
+    with pytest.raises(InputError, match=r"cn\.dat.*missing in 1990, 1991, 1992.*estimator=sam"):
         Xsa().check(replace(haddock, catch=catch))
 
 

@@ -26,8 +26,8 @@ cat("RESULT recruits", c(fit@stock.n[1, nrow(catch)]), "\n")
 cat("RESULT whole", seconds(function() FLXSA(stock, indices, control), 5, 1), "\n")
 
 # Note what FLXSA() hands to its compiled routine, and call that directly.
-method <- selectMethod("FLXSA", c("FLStock", "FLIndices"))@.Data
-watched <- new.env(parent = environment(method))
+method <- body(selectMethod("FLXSA", c("FLStock", "FLIndices")))[[2]][[3]]  # the function that S4 wraps
+watched <- new.env(parent = asNamespace("FLXSA"))
 watched$.Call <- function(...) {
   handed <<- list(...)
   base::.Call(...)

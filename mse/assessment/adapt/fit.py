@@ -15,9 +15,9 @@ from mse.assessment.assumptions import with_unseen_cohorts
 from mse.assessment.fit import AgeFit, Check, Fit
 from mse.assessment.fitted import frame
 from mse.assessment.vpa.bootstrap import Residuals, gears, with_intervals
-from mse.assessment.vpa.indices import spans
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
+from operating_models.data.findings import listing
 from operating_models.errors import require
 from operating_models.history import History
 from operating_models.streams import Streams
@@ -115,7 +115,7 @@ class AdaptFit(AgeFit):
                 listed = "; ".join(map(self._label, np.flatnonzero(cohorts)[::-1]))
                 checks.append(Check(name, "warning", f"{finding}: {listed}.", advice))
         if len(short := stock.years[self.f[:, -1] == HIGHEST_F]):
-            finding = f"In {spans(short)} the plus group has too few fish for its catch."
+            finding = f"In {listing(short)} the plus group has too few fish for its catch."
             checks.append(Check("Plus group", "warning", finding, "Try plus_group=backward."))
         if (drawn := self._bootstrap) is not None:
             finding = f"{drawn.ok.sum()} of {len(drawn.ok)} refits converged, and the intervals rest on those."

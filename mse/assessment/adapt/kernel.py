@@ -13,7 +13,6 @@ from mse.numerics.jit import entry, kernel
 from mse.numerics.lanes import (
     Lane,
     Lanes,
-    absolute,
     copy_where,
     cutter,
     exp,
@@ -90,6 +89,23 @@ _cut = cutter(Work)
 
 
 @kernel
+def _by_oldest_f(c: Controls, w: Work, year: int) -> Lane:
+    """The survivors of this year's oldest true age, if its last catch was taken at the mean F of the ages before."""
+    found, sought, alive = spread(0.0), w.ruled[year], spread(1.0)
+    for back in range(min(year + 1, c.ages - 1 - c.oldest[0])):
+        age, row, f = c.ages - 1 - back, (year - back) * c.ages, spread(0.0)
+        for column in range(c.oldest[0], min(c.oldest[1], age)):
+            f += w.f[row + column] / float(min(c.oldest[1], age) - c.oldest[0])
+        catch, half = w.catch[row + age], w.half_growth[row + age]
+        left = survivors_at(f, catch, w.m[row + age]) if c.exact else catch / (half * (exp(f) - 1.0))
+        here = sought * less(0.0, left) * less(left, math.inf)
+        found, sought, alive = where(here, left * alive, found), sought - here, alive / (half * half)
+        if not some(sought):
+            break
+    return found
+
+
+@kernel
 def _run_back(c: Controls, w: Work) -> None:
     """From the youngest cohort to the oldest, since the F of the oldest age rests on younger cohorts."""
     for cohort in range(len(w.survivors) - 1, -1, -1):
@@ -97,14 +113,7 @@ def _run_back(c: Controls, w: Work) -> None:
         age = year - cohort + c.ages - 1
         cell, n = year * c.ages + age, w.survivors[cohort]
         if age == c.ages - 1:
-            f = spread(0.0)
-            for column in range(c.oldest[0], c.oldest[1]):
-                f += w.f[year * c.ages + column] / float(c.oldest[1] - c.oldest[0])
-            if c.exact:
-                left = survivors_at(f, w.catch[cell], w.m[cell])
-            else:
-                left = w.catch[cell] / (w.half_growth[cell] * (exp(f) - 1.0))
-            w.survivors[cohort] = n = where(w.ruled[cohort] * less(left, math.inf), left, n)
+            w.survivors[cohort] = n = where(w.ruled[cohort], _by_oldest_f(c, w, year), n)
         log_n = log_or_zero(n)
         if age < c.ages - 1:
             w.n[cell + c.ages + 1], w.log_n[cell + c.ages + 1] = n, log_n
@@ -229,17 +238,15 @@ def search(memory: Floats, cuts: Ints, c: Controls) -> None:
     for _ in range(STEPS):
         if some(accepted):
             _linearise(c, w)
-        arrived = searching * less(_aim(w, spread(1e-8)), GAIN * (squares + 1e-4))
+        arrived = searching * less(_aim(w, spread(1e-3)), GAIN * (squares + 1e-4))
         converged += arrived
         searching *= (1.0 - arrived) * less(damping, 1e9)
         if not some(searching):
             break
         _aim(w, damping)
-        longest = spread(1.0)
         for k in range(len(w.best)):
-            longest = maximum(longest, absolute(w.step[k]))
-        for k in range(len(w.best)):
-            w.trial[k] = minimum(maximum(w.best[k] + w.step[k] / longest, w.lower[k]), w.upper[k])
+            step = minimum(maximum(w.step[k], -1.0), 1.0)  # each alone, or a flat one would hold back the rest
+            w.trial[k] = minimum(maximum(w.best[k] + step, w.lower[k]), w.upper[k])
         trial = _evaluate(c, w, w.moved)
         accepted = searching * less(trial, squares)
         copy_where(accepted, w.trial, w.best)

@@ -43,7 +43,10 @@ class Problem:
         first, last = adapt.oldest_f_ages or (max(stock.first_age, stock.last_age - 5), stock.last_age - 2)
         oldest, caught = (first - stock.first_age, last + 1 - stock.first_age), last_cells(catch) > 0.0
         ruled, tied = np.zeros((2, *caught.shape), bool)
-        ruled[..., :years] = caught[..., :years] & catch[..., slice(*oldest)].any(axis=-1)
+        for back in range(min(ages - 1 - oldest[0], years)):  # to the cohort's last catch
+            age, rows = ages - 1 - back, catch[..., : years - back, :]
+            ruled[..., back:years] |= (rows[..., age] > 0.0) & rows[..., oldest[0] : min(oldest[1], age)].any(axis=-1)
+        ruled[..., :years] &= catch[..., slice(*oldest)].any(axis=-1)
         tied[..., years:] = catch[..., -1 - RECENT_YEARS : -1, -2::-1].any(axis=-2)
         tied &= caught & ~indexed[..., :-1]
         free = (indexed[..., :-1] & ~ruled) | tied

@@ -40,9 +40,18 @@ class Solution(ByReplicate):
         return np.asarray(self.converged & self.bounded & np.isfinite(self.n + self.f).all(axis=(1, 2)))
 
 
+def _latest_catch(stock: Stock) -> Floats:
+    """By cohort, its last catch above 0, less the natural deaths that as many fish would have suffered since."""
+    catch, alive = stock.catch[..., :-1].copy(), np.exp(-stock.biology.natural_mortality[..., : len(stock.years), :])
+    for age in range(1, catch.shape[-1]):
+        earlier = catch[..., :-1, age - 1] * alive[..., 1:, age]
+        catch[..., 1:, age] = np.where(catch[..., 1:, age] > 0.0, catch[..., 1:, age], earlier)
+    return last_cells(catch)
+
+
 def cold_start(stock: Stock) -> Floats:
     """Survivors by cohort: what an F near 0.3 leaves, or the largest catch at age where there was none."""
-    catch = last_cells(stock.catch[..., :-1])
+    catch = _latest_catch(stock)
     return np.where(catch > 0.0, 3.0 * catch, stock.catch.max(axis=(-1, -2))[..., None])
 
 
@@ -58,7 +67,7 @@ def solve(stock: Stock, adapt: Adapt, problem: Problem, start: Floats) -> tuple[
     )  # fmt: skip
     catch, m = stock.catch, stock.biology.natural_mortality[..., :years, :]
     upper = np.log(MOST_PER_CATCH * catch.max(axis=(-1, -2)))[..., None]
-    lower = np.log(np.maximum(last_cells(catch[..., :-1])[..., cohorts], 1e-40)) - HIGHEST_F
+    lower = np.log(np.maximum(_latest_catch(stock)[..., cohorts], 1e-40)) - HIGHEST_F
     inputs = {
         "catch": catch[..., :-1],
         "m": m[..., :-1],

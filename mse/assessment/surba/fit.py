@@ -14,9 +14,9 @@ from mse.assessment.surba.model import Solution, solve
 from mse.assessment.surba.settings import Surba
 from mse.assessment.surba.surveys import Surveys
 from mse.assessment.vpa.bootstrap import Residuals, with_intervals
-from mse.assessment.vpa.indices import spans
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data import Stock
+from operating_models.data.findings import listing
 from operating_models.population import mean_f, total
 from operating_models.streams import Streams
 
@@ -117,12 +117,16 @@ class SurbaFit(StockFit):
             Check.of(
                 "Mortality",
                 not len(growing),
-                f"Mean Z is negative at age {spans(growing)}." if len(growing) else "Mean Z is positive at every age.",
+                f"Mean Z is negative at age {listing(growing)}."
+                if len(growing)
+                else "Mean Z is positive at every age.",
                 "The surveys catch those ages less well than the next. Give their catchability.",
             ),
         ]
         if len(unseen):
-            finding = f"No index bears on year class {spans(unseen)}, which is taken to be as strong as its neighbours."
+            finding = (
+                f"No index bears on year class {listing(unseen)}, which is taken to be as strong as its neighbours."
+            )
             checks.append(Check("Year classes", "warning", finding, "Do not rely on the years where that matters."))
         if (drawn := self._bootstrap) is not None:
             finding = f"{drawn.ok.sum()} of {len(drawn.ok)} refits converged, and the intervals rest on those."

@@ -14,9 +14,9 @@ from mse.assessment.surba.fit import SurbaFit
 from mse.assessment.surba.model import solve
 from mse.assessment.surba.settings import Surba
 from mse.assessment.surba.surveys import Surveys
-from mse.assessment.vpa.indices import spans
 from operating_models.arrays import Floats
 from operating_models.data import Stock
+from operating_models.data.findings import listing
 from operating_models.errors import require
 from operating_models.observation import Observer
 from operating_models.population import catch_weight, total
@@ -48,8 +48,8 @@ class SurbaAssessor:
         tonnes = catch_weight(stock.catch, stock.biology.rows(slice(len(stock.years))))[fit.surveys.rows.start :][rows]
         require(
             np.isfinite(tonnes).all() and tonnes.any(),
-            f"{stock.file('cn')} lacks the catch of {spans(fit.years[rows][~(tonnes > 0.0)])}, which the TAC is scaled "
-            "to. Choose other years with estimator.reference_years=[FIRST,LAST].",
+            f"{stock.file('cn')} lacks the catch of {listing(fit.years[rows][~(tonnes > 0.0)])}, which the TAC is "
+            "scaled to. Choose other years with estimator.reference_years=[FIRST,LAST].",
         )
         return cls(fit.surba, fit.surveys, fit.solution.unknowns, rows, float(tonnes.mean()))
 

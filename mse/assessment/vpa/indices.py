@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +10,7 @@ from mse.assessment.fit import Check
 from operating_models import population
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data import Stock
+from operating_models.data.findings import listing
 from operating_models.errors import InputError, require
 
 Weights = tuple[tuple[str, int | None, int, int, float], ...]
@@ -90,7 +90,7 @@ class Indices:
             if survey.first_age is None:
                 idle += [f"{survey.name} (no ages)"] * bool(survey.index.size)
             elif ages := sorted(set(survey.ages[(survey.index > 0.0).any(axis=0)]) - set(fitted)):
-                idle.append(f"{survey.name} (age {spans(ages)})")
+                idle.append(f"{survey.name} (age {listing(ages)})")
         finding = f"Not used: {', '.join(idle)}." if idle else "Every age of every survey is used."
         return Check.of("Indices", not idle, finding, advice)
 
@@ -106,13 +106,6 @@ def year_ranges(used: Flags) -> tuple[Ints, Ints]:
     return anywhere.argmax(axis=1), (used.shape[-1] - anywhere[:, ::-1].argmax(axis=1)) * anywhere.any(axis=1)
 
 
-def spans(numbers: Iterable[int]) -> str:
-    """Rising whole numbers as text: 1990-1992, 1995."""
-    values = np.array(list(numbers))
-    runs = np.split(values, np.flatnonzero(np.diff(values) > 1) + 1)
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs if len(run))
-
-
 def check_named(stock: Stock, key: str, name: str, year: int | None = None, *ages: int) -> None:
     """Refuse a setting that names a survey, or a year or ages of one, that the stock lacks."""
     survey = next((each for each in stock.surveys if each.name == name), None)
@@ -122,7 +115,7 @@ def check_named(stock: Stock, key: str, name: str, year: int | None = None, *age
     require(
         year in (None, *survey.years) and set(ages) <= set(survey.ages),
         f"estimator.{key} names a year or age that {name} lacks: it has {survey.first_year}-{survey.last_year} and "
-        f"{f'ages {spans(survey.ages)}' if len(survey.ages) else 'no ages'}. Correct that row.",
+        f"{f'ages {listing(survey.ages)}' if len(survey.ages) else 'no ages'}. Correct that row.",
     )
 
 
@@ -150,7 +143,7 @@ def check_catches(stock: Stock, model: str) -> None:
         (stock.catch < 0.0, "negative", "Correct it."),
     ):  # fmt: skip
         if bad.any():
-            years, ages = spans(stock.years[bad.any(axis=1)]), spans(stock.ages[bad.any(axis=0)])
+            years, ages = listing(stock.years[bad.any(axis=1)]), listing(stock.ages[bad.any(axis=0)])
             raise InputError(
                 f"{stock.file('cn')}: the catch is {fault} in {years} (age {ages}). "
                 f"{model} adds up each cohort's catches, so it needs them all. {cure}"

@@ -11,13 +11,13 @@ from mse.assessment.assumptions import with_unseen_cohorts
 from mse.assessment.fit import AgeFit, Check
 from mse.assessment.fitted import frame
 from mse.assessment.vpa.bootstrap import Residuals, gears
-from mse.assessment.vpa.indices import spans
 from mse.assessment.xsa import survivors
 from mse.assessment.xsa.passes import Work
 from mse.assessment.xsa.solve import XsaRefitter, solve, sound
 from mse.assessment.xsa.tuning import FEWEST_FOR_A_LINE, Tuning
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
+from operating_models.data.findings import listing
 from operating_models.errors import require
 from operating_models.history import History
 from operating_models.streams import Streams
@@ -84,7 +84,7 @@ class XsaFit(AgeFit):
             Check.of(
                 "Survivors",
                 not len(unseen),
-                f"Neither an index nor shrinkage bears on age {spans(unseen)} in {stock.last_year}, so none survive."
+                f"Neither an index nor shrinkage bears on age {listing(unseen)} in {stock.last_year}, so none survive."
                 if len(unseen)
                 else f"Every cohort of {stock.last_year} has an estimate.",
                 "Forecasts and simulations give the youngest such cohorts the mean recruitment.",
@@ -97,7 +97,9 @@ class XsaFit(AgeFit):
             if found.any():
                 checks.append(Check(name, "warning", f"{finding}: {self._list(found)}.", advice))
         if len(guessed):
-            finding = f"The two oldest true ages have no F in {spans(guessed)}, so the plus group's catch is not used."
+            finding = (
+                f"The two oldest true ages have no F in {listing(guessed)}, so the plus group's catch is not used."
+            )
             checks.append(Check("Plus group", "warning", finding, "Start the plus group at a younger age."))
         return checks
 
