@@ -41,6 +41,7 @@ class Assumptions:
     max_intermediate_f: float = 2.0  # the highest Fbar at which that year's TAC is assumed to be taken
     survival_m: Literal["year_entered", "year_left"] | None = None  # None: entered for SAM, as in R; else left
     draws: int = 0  # 0 is deterministic; otherwise the forecast is stochastic, and a rule reads its medians
+    rule_ssb: Literal["median", "of_median_numbers"] = "median"  # with draws: the TAC year's SSB as a rule reads it
     rct3_indices: Path | None = None  # surveys of young fish, as in survey.dat; None is the data folder's recruits.dat
     rct3_range: int = 20  # the year classes that RCT3's regressions reach back
     rct3_power: float = 3.0  # the power of the taper over them; 0 weights them alike
@@ -51,6 +52,7 @@ class Assumptions:
         for key, lowest in (("rct3_range", 4), ("rct3_power", 0), ("rct3_min_se", 0)):
             require(getattr(self, key) >= lowest, f"{key} must be {lowest} or more, got {getattr(self, key)}.")
         require(0 <= self.draws <= 100_000, f"draws must be from 0 (deterministic) to 100000, got {self.draws}.")
+        require(self.draws or self.rule_ssb == "median", "rule_ssb needs draws. Add forecast.draws=100.")
         for field in fields(self):
             require(
                 self.recruitment == "rct3" or "rct3" not in field.name or getattr(self, field.name) == field.default,
