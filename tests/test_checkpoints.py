@@ -11,7 +11,9 @@ from filelock import FileLock
 from isolation import FISHMSE, assert_same_results, call, chunks_in, facts, trajectories
 from thrift import thrifty  # noqa: F401
 
+from mse.simulation.loop import Simulation
 from mse.tasks import folder, output
+from mse.tasks.config import Config
 from operating_models.data.folder import BUNDLED
 from operating_models.errors import InputError
 
@@ -83,14 +85,14 @@ def test_another_configurations_folder_is_refused_untouched(fishmse, tmp_path, c
 
 def test_edited_data_another_task_and_an_edited_rule_are_other_configurations(fishmse, tmp_path):
     shutil.copytree(BUNDLED / "nea_haddock", "data")
-    check = ["task=check", "stock=custom", "stock.data=data", "out=x"]
-    assert fishmse(*check) == fishmse(*check) == 0
-    with pytest.raises(InputError, match="task was check"):
-        fishmse(*SMALL, "out=x")
+    run = [*SMALL, "iterations=4", "stock=nea_haddock", "stock.data=data", "out=x"]
+    assert fishmse(*run) == 0
+    with pytest.raises(InputError, match="task was simulate"):
+        fishmse("task=check", "out=x")
     table = tmp_path / "data" / "nm.dat"
     table.write_text(table.read_text().replace("0.2", "0.21"))
     with pytest.raises(InputError, match="nm.dat has changed"):
-        fishmse(*check)
+        fishmse(*run)
     own = [*SMALL, "iterations=4", "hcr=custom", "hcr._target_=mine.rule", "out=y"]
     (tmp_path / "mine.py").write_text("def rule(ssb):\n    return 0.3 + 0 * ssb\n")
     fishmse(*own)
@@ -99,12 +101,17 @@ def test_edited_data_another_task_and_an_edited_rule_are_other_configurations(fi
         fishmse(*own)
 
 
-def test_checkpoints_of_other_code_are_not_used(fishmse, monkeypatch, caplog):
+@pytest.mark.parametrize("same_numbers", [True, False])
+def test_a_later_version_resumes_only_what_it_can_reproduce(fishmse, monkeypatch, same_numbers):
     fishmse(*SMALL, "iterations=4", "out=x")
-    monkeypatch.setattr(output, "code_version", lambda: {"fishmse": "other"})
+    before, run, resolved = chunks_in("x"), Simulation.run, Config.resolved
+    for module in (output, folder):
+        monkeypatch.setattr(module, "code_version", lambda: {"fishmse": "later"})
+    monkeypatch.setattr(Config, "resolved", lambda c: resolved(c) | {"om": resolved(c)["om"] | {"new_key": 1}})
+    if not same_numbers:
+        monkeypatch.setattr(Simulation, "run", lambda *a: (r := run(*a)) | {"tac": r["tac"] * (1 + 1e-15)})
     fishmse(*SMALL, "iterations=6", "out=x")
-    assert facts("x")["computed_replicates"] == 6 and "another version of the code" in caplog.text
-    assert len({path.parent for path in chunks_in("x")}) == 2
+    assert facts("x")["computed_replicates"] == (2 if same_numbers else 6) and set(before) < set(chunks_in("x"))
 
 
 def test_a_folder_in_use_is_refused_and_a_run_without_results_leaves_it_free(fishmse, tmp_path):

@@ -141,6 +141,7 @@ def main():
     os.environ.update(RAY_AUTH_TOKEN=secrets.token_hex(32), RAY_AUTH_MODE="token")
     import ray  # noqa: F401, for its psutil
 
+    succeed(["mount", "--bind", "/dev/null", "/etc/resolv.conf"], ".")  # there is no name server in here
     shutil.copytree(ROOT / "operating_models/data/bundled/nea_haddock", "data")
     Path("mine.py").write_text(RULE)
     succeed(

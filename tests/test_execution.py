@@ -4,7 +4,9 @@ import contextlib
 import itertools
 import logging
 import os
+import shutil
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -143,14 +145,24 @@ def test_missing_replicates_are_never_filled_in():
 def test_a_damaged_or_foreign_chunk_is_never_used(tmp_path, harm):
     for name in ("ours", "theirs"):
         for chunk in (range(1, 41), range(41, 81)):
-            Checkpoint(tmp_path, name).add(chunk, Numbered().run(chunk))
-    first, second = sorted((tmp_path / "ours").iterdir())
+            Checkpoint(tmp_path, name, "1").add(chunk, Numbered().run(chunk))
+    first, second = sorted((tmp_path / "ours-1").iterdir())
     content = bytearray(second.read_bytes())
     content[500] ^= 1
     if harm == "pickle":
         with np.load(second) as arrays:
             np.savez(second, **{**arrays, "ssb": np.array([{}])})
     else:
-        others = {"foreign": (tmp_path / "theirs" / second.name).read_bytes(), "renamed": first.read_bytes()}
+        others = {"foreign": (tmp_path / "theirs-1" / second.name).read_bytes(), "renamed": first.read_bytes()}
         second.write_bytes(({"cut": second.read_bytes()[:700], "flip": content} | others)[harm])
-    assert Checkpoint(tmp_path, "ours").missing(80) == [range(41, 81)]
+    assert Checkpoint(tmp_path, "ours", "1").missing(80) == [range(41, 81)]
+
+
+@pytest.mark.parametrize(("years", "computed"), [(3, 2), (4, 8)])
+def test_a_checkpoint_of_format_1_opens_and_is_used_only_if_its_numbers_still_hold(tmp_path, years, computed):
+    shutil.copytree(Path(__file__).parent / "checkpoint_format_1", tmp_path, dirs_exist_ok=True)
+    with Runner(Backend(kind="serial")) as runner:
+        (job,) = runner.run([Job(lambda: Numbered(years=years), 8, Checkpoint(tmp_path, "run", "later"))])
+    assert job.computed == computed
+    assert_array_equal(job.records()["ssb"], Numbered(years=years).run(range(1, 9))["ssb"])
+    assert Checkpoint(tmp_path, "run", "first").missing(6) == []

@@ -34,6 +34,15 @@ class Job:
     store: Store = field(default_factory=Memory)
     error: Exception | None = None  # why it failed
     computed: int = 0  # replicates that the store lacked
+    _inherited: bool = field(default=False, init=False)
+
+    def missing(self) -> list[range]:
+        """The replicates that are left to compute."""
+        if not self._inherited:
+            self._inherited = True
+            with contextlib.suppress(Exception):  # a real chunk will meet the same error, and report it
+                self.store.inherit(self.iterations, lambda chunk: self.prepare().run(chunk))
+        return self.store.missing(self.iterations)
 
     def records(self) -> Records:
         """Raises the job's error, if it has one."""
@@ -85,7 +94,7 @@ class Runner:
 
     def run(self, jobs: Sequence[Job], *, later: int = 0) -> Iterator[Job]:
         """Yields each job when it is finished or has failed. `later` replicates are expected in further calls."""
-        waiting = deque(_Turn(job, deque(job.store.missing(job.iterations))) for job in jobs)
+        waiting = deque(_Turn(job, deque(job.missing())) for job in jobs)
         self._left = sum(len(gap) for turn in waiting for gap in turn.gaps)
         while waiting or self._pool:
             if waiting and not waiting[0].gaps:

@@ -19,14 +19,18 @@ from mse.execution.ray_session import LOOPBACK, QUIET, private_home
 STORE = 500 * 2**20  # bytes of shared memory; Ray would claim 30% of the machine's
 GRACE = 20.0  # seconds for Ray to end its own processes
 _RAY = """
-import sys
+import os, sys
 from ray._private import services
 from ray.scripts.scripts import main
 own = sys.argv.pop(1)
 services.get_node_ip_address = lambda address=None: own
+os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
 main()
 """
-"""The `ray` command. Even when told its address, it would look for it by routing to a public one."""
+"""The `ray` command. Even when told its address, it would look for it by routing to a public one.
+
+So would the agent that it starts, for a label. The variable, set once Ray has read it here, reaches children alone.
+"""
 
 
 def has_token() -> bool:

@@ -4,6 +4,7 @@ import logging
 import re
 import zipfile
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,9 @@ class Store(ABC):
 
     @abstractmethod
     def read(self, chunk: range) -> Records: ...
+
+    def inherit(self, iterations: int, compute: Callable[[range], Records]) -> None:  # noqa: B027
+        """Take over chunks that another version of the code stored, if `compute` shows that they still hold."""
 
     def missing(self, iterations: int) -> list[range]:
         """The gaps among replicates 1 to `iterations`."""
@@ -65,13 +69,14 @@ class Memory(Store):
 
 
 class Checkpoint(Store):
-    """A file of plain arrays for each chunk, stamped with its format, its replicates and `fingerprint`.
+    """A file of plain arrays for each chunk, stamped with its format, its replicates and where it belongs.
 
-    The fingerprint stands for all that decides the results. A file with another stamp is never used.
+    `name` tells apart the simulations under `root`, and `fingerprint` stands for the settings, inputs and code.
+    A file with another stamp is never used.
     """
 
-    def __init__(self, root: Path, fingerprint: str) -> None:
-        self.folder, self.fingerprint = root / fingerprint, fingerprint
+    def __init__(self, root: Path, name: str, fingerprint: str) -> None:
+        self.folder, self._name = root / f"{name}-{fingerprint}", name
         self._chunks: list[range] | None = None
 
     def chunks(self) -> list[range]:
@@ -93,6 +98,23 @@ class Checkpoint(Store):
                 raise ValueError("it is from another run")
             return {name: arrays[name] for name in arrays.files if name != _STAMP}
 
+    def inherit(self, iterations: int, compute: Callable[[range], Records]) -> None:
+        """One whole chunk is computed again, and must be bit-identical. The older files stay as they are."""
+        for folder in sorted(set(self.folder.parent.glob(f"{self._name}-*")) - {self.folder}):
+            older = Checkpoint(folder.parent, self._name, folder.name.removeprefix(f"{self._name}-"))
+            gaps = self.missing(iterations)
+            useful = [c for c in older.chunks() if any(c.start < gap.stop and gap.start < c.stop for gap in gaps)]
+            if not useful:
+                continue
+            probe = max(useful, key=len)
+            then, now = older.read(probe), compute(probe)
+            if all(name in then and np.array_equal(then[name], now[name], equal_nan=True) for name in now):
+                log.warning("Checkpoints from another version are used: a chunk run again gave the same numbers.")
+                for chunk in useful:
+                    self.add(chunk, {name: values for name, values in older.read(chunk).items() if name in now})
+            else:
+                log.warning("Checkpoints from another version are kept but not used: this one gives other numbers.")
+
     def _sound(self, chunk: range) -> bool:
         """Reading a file checks its checksums."""
         try:
@@ -104,7 +126,7 @@ class Checkpoint(Store):
         return True
 
     def _stamp(self, chunk: range) -> str:
-        return f"fishmse checkpoint {CHECKPOINT_FORMAT} {self.fingerprint} {self._path(chunk).stem}"
+        return f"fishmse checkpoint {CHECKPOINT_FORMAT} {self.folder.name} {self._path(chunk).stem}"
 
     def _path(self, chunk: range) -> Path:
         return self.folder / f"{chunk.start:07}-{chunk.stop - 1:07}.npz"

@@ -95,7 +95,7 @@ class Search:
         limits, fresh = dict(self.limits), dict[Point, Score]()
         best = self._race()
         final = self._scores[self.iterations]
-        while not final[best].broken(self.limits) and len(fresh) < ATTEMPTS:
+        while not final[best].broken(limits) and best not in fresh and len(fresh) < ATTEMPTS:
             (fresh[best],) = self._evaluate([best], self.iterations, True)
             broken = fresh[best].broken(limits)
             if not broken:
@@ -107,7 +107,7 @@ class Search:
                 return Tuned(best, best, fresh, rivals)
             for name in broken:  # the search's noise flattered this rule, so ask it for a stricter one
                 searched, found = final[best].limited[name][0], fresh[best].limited[name][0]
-                self.limits[name] = math.nextafter(searched - (found - limits[name]) / 2.0, -math.inf)
+                self.limits[name] = math.nextafter(searched * limits[name] / found, -math.inf)
             best = self._settle([best[1:]])
         return Tuned(None, best, fresh, [])
 

@@ -1,18 +1,17 @@
 """The guard on a run's folder: one run at a time, and one configuration for good."""
 
 import json
-import logging
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from mse.execution.atomic import atomic
+from mse.execution.fingerprint import code_version, digest
 from mse.report.stored import FORMAT_VERSION
 from operating_models.errors import InputError, require
 
-log = logging.getLogger(__name__)
 CLAIM, LOCK, CHECKPOINTS = ".fishmse.json", ".fishmse.lock", "checkpoint"
 UNFINISHED = ".run.json.old"  # run.json, while its tables are being replaced
 FREE = ("iterations", "backend", "out")
@@ -60,11 +59,13 @@ def job_folders(folder: Path) -> list[Path]:
     return sorted(claim.parent for claim in folder.glob(f"*/{CLAIM}") if has_results(claim.parent))
 
 
-def refuse_other(folder: Path, settings: dict[str, Any], inputs: dict[str, str] | None) -> None:
+def refuse_other(folder: Path, settings: dict[str, Any], inputs: dict[str, str] | None, typed: Collection[str]) -> None:
     """Refuse a folder that holds results of other settings or, unless `inputs` is None, of other files."""
     if not has_results(folder):
         return
     owner = _owner(folder)
+    if owner.get("code") not in (digest(code_version()), code_version()):
+        settings = _known(settings, owner["config"], typed)
     changes = list(_changes(decisive(owner["config"]), decisive(settings)))
     if not changes and inputs is not None and sorted(inputs.values()) != sorted(owner["inputs"].values()):
         changed = [name for name in inputs | owner["inputs"] if inputs.get(name) != owner["inputs"].get(name)]
@@ -76,16 +77,15 @@ def refuse_other(folder: Path, settings: dict[str, Any], inputs: dict[str, str] 
     )
 
 
-def claim(folder: Path, settings: dict[str, Any], inputs: dict[str, str], code: str) -> None:
+def claim(folder: Path, settings: dict[str, Any], inputs: dict[str, str], typed: Collection[str]) -> None:
     """Lock the folder, and mark it as this configuration's."""
     hold(folder)
     try:
-        refuse_other(folder, settings, inputs)
+        refuse_other(folder, settings, inputs, typed)
     except InputError:
         release(folder)
         raise
-    if has_results(folder) and (folder / CHECKPOINTS).is_dir() and _owner(folder).get("code", code) != code:
-        log.warning("The checkpoints in %s were made by another version of the code, and are not used.", folder)
+    code = digest(code_version())
     mark = {"format_version": FORMAT_VERSION, "config": decisive(settings), "inputs": inputs, "code": code}
     with atomic(folder / CLAIM) as draft:
         draft.write_text(json.dumps(mark), encoding="utf-8")
@@ -100,6 +100,17 @@ def _owner(folder: Path) -> dict[str, Any]:
         known = False
     require(known, f"{path} is damaged, or not from this fishmse. Name another folder than out={folder}, or delete it.")
     return dict(owner)
+
+
+def _known(new: dict[str, Any], old: dict[str, Any], typed: Collection[str], prefix: str = "") -> dict[str, Any]:
+    """Without the keys that a later version has added to a section, unless the user set them."""
+    return {
+        key: _known(value, old[key], typed, f"{prefix}{key}.")
+        if isinstance(value, dict) and isinstance(old.get(key), dict)
+        else value
+        for key, value in new.items()
+        if key in old or not prefix or prefix + key in typed
+    }
 
 
 def _changes(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> Iterator[str]:

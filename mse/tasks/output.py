@@ -71,11 +71,13 @@ class Output:
         kind = "sweep" if "sweep" in self.settings else config.choices["task"]
         default = Path("results", f"{kind}-{config.choices['stock']}-{digest([self._identity, name])[:8]}")
         self.folder = (config.run.out or default).expanduser()
-        folder.claim(self.folder, self.settings, self.inputs, digest(code_version()))
+        folder.claim(self.folder, self.settings, self.inputs, config.given)
 
     def checkpoint(self, *which: Any) -> Checkpoint:
         """The finished chunks of these settings, inputs and code. `which` tells apart the simulations of one run."""
-        return Checkpoint(self.folder / folder.CHECKPOINTS, digest([self._identity, code_version(), plain(which)]))
+        return Checkpoint(
+            self.folder / folder.CHECKPOINTS, digest(plain(which)), digest([self._identity, code_version()])
+        )
 
     def lap(self, name: str) -> None:
         """Book the time since the last lap."""

@@ -26,7 +26,7 @@ def strategy_name(config: Config) -> str:
 def progress(jobs: list[Job]) -> Iterator[Advance]:
     """A bar for the replicates that are left to compute."""
     total = sum(job.iterations for job in jobs)
-    left = sum(len(gap) for job in jobs for gap in job.store.missing(job.iterations))
+    left = sum(len(gap) for job in jobs for gap in job.missing())
     if left < total:
         log.info(f"Resuming: {total - left:,} of {total:,} replicates are in the checkpoint.")
     with console.progress("Replicates", left) if left else contextlib.nullcontext(lambda _: None) as advance:

@@ -95,7 +95,7 @@ def open_folder(members: list[Member], inputs: list[Path]) -> Output:
             "Keep that job in the sweep, name another folder, or delete this one.",
         )
     for member in members:
-        folder.refuse_other(output.folder / member.cell.folder, member.settings, None)
+        folder.refuse_other(output.folder / member.cell.folder, member.settings, None, member.cell.given)
         member.config = grid.checked(member.cell.given | {"out": str(output.folder.absolute() / member.cell.folder)})
     return output
 
