@@ -7,6 +7,7 @@ import shutil
 import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
+from matplotlib.ticker import FixedLocator
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
@@ -44,9 +45,10 @@ def report(request, tmp_path_factory):
     def noting(figure):
         for axes in figure.axes:
             if axes.get_label() != "<colorbar>":
-                labels.append(
-                    (axes.get_xlabel() or figure.get_supxlabel(), axes.get_ylabel() or figure.get_supylabel())
-                )
+                labels.append(axes.get_xlabel() or figure.get_supxlabel())
+                shared = "".join(each.get_ylabel() for each in axes.get_shared_y_axes().get_siblings(axes))
+                if not isinstance(axes.yaxis.get_major_locator(), FixedLocator) or shared:  # rows with names need none
+                    labels.append(shared or figure.get_supylabel())
         return draw(figure)
 
     with pytest.MonkeyPatch.context() as patch:
@@ -82,7 +84,7 @@ def show(browser, path, width, media="screen"):
 
 
 def test_every_axis_has_a_unit(report):
-    for label in {label for pair in report[2] for label in pair}:
+    for label in report[2]:
         assert label == "Year" or "(" in label, f"'{label}' has no unit"
 
 

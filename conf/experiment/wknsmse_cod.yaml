@@ -28,3 +28,4 @@ preset:
     recruitment_years: 21
     recruitment: median
     draws: 100  # the TAC is the median catch of a stochastic forecast
+    rule_ssb: of_median_numbers

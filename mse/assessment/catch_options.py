@@ -69,7 +69,7 @@ def catch_options(
 
     wanted = [("F = 0", "f", 0.0), ("F status quo", "f", float(np.median(f_status_quo)))]
     if plan is not None:
-        wanted.append(("Rule", "catch", _rule_tac(plan, MedianOutlook(year, f_now, np.array([last_tac])))))
+        wanted.append(("Rule", "catch", _rule_tac(plan, MedianOutlook(year, f_now, np.array([last_tac]), assumptions))))
     wanted += [(POINTS[key], "f", points[key]) for key in ("f_msy", "f_pa", "f_lim") if key in points]
     if "f_msy" in points:
         wanted += [(f"{times:g} x Fmsy", "f", times * points["f_msy"]) for times in options.f_msy_multiples]

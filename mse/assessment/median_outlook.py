@@ -1,5 +1,7 @@
 """What a rule sees of a stochastic forecast: the medians of its draws."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hcr import Advice
@@ -14,7 +16,10 @@ from operating_models.population import mean_f
 class MedianOutlook:
     """An `hcr.Outlook`. With one draw it equals the deterministic one."""
 
-    def __init__(self, now: Year, f_now: Floats, tac: Floats, f_last: Floats | None = None) -> None:
+    def __init__(
+        self, now: Year, f_now: Floats, tac: Floats, assumptions: Assumptions, f_last: Floats | None = None
+    ) -> None:
+        self._of_median_numbers = assumptions.rule_ssb == "of_median_numbers"
         self._now, self._ahead, self.tac, self.year, self.f_last = now, now.next(f_now), tac, now.stock.year, f_last
         self.f_now, self.ssb_now = median(f_now), median(now.stock.ssb(f_now))
         self.ssb = self.ssb_at(self.f_now)
@@ -23,6 +28,9 @@ class MedianOutlook:
         return median(self._ahead.outcome(self._ahead.at_f(f), only=name)[name])
 
     def ssb_at(self, f: Floats) -> Floats:
+        if self._of_median_numbers:
+            stock = self._ahead.stock
+            return median(replace(stock, n=np.median(stock.n, axis=1, keepdims=True)).ssb(self._ahead.at_f(f)))
         return self._at("ssb", f)
 
     def ssb_after(self, f: Floats) -> Floats:
@@ -52,4 +60,4 @@ def median_outlook(
         year = year.next(year.scaled(1.0))
     advised = intermediate_f(year.f_for_catch, assumptions, advice)
     f_now = year.scaled(status_quo_factor(stock, f, assumptions)) if advised is None else year.at_f(advised)
-    return MedianOutlook(year, f_now, advice.tac, f_last)
+    return MedianOutlook(year, f_now, advice.tac, assumptions, f_last)

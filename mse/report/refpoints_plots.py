@@ -79,7 +79,7 @@ def equilibrium(table: pd.DataFrame, value: Mapping[str, float], yield_of: str, 
         f"{yield_of.capitalize()} (thousand t)",
         SERIES["ssb"][0],
         "Years with SSB under Blim (%)",
-        "Realised mean F",
+        "Realised mean F (per year)",
     )
     for axes, label in zip(figure.axes, labels, strict=True):
         _mark(axes, value, "f_msy", "f_p05", "f_lim")
