@@ -43,9 +43,10 @@ from operating_models.errors import InputError, require
 from operating_models.settings import OperatingModel
 
 __all__ = [
-    "Adapt", "Assumptions", "Backend", "Biology", "InputError", "OperatingModel", "Perfect", "RefPointSettings", "Results",
-    "Sam", "Scaa", "Shortcut", "Statistics", "Stock", "Surba", "Survey", "Tsa", "Xsa", "fit", "forecast", "leave_one_out",
-    "mohn_rho", "plot", "plot_residuals", "project", "read", "reference_points", "retrospective", "simulate",
+    "Adapt", "Assumptions", "Backend", "Biology", "InputError", "OperatingModel", "Perfect", "RefPointSettings",
+    "Results", "Sam", "Scaa", "Shortcut", "Statistics", "Stock", "Surba", "Survey", "Tsa", "Xsa", "fit", "forecast",
+    "leave_one_out", "mohn_rho", "plot", "plot_residuals", "project", "read", "reference_points", "retrospective",
+    "simulate",
 ]  # fmt: skip
 
 
@@ -103,7 +104,7 @@ def simulate(
     years: int = 20,
     seed: int = 1,
 ) -> Results:
-    """The closed loop, with `fit` as the truth. Unless there is another `estimator`, its model is refitted every year."""
+    """The closed loop, with `fit` as the truth. Its model is refitted every year, unless `estimator` is given."""
     om, statistics = om or OperatingModel(), statistics or Statistics()
     require(om.assessment is om.assessment_settings is None, "Here the fit plays the truth: leave om.assessment unset.")
     Run(iterations=iterations, years=years, seed=seed), StockSettings(b_lim=b_lim, tac=tac), statistics.periods(years)

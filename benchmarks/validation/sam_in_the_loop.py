@@ -111,7 +111,8 @@ def section() -> str:
 ### SAM in the loop
 
 Warm refits are set beside cold, tight fits to the same data. The last column is the most that any statistic of
-1000 replicates by 20 years moves when `estimator.tolerance` is 100 times tighter, as a share of its Monte Carlo interval.
+1000 replicates by 20 years moves when `estimator.tolerance` is 100 times tighter, as a share of its Monte Carlo
+interval.
 
 {markdown(header, rows)}
 

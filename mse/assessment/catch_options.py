@@ -51,7 +51,7 @@ def catch_options(
     tac: float | None = None,
     seed: int = 1,
 ) -> Forecast:
-    """`tac` is that of the intermediate year, which follows the last catches. `points` has f_msy, b_lim and the like."""
+    """`tac` is that of the intermediate year, which follows the last catches. `points` has some keys of POINTS."""
     year, b_lim, lead_up = first_year(fit, assumptions, seed), points.get("b_lim"), []
     if year.stock.year == fit.stock.last_year:
         lead_up.append(year_row(year, year.scaled(1.0), b_lim))

@@ -35,7 +35,7 @@ class Refits:
 
 
 def _gather(attempts: Iterable[tuple[Any, Callable[[], Fit]]]) -> Refits:
-    runs, series = [], []
+    runs, series = list[tuple[Any, ...]](), []
     for name, attempt in attempts:
         try:
             fit = attempt()

@@ -43,7 +43,7 @@ class Year:
     disturb: Callable[[Projection, Floats], tuple[Projection, Floats]]
 
     def next(self, f: Floats) -> Year:
-        closed = ~f.any(axis=-1, keepdims=True)
+        closed = np.asarray(~f.any(axis=-1, keepdims=True))
         return Year(*self.disturb(self.stock.next(f), np.where(closed, self.usual_f, f)), closed, self.disturb)
 
     def scaled(self, factor: Floats | float) -> Floats:

@@ -64,7 +64,7 @@ def _index(values: NDArray[Any]) -> Index:
 
 
 def _needed_in_order(graph: Graph, outputs: list[int], bias: Ids) -> Ids:
-    """The inputs and whatever the outputs depend on, run by run. Within a run they follow time, which keeps memory local."""
+    """The inputs and whatever the outputs depend on, run by run. Within a run they follow time."""
     run = graph.run[: graph.size]
     needed = ~np.isin(run, (FIXED, OUTER, INNER))
     needed[outputs] = True

@@ -54,7 +54,8 @@ def page(stored: Stored) -> Page:
 
 def _estimates(summary: pd.DataFrame, run: dict[str, Any]) -> list[Block]:
     first, last = run["fbar"]
-    caption = f"Mean {'F' if 'fbar' in summary else 'Z'} is the plain mean over ages {first}-{last}, and recruits are of age {run['recruit_age']}."
+    caption = f"Mean {'F' if 'fbar' in summary else 'Z'} is the plain mean over ages {first}-{last}, "
+    caption += f"and recruits are of age {run['recruit_age']}."
     if "catch" in summary:
         caption += " The catch is the model's."
     figure = plots.stock_summary(summary, run["config"]["stock"])
