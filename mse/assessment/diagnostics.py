@@ -110,7 +110,8 @@ def restart_check(fit: Fit, others: Refits) -> Check:
     return Check.of(
         "Restarts",
         2 * same > len(others.runs),
-        f"{same} of {len(others.runs)} restarts came back to this fit, and none to a better one.{others.note('restarts')}",
+        f"{same} of {len(others.runs)} restarts came back to this fit, and none to a better one."
+        f"{others.note('restarts')}",
         "The likelihood has several minima, or a flat ridge. Simplify the model.",
     )
 
