@@ -337,3 +337,8 @@ def test_every_wild_set_reads_to_its_expected_figures(shared):
 def test_recruit_indices_are_not_taken_for_the_surveys(folder):
     (folder / "survey.dat").unlink()
     assert (folder / "recruits.dat").is_file() and read_stock(folder).surveys == ()
+
+
+def test_a_row_that_starts_with_a_spreadsheets_error_is_no_comment(tmp_path):
+    with pytest.raises(InputError, match="line 4"):
+        table_in(tmp_path / "cn.csv", "year,1,2\n2000,1,2\n2001,3,4\n#REF!,5,6\n")

@@ -23,6 +23,7 @@ WORKBOOKS = (".xlsx", ".xlsm")
 SHEETS = (".csv", ".tsv", *WORKBOOKS)
 OTHER_WORKBOOKS = (".xls", ".xlsb", ".ods")
 TOTALS = ("total", "totals", "sum", "mean", "average")  # of rows and columns that only sum up the others
+_COMMENT = re.compile(r"\s*#(?!N/A|DIV/0|REF!|VALUE!|NAME\?|NUM!|NULL!)", re.IGNORECASE)  # not a spreadsheet's error
 _FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -167,7 +168,7 @@ def read_sheets(path: Path) -> list[Sheet]:
 
 def _sheet(source: str, name: str, lines: Iterable[tuple[int, list[str]]], decimal: str) -> Sheet:
     rows = [(line, [_trimmed(text) for text in row]) for line, row in lines]
-    rows = [(line, row) for line, row in rows if any(row) and not (row[0].startswith("#") and not is_missing(row[0]))]
+    rows = [(line, row) for line, row in rows if any(row) and not _COMMENT.match(row[0])]
     used = sorted({place for _, row in rows for place, text in enumerate(row) if text})
     require(len(rows) * len(used) <= MAX_CELLS, f"{source} is over the limit of {MAX_CELLS:,} cells. Check the file.")
     if decimal != ".":
@@ -190,9 +191,7 @@ def _delimited(path: Path) -> Sheet:
         separator, lines[0] = declared[1], ""
     else:
         separator = _separator(lines)
-    lines = [
-        "" if line.lstrip().startswith("#") and not line.lstrip().upper().startswith("#N/A") else line for line in lines
-    ]
+    lines = ["" if _COMMENT.match(line) else line for line in lines]
     require(
         sum(line.count(separator) for line in lines) <= MAX_CELLS,
         f"{path} is over the limit of {MAX_CELLS:,} cells. Check the file.",
