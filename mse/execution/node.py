@@ -85,6 +85,7 @@ def main() -> int:
         command += [f"--address={arguments.join}"] if arguments.join else head
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         environment |= QUIET | (LOOPBACK if ipaddress.ip_address(address).is_loopback else {})
+        environment["RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S"] = "1"  # Ray would wait 30 s; a lost chunk is run again
         process = subprocess.Popen(command, env=os.environ | environment, stdout=subprocess.DEVNULL)
         print(
             f"Starting a Ray node with {arguments.cpus} CPU(s) for {arguments.join or f'{address}:{arguments.port}'}.",
