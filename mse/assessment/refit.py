@@ -82,7 +82,12 @@ class AgeAssessor:
         require(assumptions.draws <= 2000, "forecast.draws may be at most 2000 in the loop; 100 is usually enough.")
         noise = Noise.for_loop(fit) if assumptions.draws else None
         return cls(
-            fit.refitter(), assumptions, fit.plus_group, fit.like_sam, assumptions.young_surveys(fit.stock), noise
+            fit.refitter(),
+            assumptions,
+            fit.plus_group,
+            fit.like_sam,
+            assumptions.young_surveys(fit.stock, len(fit.n)),
+            noise,
         )
 
     def watch(self, world: World) -> Callable[[], Stock]:

@@ -16,7 +16,6 @@ from mse.data_limited.lbspr import Lbspr
 from mse.data_limited.length_file import LengthFile
 from mse.data_limited.mean_length import MeanLength
 from mse.data_limited.spict import Spict
-from operating_models.data.sheets import find_sheet
 from operating_models.errors import InputError
 from operating_models.life_history import LifeHistory
 
@@ -32,10 +31,6 @@ METHODS: dict[str, Method] = {
     "spict": Spict(),
     "empirical": Empirical(),
 }
-
-
-def has_tables(folder: Path) -> bool:
-    return folder.is_dir() and any(find_sheet(folder, table) for table in TABLES)
 
 
 def _read(data: Data) -> list[Check]:
