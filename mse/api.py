@@ -1,7 +1,8 @@
 """The public Python interface. Everything that is not named in `__all__` here may change."""
 
+import numbers
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from mse.assessment.catch_options import POINTS, Options, catch_options
 from mse.assessment.diagnostics import Refits, leave_one_out, mohn_rho, retrospective
 from mse.assessment.estimator import Assessor, Estimator
 from mse.assessment.fit import AgeFit, Fit
-from mse.assessment.refit import AgeAssessor, converged
+from mse.assessment.refit import AgeAssessor, AgeModel, converged
 from mse.assessment.sam import Sam
 from mse.assessment.scaa import Scaa
 from mse.assessment.shortcut import Perfect, Shortcut
@@ -62,6 +63,8 @@ def read(source: str | Path, *, fbar: tuple[int, int] | None = None, plus_group:
 
 def fit(stock: Stock, model: Any = None) -> Any:
     """Fit an assessment model, by default `Sam()`. A fit that fails a check warns, and has `converged` false."""
+    _expect("stock", stock, Stock, "the result of mse.read")
+    _expect("model", model, AgeModel | Surba | None, "a model's settings, such as mse.Sam() or mse.Xsa()")
     result = (model or Sam()).fit(stock)
     for check in result.checks():
         if check.status != "ok":
@@ -78,7 +81,7 @@ def forecast(fit: AgeFit, *, rule: Rule | Plan | None = None, seed: int = 1, **s
     stock, rows, assumptions = _shared_out(settings, parts, "forecast()")
     points = {key: getattr(stock, key) for key in POINTS if getattr(stock, key) is not None}
     plan = None if rule is None else _plan(rule)
-    return catch_options(converged(fit), assumptions, rows, points=points, plan=plan, tac=stock.tac, seed=seed).options
+    return catch_options(_usable(fit), assumptions, rows, points=points, plan=plan, tac=stock.tac, seed=seed).options
 
 
 def project(
@@ -86,7 +89,7 @@ def project(
 ) -> pd.DataFrame:
     """A forecast with one target a year, from the assessment's last. `settings` are the keys of `forecast`."""
     (assumptions,) = _shared_out(settings, {Assumptions: keys_of(Assumptions)}, "project()")
-    return yearly.project(yearly.first_year(converged(fit), assumptions, seed), targets, b_lim)
+    return yearly.project(yearly.first_year(_usable(fit), assumptions, seed), targets, b_lim)
 
 
 def simulate(
@@ -105,11 +108,22 @@ def simulate(
     seed: int = 1,
 ) -> Results:
     """The closed loop, with `fit` as the truth. Its model is refitted every year, unless `estimator` is given."""
+    for name, value, kind in (
+        ("om", om, OperatingModel),
+        ("forecast", forecast, Assumptions),
+        ("statistics", statistics, Statistics),
+        ("backend", backend, Backend),
+    ):
+        _expect(name, value, kind | None, f"an mse.{kind.__name__}(...)")
+    _expect("estimator", estimator, AgeModel | Surba | Shortcut | Perfect | None, "a class such as mse.Perfect()")
+    _expect("b_lim", b_lim, numbers.Real, "a number of tonnes")
+    build(Run, plain({"iterations": iterations, "years": years, "seed": seed}), "", "simulate()")
+    build(StockSettings, plain({"b_lim": b_lim, "tac": tac}), "", "simulate()")
     om, statistics = om or OperatingModel(), statistics or Statistics()
     require(om.assessment is om.assessment_settings is None, "Here the fit plays the truth: leave om.assessment unset.")
-    Run(iterations=iterations, years=years, seed=seed), StockSettings(b_lim=b_lim, tac=tac), statistics.periods(years)
+    statistics.periods(years)
     simulation = Conditioner(fit.stock).simulation(
-        converged(fit), om=om, estimator=estimator or _Refitted(fit), assumptions=forecast or Assumptions(),
+        _usable(fit), om=om, estimator=estimator or _Refitted(fit), assumptions=forecast or Assumptions(),
         plan=_plan(rule), years=years, seed=seed, first_tac=tac,
     )  # fmt: skip
     records = chunks.run(simulation, iterations, backend or Backend()).records
@@ -119,6 +133,7 @@ def simulate(
 
 def plot(result: Fit | Results, refits: Refits | None = None) -> Figure:
     """A fit's SSB, F, catch and recruits, perhaps under its peels or leave-one-out runs; or a simulation's fans."""
+    _expect("result", result, Fit | Results, "a fit, or the result of mse.simulate")
     if isinstance(result, Results):
         return simulation_plots.fans(result.trajectories, result.history, result.facts["b_lim"])[0]
     if refits is None:
@@ -139,7 +154,17 @@ class _Refitted:
         return AgeAssessor.of(self.fit, assumptions)
 
 
+def _expect(name: str, value: object, kind: Any, wanted: str) -> None:
+    require(isinstance(value, kind), f"{name} must be {wanted}, not {type(value).__name__}.")
+
+
+def _usable(fit: AgeFit) -> AgeFit:
+    _expect("fit", fit, AgeFit, "the result of mse.fit, for a model with numbers at age")
+    return converged(fit)
+
+
 def _plan(rule: Rule | Plan) -> Plan:
+    _expect("rule", rule, Plan | Callable, "a rule such as hcr.ConstantF(f_target=0.3), a function or an hcr.Plan")
     return rule if isinstance(rule, Plan) else Plan(rule)
 
 

@@ -10,6 +10,7 @@ import pytest
 from isolation import FISHMSE, ROOT, call, facts, trajectories
 
 from mse.numerics import optimum
+from mse.tasks.config import Config
 from mse.tasks.help import options
 from operating_models.data.folder import BUNDLED
 from operating_models.errors import InputError
@@ -132,3 +133,15 @@ def test_a_run_of_a_later_release_is_refused(fishmse, tmp_path):
     (tmp_path / "run.json").write_text(json.dumps({"format_version": 99, "task": "simulate"}))
     with pytest.raises(InputError, match="Upgrade"):
         fishmse("task=report", "results=.")
+
+
+def test_a_typed_reference_point_reaches_a_presets_rule():
+    rule = Config({"stock.f_msy": "0.1"}).hcr.rule
+    assert (rule.f_target, rule.b_trigger) == (0.1, 80_000)
+
+
+def test_points_from_other_catches_are_warned_of(tmp_path, caplog):
+    (tmp_path / "refpoints.csv").write_text("name,value\nb_lim,50000\n")
+    (tmp_path / "run.json").write_text(json.dumps({"inputs": {"cod/cn.dat": "0" * 64}}))
+    Config({"stock.refpoints": str(tmp_path)}).stock.read()
+    assert "other catches" in caplog.text

@@ -79,3 +79,25 @@ def test_a_seed_repeats_a_stochastic_forecast(haddock_sam):
 def test_impossible_targets_are_refused(haddock_sam, targets):
     with pytest.raises(InputError):
         mse.project(haddock_sam, targets)
+
+
+def test_the_rules_row_says_when_a_limit_holds_it(haddock_sam):
+    plan = Plan(HockeyStick(f_target=0.05, b_trigger=80_000), TacLimit(max_tac_change=0.25))
+    row = mse.forecast(haddock_sam, rule=plan).set_index("option").loc["Rule"]
+    assert row.tac_change == pytest.approx(-0.25) and "limit" in row.note and "stock.tac" in row.note
+
+
+def test_the_api_refuses_the_wrong_kind_of_argument(haddock, haddock_sam):
+    rule = HockeyStick(f_target=0.3, b_trigger=0)
+    for call in (
+        lambda: mse.fit("nea_haddock"),
+        lambda: mse.fit(haddock, mse.Xsa),
+        lambda: mse.project(haddock_sam, [0.3]),
+        lambda: mse.simulate(haddock_sam, rule, b_lim=None),
+        lambda: mse.simulate(haddock_sam, rule, b_lim=1, years=2.5),
+        lambda: mse.simulate(haddock_sam, rule, b_lim=1, om={}),
+        lambda: mse.simulate(haddock_sam, 0.3, b_lim=1),
+        lambda: mse.plot(haddock),
+    ):
+        with pytest.raises(InputError):
+            call()

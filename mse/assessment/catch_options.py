@@ -1,12 +1,12 @@
 """The ICES catch-options table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hcr import Advice, Plan
+from hcr import Advice, Plan, TacLimit, Transfers
 from mse.assessment.assumptions import Assumptions
 from mse.assessment.fit import AgeFit
 from mse.assessment.forecast import OutOfReach, Year, first_year, summarised, year_row
@@ -58,18 +58,23 @@ def catch_options(
         year = year.next(year.scaled(1.0))
     f_now = f_status_quo = year.scaled(status_quo_factor(fit.stock, fit.f[None], assumptions))
     if tac is not None and assumptions.intermediate == "tac":
-        f_now, cap = year.f_for("catch", tac), assumptions.max_intermediate_f
+        cap = assumptions.max_intermediate_f
+        most = float(np.median(year.stock.catch(year.at_f(cap))))
         require(
-            np.median(f_now) <= cap,
-            f"stock.tac={tac:g} takes an F of {np.median(f_now):.2f} in {year.stock.year}, above "
-            f"forecast.max_intermediate_f ({cap:g}). Check that it is in tonnes, or raise that limit.",
+            tac <= most,
+            f"stock.tac is {tac:,.0f} t, but an F of {cap:g} (forecast.max_intermediate_f) takes only {most:,.0f} t "
+            f"in {year.stock.year}. Check that it is in tonnes, or raise that limit.",
         )
+        f_now = year.f_for("catch", tac)
     lead_up.append(year_row(year, f_now, b_lim))
     last_tac, ahead = lead_up[-1]["catch"] if tac is None else tac, year.next(f_now)
 
     wanted = [("F = 0", "f", 0.0), ("F status quo", "f", float(np.median(f_status_quo)))]
+    notes = {}
     if plan is not None:
-        wanted.append(("Rule", "catch", _rule_tac(plan, MedianOutlook(year, f_now, np.array([last_tac]), assumptions))))
+        outlook = MedianOutlook(year, f_now, np.array([last_tac]), assumptions)
+        advised, notes["Rule"] = _rule_option(plan, outlook, tac is None)
+        wanted.append(("Rule", "catch", advised))
     wanted += [(POINTS[key], "f", points[key]) for key in ("f_msy", "f_pa", "f_lim") if key in points]
     if "f_msy" in points:
         wanted += [(f"{times:g} x Fmsy", "f", times * points["f_msy"]) for times in options.f_msy_multiples]
@@ -79,7 +84,9 @@ def catch_options(
     levels = {POINTS[key]: points[key] for key in ("b_lim", "b_pa", "b_trigger") if key in points}
     levels |= {f"{tonnes:,.0f} t": tonnes for tonnes in options.ssb}
     wanted += [(f"SSB {ahead.stock.year + 1} = {name}", "ssb_next", tonnes) for name, tonnes in levels.items()]
-    return Forecast(pd.DataFrame([_row(ahead, *each, last_tac, b_lim) for each in wanted]), pd.DataFrame(lead_up))
+    rows = [_row(ahead, *each, last_tac, b_lim) for each in wanted]
+    rows = [row | {"note": row["note"] or notes.get(row["option"], "")} for row in rows]
+    return Forecast(pd.DataFrame(rows), pd.DataFrame(lead_up))
 
 
 def _row(year: Year, option: str, kind: str, value: float, last_tac: float, b_lim: float | None) -> dict[str, Any]:
@@ -96,7 +103,25 @@ def _row(year: Year, option: str, kind: str, value: float, last_tac: float, b_li
     return row | {"note": ""}
 
 
+def _rule_option(plan: Plan, outlook: MedianOutlook, tac_assumed: bool) -> tuple[float, str]:
+    """The TAC before banking and borrowing, and a note on what shaped it."""
+    notes = ["The rule's row is before banking and borrowing."] if plan.transfers else []
+    plan = replace(plan, transfers=Transfers())
+    tac, unlimited = _rule_tac(plan, outlook), _rule_tac(replace(plan, limit=TacLimit()), outlook)
+    if tac != unlimited:
+        notes.append(f"The limit on change holds the rule at {tac:,.0f} t; without it the catch is {unlimited:,.0f} t.")
+        if tac_assumed:
+            notes.append(f"It counts from the status-quo catch of {outlook.year}: give the real TAC as stock.tac.")
+    return tac, " ".join(notes)
+
+
 def _rule_tac(plan: Plan, outlook: MedianOutlook) -> float:
     manager = plan.begin(Advice(tac=outlook.tac, f=outlook.f_now))
-    require(manager.decide(outlook, np.ones(1, bool))[0], "The harvest rule gave no valid answer. Check its code.")
+    with np.errstate(all="ignore"):
+        answered = manager.decide(outlook, np.ones(1, bool))[0]
+    name = getattr(plan.rule, "__name__", type(plan.rule).__name__)
+    require(
+        answered,
+        f"The rule {name} gave no valid answer for {outlook.year + 1}. It must return a finite F of 0 or more.",
+    )
     return float(manager.advice.tac[0])

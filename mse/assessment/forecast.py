@@ -159,8 +159,11 @@ def year_row(year: Year, f: Floats, b_lim: float | None) -> dict[str, Any]:
 def check_targets(targets: Sequence[Mapping[str, float]]) -> None:
     for target in targets:
         require(
-            len(target) == 1 and set(target) <= set(TARGETS) and all(0 <= value < np.inf for value in target.values()),
-            f"targets has {dict(target)}. Give each year one value of 0 or more, under one of {', '.join(TARGETS)}.",
+            isinstance(target, Mapping)
+            and len(target) == 1
+            and set(target) <= set(TARGETS)
+            and all(0 <= value < np.inf for value in target.values()),
+            f"targets has {target}. Give each year one value of 0 or more, under one of {', '.join(TARGETS)}.",
         )
 
 

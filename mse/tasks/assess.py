@@ -1,6 +1,5 @@
 """`task=assess`: one assessment, with diagnostics."""
 
-import importlib
 import sys
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
@@ -33,14 +32,20 @@ class Assess:
         for key in ("peels", "restarts", "self_tests"):
             require(0 <= getattr(self, key) <= 1000, f"{key} must be from 0 to 1000, got {getattr(self, key)}.")
 
-    def run(self, config: Config) -> int:
-        model = config.estimator
-        if getattr(model, "data_limited", False):
-            return int(importlib.import_module("mse.tasks.assess_limited").run(config))
+    def complete(self, config: Config) -> Config:
+        """Refuse what the settings alone rule out."""
         require(
-            hasattr(model, "fit"),
+            config.limited or hasattr(config.estimator, "fit"),
             f"estimator={config.choices['estimator']} fits no model. Use sam or xsa, for example.",
         )
+        return config
+
+    def run(self, config: Config) -> int:
+        model = config.estimator
+        if config.limited:
+            from mse.tasks import assess_limited
+
+            return assess_limited.run(config)
         stock = config.stock.read()
         model.check(stock)
         output = Output(config, input_files(stock, model))

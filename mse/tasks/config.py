@@ -164,7 +164,9 @@ class Config:
         if "estimator" in self.task.uses and "hcr" in (*self.task.uses, *(key.split(".")[0] for key in self.given)):
             refuse_mismatch(self._tree["hcr"].get("_target_"), option, self.estimator, self.choices["estimator"])
         try:
-            return build_plan(self._tree["hcr"], f"hcr={option}", plan_preset(self.stock, self._preset, option))
+            return build_plan(
+                self._tree["hcr"], f"hcr={option}", plan_preset(self.stock, self._preset, option, self.given)
+            )
         except MissingKeys as error:
             if "om" in self.task.uses and self.stock.b_lim is None:
                 raise MissingKeys(error.owner, [*error.keys, "stock.b_lim"]) from None

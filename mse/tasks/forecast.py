@@ -6,7 +6,7 @@ from typing import ClassVar
 from mse.assessment.catch_options import POINTS, Options, catch_options
 from mse.assessment.forecast import check_targets, first_year, project
 from mse.assessment.refit import AgeModel, converged
-from mse.report.assessment_text import options_table
+from mse.report.assessment_text import by_year, options_table
 from mse.tasks import console
 from mse.tasks.config import Config
 from mse.tasks.output import Output, input_files
@@ -25,14 +25,19 @@ class Forecast(Options):
         super().__post_init__()
         check_targets(self.targets)
 
-    def run(self, config: Config) -> int:
-        model, settings, seed = config.estimator, config.stock, config.run.seed
+    def complete(self, config: Config) -> Config:
+        """Refuse what the settings alone rule out."""
+        model, settings = config.estimator, config.stock
         name = config.choices["estimator"]
         require(isinstance(model, AgeModel), f"estimator={name} gives no numbers at age to forecast. Use sam or xsa.")
         require(
             settings.f_msy or "task.f_msy_multiples" not in config.given,
             "task.f_msy_multiples needs stock.f_msy. Add it.",
         )
+        return config
+
+    def run(self, config: Config) -> int:
+        model, settings, seed = config.estimator, config.stock, config.run.seed
         stock = settings.read()
         config.forecast.young_surveys(stock)
         output = Output(config, input_files(stock, model, config.forecast))
@@ -54,6 +59,9 @@ class Forecast(Options):
         console.show_table(options_table(found.options))
         for note in found.options.note[found.options.note != ""]:
             print(note)
+        if self.targets:
+            print("Your targets, as in forecast.csv:")
+            console.show_table(by_year(tables["forecast"]))
         if plan is None:
             print("For a row with the harvest rule, set hcr.f_target and hcr.b_trigger.")
         if not config.forecast.draws:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import typing
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +18,12 @@ _POINTS = {"f_target": "f_msy", "b_trigger": "b_trigger", "b_lim": "b_lim", "b_p
 """The keys of `hcr` that default to a reference point of the stock."""
 
 
-def plan_preset(stock: StockSettings, preset: Mapping[str, Any], option: str) -> dict[str, Any]:
-    """What the stock says about `hcr=option`. Points from `stock.refpoints` replace those of its preset."""
+def plan_preset(stock: StockSettings, preset: Mapping[str, Any], option: str, typed: Collection[str]) -> dict[str, Any]:
+    """What the stock says about `hcr=option`. Points that are typed or from `stock.refpoints` beat its preset."""
     points = {key: getattr(stock, name) for key, name in _POINTS.items() if getattr(stock, name) is not None}
     own = preset.get("hcr", {}) | preset.get(option, {})
-    return points | {key: value for key, value in own.items() if not (stock.refpoints and key in _POINTS)}
+    beaten = {key for key, name in _POINTS.items() if stock.refpoints or f"stock.{name}" in typed}
+    return points | {key: value for key, value in own.items() if key not in beaten}
 
 
 def build_plan(values: Mapping[str, Any], owner: str, preset: Mapping[str, Any]) -> Plan:

@@ -2,7 +2,9 @@
 
 import contextlib
 import csv
+import hashlib
 import json
+import logging
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -16,6 +18,7 @@ from operating_models.data.sources import ADDRESSES, sam_config, source_folder
 from operating_models.data.units import check_scale
 from operating_models.errors import InputError, require
 
+log = logging.getLogger(__name__)
 POINTS = ("b_lim", "b_pa", "b_trigger", "f_lim", "f_pa", "f_msy")
 
 
@@ -51,8 +54,8 @@ class StockSettings:
 
     def read(self) -> Stock:
         stock = read_stock(self.folder(), fbar=self.fbar, name=self.name, plus_group=self.plus_group)
-        if (path := self.refpoints_file()) and stock.fbar:
-            _check_fbar(path.with_name("run.json"), stock.fbar)
+        if path := self.refpoints_file():
+            _check_origin(path.with_name("run.json"), stock)
         check_scale(stock, {f"stock.{key}": getattr(self, key) for key in ("b_lim", "b_pa", "b_trigger", "tac")})
         if self.source in ADDRESSES and not (stock.folder and (stock.folder / "model.cfg").exists()):
             return replace(stock, files=stock.files | {"model.cfg": sam_config(self.source)})
@@ -95,13 +98,21 @@ def _read_points(path: Path) -> dict[str, float]:
     return points
 
 
-def _check_fbar(run: Path, fbar: tuple[int, int]) -> None:
-    """Reference Fs hold only for the ages that they were worked out for. A table made by hand has no run.json."""
-    theirs = None
+def _check_origin(run: Path, stock: Stock) -> None:
+    """Points hold for the stock and the ages that they were worked out for. A table made by hand has no run.json."""
+    theirs, inputs, fbar = None, [], list(stock.fbar or ())
     with contextlib.suppress(OSError, ValueError, AttributeError):
-        theirs = json.loads(run.read_text(encoding="utf-8")).get("fbar")
+        facts = json.loads(run.read_text(encoding="utf-8"))
+        theirs, inputs = facts.get("fbar"), list(facts.get("inputs", {}).values())
     require(
-        theirs is None or theirs == list(fbar),
-        f"{run}: these reference points are for mean F over ages {theirs}, but the stock's ages are {list(fbar)}. "
+        theirs in (None, fbar) or not fbar,
+        f"{run}: these reference points are for mean F over ages {theirs}, but the stock's ages are {fbar}. "
         "Run task=refpoints again for this stock, or set stock.fbar.",
     )
+    catches = stock.files.get("cn")
+    if inputs and catches and hashlib.sha256(catches.read_bytes()).hexdigest() not in inputs:
+        log.warning(
+            "%s: these reference points come from other catches than %s. Check that they are this stock's.",
+            run,
+            catches,
+        )

@@ -37,8 +37,15 @@ def check_simulation(config: Config) -> None:
         f"stock=life_history has no data at age for estimator={name}. Use empirical, spict, shortcut or perfect.",
     )
     blind = [key for key in ("catchability_drift", "lost_surveys", "catch_sd") if getattr(config.om, key)]
-    if blind and isinstance(config.estimator, Perfect | Shortcut):
-        log.warning("estimator=%s reads no observations, so om.%s has no effect.", name, " and om.".join(blind))
+    if isinstance(config.estimator, Perfect | Shortcut):
+        for key in blind:
+            log.warning("estimator=%s reads no observations, so om.%s has no effect.", name, key)
+        if config.forecast.draws:
+            log.warning("estimator=%s forecasts without draws, so forecast.draws has no effect.", name)
+    if config.om.unreported_catch and config.hcr.control.control == "effort":
+        log.warning(
+            "Under effort control om.unreported_catch hides catch from the estimator, but adds none to the true F."
+        )
     if config.limited:
         _check_limited(config, name)
 

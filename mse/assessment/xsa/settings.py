@@ -52,6 +52,7 @@ class Xsa(AgeModel):
             f"XSA's rage is {self.rage}, but it must be below {plateau}: the lower of qage ({self.qage}) and the "
             f"oldest age before the plus group ({stock.last_age - 1}). Lower rage, or set it to -1 for no power model.",
         )
+        require(stock.surveys, f"No survey file was found with {stock.file('cn')}, and XSA needs one. Add survey.dat.")
         require(
             tuning.used.any(),
             f"{stock.file('survey')}: no survey can tune XSA. That takes indices at an age from {stock.first_age} to "
