@@ -20,7 +20,8 @@ from operating_models.errors import InputError
 pytestmark = pytest.mark.usefixtures("thrifty")
 SMALL = ["estimator=shortcut", "years=3", "backend=serial"]
 FATAL_RULE = """
-import itertools, os
+import itertools, os, signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs ignore it
 calls = itertools.count()
 def rule(ssb):
     if len(ssb) > 1 and next(calls) == 4 and "FATAL" in os.environ:  # in the second chunk
