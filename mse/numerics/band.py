@@ -5,10 +5,11 @@ four independent sums. An odd size is padded with a unit row.
 """
 
 from mse.numerics.jit import inline, kernel
-from mse.numerics.lanes import Lane, Lanes, less, log, spread
+from mse.numerics.lanes import Lane, Lanes, less, log, prefetch, spread
 from mse.numerics.program import Program
 
 Block = tuple[Lane, Lane, Lane, Lane]  # row by row
+AHEAD = 32  # blocks
 
 
 @inline
@@ -71,6 +72,7 @@ def factorise(p: Program, h: Lanes, row: Lanes) -> tuple[Lane, Lane]:
         first, base = p.row_first[i], p.row_base[i]
         pivot = _load(h, base + i)
         for j in range(first, i):
+            prefetch((h,), 4 * (base + j + AHEAD), 4)
             other, block = p.row_base[j], _load(h, base + j)
             for k in range(max(first, p.row_first[j]), j):
                 block = _minus_product(block, _load(row, k - first), _transpose(_load(h, other + k)))
@@ -96,6 +98,7 @@ def solve(p: Program, h: Lanes, x: Lanes) -> Lane:
     for i in range(rows):
         top, bottom, top_odd, bottom_odd = x[2 * i], x[2 * i + 1], spread(0.0), spread(0.0)
         for j in range(p.row_first[i], i):
+            prefetch((h,), 4 * (p.row_base[i] + j + AHEAD), 4)
             block = _load(h, p.row_base[i] + j)
             top, top_odd = top - block[0] * x[2 * j], top_odd - block[1] * x[2 * j + 1]
             bottom, bottom_odd = bottom - block[2] * x[2 * j], bottom_odd - block[3] * x[2 * j + 1]
@@ -106,6 +109,7 @@ def solve(p: Program, h: Lanes, x: Lanes) -> Lane:
         form += a * top + b * bottom
         top_odd, bottom_odd = spread(0.0), spread(0.0)
         for at in range(p.column_start[j + 1] - 1, p.column_start[j] - 1, -1):  # the newest result comes last
+            prefetch((h,), 4 * (at + j - AHEAD), 4)
             i = p.column_rows[at]
             block = _load(h, p.row_base[i] + j)
             top, top_odd = top - block[0] * x[2 * i], top_odd - block[2] * x[2 * i + 1]
@@ -121,6 +125,7 @@ def select_inverse(p: Program, h: Lanes, s: Lanes) -> None:
         begin, end = p.column_start[j], p.column_start[j + 1]
         diagonal = _load(h, p.row_base[j] + j)
         for a in range(begin, end):
+            prefetch((h, s), 4 * (a + j - AHEAD), 4)
             i, block = p.column_rows[a], _zero()
             base = p.row_base[i]
             for b in range(begin, a + 1):

@@ -148,6 +148,26 @@ def sqrt(typing: Any, x: Any) -> Any:
     return _lane(_lane), emit
 
 
+@intrinsic
+def prefetch(typing: Any, arrays: Any, first: Any, count: Any) -> Any:
+    """Ask the cache for `count` lanes of each array in a tuple. It is harmless beyond their ends."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for array, value in zip(arrays, cgutils.unpack_tuple(builder, values[0]), strict=True):
+            start = builder.gep(context.make_array(array)(context, builder, value).data, [values[1]])
+            for byte in range(0, 8 * WIDTH * count.literal_value, 64):
+                place = builder.gep(builder.bitcast(start, cgutils.voidptr_t), [word(byte)])
+                builder.call(hint, [place, word(0), word(3), word(1)])  # for reading, to keep, as data
+        return context.get_dummy_value()
+
+    return types.none(arrays, types.intp, count), emit
+
+
 def _on_bits(*steps: tuple[str, int]) -> Any:
     """A function that applies integer instructions, each with a constant, to the bits of a lane."""
 

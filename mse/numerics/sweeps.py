@@ -9,8 +9,10 @@ With a_i the sum of node i, G_i its gradient in the states and λ_i = d joint / 
 
 from mse.numerics.band import column_offset, row_offset
 from mse.numerics.jit import inline, kernel
-from mse.numerics.lanes import Lane, exp, fill, less, log, spread, sqrt, where
+from mse.numerics.lanes import Lane, exp, fill, less, log, prefetch, spread, sqrt, where
 from mse.numerics.program import Kind, Program, Work
+
+AHEAD = 24  # nodes. The passes skip about in many arrays, which the processor's own prefetcher does not follow
 
 
 @inline
@@ -47,6 +49,9 @@ def values(p: Program, w: Work, first: int, end: int) -> None:
     """Compute nodes first to end - 1, with the derivatives of their functions."""
     x, d1, d2, d3 = w.x, w.d1, w.d2, w.d3
     for i in range(max(first, 0), end):
+        prefetch((x, d1), i + AHEAD, 1)
+        if p.kind[min(i + AHEAD, end - 1)] > Kind.LOSS:
+            prefetch((d2, d3), i + AHEAD, 1)
         a, kind = x[p.bias[i]], p.kind[i]
         for e in range(p.edge_start[i], p.edge_start[i + 1]):
             a += x[p.factor[e]] * x[p.source[e]]
@@ -81,6 +86,7 @@ def adjoints(p: Program, w: Work) -> None:
     fill(adjoint[p.first_state :], 0.0)
     adjoint[p.joint] = 1.0
     for i in range(len(x) - 1, max(p.first_inner, 0) - 1, -1):
+        prefetch((adjoint, w.d1), i - AHEAD, 1)
         through = adjoint[i] * w.d1[i]
         for e in range(p.edge_start[i], p.edge_start[i + 1]):
             adjoint[p.source[e]] += through * x[p.factor[e]]
@@ -92,6 +98,8 @@ def slots(p: Program, w: Work) -> None:
     g, at = w.slots, 0
     fill(g[p.first_inner - p.first_state :], 0.0)
     for i in range(max(p.first_inner, 0), len(w.x)):
+        prefetch((w.d1,), i + AHEAD, 1)
+        prefetch((g,), p.slot_start[i] + 3 * AHEAD, 3)
         if p.slot_start[i] < p.slot_start[i + 1]:
             for e in range(p.edge_start[i], p.edge_start[i + 1]):
                 source = p.source[e]
@@ -113,6 +121,8 @@ def hessian(p: Program, w: Work, exact: Lane) -> None:
     for i in range(2 * len(p.row_first)):
         h[row_offset(p, i) + column_offset(i)] = 1e-4 * (1.0 - exact) if i < states else spread(1.0)
     for i in p.curved:
+        prefetch((w.adjoint, w.d2), i + 2 * AHEAD, 1)
+        prefetch((g,), p.slot_start[i] + 6 * AHEAD, 3)
         curvature = w.adjoint[i] if p.kind[i] == Kind.LOSS else w.adjoint[i] * w.d2[i] * exact
         begin = p.slot_start[i]
         for a in range(begin, p.slot_start[i + 1]):
@@ -125,9 +135,11 @@ def hessian(p: Program, w: Work, exact: Lane) -> None:
 def pull_slots(p: Program, w: Work) -> None:
     """Start the reverse pass: each G'SG, and the derivatives through G onto d1 and the factors."""
     g, pulled, s = w.slots, w.slot_pull, w.inverse
-    fill(w.pull, 0.0)
+    fill(w.pull[p.first_parameter : p.first_state], 0.0)
     fill(w.d1_pull[p.first_inner :], 0.0)
     for i in p.curved:
+        prefetch((w.adjoint, w.d2, w.variance), i + 2 * AHEAD, 1)
+        prefetch((g, pulled), p.slot_start[i] + 6 * AHEAD, 3)
         begin, end = p.slot_start[i], p.slot_start[i + 1]
         for a in range(begin, end):
             row = row_offset(p, p.slot_state[a])
@@ -147,6 +159,8 @@ def pull_slots(p: Program, w: Work) -> None:
             for a in range(p.slot_start[i], p.slot_start[i + 1]):
                 pulled[a] = 0.0
     for i in range(len(w.x) - 1, max(p.first_inner, 0) - 1, -1):
+        prefetch((w.d1, w.d1_pull), i - 2 * AHEAD, 1)
+        prefetch((g, pulled), p.slot_start[i] - 6 * AHEAD, 3)
         if p.slot_start[i] < p.slot_start[i + 1]:
             at = p.target_start[i] + 0
             for e in range(p.edge_start[i], p.edge_start[i + 1]):
@@ -174,6 +188,9 @@ def push_tangent(p: Program, w: Work) -> None:
     """
     tangent = w.tangent
     for i in range(max(p.first_inner, 0), len(w.x)):
+        prefetch((tangent, w.pull, w.d1, w.d1_pull, w.variance, w.adjoint), i + AHEAD, 1)
+        if p.kind[min(i + AHEAD, len(w.x) - 1)] > Kind.LOSS:
+            prefetch((w.d2, w.d3), i + AHEAD, 1)
         along = spread(0.0)
         for e in range(p.edge_start[i], p.edge_start[i + 1]):
             along += w.x[p.factor[e]] * tangent[p.source[e]]
@@ -200,6 +217,9 @@ def pull_values(p: Program, w: Work, to_parameters: bool) -> None:
     if p.offset >= p.first_state:
         through[p.offset] += 1.0
     for i in range(len(x) - 1, max(p.first_inner, 0) - 1, -1):
+        prefetch((pull, through, w.d1), i - AHEAD, 1)
+        if to_parameters:
+            prefetch((x, w.tangent, w.adjoint), i - 2 * AHEAD, 1)
         on_sum = pull[i] + through[i] * w.d1[i]
         for e in range(p.edge_start[i], p.edge_start[i + 1]):
             source, factor = p.source[e], p.factor[e]
