@@ -28,13 +28,16 @@ def fan(axes: Axes, table: pd.DataFrame, colour: str = BLUE) -> None:
 def fans(trajectories: pd.DataFrame, history: pd.DataFrame, b_lim: float) -> tuple[Figure, pd.DataFrame]:
     """History and projection, with three single replicates."""
     names = ["ssb", "fbar", "catch", "recruits"]
-    whole = pd.concat([each[["iteration", "year", *names]] for each in (history, trajectories)], ignore_index=True)
+    singles = pd.concat([each[each.iteration <= 3] for each in (history, trajectories)])
     (figure, all_axes), numbers = panels(4), []
     for axes, name in zip(all_axes, names, strict=True):
-        (label, scale), table = SERIES[name], quantiles(whole[name], whole.year)
+        (label, scale), table = (
+            SERIES[name],
+            pd.concat([quantiles(each[name], each.year) for each in (history, trajectories)]),
+        )
         fan(axes, table * scale)
         for iteration, colour in zip((1, 2, 3), (ORANGE, GREEN, PURPLE), strict=True):
-            one = whole[whole.iteration == iteration]
+            one = singles[singles.iteration == iteration]
             axes.plot(
                 one.year, one[name] * scale, color=colour, linewidth=0.8, label="Single replicates" * (iteration == 1)
             )
@@ -61,7 +64,8 @@ def risk_by_year(trajectories: pd.DataFrame, b_lim: float, limit: float) -> tupl
 
 def rule(trajectories: pd.DataFrame, hcr: dict[str, Any], b_lim: float) -> tuple[Figure, pd.DataFrame]:
     """What was advised against the SSB that was forecast, and what was fished against the true SSB."""
-    pairs = trajectories.assign(ssb_forecast=trajectories.groupby("iteration").ssb_forecast.shift())
+    pairs = trajectories.head(2000)
+    pairs = pairs.assign(ssb_forecast=pairs.groupby("iteration").ssb_forecast.shift())
     pairs = pairs[pairs.year > pairs.year.min()].head(600)[
         ["iteration", "year", "ssb_forecast", "f_advice", "ssb", "fbar"]
     ]
