@@ -137,7 +137,11 @@ def test_years_without_catches_at_age_are_refused(haddock):
 
 @pytest.mark.parametrize(
     ("xsa", "change", "message"),
-    [(Xsa(rage=10, qage=12), {}, "must be below 10"), (Xsa(), {"surveys": ()}, "no survey can tune")],
+    [
+        (Xsa(rage=10, qage=12), {}, "must be below 10"),
+        (Xsa(), {"surveys": ()}, "No survey file"),
+        (Xsa(tsrange=1), {}, "no survey can tune"),
+    ],
 )
 def test_unusable_settings_and_data_are_refused(haddock, xsa, change, message):
     with pytest.raises(InputError, match=message):
