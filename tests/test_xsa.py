@@ -12,6 +12,7 @@ from benchmarks.validation._known_stock import known_stock, noisy
 from mse.assessment.assumptions import Assumptions
 from mse.assessment.refit import AgeAssessor
 from mse.assessment.xsa import Xsa
+from operating_models.data import Survey
 from operating_models.errors import InputError
 from operating_models.streams import Streams
 
@@ -140,7 +141,15 @@ def test_years_without_catches_at_age_are_refused(haddock):
     [
         (Xsa(rage=10, qage=12), {}, "must be below 10"),
         (Xsa(), {"surveys": ()}, "No survey file"),
-        (Xsa(tsrange=1), {}, "no survey can tune"),
+        (
+            Xsa(),
+            {
+                "surveys": (
+                    Survey(name="total", first_year=2000, first_age=None, start=0, end=0, index=np.ones((9, 1))),
+                )
+            },
+            "no survey can tune",
+        ),
     ],
 )
 def test_unusable_settings_and_data_are_refused(haddock, xsa, change, message):
