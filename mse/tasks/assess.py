@@ -14,8 +14,6 @@ from mse.tasks.config import Config
 from mse.tasks.output import Output, input_files
 from operating_models.errors import require
 
-NOT_CONVERGED = 3
-
 
 @dataclass(frozen=True, kw_only=True)
 class Assess:
@@ -71,7 +69,7 @@ class Assess:
                 f"Error: {fit.model} did not converge. Do not use its estimates; the checks say what to try.",
                 file=sys.stderr,
             )
-        return 0 if fit.converged else NOT_CONVERGED
+        return 0 if fit.converged else console.NOT_CONVERGED
 
     def _diagnose(
         self, fit: StockFit, seed: int, tables: dict[str, pd.DataFrame], checks: list[Check], facts: dict[str, Any]

@@ -19,7 +19,6 @@ from mse.tasks.config import Config
 from mse.tasks.output import Output
 from operating_models.errors import require
 
-NOT_CONVERGED = 3
 _SHOWN = {
     "lbi": ["lc_lmat", "l25_lmat", "lmax5_linf", "pmega", "lmean_lopt", "lmean_lfem"],
     "mean_length": ["mean_length", "fitted", "z", "fbar"],
@@ -62,7 +61,7 @@ def run(config: Config) -> int:
     console.show_report(report)
     if not fit.converged:
         print(f"Error: {fit.model} did not converge. Do not use it; the checks say what to try.", file=sys.stderr)
-    return 0 if fit.converged else NOT_CONVERGED
+    return 0 if fit.converged else console.NOT_CONVERGED
 
 
 def _rule(config: Config) -> Any:

@@ -12,6 +12,8 @@ from rich.table import Table
 
 from mse.report.text import cell
 
+NOT_CONVERGED = 3  # the exit status of an assessment whose fit failed
+
 
 def show_table(table: pd.DataFrame) -> None:
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False)
