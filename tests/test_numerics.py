@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,8 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
-from mse.numerics import gaussian, laplace, optimum
+from mse.numerics import gaussian, laplace, optimum, spans
 from mse.numerics import graph as g
+from mse.numerics.program import work_sizes
 from mse.numerics.sparsity import compile_graph
 
 NONE = np.zeros(0)
@@ -77,9 +79,9 @@ def test_joint_draws_have_the_right_covariance():
     np.testing.assert_allclose(root.T @ root, expected, atol=1e-9)
 
 
-def curved_model():
+def curved_model(length=15):
     graph = g.Graph()
-    theta, x, seen = graph.parameters(4), graph.states(np.arange(15)), graph.data(15)
+    theta, x, seen = graph.parameters(4), graph.states(np.arange(length)), graph.data(length)
     mean = theta[2] * x + 0.2 * g.log_mean_decay(g.exp(x)) + 0.1 * g.sqrt(1.0 + g.square(x)) + 0.1 / (2.0 + g.exp(x))
     joint = (
         g.normal(x[1:] - g.tanh(theta[3]) * x[:-1], theta[0]).sum() + g.normal(seen - mean, theta[1] + 0.1 * x).sum()
@@ -97,6 +99,46 @@ def test_the_gradient_matches_finite_differences(seed):
         laplace.evaluate(program, seen, theta + step * np.eye(4), at.states).value for step in (1e-5, -1e-5)
     )
     np.testing.assert_allclose(at.gradient[0], (above - below) / 2e-5, atol=1e-6)
+
+
+def tangled_model(seed):
+    """Terms that read shared nodes at random lags, and sometimes a state that all times share."""
+    rng, graph = np.random.default_rng(seed), g.Graph()
+    length = int(rng.integers(8, 60))
+    t, theta = np.arange(length), graph.parameters(3)
+    x, level = graph.states(t // rng.integers(1, 4)), graph.states([rng.choice([-1, length / 2, length])])
+    shared = g.exp(0.3 * x + 0.1 * theta[0])
+    earlier = np.maximum(t - rng.integers(0, rng.integers(1, 12), length), 0)
+    mean = g.log(shared + shared[earlier] * g.exp(theta[1])) + level * (seed % 3 == 0)
+    joint = g.normal(x, 0.0).sum() + g.normal(level, 0.0).sum() + (0.1 * x * theta[2]).sum()
+    joint += (g.normal(rng.normal(size=length) - mean, theta[2]) * (rng.random(length) < 0.8)).sum()
+    return compile_graph(joint, (shared * theta[1]).sum() * 0.01, report=mean), length + 1
+
+
+@given(st.integers(0, 10_000), st.integers(1, 20))
+def test_spans_change_no_result(seed, size):
+    with mock.patch.multiple(spans, NODES_PER_SPAN=size, MOST_COPIES=np.inf):
+        cut, states = tangled_model(seed)
+    whole, theta = tangled_model(seed)[0], np.random.default_rng(seed).normal(0.0, 0.3, 3)
+    assert len(cut.span_start) > len(whole.span_start) == 2
+    found, expected = (laplace.evaluate(each, NONE, theta, np.zeros(states)) for each in (cut, whole))
+    assert np.isfinite(expected.value[0])
+    for name in ("value", "gradient", "states", "fetched"):
+        np.testing.assert_allclose(getattr(found, name), getattr(expected, name), rtol=1e-9, atol=1e-9)
+
+
+def test_the_memory_of_a_span_does_not_grow_with_the_data():
+    short, long = (work_sizes(curved_model(length)) for length in (1000, 10_000))
+    assert long.factor > 9 * short.factor
+    assert long.slots < 1.2 * short.slots
+
+
+def test_spans_are_lengthened_where_nodes_read_far_back():
+    graph = g.Graph()
+    x = graph.states(np.arange(3000))
+    shared = g.exp(x)
+    program = compile_graph(g.normal(shared + shared[np.arange(3000) // 2], 0.0).sum())
+    assert len(program.kind) - program.first_inner <= spans.MOST_COPIES * 6000 + 2 * len(program.span_start)
 
 
 def test_a_replicate_does_not_depend_on_its_neighbours():

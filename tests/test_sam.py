@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import plain_sam
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from sam_configurations import random_case
 
@@ -57,9 +57,9 @@ def test_the_joint_density_equals_a_plain_one(seed):
     (stock, config, weights), model, vector, states = somewhere(seed)
     program, states = model.program, states + np.random.default_rng(seed).normal(0.0, 0.1, len(states))
     # With no limit on the decrement, the nodes are those at the given states.
-    at = laplace.evaluate(
-        program, model.data(stock), vector, states, decrement=np.inf, fetch=np.array([program.joint, program.offset])
-    )
+    sums = np.concatenate([[program.rest], program.span_start[1:] - 1, program.span_start[1:] - 2]).astype(np.int64)
+    at = laplace.evaluate(program, model.data(stock), vector, states, decrement=np.inf, fetch=sums)
+    assume(at.factorisations[0] == 1)  # where the Hessian is not positive definite, the states move on
     named = {name: vector[part] for name, part in parameters.layout(config, fleets_of(stock)).items()}
     assert at.fetched.sum() == pytest.approx(
         plain_sam.joint(stock, config, weights, named, *model.unpack(states)), rel=1e-10

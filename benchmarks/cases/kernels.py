@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks import cod
 from benchmarks.cases.sam import loop_times
-from benchmarks.harness import Figure, cpu_seconds, ratio, spread
+from benchmarks.harness import Figure, cpu_seconds, spread
 from mse.assessment.sam import Sam
 from mse.assessment.sam.likelihood import build_model
 from mse.numerics import lanes, laplace
@@ -28,8 +28,8 @@ def _probe(name: str) -> dict[str, Any]:
         return dict(json.loads(subprocess.run(command, env=environment, capture_output=True, check=True).stdout))
 
 
-def _evaluation_seconds(copies: int) -> list[float]:
-    """Per evaluation and factorisation, with the bundled data repeated end to end."""
+def _evaluations(copies: int) -> Callable[[], object]:
+    """Evaluations of one factorisation each, for 32 registers, with the bundled data repeated end to end."""
     fit = Sam().fit(read_stock(BUNDLED / "nea_haddock"))
     stock, years = fit.stock, len(fit.stock.years)
 
@@ -41,7 +41,16 @@ def _evaluation_seconds(copies: int) -> list[float]:
     model, vector = build_model(long, fit.config, fit.weights), fit.optimum.parameters
     rough, data = model.pack(*map(repeated, fit.laplace.unpack(fit.optimum.states))), model.data(long)
     modes = np.tile(laplace.evaluate(model.program, data, vector, rough).states, (32 * WIDTH, 1))
-    return [t / 32 for t in cpu_seconds(lambda: laplace.evaluate(model.program, data, vector, modes, decrement=1e-6))]
+    return lambda: laplace.evaluate(model.program, data, vector, modes, decrement=1e-6)
+
+
+def _growth(copies: int) -> Figure:
+    """The two lengths take turns, since the time depends on what else is using the processor's cache."""
+    works = _evaluations(copies), _evaluations(10 * copies)
+    short, long = np.array([[cpu_seconds(work, 1)[0] / 32 for work in works] for _ in range(9)]).T
+    times = f"{1e3 * np.median(long):.3g} ms against {1e3 * np.median(short):.3g} ms"
+    work = f"an evaluation with {10 * copies} copies of the years, against {copies}"
+    return Figure(work, f"{spread((long / short).tolist(), 'x')}; {times}", "about 10x")
 
 
 @entry
@@ -77,7 +86,7 @@ def _wall_seconds(*arguments: str) -> list[float]:
 
 
 def measure() -> Iterator[Figure]:
-    yield ratio("an evaluation with ten times the years", _evaluation_seconds(10), _evaluation_seconds(1), "about 10x")
+    yield from map(_growth, (1, 10))
     fresh = _probe("compiled")
     yield Figure("first compile", f"{fresh['seconds']:.0f} s", "60 s")
     counts = f"{fresh['vector']} on {WIDTH} lanes, {fresh['scalar']} scalar"

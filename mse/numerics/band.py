@@ -6,16 +6,17 @@ four independent sums. An odd size is padded with a unit row.
 
 from mse.numerics.jit import inline, kernel
 from mse.numerics.lanes import Lane, Lanes, less, log, prefetch, spread
-from mse.numerics.program import Program
+from mse.numerics.program import Index, Program
 
 Block = tuple[Lane, Lane, Lane, Lane]  # row by row
-AHEAD = 32  # blocks
+# How many blocks ahead to prefetch: for a pass by rows, for one by columns, and for the rows of the next span.
+BY_ROWS, BY_COLUMNS, NEXT_SPAN = 32, 160, 800
 
 
 @inline
-def row_offset(p: Program, i: int) -> int:
+def row_offset(base: Index, i: int) -> int:
     """Entry (i, j), j <= i, lies at row_offset(i) + column_offset(j)."""
-    return 4 * p.row_base[i >> 1] + 2 * (i & 1)
+    return 4 * base[i >> 1] + 2 * (i & 1)
 
 
 @inline
@@ -62,17 +63,17 @@ def _product(a: Block, b: Block) -> Block:
 
 
 @kernel
-def factorise(p: Program, h: Lanes, row: Lanes) -> tuple[Lane, Lane]:
-    """Overwrite h with L below the diagonal and the inverse of D on it.
+def factorise(p: Program, h: Lanes, row: Lanes, begin: int, end: int) -> tuple[Lane, Lane]:
+    """In some block rows, overwrite h with L below the diagonal and the inverse of D on it. Earlier rows go first.
 
-    Returns the mask of positive definite lanes, and the log determinant. `row` is scratch for a row of L D.
+    Returns the mask of positive pivots, and their log determinant. `row` is scratch for a row of L D.
     """
     definite, log_det, product = spread(1.0), spread(0.0), spread(1.0)
-    for i in range(len(p.row_first)):
+    for i in range(max(begin, 0), end):
         first, base = p.row_first[i], p.row_base[i]
         pivot = _load(h, base + i)
         for j in range(first, i):
-            prefetch((h,), 4 * (base + j + AHEAD), 4)
+            prefetch((h,), 4 * (base + j + NEXT_SPAN), 4)
             other, block = p.row_base[j], _load(h, base + j)
             for k in range(max(first, p.row_first[j]), j):
                 block = _minus_product(block, _load(row, k - first), _transpose(_load(h, other + k)))
@@ -80,6 +81,7 @@ def factorise(p: Program, h: Lanes, row: Lanes) -> tuple[Lane, Lane]:
             multiplier = _product(block, _load(h, other + j))
             _store(h, base + j, multiplier)
             pivot = _minus_product(pivot, block, _transpose(multiplier))
+        prefetch((h,), 4 * (base + i + NEXT_SPAN), 4)
         determinant = pivot[0] * pivot[3] - pivot[2] * pivot[2]
         definite *= less(0.0, pivot[0]) * less(0.0, determinant)
         scale = 1.0 / determinant
@@ -92,48 +94,57 @@ def factorise(p: Program, h: Lanes, row: Lanes) -> tuple[Lane, Lane]:
 
 
 @kernel
-def solve(p: Program, h: Lanes, x: Lanes) -> Lane:
-    """Overwrite x with H⁻¹x, and return x'H⁻¹x."""
-    rows, form = len(p.row_first), spread(0.0)
-    for i in range(rows):
+def substitute_forward(p: Program, h: Lanes, x: Lanes, begin: int, end: int) -> Lane:
+    """In some block rows, overwrite x with L⁻¹x, and return their part of x'H⁻¹x. Earlier rows go first."""
+    form = spread(0.0)
+    for i in range(max(begin, 0), end):
         top, bottom, top_odd, bottom_odd = x[2 * i], x[2 * i + 1], spread(0.0), spread(0.0)
         for j in range(p.row_first[i], i):
-            prefetch((h,), 4 * (p.row_base[i] + j + AHEAD), 4)
+            prefetch((h,), 4 * (p.row_base[i] + j + BY_ROWS), 4)
             block = _load(h, p.row_base[i] + j)
             top, top_odd = top - block[0] * x[2 * j], top_odd - block[1] * x[2 * j + 1]
             bottom, bottom_odd = bottom - block[2] * x[2 * j], bottom_odd - block[3] * x[2 * j + 1]
-        x[2 * i], x[2 * i + 1] = top + top_odd, bottom + bottom_odd
-    for j in range(rows - 1, -1, -1):
+        prefetch((h,), 4 * (p.row_base[i] + i + BY_ROWS), 4)
+        block, a, b = _load(h, p.row_base[i] + i), top + top_odd, bottom + bottom_odd
+        x[2 * i], x[2 * i + 1] = a, b
+        form += a * (block[0] * a + block[1] * b) + b * (block[2] * a + block[3] * b)
+    return form
+
+
+@kernel
+def substitute_back(p: Program, h: Lanes, x: Lanes, begin: int, end: int) -> None:
+    """In some block rows, turn L⁻¹x into H⁻¹x. Later rows go first."""
+    for j in range(end - 1, max(begin, 0) - 1, -1):
+        prefetch((h,), 4 * (p.column_start[j + 1] + j - BY_COLUMNS), 4)
         block, a, b = _load(h, p.row_base[j] + j), x[2 * j], x[2 * j + 1]
         top, bottom = block[0] * a + block[1] * b, block[2] * a + block[3] * b
-        form += a * top + b * bottom
         top_odd, bottom_odd = spread(0.0), spread(0.0)
         for at in range(p.column_start[j + 1] - 1, p.column_start[j] - 1, -1):  # the newest result comes last
-            prefetch((h,), 4 * (at + j - AHEAD), 4)
+            prefetch((h,), 4 * (at + j - BY_COLUMNS), 4)
             i = p.column_rows[at]
             block = _load(h, p.row_base[i] + j)
             top, top_odd = top - block[0] * x[2 * i], top_odd - block[2] * x[2 * i + 1]
             bottom, bottom_odd = bottom - block[1] * x[2 * i], bottom_odd - block[3] * x[2 * i + 1]
         x[2 * j], x[2 * j + 1] = top + top_odd, bottom + bottom_odd
-    return form
 
 
 @kernel
-def select_inverse(p: Program, h: Lanes, s: Lanes) -> None:
-    """The entries of H⁻¹ inside the envelope, by Takahashi's recurrence."""
-    for j in range(len(p.row_first) - 1, -1, -1):
+def select_inverse(p: Program, h: Lanes, s: Lanes, first: int, stop: int) -> None:
+    """Some block columns of H⁻¹ inside the envelope, by Takahashi's recurrence. Later columns go first."""
+    for j in range(stop - 1, max(first, 0) - 1, -1):
         begin, end = p.column_start[j], p.column_start[j + 1]
+        prefetch((h,), 4 * (end + j - BY_COLUMNS), 4)
         diagonal = _load(h, p.row_base[j] + j)
         for a in range(begin, end):
-            prefetch((h, s), 4 * (a + j - AHEAD), 4)
+            prefetch((h,), 4 * (a + j - BY_COLUMNS), 4)
             i, block = p.column_rows[a], _zero()
-            base = p.row_base[i]
+            base = p.inverse_base[i]
             for b in range(begin, a + 1):
                 k = p.column_rows[b]
                 block = _minus_product(block, _load(s, base + k), _load(h, p.row_base[k] + j))
             for b in range(a + 1, end):
-                other = p.row_base[p.column_rows[b]]
-                block = _minus_product(block, _transpose(_load(s, other + i)), _load(h, other + j))
+                k = p.column_rows[b]
+                block = _minus_product(block, _transpose(_load(s, p.inverse_base[k] + i)), _load(h, p.row_base[k] + j))
             _store(s, base + j, block)
-            diagonal = _minus_product(diagonal, _transpose(block), _load(h, base + j))
-        _store(s, p.row_base[j] + j, (diagonal[0], diagonal[2], diagonal[2], diagonal[3]))
+            diagonal = _minus_product(diagonal, _transpose(block), _load(h, p.row_base[i] + j))
+        _store(s, p.inverse_base[j] + j, (diagonal[0], diagonal[2], diagonal[2], diagonal[3]))

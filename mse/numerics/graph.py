@@ -113,12 +113,16 @@ class Graph:
         self.edges.append((ids[row], factor, source))
         return ids
 
+    def terms(self, expression: Expr) -> tuple[Ids, Ids, Ids]:
+        """Each term that is not zero, as x[factor] * x[source]: its flat place in the array, its factor and source."""
+        shape = math.prod(expression.shape), expression.scale.shape[-1]
+        row, column = np.nonzero(expression.scale.reshape(shape))
+        scale, factor, source = (part.reshape(shape)[row, column] for part in expression.parts)
+        return row, self._products(self._constant_ids(scale), factor), source
+
     def node_ids(self, expression: Expr, kind: Kind = Kind.IDENTITY) -> Ids:
         """Nodes that hold `kind` of the expression."""
-        count, terms = math.prod(expression.shape), expression.scale.shape[-1]
-        row, column = np.nonzero(expression.scale.reshape(count, terms))
-        scale, factor, source = (part.reshape(count, terms)[row, column] for part in expression.parts)
-        factor = self._products(self._constant_ids(scale), factor)
+        count, (row, factor, source) = math.prod(expression.shape), self.terms(expression)
         if kind == Kind.IDENTITY:
             return self._sums(count, row, factor, source).reshape(expression.shape)
         return self._split(kind, count, row, factor, source).reshape(expression.shape)
@@ -223,6 +227,12 @@ class Expr:
 
     def __rtruediv__(self, other: Operand) -> Expr:
         return self.apply(Kind.RECIPROCAL) * other
+
+    def split(self) -> tuple[Expr, Expr]:
+        """The terms that do not depend on the states, and those that do."""
+        moves = self.graph.run[self.source] >= STATE
+        still, moving = np.where(moves, 0.0, self.scale), np.where(moves, self.scale, 0.0)
+        return Expr(self.graph, still, self.factor, self.source), Expr(self.graph, moving, self.factor, self.source)
 
     def has_states(self) -> bool:
         return bool(((self.graph.run[self.source] >= STATE) & (self.scale != 0.0)).any())

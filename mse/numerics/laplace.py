@@ -73,8 +73,13 @@ def evaluate(
     """The objective, its gradient and the mode, at the given parameters. `fetch` comes from `matrix_places`."""
     lower, upper = (np.full(parameters.shape[-1], limit) for limit in _FREE)
     stop = Stopping(0.0, float(decrement), 0, 0.0, lower, upper)
-    places = program.reported.astype(np.int64) if fetch is None else fetch
+    program, places = (program, program.reported.astype(np.int64)) if fetch is None else (_whole(program), fetch)
     return _call(program, data, parameters, states, np.zeros((0, 0)), stop, places)
+
+
+def _whole(program: Program) -> Program:
+    """The same program, keeping every row of the inverse Hessian."""
+    return program._replace(inverse_base=program.row_base)
 
 
 def matrix_places(program: Program, matrix: Literal["inverse", "factor"], a: Places, b: Places) -> Places:
@@ -82,7 +87,7 @@ def matrix_places(program: Program, matrix: Literal["inverse", "factor"], a: Pla
     i, j = np.maximum(a, b), np.minimum(a, b)
     if (j // 2 < program.row_first[i // 2]).any():
         raise ValueError("These entries lie outside the envelope: name their states in `together`.")
-    start = sum(work_sizes(program)[: Work._fields.index(matrix)])
+    start = sum(work_sizes(_whole(program))[: Work._fields.index(matrix)])
     places: Places = start + 4 * (program.row_base[i // 2].astype(np.int64) + j // 2) + 2 * (i % 2) + j % 2
     return places
 
@@ -124,10 +129,9 @@ def _memory(length: int) -> Floats:
 @kernel
 def _gather(rows: Floats, first: int, memory: Floats, at: int) -> None:
     """Load a register's rows. Spare lanes repeat the last row, so they add no work."""
-    for lane in range(WIDTH):
-        row = min(first + lane, len(rows) - 1)
-        for k in range(rows.shape[1]):
-            memory[max(at, 0) + k, lane] = rows[row, k]
+    for k in range(rows.shape[1]):
+        for lane in range(WIDTH):
+            memory[max(at, 0) + k, lane] = rows[max(min(first + lane, len(rows) - 1), 0), k]
 
 
 @kernel

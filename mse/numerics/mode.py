@@ -2,10 +2,10 @@
 
 import math
 
-from mse.numerics import band, sweeps
+from mse.numerics import band, pulls, sweeps
 from mse.numerics.jit import kernel
 from mse.numerics.lanes import Lane, Lanes, absolute, fill, less, maximum, minimum, some, spread, where
-from mse.numerics.program import Program, Work
+from mse.numerics.program import JOINT, OFFSET, Program, Work
 
 MAX_FACTORISATIONS = 80
 MAX_HALVINGS = 14
@@ -15,12 +15,44 @@ NEAR, NOISE = 300.0, 1e-10  # in the decrement
 
 
 @kernel
+def _load(target: Lanes, source: Lanes) -> None:
+    """Copy a vector of the states into one of the Hessian's size."""
+    fill(target[len(source) :], 0.0)
+    for k in range(len(source)):
+        target[k] = source[k]
+
+
+@kernel
+def _solve(p: Program, w: Work, x: Lanes, vector: Lanes) -> Lane:
+    """Write H⁻¹ vector into x with the factor at hand, and return vector' H⁻¹ vector."""
+    _load(x, vector)
+    form = band.substitute_forward(p, w.factor, x, 0, len(p.row_first))
+    band.substitute_back(p, w.factor, x, 0, len(p.row_first))
+    return form
+
+
+@kernel
 def _newton_step(p: Program, w: Work) -> Lane:
     """Solve for the step with the factor at hand. Returns the decrement: twice the gain that it predicts."""
-    fill(w.step[p.first_inner - p.first_state :], 0.0)
-    for k in range(p.first_inner - p.first_state):
-        w.step[k] = w.adjoint[p.first_state + k]
-    return band.solve(p, w.factor, w.step)
+    return _solve(p, w, w.step, w.adjoint[p.first_state : p.first_inner])
+
+
+@kernel
+def _factorise(p: Program, w: Work, exact: Lane) -> tuple[Lane, Lane, Lane]:
+    """Build and factorise H, and solve for the step as far as the forward substitution.
+
+    Returns the mask of positive definite lanes, log det H and the decrement.
+    """
+    definite, log_det, decrement = spread(1.0), spread(0.0), spread(0.0)
+    _load(w.step, w.adjoint[p.first_state : p.first_inner])
+    for span in range(len(p.span_start) - 1):
+        begin, end = sweeps.rows_of(p, span)
+        sweeps.slots(p, w, span)
+        sweeps.hessian(p, w, span, exact)
+        positive, part = band.factorise(p, w.factor, w.scratch, begin, end)
+        definite, log_det = definite * positive, log_det + part
+        decrement += band.substitute_forward(p, w.factor, w.step, begin, end)
+    return definite, log_det, decrement
 
 
 @kernel
@@ -37,17 +69,16 @@ def _descend(p: Program, w: Work, moving: Lane, halvings: int) -> Lane:
     states = w.x[p.first_state : p.first_inner]
     for k in range(len(states)):
         w.start[k] = states[k]
-    length, before = moving * LONGEST_STEP / _longest(w.step, LONGEST_STEP), w.x[p.joint]
+    length, before = moving * LONGEST_STEP / _longest(w.step, LONGEST_STEP), w.sums[JOINT]
     ceiling = before + 1e-9 + 1e-12 * absolute(before)  # leaves room for rounding
     for attempt in range(halvings + 2):
         for k in range(len(states)):
             states[k] = where(length, w.start[k] - length * w.step[k], w.start[k])
-        sweeps.values(p, w, p.first_inner, len(w.x))
-        worse = less(0.0, length) * (1.0 - less(w.x[p.joint], ceiling))
+        sweeps.update(p, w)
+        worse = less(0.0, length) * (1.0 - less(w.sums[JOINT], ceiling))
         if not some(worse):
             break
         length = where(worse, 0.5 * length if attempt < halvings else spread(0.0), length)
-    sweeps.adjoints(p, w)
     return less(0.0, length)
 
 
@@ -76,33 +107,30 @@ def chord(p: Program, w: Work, moving: Lane, leap: Lane, tolerance: float) -> La
 def set_parameters(p: Program, w: Work) -> None:
     """Bring all nodes up to date with the parameters and states."""
     sweeps.values(p, w, p.first_outer, p.first_state)
-    sweeps.values(p, w, p.first_inner, len(w.x))
-    sweeps.adjoints(p, w)
+    sweeps.update(p, w)
 
 
 @kernel
 def find_mode(p: Program, w: Work, wanted: Lane, tolerance: float) -> tuple[Lane, Lane, Lane]:
     """Newton's method on the states, until the decrement is under the tolerance. A lane that is done stops moving.
 
-    Returns the mask of success, log det H and the decrement. The last step is left in `w.step`, not taken.
+    Returns the mask of success, log det H and the decrement. The last step is left half solved in `w.step`.
     """
-    moving = wanted * less(absolute(w.x[p.joint]), math.inf)
+    moving = wanted * less(absolute(w.sums[JOINT]), math.inf)
     found, log_det, decrement = spread(0.0), spread(0.0), spread(math.inf)
-    for _ in range(MAX_FACTORISATIONS):
-        sweeps.slots(p, w)
-        sweeps.hessian(p, w, spread(1.0))
-        definite, log_det = band.factorise(p, w.factor, w.scratch)
+    for count in range(1, MAX_FACTORISATIONS + 1):
+        before = decrement
+        definite, log_det, decrement = _factorise(p, w, spread(1.0))
         w.outcome[1] += 1.0
         if some(moving * (1.0 - definite)):
-            sweeps.hessian(p, w, definite)
-            band.factorise(p, w.factor, w.scratch)
-        before, decrement = decrement, _newton_step(p, w)
+            decrement = _factorise(p, w, definite)[2]
         at_noise = less(decrement, NOISE) * less(0.25 * before, decrement)  # stiff models cannot get any closer
         settled = maximum(less(decrement, where(definite, tolerance, minimum(spread(tolerance), 1e-12))), at_noise)
         found = where(moving, definite * settled, found)
         moving *= (1.0 - settled) * less(decrement, math.inf)
-        if not some(moving):
+        if not some(moving) or count == MAX_FACTORISATIONS:
             break
+        band.substitute_back(p, w.factor, w.step, 0, len(p.row_first))
         moving = _descend(p, w, moving, MAX_HALVINGS)
         near = moving * definite * less(decrement, NEAR)
         if some(near):  # the factor is still good for another step
@@ -119,25 +147,22 @@ def evaluate(p: Program, w: Work, wanted: Lane, tolerance: float) -> Lane:
     The last Newton step enters both to first order, so a loose tolerance costs little accuracy.
     """
     found, log_det, decrement = find_mode(p, w, wanted, tolerance)
-    states, tangent = w.x[p.first_state : p.first_inner], w.tangent[p.first_state : p.first_inner]
-    value = w.x[p.joint] + w.x[p.offset] + 0.5 * (log_det - decrement - len(states) * math.log(2.0 * math.pi))
+    states, tangent = w.x[p.first_state : p.first_inner], w.tangent
+    value = (
+        w.x[p.rest]
+        + w.sums[JOINT]
+        + w.sums[OFFSET]
+        + 0.5 * (log_det - decrement - len(states) * math.log(2.0 * math.pi))
+    )
     w.outcome[0] += 1.0
 
-    band.select_inverse(p, w.factor, w.inverse)
-    sweeps.pull_slots(p, w)
-    fill(tangent, 0.0)
-    sweeps.push_tangent(p, w)
-    sweeps.pull_values(p, w, False)  # the slope of ½ log det H + offset in the states
-    fill(w.start[len(states) :], 0.0)
+    pulls.at_fixed_states(p, w)
+    slope = w.through[: len(states)]
+    _solve(p, w, w.start, slope)
     for k in range(len(states)):
-        w.start[k] = w.through[p.first_state + k]
-        value -= w.start[k] * w.step[k]
-    band.solve(p, w.factor, w.start)
-    for k in range(len(states)):
+        value -= slope[k] * w.step[k]
         tangent[k] = -w.start[k] - w.step[k]  # carries that slope through the mode's own dependence on the parameters
-    sweeps.push_tangent(p, w)
-    sweeps.pull_values(p, w, True)
-    sweeps.pull_outer(p, w)
+    pulls.through_states(p, w)
 
     for k in range(len(states)):
         states[k] = where(found, states[k] - w.step[k], states[k])

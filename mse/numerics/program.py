@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Index = NDArray[np.uint32]
+OFFSET, JOINT = range(2)  # in `Work.sums`
 
 
 class Kind(IntEnum):
@@ -29,6 +30,9 @@ class Program(NamedTuple):
     Nodes are numbered in seven runs, each computed from earlier nodes alone: constants, data, nodes that
     depend on those, parameters, nodes that depend on those, states, and inner nodes, which depend on the
     states. Biases and factors never depend on the states, and an inner node's sources always do.
+
+    The inner nodes come in spans, which read the states and never each other. The last two nodes of a span are its
+    shares of the offset and of the joint. Tables by span have one more entry, for the end.
     """
 
     constants: NDArray[np.float64]
@@ -37,40 +41,46 @@ class Program(NamedTuple):
     first_outer: int
     first_state: int
     first_inner: int
-    joint: int  # the node that the states minimise
-    offset: int  # a node that is added afterwards
+    rest: int  # the node that sums the objective's terms without states
     reported: Index  # the nodes whose values `evaluate` returns
     kind: NDArray[np.uint8]
     bias: Index
     edge_start: Index
     factor: Index
     source: Index
+    span_start: Index
     # The gradient of each node's sum with respect to the states is sparse. Its entries are slots.
     slot_start: Index
     slot_state: Index
-    slot_target: Index  # for each edge, and each slot of its source: the slot that it adds to
+    slot_target: Index  # for each edge, and each slot of its source: the slot that it adds to, counted in its span
     target_start: Index  # by node, into slot_target
-    curved: Index  # the inner nodes that add to the Hessian, sorted by their first state
     # The Hessian's lower envelope, in 2 x 2 blocks.
+    rows_begun: Index  # by span: the earlier spans add to no block row from this one on
+    rows_done: Index  # by span: it and the later ones add to no block row before this one
     row_first: Index  # the first block column of each block row
     row_base: Index  # block (i, j) is number row_base[i] + j
+    inverse_base: Index  # the same for the inverse, whose rows take the place of those that are finished with
     column_start: Index
     column_rows: Index  # the block rows below the diagonal that reach each block column
 
 
 class Work(NamedTuple):
-    """Memory for one register of replicates. The first group has a lane per node."""
+    """Memory for one register of replicates."""
 
+    # A lane per node.
     x: Any
     d1: Any  # the first three derivatives of the node's function
     d2: Any
     d3: Any
     adjoint: Any  # d joint / d x
+    pull: Any  # d objective / d x, as far as the states
+    # A lane per state, then one per node of the span at hand.
     tangent: Any  # change of x along a direction in the states
-    pull: Any  # d objective / d x; for an inner node, the part that reaches its sum through d1 and d2
-    through: Any  # d objective / d x for the states and inner nodes
+    through: Any  # d objective / d x
+    bend: Any  # the part of d objective / d sum that comes through the node's d1 and d2
     d1_pull: Any  # d(log det / 2) / d d1, through the slots
     variance: Any  # of the node's sum, under the inverse Hessian
+    # A lane per slot of the span at hand.
     slots: Any
     slot_pull: Any
     factor: Any  # of the Hessian
@@ -78,11 +88,15 @@ class Work(NamedTuple):
     step: Any
     start: Any
     scratch: Any
+    sums: Any  # the terms with states in the offset, and in the joint
     outcome: Any  # evaluations, factorisations, the value reached, the gain still predicted
 
 
-def work_sizes(program: Program) -> Work:
+def work_sizes(p: Program) -> Work:
     """How many lanes each array of `Work` needs."""
-    nodes, slots, rows = len(program.kind), len(program.slot_state), len(program.row_first)
-    envelope = 4 * (int(program.row_base[-1]) + rows) if rows else 0
-    return Work(*[nodes] * 10, slots, slots, envelope, envelope, 2 * rows, 2 * rows, 4 * rows, 4)  # type: ignore[call-arg]
+    rows = len(p.row_first)
+    near = p.first_inner - p.first_state + int(np.diff(p.span_start).max())
+    slots = int(np.diff(p.slot_start[p.span_start]).max())
+    factor, inverse = (4 * int((base + np.arange(1, rows + 1)).max(initial=0)) for base in (p.row_base, p.inverse_base))
+    by_node = *[len(p.kind)] * 5, p.first_state, *[near] * 5
+    return Work(*by_node, slots, slots, factor, inverse, 2 * rows, 2 * rows, 4 * rows, 2, 4)  # type: ignore[call-arg]

@@ -1,13 +1,15 @@
-"""Turn a graph into a `Program`: number the nodes, and find which derivatives are not zero."""
+"""Turn a graph into a `Program`: find which derivatives are not zero."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.numerics.graph import CONSTANT, FIXED, INNER, OUTER, PARAMETER, STATE, Expr, Graph, Ids
+from mse.numerics.envelope import envelope_of
+from mse.numerics.graph import CONSTANT, Expr, Ids
 from mse.numerics.jit import entry
 from mse.numerics.program import Index, Kind, Program
+from mse.numerics.spans import lay_out
 
 
 def compile_graph(
@@ -18,61 +20,39 @@ def compile_graph(
     Each row of `together` names states whose covariances will be asked for. `evaluate` returns `report`, flat.
     """
     graph = joint.graph
-    outputs = [int(graph.node_ids(graph.lift(0.0 if each is None else each).sum())) for each in (joint, offset)]
+    still, moving = zip(*(graph.lift(each or 0.0).sum().split() for each in (offset, joint)), strict=True)
+    rest = graph.node_ids(still[0] + still[1])
     groups = np.zeros((0, 1), np.int64) if together is None else graph.node_ids(together)
     reported = np.zeros(0, np.int64) if report is None else graph.node_ids(report).ravel()
-    kind, bias = np.zeros(graph.size, np.uint8), np.zeros(graph.size, np.int64)
-    for ids, function, biases in graph.nodes:
-        kind[ids], bias[ids] = function, biases
-    target, factor, source = (
-        np.concatenate(part) for part in zip(*graph.edges, [np.zeros(0, np.int64)] * 3, strict=True)
-    )
-
-    order = _needed_in_order(graph, [*outputs, *reported], bias)
-    number = np.full(graph.size, -1)
-    number[order] = np.arange(len(order))
-    edges = np.flatnonzero(number[target] >= 0)
-    edges = edges[np.argsort(number[target[edges]], kind="stable")]
-    edge_start = _index(np.searchsorted(number[target[edges]], np.arange(len(order) + 1)))
-    runs = np.searchsorted(graph.run[order], [FIXED, PARAMETER, OUTER, STATE, INNER]).tolist()
-    first_state, first_inner = runs[-2:]
-    kind, sources = kind[order], _index(number[source[edges]])
+    nodes = lay_out(graph, [graph.terms(each)[1:] for each in moving], np.append(reported, rest))
+    number, kind, (first_state, first_inner) = nodes.number, nodes.kind, nodes.runs[-2:]
+    edge_start, sources = _index(nodes.edge_start), _index(nodes.source)
+    span = np.repeat(np.arange(-1, len(nodes.span_start) - 1), np.diff(nodes.span_start, prepend=0))
 
     slot_start, slot_state, slot_target, target_start = _slots(kind, edge_start, sources, first_state, first_inner)
-    curved = first_inner + np.flatnonzero(kind[first_inner:] != Kind.IDENTITY)
-    curved = curved[np.argsort(slot_state[slot_start[curved]], kind="stable")]
+    slot_target -= np.repeat(slot_start[nodes.span_start[:-1]], np.diff(target_start[nodes.span_start]))
 
     # A curved node couples all its states, so each of their rows reaches back to its first.
     reach = np.arange(first_inner - first_state)
-    owner = np.repeat(np.arange(len(order)), np.diff(slot_start))
+    owner = np.repeat(np.arange(len(kind)), np.diff(slot_start))
     coupled = kind[owner] != Kind.IDENTITY
     np.minimum.at(reach, slot_state[coupled], slot_state[slot_start[owner[coupled]]].astype(np.int64))
     groups = number[groups] - first_state
     reach[groups] = np.minimum(reach[groups], groups.min(axis=1, keepdims=True))
+    envelope = envelope_of(reach, slot_state[coupled].astype(np.int64), span[owner[coupled]], len(nodes.span_start) - 1)
 
     constants = np.zeros(np.count_nonzero(graph.run[: graph.size] == CONSTANT))
     constants[number[list(graph.constants.values())]] = list(graph.constants)
-    return Program(  # type: ignore[call-arg]
-        constants, *runs, *number[outputs].tolist(), _index(number[reported]), kind, _index(number[bias[order]]),
-        edge_start, _index(number[factor[edges]]), sources, slot_start, slot_state, slot_target, target_start,
-        _index(curved), *_envelope(reach),
-    )  # fmt: skip
+    tables = [
+        nodes.bias, edge_start, nodes.factor, sources, nodes.span_start,
+        slot_start, slot_state, slot_target, target_start, *envelope,
+    ]  # fmt: skip
+    indices = [_index(np.asarray(table)) for table in tables]
+    return Program._make([constants, *nodes.runs, int(number[rest]), _index(number[reported]), kind, *indices])
 
 
 def _index(values: NDArray[Any]) -> Index:
     return np.ascontiguousarray(values, np.uint32)
-
-
-def _needed_in_order(graph: Graph, outputs: list[int], bias: Ids) -> Ids:
-    """The inputs and whatever the outputs depend on, run by run. Within a run they follow time."""
-    run = graph.run[: graph.size]
-    needed = ~np.isin(run, (FIXED, OUTER, INNER))
-    needed[outputs] = True
-    for (ids, _, _), (target, factor, source) in zip(reversed(graph.nodes), reversed(graph.edges), strict=True):
-        used = needed[target]
-        needed[factor[used]] = needed[source[used]] = needed[bias[ids[needed[ids]]]] = True
-    order = np.flatnonzero(needed)
-    return order[np.lexsort((graph.time[order], run[order]))]
 
 
 def _slots(
@@ -134,16 +114,3 @@ def _trace(
                 slot_target[k] = place[slot_target[k]]
         slot_start[i + 1], target_start[i + 1] = slots, targets
     return True
-
-
-def _envelope(reach: Ids) -> tuple[Index, Index, Index, Index]:
-    """The block structure of a lower triangle whose row i starts at column reach[i]."""
-    first = np.append(reach, [len(reach)] * (len(reach) % 2)).astype(np.int64).reshape(-1, 2).min(axis=1) // 2
-    diagonal = np.arange(len(first))
-    below = diagonal - first
-    base = np.cumsum(below + 1) - 1 - diagonal
-    rows = np.repeat(diagonal, below)
-    columns = rows - (np.repeat(np.cumsum(below), below) - np.arange(len(rows)))
-    by_column = np.argsort(columns, kind="stable")
-    start = np.searchsorted(columns[by_column], np.arange(len(first) + 1))
-    return _index(first), _index(base), _index(start), _index(rows[by_column])
