@@ -4,13 +4,14 @@ The matrix is cut into 2 x 2 blocks, which halves the loads per multiplication a
 four independent sums. An odd size is padded with a unit row.
 """
 
-from mse.numerics.jit import inline, kernel
+from mse.numerics.jit import WIDTH, inline, kernel
 from mse.numerics.lanes import Lane, Lanes, less, log, prefetch, spread
 from mse.numerics.program import Index, Program
 
 Block = tuple[Lane, Lane, Lane, Lane]  # row by row
 # How many blocks ahead to prefetch: for a pass by rows, for one by columns, and for the rows of the next span.
-BY_ROWS, BY_COLUMNS, NEXT_SPAN = 32, 160, 800
+BY_ROWS, BY_COLUMNS, NEXT_SPAN = 96, 256, 800
+CACHED = 2**21 // (8 * WIDTH)  # lanes. A matrix of up to 2 MiB stays in the cache, and prefetching only slows it
 
 
 @inline
@@ -34,6 +35,12 @@ def _load(matrix: Lanes, block: int) -> Block:
 def _store(matrix: Lanes, block: int, a: Block) -> None:
     at = 4 * (block & 0xFFFFFFFF)
     matrix[at], matrix[at + 1], matrix[at + 2], matrix[at + 3] = a
+
+
+@inline
+def _prefetch(matrix: Lanes, block: int) -> None:
+    if len(matrix) > CACHED:
+        prefetch((matrix,), 4 * block, 4)
 
 
 @inline
@@ -73,7 +80,7 @@ def factorise(p: Program, h: Lanes, row: Lanes, begin: int, end: int) -> tuple[L
         first, base = p.row_first[i], p.row_base[i]
         pivot = _load(h, base + i)
         for j in range(first, i):
-            prefetch((h,), 4 * (base + j + NEXT_SPAN), 4)
+            _prefetch(h, base + j + NEXT_SPAN)
             other, block = p.row_base[j], _load(h, base + j)
             for k in range(max(first, p.row_first[j]), j):
                 block = _minus_product(block, _load(row, k - first), _transpose(_load(h, other + k)))
@@ -81,7 +88,7 @@ def factorise(p: Program, h: Lanes, row: Lanes, begin: int, end: int) -> tuple[L
             multiplier = _product(block, _load(h, other + j))
             _store(h, base + j, multiplier)
             pivot = _minus_product(pivot, block, _transpose(multiplier))
-        prefetch((h,), 4 * (base + i + NEXT_SPAN), 4)
+        _prefetch(h, base + i + NEXT_SPAN)
         determinant = pivot[0] * pivot[3] - pivot[2] * pivot[2]
         definite *= less(0.0, pivot[0]) * less(0.0, determinant)
         scale = 1.0 / determinant
@@ -100,11 +107,11 @@ def substitute_forward(p: Program, h: Lanes, x: Lanes, begin: int, end: int) -> 
     for i in range(max(begin, 0), end):
         top, bottom, top_odd, bottom_odd = x[2 * i], x[2 * i + 1], spread(0.0), spread(0.0)
         for j in range(p.row_first[i], i):
-            prefetch((h,), 4 * (p.row_base[i] + j + BY_ROWS), 4)
+            _prefetch(h, p.row_base[i] + j + BY_ROWS)
             block = _load(h, p.row_base[i] + j)
             top, top_odd = top - block[0] * x[2 * j], top_odd - block[1] * x[2 * j + 1]
             bottom, bottom_odd = bottom - block[2] * x[2 * j], bottom_odd - block[3] * x[2 * j + 1]
-        prefetch((h,), 4 * (p.row_base[i] + i + BY_ROWS), 4)
+        _prefetch(h, p.row_base[i] + i + BY_ROWS)
         block, a, b = _load(h, p.row_base[i] + i), top + top_odd, bottom + bottom_odd
         x[2 * i], x[2 * i + 1] = a, b
         form += a * (block[0] * a + block[1] * b) + b * (block[2] * a + block[3] * b)
@@ -115,12 +122,12 @@ def substitute_forward(p: Program, h: Lanes, x: Lanes, begin: int, end: int) -> 
 def substitute_back(p: Program, h: Lanes, x: Lanes, begin: int, end: int) -> None:
     """In some block rows, turn L⁻¹x into H⁻¹x. Later rows go first."""
     for j in range(end - 1, max(begin, 0) - 1, -1):
-        prefetch((h,), 4 * (p.column_start[j + 1] + j - BY_COLUMNS), 4)
+        _prefetch(h, p.column_start[j + 1] + j - BY_COLUMNS)
         block, a, b = _load(h, p.row_base[j] + j), x[2 * j], x[2 * j + 1]
         top, bottom = block[0] * a + block[1] * b, block[2] * a + block[3] * b
         top_odd, bottom_odd = spread(0.0), spread(0.0)
         for at in range(p.column_start[j + 1] - 1, p.column_start[j] - 1, -1):  # the newest result comes last
-            prefetch((h,), 4 * (at + j - BY_COLUMNS), 4)
+            _prefetch(h, at + j - BY_COLUMNS)
             i = p.column_rows[at]
             block = _load(h, p.row_base[i] + j)
             top, top_odd = top - block[0] * x[2 * i], top_odd - block[2] * x[2 * i + 1]
@@ -133,10 +140,10 @@ def select_inverse(p: Program, h: Lanes, s: Lanes, first: int, stop: int) -> Non
     """Some block columns of H⁻¹ inside the envelope, by Takahashi's recurrence. Later columns go first."""
     for j in range(stop - 1, max(first, 0) - 1, -1):
         begin, end = p.column_start[j], p.column_start[j + 1]
-        prefetch((h,), 4 * (end + j - BY_COLUMNS), 4)
+        _prefetch(h, end + j - BY_COLUMNS)
         diagonal = _load(h, p.row_base[j] + j)
         for a in range(begin, end):
-            prefetch((h,), 4 * (a + j - BY_COLUMNS), 4)
+            _prefetch(h, a + j - BY_COLUMNS)
             i, block = p.column_rows[a], _zero()
             base = p.inverse_base[i]
             for b in range(begin, a + 1):

@@ -162,7 +162,7 @@ def prefetch(typing: Any, arrays: Any, first: Any, count: Any) -> Any:
             start = builder.gep(context.make_array(array)(context, builder, value).data, [values[1]])
             for byte in range(0, 8 * WIDTH * count.literal_value, 64):
                 place = builder.gep(builder.bitcast(start, cgutils.voidptr_t), [word(byte)])
-                builder.call(hint, [place, word(0), word(3), word(1)])  # for reading, to keep, as data
+                builder.call(hint, [place, word(0), word(2), word(1)])  # for reading, into the second level, as data
         return context.get_dummy_value()
 
     return types.none(arrays, types.intp, count), emit

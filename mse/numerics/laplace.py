@@ -165,11 +165,12 @@ def _run(
     s = _as_search(m, c[_SEARCH:])
     sweeps.prepare(p, w)
     for first in range(0, len(parameters), WIDTH):
-        _gather(data, first, m, len(p.constants))
+        if first < len(data):  # one row serves all registers
+            _gather(data, first, m, len(p.constants))
+            sweeps.values(p, w, p.first_fixed, p.first_parameter)
         _gather(parameters, first, m, p.first_parameter)
         _gather(states, first, m, p.first_state)
         _gather(inverse_hessian, first, m, c[_SEARCH + 3])
-        sweeps.values(p, w, p.first_fixed, p.first_parameter)
         w.outcome[0] = w.outcome[1] = 0.0
         w.outcome[2], w.outcome[3] = bfgs.minimise(p, w, s, stop)
         _scatter(parameters, first, m, c[_SEARCH])

@@ -8,7 +8,7 @@ from mse.numerics.jit import inline, kernel
 from mse.numerics.lanes import Lane, exp, fill, less, log, prefetch, spread, sqrt, where
 from mse.numerics.program import JOINT, OFFSET, Kind, Program, Work
 
-AHEAD = 24  # nodes. The passes skip about in many arrays, which the processor's own prefetcher does not follow
+AHEAD = 64  # nodes. The passes skip about in many arrays, which the processor's own prefetcher does not follow
 
 
 @inline
