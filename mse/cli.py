@@ -1,5 +1,6 @@
 """The `fishmse` command."""
 
+import gc
 import io
 import os
 import signal
@@ -36,6 +37,7 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and threads would only spin
+    gc.set_threshold(50_000)  # at the default of 700, collections take a tenth of the start
     for stream in (sys.stdout, sys.stderr):  # a stock's name may hold letters that the console lacks
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -76,11 +76,13 @@ main()
 
 
 def _wall_seconds(*arguments: str) -> list[float]:
+    """Of five runs, after one that leaves Python's bytecode behind, as installing does."""
     times = []
-    for _ in range(4):
-        with tempfile.TemporaryDirectory() as out:
-            began = time.perf_counter()
-            subprocess.run([sys.executable, *arguments, f"out={out}"], capture_output=True, check=True)
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+        for count in range(6):
+            command, began = [sys.executable, *arguments, f"out={folder}/out{count}"], time.perf_counter()
+            subprocess.run(command, env=environment, capture_output=True, check=True)
             times.append(time.perf_counter() - began)
     return times[1:]
 
