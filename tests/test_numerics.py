@@ -127,6 +127,17 @@ def test_spans_change_no_result(seed, size):
         np.testing.assert_allclose(getattr(found, name), getattr(expected, name), rtol=1e-9, atol=1e-9)
 
 
+@given(st.integers(0, 10_000))
+def test_nothing_is_read_that_an_earlier_program_left_in_memory(seed):
+    with mock.patch.multiple(spans, NODES_PER_SPAN=10, MOST_COPIES=np.inf):
+        program, states = tangled_model(seed)
+    first = laplace.evaluate(program, NONE, np.zeros(3), np.zeros(states))
+    laplace._memory(0)[:] = np.nan
+    again = laplace.evaluate(program, NONE, np.zeros(3), np.zeros(states))
+    assert np.isfinite(again.value[0])
+    np.testing.assert_array_equal(again.gradient, first.gradient)
+
+
 def test_the_memory_of_a_span_does_not_grow_with_the_data():
     short, long = (work_sizes(curved_model(length)) for length in (1000, 10_000))
     assert long.factor > 9 * short.factor
