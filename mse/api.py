@@ -15,10 +15,11 @@ from hcr.asking import Rule
 from mse.assessment import forecast as yearly
 from mse.assessment.adapt import Adapt
 from mse.assessment.assumptions import Assumptions
-from mse.assessment.catch_options import POINTS, Options, catch_options
+from mse.assessment.catch_options import Options, catch_options
 from mse.assessment.diagnostics import Refits, leave_one_out, mohn_rho, retrospective
 from mse.assessment.estimator import Assessor, Estimator
 from mse.assessment.fit import AgeFit, Fit
+from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeAssessor, AgeModel, converged
 from mse.assessment.sam import Sam
 from mse.assessment.scaa import Scaa

@@ -11,6 +11,7 @@ from mse.assessment.assumptions import Assumptions
 from mse.assessment.fit import AgeFit
 from mse.assessment.forecast import OutOfReach, Year, first_year, summarised, year_row
 from mse.assessment.median_outlook import MedianOutlook, status_quo_factor
+from mse.assessment.points import POINTS
 from operating_models.errors import require
 
 
@@ -36,9 +37,6 @@ class Forecast:
 
     options: pd.DataFrame
     lead_up: pd.DataFrame
-
-
-POINTS = {"f_msy": "Fmsy", "f_pa": "Fpa", "f_lim": "Flim", "b_lim": "Blim", "b_pa": "Bpa", "b_trigger": "Btrigger"}
 
 
 def catch_options(

@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from mse.assessment.points import POINTS
 from mse.report.assessment_text import RATES, is_relative
 from mse.report.style import BLUE, COLOURS, GREY, ORANGE, RED, SERIES, by_year, legend, literal, panels
 
-_POINTS = {"ssb": {"b_lim": "Blim", "b_pa": "Bpa"}, "fbar": {"f_lim": "Flim", "f_msy": "Fmsy"}}
+_DRAWN = {"ssb": ("b_lim", "b_pa"), "fbar": ("f_lim", "f_msy")}
 
 
 def axis_of(name: str, summary: pd.DataFrame) -> tuple[str, float]:
@@ -45,9 +46,9 @@ def stock_summary(
         if forecast is not None:
             _estimate(axes, forecast, name, ORANGE, "Forecast")
             highest = max(highest, forecast[name].max())
-        for (key, label), style in zip(_POINTS.get(name, {}).items(), ("--", ":"), strict=False):
+        for key, style in zip(_DRAWN.get(name, ()), ("--", ":"), strict=False):
             if (value := points.get(key)) and not is_relative(summary):
-                axes.axhline(value * scale, color=RED if "lim" in key else GREY, linestyle=style, label=label)
+                axes.axhline(value * scale, color=RED if "lim" in key else GREY, linestyle=style, label=POINTS[key])
         _from_zero(axes, highest * scale)
     legend(figure, 6)
     return figure

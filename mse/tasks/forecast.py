@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from mse.assessment.catch_options import POINTS, Options, catch_options
+from mse.assessment.catch_options import Options, catch_options
 from mse.assessment.forecast import check_targets, first_year, project
+from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel, converged
 from mse.report.assessment_text import by_year, options_table
 from mse.tasks import console

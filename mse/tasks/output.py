@@ -51,7 +51,7 @@ def hashes(paths: Iterable[Path]) -> dict[str, str]:
 
 def user_code(config: Config) -> list[Path]:
     """The user's own files behind a rule or an estimator. They are inputs like the data."""
-    files = plan_files(config.hcr) if "hcr" in config.task.uses else []
+    files = plan_files(config.hcr) if "hcr" in config.uses else []
     if "estimator" in config.task.uses and type(config.estimator).__module__.split(".")[0] not in PACKAGES:
         files.append(Path(inspect.getfile(type(config.estimator))))
     return files

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from mse.assessment.points import POINTS
 from mse.tasks.build import build
 from operating_models.data import Stock
 from operating_models.data.folder import read_stock
@@ -19,7 +20,6 @@ from operating_models.data.units import check_scale
 from operating_models.errors import InputError, require
 
 log = logging.getLogger(__name__)
-POINTS = ("b_lim", "b_pa", "b_trigger", "f_lim", "f_pa", "f_msy")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ from mse.simulation.conditioning import Conditioner
 from mse.simulation.loop import Simulation
 from mse.tasks.config import Config
 from mse.tasks.output import input_files
-from mse.tasks.plan import plan_files, plan_settings
+from mse.tasks.plan import plan_settings
 from operating_models.data.units import check_scale, rule_tonnes
 from operating_models.errors import InputError, require
 
@@ -94,4 +94,4 @@ def inputs_of(config: Config, conditioner: Conditioner) -> list[Path]:
         else input_files(conditioner.stock, config.estimator, config.truth_model, config.forecast)
     )
     points = config.stock.refpoints_file()
-    return [*data, *(plan_files(config.hcr) if "hcr" in config.uses else []), *([points] if points else [])]
+    return [*data, *([points] if points else [])]
