@@ -49,7 +49,7 @@ def test_a_warm_refit_finds_the_cold_fit_also_after_a_closure(fit):
     assert warm.ok.all()
     assert not warm.retried.any()
     np.testing.assert_allclose(warm.n[1], cold.n, rtol=0.01)
-    assert 0.0 < warm.f[:, -2].max() < 1e-7
+    assert not warm.f[:, -2].any()
 
 
 def test_a_replicate_does_not_depend_on_its_chunk(fit):

@@ -41,7 +41,7 @@ class StatisticalFit(AgeFit):
         data = self.formulation.data(stock)
         at = self.optimum = optimum.fit(self.formulation.program, data, *(start or self.formulation.start(stock)))
         self.nll = at.value
-        self.n, self.f = (table[0] for table in self.formulation.natural(data, at.parameters[None], at.states[None]))
+        self.n, self.f = (table[0] for table in self.formulation.estimates(data, at.parameters[None], at.states[None]))
 
     @abstractmethod
     def year_covariance(self) -> Floats:
@@ -70,7 +70,7 @@ class StatisticalFit(AgeFit):
             vectors, states = at.draw(streams.normal(self.model, len(at.parameters) + len(at.states)), at.free)
         else:
             vectors, states = (np.tile(values, (len(streams), 1)) for values in (at.parameters, at.states))
-        return vectors, *self.formulation.natural(at.data, vectors, states)
+        return vectors, *self.formulation.estimates(at.data, vectors, states)
 
     def future_gears(self, gear: Callable[[Fleet], Gear]) -> tuple[Gear | None, ...]:
         """Each fleet's gear, blind at the ages that the fleet has never reported. A fleet without data has none."""
@@ -86,7 +86,7 @@ class StatisticalFit(AgeFit):
         columns: dict[str, Any] = {"year": self.years}
         for name, value in self.quantities(self.n, self.f).items():
             with np.errstate(all="ignore"):
-                reach = np.exp(NORMAL_95 * self.log_errors[name])
+                reach = np.exp(NORMAL_95 * np.where(value == 0.0, 0.0, self.log_errors[name]))
                 columns |= {name: value, f"{name}_low": value / reach, f"{name}_high": value * reach}
         return frame(columns)
 

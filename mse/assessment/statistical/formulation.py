@@ -17,7 +17,7 @@ from operating_models.data import Stock
 from operating_models.gear import Gear, Measure
 
 CLOSED = 1e-8
-"""The factor on F in a year whose catches are all 0. Above 0, so that a forecast still finds a selectivity."""
+"""The factor on F, inside the model, in a year whose catches are all 0. It is above 0 so that F has a log."""
 _MEASURES = {"ssb": Measure.SSB, "biomass": Measure.BIOMASS, "fishable_biomass": Measure.FISHABLE_BIOMASS}
 _KEPT = 200
 _built: dict[tuple[StatisticalModel, str], Formulation] = {}
@@ -70,7 +70,12 @@ class Formulation(ABC):
 
     @abstractmethod
     def natural(self, data: Floats, parameters: Floats, states: Floats) -> tuple[Floats, Floats]:
-        """N and F by replicate, year and age."""
+        """N and F by replicate, year and age, as the model holds them."""
+
+    def estimates(self, data: Floats, parameters: Floats, states: Floats) -> tuple[Floats, Floats]:
+        """The same for all other uses. F is exactly 0 in a closed year, or a TAC limit would hold on to its trace."""
+        n, f = self.natural(data, parameters, states)
+        return n, np.where(self.log_open(data) < 0.0, 0.0, f)
 
     def tables(self, stock: Stock) -> dict[str, Floats]:
         """What the program reads from the data. Each table ends in two axes."""

@@ -48,7 +48,7 @@ class _Chunk:
             for name in vars(begin):  # after a failure, next year starts from the last fit that converged
                 getattr(end, name)[row] = getattr(source, name)[at]
         self.last = Point(end.parameters, end.states, end.inverse_hessian)
-        n, f = model.natural(data, end.parameters, end.states)
+        n, f = model.estimates(data, end.parameters, end.states)
         return Refit(n=n, f=f, ok=ok, retried=retried)
 
 

@@ -46,7 +46,9 @@ class TsaFit(StatisticalFit):
 
     def filtered(self, *, follow: bool = False) -> Filtered:
         """The extended Kalman filter at the estimated parameters."""
-        return kalman_filter(self.system, self.stock, self.n, self.f, follow=follow)
+        at = self.optimum
+        (n,), (f,) = self.formulation.natural(at.data, at.parameters[None], at.states[None])
+        return kalman_filter(self.system, self.stock, n, f, follow=follow)
 
     def year_covariance(self) -> Floats:
         model = self.formulation
