@@ -14,6 +14,7 @@ Mask = NDArray[np.bool_]
 Bounds = tuple[Floats, Floats] | None
 DIFFERENCE = 1e-3  # the step of the finite differences of the exact gradient
 FLAT = 1e-9  # curvature under this is rounding noise
+GRADIENT_LIMIT, GAIN_LIMIT = 1e-3, 1e-5
 _ROUNDS, _STEPS_PER_ROUND = 12, 30
 
 
@@ -89,6 +90,11 @@ class Optimum:
     def gain(self) -> float:
         """How much lower a Newton step would go. Unlike the gradient, it does not depend on the parameters' scales."""
         return float(0.5 * self.gradient @ self.covariance(floor=1e-2) @ self.gradient)
+
+    @property
+    def level(self) -> bool:
+        """Whether the slope is negligible. Either test suffices: rounding keeps a stiff model's gradient from zero."""
+        return bool(np.abs(self.gradient).max() < GRADIENT_LIMIT or self.gain < GAIN_LIMIT)
 
     def covariance(self, free: Mask | None = None, floor: float = FLAT) -> Floats:
         """The inverse Hessian of the free parameters. The others have rows of zeros."""

@@ -28,7 +28,6 @@ from operating_models.streams import Streams
 if TYPE_CHECKING:
     import pandas as pd
 
-GRADIENT_LIMIT, GAIN_LIMIT = 1e-3, 1e-5  # either suffices: rounding keeps the gradient of a stiff model from zero
 VAGUE = 2.0  # a standard deviation above this, on the log or logit scale, leaves a parameter undetermined
 FLAT = 0.02  # curvature under this is no sign of a saddle; such a direction is reported as undetermined
 INTERVAL = 2.0  # standard deviations either way, as in R
@@ -162,7 +161,7 @@ class SamFit(AgeFit):
         return [
             Check.of(
                 "Gradient",
-                abs(at.gradient[steepest]) < GRADIENT_LIMIT or at.gain < GAIN_LIMIT,
+                at.level,
                 f"The largest gradient is {abs(at.gradient[steepest]):.1e}, for {self._name(steepest)}, "
                 f"and a further step would gain {at.gain:.0e} in log-likelihood.",
                 "The hockey stick's corner makes the likelihood jump: try the smooth stockRecruitmentModelCode 63."

@@ -25,7 +25,6 @@ from operating_models.streams import Streams
 if TYPE_CHECKING:
     import pandas as pd
 
-STEEPEST = 1e-3
 NORMAL_95 = 1.96
 LOOSE, LOST = 0.75, 2.0  # of the standard error of the last log SSB: a warning, and a failure
 
@@ -129,11 +128,7 @@ class StatisticalFit(AgeFit):
         curved = f"The least curvature is {curvatures[0]:.2g}, mostly along {flattest}; it must be above 0."
         checks = [
             Check.of(
-                "Gradient",
-                abs(at.gradient[worst]) < STEEPEST,
-                f"{slope}; the limit is {STEEPEST}.",
-                self.simpler,
-                fatal=True,
+                "Gradient", at.level, f"{slope}, and a further step would gain {at.gain:.0e}.", self.simpler, fatal=True
             ),
             Check.of("Hessian", curvatures[0] > 1e-6, curved, self.simpler, fatal=True),
         ]
