@@ -63,6 +63,11 @@ def converged(fit: AgeFit) -> AgeFit:
     return fit
 
 
+def warnings_of(fit: AgeFit) -> list[str]:
+    """What a reader of anything built on the fit should know."""
+    return [f"{fit.model}: {check.finding} {check.advice}" for check in fit.checks() if check.status == "warning"]
+
+
 def into_assessment_year(last: Projection, stock: Stock, f: Floats) -> Projection:
     """From an assessment's last year to the year after the catches, unless it is there already."""
     return last if last.year > stock.last_year else last.next(mean_f(f[..., -1, :], stock.fbar_columns))

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from mse.report.blocks import Verdict
 from mse.report.text import number, percent
 
 HEADINGS = {
@@ -62,3 +63,8 @@ def options_table(options: pd.DataFrame) -> pd.DataFrame:
         if name in options:
             shown[heading] = ["" if pd.isna(share) else percent(round(share, 6) + 0.0) for share in options[name]]
     return shown
+
+
+def fit_warnings(run: dict[str, Any]) -> list[Verdict]:
+    """Those of the assessment that a run rests on."""
+    return [Verdict("warning", text) for text in run.get("fit_warnings", ())]

@@ -9,7 +9,7 @@ from hcr import Plan
 from mse.assessment.assumptions import Assumptions
 from mse.assessment.estimator import Assessor, Estimator
 from mse.assessment.fit import AgeFit
-from mse.assessment.refit import AgeAssessor, AgeModel, converged
+from mse.assessment.refit import AgeAssessor, AgeModel, converged, warnings_of
 from mse.data_limited.base import InLoop
 from mse.simulation.loop import Simulation, Truth
 from operating_models import population
@@ -33,11 +33,14 @@ class Conditioner:
 
     def fit(self, model: AgeModel) -> AgeFit:
         if model not in self._fits:
-            fit = self._fits[model] = converged(model.fit(self.stock))
-            for check in fit.checks():
-                if check.status == "warning":
-                    log.warning("%s: %s %s", fit.model, check.finding, check.advice)
+            self._fits[model] = converged(model.fit(self.stock))
+            for text in warnings_of(self._fits[model]):
+                log.warning("%s", text)
         return self._fits[model]
+
+    def warnings(self) -> list[str]:
+        """Those of every fit so far."""
+        return [*dict.fromkeys(text for fit in self._fits.values() for text in warnings_of(fit))]
 
     def assessor(self, estimator: Estimator, assumptions: Assumptions, stock: Stock) -> Assessor:
         key = estimator, assumptions, stock.fbar
@@ -71,6 +74,7 @@ class Conditioner:
             assessor = estimator.assessor(life_history or LifeHistory(), sampling or Sampling(), assumptions)
         else:
             assessor = self.assessor(estimator, assumptions, truth.stock)
+        fits = truth, self._fits.get(estimator) if isinstance(estimator, AgeModel) else None
         return Simulation(
             truth=truth,
             om=om,
@@ -80,6 +84,7 @@ class Conditioner:
             first_f=first_f,
             years=years,
             seed=seed,
+            warnings=tuple(dict.fromkeys(text for fit in fits if isinstance(fit, AgeFit) for text in warnings_of(fit))),
         )
 
 

@@ -42,6 +42,7 @@ class Simulation:
     first_f: float  # the F that it stands for
     years: int
     seed: int
+    warnings: tuple[str, ...] = ()  # of the fits to the real data
 
     def __post_init__(self) -> None:
         """Refuse here what would otherwise fail on a worker, or pass unnoticed."""

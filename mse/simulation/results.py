@@ -56,6 +56,7 @@ def collect(simulation: Simulation, records: Records, *, strategy: str, b_lim: f
         "recruit_age": stock.first_age,
         "b_lim": b_lim,
         "risk_limit": settings.risk_limit,
+        "fit_warnings": list(simulation.warnings),
         "first_tac": simulation.first_tac,
         "fits": int(records["assessed"].sum()),
         "failed_fits": int(np.sum(~records["fit_ok"])),

@@ -97,6 +97,7 @@ def compare(command: grid.Command, members: list[Member]) -> int:
     output.lap("simulation")
     done = [strategy for strategy in jobs.values() if strategy.performance is not None]
     facts = sweep.summary(command, members, [each.stock.name for each in conditioners.values()]) | backend
+    facts["fit_warnings"] = [*dict.fromkeys(text for each in conditioners.values() for text in each.warnings())]
     if not any(strategy.output for strategy in done):
         return sweep.conclude(members, output.finish(facts | {"page": "jobs"}))
     _draw_own_reports(done, len(members))

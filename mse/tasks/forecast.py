@@ -6,8 +6,9 @@ from typing import ClassVar
 from mse.assessment.catch_options import Options, catch_options
 from mse.assessment.forecast import check_targets, first_year, project
 from mse.assessment.points import POINTS
-from mse.assessment.refit import AgeModel, converged
+from mse.assessment.refit import AgeModel, warnings_of
 from mse.report.assessment_text import by_year, options_table
+from mse.simulation.conditioning import Conditioner
 from mse.tasks import console
 from mse.tasks.config import Config
 from mse.tasks.output import Output, input_files
@@ -42,7 +43,7 @@ class Forecast(Options):
         stock = settings.read()
         config.forecast.young_surveys(stock)
         output = Output(config, input_files(stock, model, config.forecast))
-        fit = converged(model.fit(stock))
+        fit = Conditioner(stock).fit(model)
         points = {key: getattr(settings, key) for key in POINTS if getattr(settings, key) is not None}
         plan = config.hcr if "hcr" in config.uses else None
         found = catch_options(fit, config.forecast, self, points=points, plan=plan, tac=settings.tac, seed=seed)
@@ -53,7 +54,8 @@ class Forecast(Options):
         output.write(tables)
         under_tac = settings.tac is not None and config.forecast.intermediate == "tac"
         basis = "its TAC" if under_tac else "status-quo F"
-        report = output.finish(fit.facts() | {"stock": stock.name, "intermediate": basis, "points": points})
+        facts = {"stock": stock.name, "intermediate": basis, "points": points, "fit_warnings": warnings_of(fit)}
+        report = output.finish(fit.facts() | facts)
         now = found.lead_up.iloc[-1]
         print(f"{stock.name}: catch options for {now.year + 1:.0f}, from {fit.model}")
         print(f"{now.year:.0f} is fished at {basis}: F {now.fbar:.3f}, catch {now.catch:,.0f} t.")

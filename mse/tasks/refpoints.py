@@ -81,7 +81,7 @@ class RefPoints(RefPointSettings):
             found = self._close_the_loop(config, conditioner, found, output)
             output.lap("feedback")
         output.write(found.tables())
-        report = output.finish(found.facts | {"from_files": folder is not None})
+        report = output.finish(found.facts | {"from_files": folder is not None, "fit_warnings": conditioner.warnings()})
         print(f"{stock.name}: reference points from {found.facts['source']}")
         print(listing(found.steps, found.facts))
         if self.feedback:

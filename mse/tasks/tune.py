@@ -109,7 +109,9 @@ class Tune:
             trials.floor()
         output.lap("simulation")
         output.write({"performance": pd.concat(trials.tables.values(), ignore_index=True)})
-        report = output.finish(trials.facts(tuned) | runner.facts | {"limits": limits})
+        report = output.finish(
+            trials.facts(tuned) | runner.facts | {"limits": limits, "fit_warnings": conditioner.warnings()}
+        )
         tuning = Tuning(Stored(output.folder))
         print(tuning.title)
         console.show_table(tuning.finalists())

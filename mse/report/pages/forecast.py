@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mse.report.assessment_plots import stock_summary
-from mse.report.assessment_text import by_year, options_table
+from mse.report.assessment_text import by_year, fit_warnings, options_table
 from mse.report.blocks import Block, Page, Plot, Section, Table, Verdict
 from mse.report.stored import Stored
 from mse.report.style import BLUE, ORANGE, RED, SERIES, legend, panels
@@ -16,7 +16,7 @@ def page(stored: Stored) -> Page:
     caption = f"Mean F is the plain mean over ages {first}-{last}. SSB change is from {year} to {year + 1}."
     if draws:
         caption += f" Values are medians, and the chance of SSB under Blim is for {year + 1}."
-    blocks: list[Block] = [Table(options_table(options), caption)]
+    blocks: list[Block] = [*fit_warnings(run), Table(options_table(options), caption)]
     blocks += [Verdict("warning", note) for note in options.note.dropna()]
     blocks.append(
         Plot(_trade_off(options, run["points"].get("b_lim")), "Each point is an option.", options.drop(columns="note"))

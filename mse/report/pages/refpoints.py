@@ -6,6 +6,7 @@ import pandas as pd
 
 from mse.refpoints.results import HEADLINE
 from mse.report import refpoints_plots as plots
+from mse.report.assessment_text import fit_warnings
 from mse.report.blocks import Block, Page, Plot, Section, Table
 from mse.report.refpoints_text import METHODS, notes, side_by_side, units
 from mse.report.stored import Stored
@@ -22,7 +23,7 @@ def page(stored: Stored) -> Page:
         headline.insert(2, "stock's setting", before)
     steps = stored.table("steps").groupby("step", sort=False)
     sections = [
-        Section("Reference points", [Table(headline, units(run)), *notes(points, run, task)]),
+        Section("Reference points", [Table(headline, units(run)), *notes(points, run, task), *fit_warnings(run)]),
         Section("Stock and recruitment", _recruitment(stored, pairs, value)),
         Section(
             "Yield, SSB and risk against F",

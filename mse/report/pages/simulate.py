@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from mse.report import simulation_plots as plots
+from mse.report.assessment_text import fit_warnings
 from mse.report.blocks import Block, Page, Plot, Section, Table, Verdict
 from mse.report.performance import headline_table, trouble, verdict
 from mse.report.stored import Stored
@@ -21,6 +22,7 @@ def page(stored: Stored) -> Page:
             "Risk",
             [
                 verdict(performance, run),
+                *fit_warnings(run),
                 Table(
                     headline_table(performance, intervals=True),
                     "Medians and probabilities of the true stock, with 95% Monte Carlo intervals.",

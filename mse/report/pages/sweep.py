@@ -3,6 +3,7 @@
 import pandas as pd
 
 from mse.report import sweep_plots as plots
+from mse.report.assessment_text import fit_warnings
 from mse.report.blocks import Block, Page, Plot, Section, Table
 from mse.report.comparison import MOST_ROWS, Comparison, wide
 from mse.report.pages.jobs import failures, listing
@@ -17,7 +18,7 @@ def page(stored: Stored) -> Page:
     run, rows = stored.run, comparison.rows
     table = comparison.table(intervals=True)
     table.insert(0, "No.", [str(count) * (not unfished) for count, unfished in enumerate(rows.unfished, 1)])
-    overview: list[Block] = [*comparison.verdicts(), *failures(run)]
+    overview: list[Block] = [*comparison.verdicts(), *failures(run), *fit_warnings(run)]
     if comparison.has_scenarios:
         overview.append(Table(comparison.by_scenario(), "Rule by scenario: long-term median catch and risk 3."))
     if len(rows) > MOST_ROWS and not comparison.has_scenarios:

@@ -3,6 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
+from mse.report.assessment_text import fit_warnings
 from mse.report.blocks import Page, Plot, Section, Table
 from mse.report.pages.sweep import NUMBERS
 from mse.report.stored import Stored
@@ -16,7 +17,10 @@ def page(stored: Stored) -> Page:
     searched = tuning.searched.sort_values(["iterations", "catch"], ascending=False)
     final = pd.concat([searched[searched.iterations == searched.iterations.max()], tuning.rows[tuning.rows.unfished]])
     sections = [
-        Section("Verdict", [*tuning.verdicts(), Table(tuning.finalists(), "With 95% Monte Carlo intervals.")]),
+        Section(
+            "Verdict",
+            [*tuning.verdicts(), *fit_warnings(run), Table(tuning.finalists(), "With 95% Monte Carlo intervals.")],
+        ),
         Section(
             "The search",
             [
