@@ -113,7 +113,7 @@ def test_each_catch_keeps_its_own_duration(tmp_path):
     times = [year for year in range(1990, 2010) if year != 1995] + [2010 + quarter / 4 for quarter in range(8)]
     table = series(tmp_path, catches(times))
     assert table.series["catch"].duration.tolist() == [1.0] * 19 + [0.25] * 8
-    assert "from 1990, 0.25 years from 2010. There is none from 1995." in table.notes[0]
+    assert "from 1990, 0.25 years from 2010. There is none from 1995 until 1996." in table.notes[0]
     yearly = table.series["catch"].on_years(np.array([1994, 1995, 2010]), "catch")
     np.testing.assert_array_equal(yearly, [1, np.nan, 4])
 

@@ -184,7 +184,7 @@ def test_a_failed_peel_is_named_and_left_out_of_rho(haddock_sam, monkeypatch):
     ]
     assert diagnostics.mohn_rho(summary, peels)["ssb"] == pytest.approx(np.mean(ends) - 1.0)
     check = diagnostics.retrospective_check(summary, peels)
-    assert check.status == "warning" and "2 of 3 peels" in check.finding and "Failed peels: 2" in check.finding
+    assert check.status == "warning" and "2 of 3 peels" in check.finding and "Failed: peel 2" in check.finding
 
 
 @pytest.mark.parametrize(("rho", "status"), [(-0.16, "warning"), (-0.14, "ok"), (0.19, "ok"), (0.21, "warning")])

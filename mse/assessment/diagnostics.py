@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mse.assessment.fit import AgeFit, Check, Fit, StockFit
+from operating_models.data.findings import listing
 from operating_models.errors import InputError
 from operating_models.streams import Streams
 
@@ -31,7 +32,7 @@ class Refits:
         return list(self.runs.run[~self.runs.converged])
 
     def note(self, what: str) -> str:
-        return f" Failed {what}: {', '.join(map(str, self.failed))}." if self.failed else ""
+        return f" Failed: {', '.join(f'{what} {run}' for run in self.failed)}." if self.failed else ""
 
 
 def _gather(attempts: Iterable[tuple[Any, Callable[[], Fit]]]) -> Refits:
@@ -94,11 +95,19 @@ def retrospective_check(summary: pd.DataFrame, peels: Refits) -> Check:
     return Check.of(
         "Retrospective",
         inside and not peels.failed,
-        f"Mohn's rho is {values}, from {used}; SSB and F should lie within {low} to {high:.2f}.{peels.note('peels')}",
+        f"Mohn's rho is {values}, from {used}; SSB and F should lie within {low} to {high:.2f}.{peels.note('peel')}",
         "The table of peels says why."
         if inside
         else "The model revises itself one way. Look for a change in catchability, M or catch reporting.",
     )
+
+
+def residual_checks(residuals: pd.DataFrame) -> list[Check]:
+    """A warning if an observation has no residual."""
+    lacking = residuals.year[residuals.residual.isna()]
+    finding = f"{len(lacking)} observations of {listing(lacking)} have no residual."
+    advice = "The observations before them do not determine a prediction. The fit itself uses them."
+    return [Check("Residuals", "warning", finding, advice)] if len(lacking) else []
 
 
 def restart_check(fit: Fit, others: Refits) -> Check:
@@ -111,7 +120,7 @@ def restart_check(fit: Fit, others: Refits) -> Check:
         "Restarts",
         2 * same > len(others.runs),
         f"{same} of {len(others.runs)} restarts came back to this fit, and none to a better one."
-        f"{others.note('restarts')}",
+        f"{others.note('restart')}",
         "The likelihood has several minima, or a flat ridge. Simplify the model.",
     )
 
@@ -123,6 +132,6 @@ def self_test_check(summary: pd.DataFrame, fits: Refits) -> Check:
         "Self-test",
         abs(bias) <= SELF_TEST_BIAS and len(fits.failed) <= 0.1 * len(fits.runs),
         f"{len(fits.runs)} fits to data simulated from this one miss its last five years' SSB by a median of "
-        f"{bias:+.1%}.{fits.note('fits')}",
+        f"{bias:+.1%}.{fits.note('fit')}",
         "The model does not recover its own stock from data like these. Simplify it, or raise task.self_tests.",
     )

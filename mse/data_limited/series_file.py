@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from mse.data_limited.layout import Entry, long_header, plain_header, wide_entries
-from mse.data_limited.lengths import listed
 from mse.data_limited.series import KNOWN, Series, SeriesTable, is_index
 from operating_models.arrays import Floats
 from operating_models.data.limits import MAX_SURVEYS, MAX_YEARS
@@ -111,12 +110,16 @@ def _durations(name: str, time: Floats, stated: Floats, source: str, notes: list
             f"{source}: the {name} from {time[wrong]:g}, taken to last {duration[wrong]:g} years, overlaps that from "
             f"{time[wrong + 1]:g}. Give each period's length in a column named duration.",
         )
-    gaps = (time + duration)[:-1][time[:-1] + duration[:-1] < time[1:] - _CLOSE]
+    gaps = [
+        f"from {end:g} until {then:g}"
+        for end, then in zip(time + duration, time[1:], strict=False)
+        if end < then - _CLOSE
+    ]
     if np.isnan(stated).any() and (len(gaps) or (duration != 1.0).any()):
         starts = np.flatnonzero(np.diff(duration, prepend=0.0))
-        spans = ", ".join(f"{duration[at]:.3g} years from {time[at]:g}" for at in starts)
+        spans = ", ".join(f"{duration[at]:.3g} year{'s' * int(duration[at] != 1)} from {time[at]:g}" for at in starts)
         notes.append(
             f"Each {name} in {source} is taken to last {spans}."
-            + f" There is none from {listed(gaps)}." * bool(len(gaps))
+            + f" There is none {', '.join(gaps)}." * bool(len(gaps))
         )
     return duration

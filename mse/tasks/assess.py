@@ -78,6 +78,7 @@ class Assess:
         summary = tables["summary"]
         tables |= {"fitted": fit.fitted(), "residuals": fit.residuals()}
         facts["residual_kind"] = fit.residual_kind
+        checks += diagnostics.residual_checks(tables["residuals"])
         refits = {
             "retro": diagnostics.retrospective(fit, self.peels),
             "leave_one_out": diagnostics.leave_one_out(fit),

@@ -10,8 +10,12 @@ class _ToStderr(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self._warned: set[str] = set()
+        self._last = ""
 
     def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() == self._last:  # a model's checks run before its fit, and again in it
+            return
+        self._last = record.getMessage()
         if record.levelno >= logging.WARNING:
             if record.getMessage() in self._warned:
                 return

@@ -77,6 +77,8 @@ def check_cells(tables: dict[str, Table], findings: Findings) -> None:
         "missing",
         ". A gap is not a zero catch: SAM estimates it, and XSA refuses it.",
     )
+    closed = np.broadcast_to((values["cn"] == 0.0).all(axis=1, keepdims=True), caught.shape) & caught.any()
+    report("warning", "cn", closed, "0", ". SAM takes such a year as missing, and the other models as a closure.")
     for name in ("sw", "nm", "mo", "pf", "pm"):
         if name in values:
             report("error", name, np.isnan(values[name]), "missing", ". Every model needs it there. Fill it in.")

@@ -20,6 +20,7 @@ from mse.assessment.sam.weights import Weights
 from mse.numerics import optimum
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
+from operating_models.data.findings import listing
 from operating_models.errors import require
 from operating_models.history import History
 from operating_models.population import total
@@ -151,8 +152,7 @@ class SamFit(AgeFit):
     def checks(self) -> list[Check]:
         at = self.optimum
         if not np.isfinite(at.value):
-            advice = "Check the data for values of the wrong size, and try SAM's defaults: estimator.config=defaults."
-            return [Check("States", "failed", "No numbers and F at age fit the data at the starting values.", advice)]
+            return [self._no_mode()]
         steepest = int(np.argmax(np.abs(at.gradient)))
         corner = self.config.stockRecruitmentModelCode == 61
         values, vectors = np.linalg.eigh(np.nan_to_num(at.hessian[np.ix_(at.free, at.free)]))
@@ -184,6 +184,7 @@ class SamFit(AgeFit):
                 "Simulations hold it there.",
             ),
             self._determined(),
+            *self._closures(),
         ]
 
     def history(self, streams: Streams, *, uncertain: bool = True) -> History:
@@ -233,6 +234,25 @@ class SamFit(AgeFit):
         while (excess := np.sqrt(np.diag(self.optimum.covariance(self.optimum.free & ~vague))) / limits).max() > 1.0:
             vague[np.argmax(excess)] = True
         return vague
+
+    def _no_mode(self) -> Check:
+        """The first year's numbers have no prior, so those that nothing observes may fall without end."""
+        stock, finding = self.stock, "No numbers and F at age fit the data at the starting values."
+        caught = stock.ages[stock.catch[0] > 0.0]
+        if len(caught) and caught[-1] < stock.ages[-1]:
+            finding += f" In {stock.first_year} no fish over age {caught[-1]} is caught, so nothing fixes their number."
+            advice = f"Set stock.plus_group={caught[-1]} or lower, or start the data in a later year."
+        else:
+            advice = "Check the data for values of the wrong size, and lower stock.plus_group if old fish are rare."
+            if "config" in self.settings.files(stock):
+                advice += " Or try SAM's defaults: estimator.config=defaults."
+        return Check("States", "failed", finding, advice)
+
+    def _closures(self) -> list[Check]:
+        closed = self.stock.years[(self.stock.catch == 0.0).all(axis=1)]
+        finding = f"Every catch of {listing(closed)} is 0. SAM takes that as missing, and estimates a fishery then."
+        advice = "If the fishery was closed, use estimator=tsa or scaa."
+        return [Check("Closure", "warning", finding, advice)] if len(closed) else []
 
     def _determined(self) -> Check:
         if not self._vague.any():

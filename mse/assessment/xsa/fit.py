@@ -20,6 +20,7 @@ from operating_models.data import Stock
 from operating_models.data.findings import listing
 from operating_models.errors import require
 from operating_models.history import History
+from operating_models.population import mean_f
 from operating_models.streams import Streams
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from mse.assessment.xsa.settings import Xsa
 
 _LINE = ("intercept", "slope")
+RECENT_YEARS, LOW_F, LOST_F = 5, 0.01, 0.001  # mean F under these in all of the last fished years: a warning, a failure
 
 
 class XsaFit(AgeFit):
@@ -90,6 +92,7 @@ class XsaFit(AgeFit):
                 "Forecasts and simulations give the youngest such cohorts the mean recruitment.",
             ),
         ]
+        checks += self._size()
         for found, name, finding, advice in (
             (short, "Power model", f"Under {FEWEST_FOR_A_LINE} years, so no line is fitted", "Lower rage."),
             (falling, "Slopes", "The index falls as the stock rises", "Lower rage, or drop those ages."),
@@ -102,6 +105,16 @@ class XsaFit(AgeFit):
             )
             checks.append(Check("Plus group", "warning", finding, "Start the plus group at a younger age."))
         return checks
+
+    def _size(self) -> list[Check]:
+        """A VPA takes the stock's size from the catches, which say nothing of it where F is next to 0."""
+        fished = np.flatnonzero((self.stock.catch > 0.0).any(axis=1))[-RECENT_YEARS:]
+        highest = mean_f(self.f[fished], self.stock.fbar_columns).max()
+        finding = (
+            f"Mean F is at most {highest:.1g} in {listing(self.stock.years[fished])}, so the stock's size is lost."
+        )
+        advice = "XSA runs away if no index covers the last cohorts. Add one, lower shk_ages, or use another model."
+        return [Check.of("Stock size", False, finding, advice, fatal=highest < LOST_F)] if highest < LOW_F else []
 
     def catchability(self) -> pd.DataFrame:
         """A row per survey and age in use."""
