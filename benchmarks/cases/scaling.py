@@ -7,14 +7,16 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.harness import Figure
+from benchmarks.harness import Figure, spread
 from mse.execution.backend import usable_cpus
 
 COMMAND = [sys.executable, str(Path(__file__).resolve().parents[2] / "run_mse.py")]
 MINUTE = 65.0  # seconds that the run on two workers should last
+ROUNDS = 3
 MIB = 2**20
 
 
@@ -56,21 +58,34 @@ def run(*arguments: str) -> Usage:
         return Usage(time.perf_counter() - began, timings["simulation"], driver, worker)
 
 
+def _two_workers(count: int, first: Usage) -> Iterator[Figure]:
+    """The runs take turns, since a shared machine's speed drifts. Two plain processes show what its cores allow."""
+    rounds = []
+    for done in range(ROUNDS):
+        one = run("backend=ray", "backend.workers=1", f"iterations={count}") if done else first
+        two = run("backend=ray", "backend.workers=2", f"iterations={count}")
+        with ThreadPoolExecutor(2) as pool:
+            halves = [pool.submit(run, "backend=serial", f"iterations={count // 2}") for _ in range(2)]
+        plain = max(half.result().loop for half in halves)
+        rounds.append((one.loop / two.loop, one.wall / two.wall, one.loop / plain, two.loop))
+    loop, whole, allowed, seconds = zip(*rounds, strict=True)
+    yield Figure(
+        f"two Ray workers against one, {count:,} replicates with SAM, wall time",
+        f"{spread(loop, 'x')} with Ray's start, in {spread(seconds, ' s')}; {spread(whole, 'x')} for the whole command",
+        "1.8x",
+    )
+    yield Figure("two processes without Ray, each with half, against the one worker", spread(allowed, "x"))
+
+
 def measure() -> Iterator[Figure]:
     run("backend=serial", "iterations=8", "years=3")  # compiles
-    each = run("backend=serial", "iterations=128").loop / 128
+    each = run("backend=serial", "iterations=1280").loop / 1280
     count = math.ceil(2 * MINUTE / each / 1280) * 1280
     few, one = (run("backend=ray", "backend.workers=1", f"iterations={n}") for n in (count // 10, count))
     if usable_cpus() < 2:
         yield Figure("two Ray workers against one", "not measured: there is one CPU")
     else:
-        two = run("backend=ray", "backend.workers=2", f"iterations={count}")
-        yield Figure(
-            f"two Ray workers against one, {count:,} replicates with SAM, wall time of one run each",
-            f"{one.loop / two.loop:.2f}x with Ray's start ({one.loop:.0f} s against {two.loop:.0f} s); "
-            f"{one.wall / two.wall:.2f}x for the whole command ({one.wall:.0f} s against {two.wall:.0f} s)",
-            "1.8x",
-        )
+        yield from _two_workers(count, one)
     yield Figure(
         f"ten times the replicates ({count // 10:,} to {count:,}), on one worker, wall time",
         f"{one.loop / few.loop:.1f}x the time, with Ray's start",
