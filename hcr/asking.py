@@ -21,7 +21,7 @@ _CURE = "Choose a rule that suits it"
 
 def ask(rule: Rule, outlook: Outlook, count: int) -> Advice:
     """The rule's answer for `count` replicates. Its TAC is not a number where it has none."""
-    who = f"The rule {getattr(rule, '__name__', type(rule).__name__)}"
+    who = f"The rule {name_of(rule)}"
     takes_ssb = next(iter(inspect.signature(rule).parameters), None) == "ssb"
     try:
         answer = rule(read(outlook, "ssb", who, _CURE).copy() if takes_ssb else outlook)
@@ -69,3 +69,8 @@ def _explain(error: Exception) -> str:
     if "truth value of an array" in str(error) or "converted to Python scalars" in str(error):
         hint = " A rule gets all replicates at once: use np.where, np.minimum and np.exp for if, min and math.exp."
     return f"{where}{type(error).__name__}: {str(error).rstrip('.')}.{hint}"
+
+
+def name_of(rule: Rule) -> str:
+    """A function's name, or that of a rule's class."""
+    return getattr(rule, "__name__", type(rule).__name__)

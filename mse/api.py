@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hcr import Plan
-from hcr.asking import Rule
+from hcr.asking import Rule, name_of
 from mse.assessment import forecast as yearly
 from mse.assessment.adapt import Adapt
 from mse.assessment.assumptions import Assumptions
@@ -128,7 +128,7 @@ def simulate(
         plan=_plan(rule), years=years, seed=seed, first_tac=tac,
     )  # fmt: skip
     records = chunks.run(simulation, iterations, backend or Backend()).records
-    name = getattr(simulation.plan.rule, "__name__", type(simulation.plan.rule).__name__)
+    name = name_of(simulation.plan.rule)
     return collect(simulation, records, strategy=name, b_lim=b_lim, settings=statistics)
 
 

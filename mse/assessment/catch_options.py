@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hcr import Advice, Plan, TacLimit, Transfers
+from hcr.asking import name_of
 from mse.assessment.assumptions import Assumptions
 from mse.assessment.fit import AgeFit
 from mse.assessment.forecast import OutOfReach, Year, first_year, summarised, year_row
@@ -117,7 +118,7 @@ def _rule_tac(plan: Plan, outlook: MedianOutlook) -> float:
     manager = plan.begin(Advice(tac=outlook.tac, f=outlook.f_now))
     with np.errstate(all="ignore"):
         answered = manager.decide(outlook, np.ones(1, bool))[0]
-    name = getattr(plan.rule, "__name__", type(plan.rule).__name__)
+    name = name_of(plan.rule)
     require(
         answered,
         f"The rule {name} gave no valid answer for {outlook.year + 1}. It must return a finite F of 0 or more.",

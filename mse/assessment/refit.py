@@ -63,9 +63,10 @@ def converged(fit: AgeFit) -> AgeFit:
     return fit
 
 
-def warnings_of(fit: AgeFit) -> list[str]:
-    """What a reader of anything built on the fit should know."""
-    return [f"{fit.model}: {check.finding} {check.advice}" for check in fit.checks() if check.status == "warning"]
+def warnings_of(*fits: AgeFit) -> list[str]:
+    """What a reader of anything built on these fits should know, each thing once."""
+    found = ((fit.model, check) for fit in fits for check in fit.checks() if check.status == "warning")
+    return [*dict.fromkeys(f"{model}: {check.finding} {check.advice}" for model, check in found)]
 
 
 def into_assessment_year(last: Projection, stock: Stock, f: Floats) -> Projection:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mse.numerics.graph import Ids
+from mse.numerics.spans import ranges
 
 
 def envelope_of(reach: Ids, states: Ids, spans: Ids, count: int) -> tuple[Ids, ...]:
@@ -12,10 +13,8 @@ def envelope_of(reach: Ids, states: Ids, spans: Ids, count: int) -> tuple[Ids, .
     """
     first = np.append(reach, [len(reach)] * (len(reach) % 2)).astype(np.int64).reshape(-1, 2).min(axis=1) // 2
     diagonal = np.arange(len(first))
-    below = diagonal - first
-    row_start = np.append(0, np.cumsum(below + 1))
-    rows = np.repeat(diagonal, below)
-    columns = rows - (np.repeat(np.cumsum(below), below) - np.arange(len(rows)))
+    row_start = np.append(0, np.cumsum(diagonal - first + 1))
+    rows, columns = ranges(first, diagonal)
     by_column = np.argsort(columns, kind="stable")
     column_start = np.searchsorted(columns[by_column], np.arange(len(first) + 1))
 

@@ -43,7 +43,7 @@ def lay_out(graph: Graph, sums: list[Terms], outputs: Ids) -> Layout:
 
     # A copy's key is span * stride + node. The shares take the numbers after the graph's own nodes.
     stride, shares = graph.size + len(sums), np.arange(graph.size, graph.size + len(sums))
-    owner, span = _ranges(first[inner], last[inner] + 1)
+    owner, span = ranges(first[inner], last[inner] + 1)
     spans = np.arange(len(cuts) + 1)
     keys = np.sort(np.concatenate([span * stride + inner[owner], (spans[:, None] * stride + shares).ravel()]))
     nodes, node_span = np.concatenate([still, keys % stride]), np.concatenate([0 * still, keys // stride])
@@ -67,7 +67,7 @@ def lay_out(graph: Graph, sums: list[Terms], outputs: Ids) -> Layout:
     by_group = np.argsort(group, kind="stable")
     wanted = nodes + len(sums) * node_span * (nodes >= graph.size)
     begin, end = (np.searchsorted(group[by_group], wanted + step) for step in (0, 1))
-    owner, at = _ranges(begin, end)
+    owner, at = ranges(begin, end)
     return Layout(
         number,
         [*np.searchsorted(run[still], np.arange(FIXED, INNER)).tolist(), len(still)],
@@ -103,7 +103,7 @@ def _reach(graph: Graph, roots: Ids, spans: Ids) -> tuple[Ids, Ids]:
     return first, last
 
 
-def _ranges(begin: Ids, end: Ids) -> tuple[Ids, Ids]:
+def ranges(begin: Ids, end: Ids) -> tuple[Ids, Ids]:
     """All of range(begin[k], end[k]) in turn, as the k of each and the values."""
     owner = np.repeat(np.arange(len(begin)), end - begin)
     return owner, np.arange(len(owner)) + (end - np.cumsum(end - begin))[owner]

@@ -40,7 +40,7 @@ class Conditioner:
 
     def warnings(self) -> list[str]:
         """Those of every fit so far."""
-        return [*dict.fromkeys(text for fit in self._fits.values() for text in warnings_of(fit))]
+        return warnings_of(*self._fits.values())
 
     def assessor(self, estimator: Estimator, assumptions: Assumptions, stock: Stock) -> Assessor:
         key = estimator, assumptions, stock.fbar
@@ -84,7 +84,7 @@ class Conditioner:
             first_f=first_f,
             years=years,
             seed=seed,
-            warnings=tuple(dict.fromkeys(text for fit in fits if isinstance(fit, AgeFit) for text in warnings_of(fit))),
+            warnings=tuple(warnings_of(*(fit for fit in fits if isinstance(fit, AgeFit)))),
         )
 
 

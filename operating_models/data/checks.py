@@ -5,6 +5,7 @@ import numpy as np
 from operating_models.arrays import Flags
 from operating_models.data.findings import Findings, Level, listing
 from operating_models.data.roles import ROLES
+from operating_models.data.stock import is_closed
 from operating_models.data.table import NO_AGE, SurveyTable, Table
 
 SHARES = ("mo", "pf", "pm", "lf")
@@ -77,7 +78,7 @@ def check_cells(tables: dict[str, Table], findings: Findings) -> None:
         "missing",
         ". A gap is not a zero catch: SAM estimates it, and XSA refuses it.",
     )
-    closed = np.broadcast_to((values["cn"] == 0.0).all(axis=1, keepdims=True), caught.shape) & caught.any()
+    closed = np.broadcast_to(is_closed(values["cn"])[:, None], caught.shape) & caught.any()
     report("warning", "cn", closed, "0", ". SAM takes such a year as missing, and the other models as a closure.")
     for name in ("sw", "nm", "mo", "pf", "pm"):
         if name in values:

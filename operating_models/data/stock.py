@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from operating_models.arrays import Floats, Ints
+from operating_models.arrays import Flags, Floats, Ints
 from operating_models.errors import require
 
 TABLE_NAMES = {
@@ -205,3 +205,8 @@ class Stock:
 
         surveys = tuple(replace(survey, index=pick(survey.index)) for survey in self.surveys)
         return replace(self, catch=pick(self.catch), biology=self.biology.map(pick), surveys=surveys)
+
+
+def is_closed(catch: Floats) -> Flags:
+    """The years whose catches are all 0. A missing value is not a 0."""
+    return np.asarray((catch == 0.0).all(axis=-1))

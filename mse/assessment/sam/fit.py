@@ -21,6 +21,7 @@ from mse.numerics import optimum
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
 from operating_models.data.findings import listing
+from operating_models.data.stock import is_closed
 from operating_models.errors import require
 from operating_models.history import History
 from operating_models.population import total
@@ -249,7 +250,7 @@ class SamFit(AgeFit):
         return Check("States", "failed", finding, advice)
 
     def _closures(self) -> list[Check]:
-        closed = self.stock.years[(self.stock.catch == 0.0).all(axis=1)]
+        closed = self.stock.years[is_closed(self.stock.catch)]
         finding = f"Every catch of {listing(closed)} is 0. SAM takes that as missing, and estimates a fishery then."
         advice = "If the fishery was closed, use estimator=tsa or scaa."
         return [Check("Closure", "warning", finding, advice)] if len(closed) else []

@@ -14,6 +14,7 @@ from mse.numerics.graph import Expr, Graph, exp, log, log_mean_decay
 from mse.numerics.program import Program
 from operating_models.arrays import Floats
 from operating_models.data import Stock
+from operating_models.data.stock import is_closed
 from operating_models.gear import Gear, Measure
 
 CLOSED = 1e-8
@@ -81,7 +82,7 @@ class Formulation(ABC):
         """What the program reads from the data. Each table ends in two axes."""
         biology = stock.biology.rows(slice(self.years))
         log_open = np.zeros((*stock.catch.shape[:-2], self.years, 1))
-        log_open[..., : len(stock.years), 0] = np.log(CLOSED) * (stock.catch == 0.0).all(axis=-1)
+        log_open[..., : len(stock.years), 0] = np.log(CLOSED) * is_closed(stock.catch)
         tables = {"log_open": log_open, "m": biology.natural_mortality}
         if self.biomass_index == "ssb":
             before = np.exp(-biology.m_before_spawning * biology.natural_mortality)

@@ -14,6 +14,7 @@ from mse.assessment.tsa.model import LEAST_SD, TsaModel
 from mse.assessment.tsa.settings import Tsa
 from mse.assessment.tsa.system import System
 from operating_models.arrays import Floats
+from operating_models.data.stock import is_closed
 from operating_models.history import History
 from operating_models.population import total
 from operating_models.streams import Streams
@@ -97,7 +98,7 @@ class TsaFit(StatisticalFit):
         except np.linalg.LinAlgError:
             gap = np.nan
         found = f"is {np.expm1(gap):+.1%} off the fit's" if np.isfinite(gap) else "is not finite"
-        fished = self.stock.catch[(self.stock.catch != 0.0).any(axis=1)]
+        fished = self.stock.catch[~is_closed(self.stock.catch)]
         values = np.concatenate([fished.ravel(), *(survey.index.ravel() for survey in self.stock.surveys)])
         zeros, known = int(np.sum(values == 0.0)), int(np.sum(values >= 0.0))
         return [
