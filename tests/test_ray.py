@@ -39,7 +39,7 @@ def test_replicate_17_is_the_same_for_any_workers_and_iterations(fishmse, tmp_pa
 def _caches():
     import matplotlib
 
-    from mse.numerics.jit import cache_root
+    from mse.numerics.cache import cache_root
 
     return {
         "FISHMSE_CACHE": str(cache_root()),

@@ -40,7 +40,7 @@ _LONGEST_TEMPORARY = 28  # Ray's sockets lie below it, and the path of a socket 
 @contextlib.contextmanager
 def private_home() -> Iterator[dict[str, str]]:
     """The environment of Ray's own processes. Their HOME is a folder that ends with the block."""
-    from mse.numerics.jit import cache_root
+    from mse.numerics.cache import cache_root
 
     short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_TEMPORARY or not os.access("/tmp", os.W_OK)
     with tempfile.TemporaryDirectory(prefix="fm", dir=None if short else "/tmp", ignore_cleanup_errors=True) as home:

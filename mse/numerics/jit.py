@@ -1,22 +1,19 @@
-"""How every kernel is compiled, and where the machine code is kept."""
+"""How every kernel is compiled."""
 
-import atexit
 import functools
 import hashlib
 import logging
 import os
-import shutil
 import sys
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numba
-from filelock import FileLock
 from numba.core import config, event
-from platformdirs import user_cache_path
+
+from mse.numerics.cache import cache_root, cached
 
 log = logging.getLogger(__name__)
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -28,28 +25,16 @@ def _cpu_features() -> str:
 
 
 def _lane_width() -> int:
-    if chosen := os.environ.get("FISHMSE_LANES"):
-        return int(chosen)
+    if chosen := os.environ.get("FISHMSE_LANES", "").strip():
+        if chosen in ("1", "2", "4", "8", "16"):
+            return int(chosen)
+        log.warning("FISHMSE_LANES is '%s', and is ignored. Set it to 1, 2, 4, 8 or 16, or unset it.", chosen)
     features = _cpu_features().split(",")
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
 
 WIDTH = _lane_width()
 """Replicates per SIMD register."""
-
-
-@functools.cache
-def cache_root() -> Path:
-    """The first writable of FISHMSE_CACHE, the user's cache and a private temporary folder."""
-    root = Path(os.environ.get("FISHMSE_CACHE") or user_cache_path("fishmse", appauthor=False))
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError:
-        log.warning("Cannot write to %s, so every run compiles anew. Set FISHMSE_CACHE to a writable folder.", root)
-        root = Path(tempfile.mkdtemp(prefix="fishmse-"))
-        atexit.register(shutil.rmtree, root, ignore_errors=True)
-    return root.resolve()
 
 
 @functools.cache
@@ -115,13 +100,7 @@ def entry(function: Function) -> Function:
     def call(*arguments: Any) -> Any:
         if not dispatcher.signatures:
             folder = _cache_folder(function.__module__)
-            folder.mkdir(parents=True, exist_ok=True)
-            before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-            try:
-                dispatcher.enable_caching()
-            finally:
-                config.CACHE_DIR = before
-            with FileLock(folder / "lock"), event.install_listener("numba:compile", _Announce()):
+            with cached(dispatcher, folder), event.install_listener("numba:compile", _Announce()):
                 dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
         return dispatcher(*arguments)
 
