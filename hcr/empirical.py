@@ -8,6 +8,7 @@ import numpy as np
 
 from hcr.advice import Advice
 from hcr.outlook import Floats
+from hcr.settings import Settings
 
 
 class Indicators(Protocol):
@@ -57,7 +58,7 @@ def _mean(values: Floats) -> Floats:
 
 
 @dataclass(frozen=True, kw_only=True)
-class IndexRule(ABC):
+class IndexRule(Settings, ABC):
     reads: ClassVar[str] = "indicators"
     reads_lengths: ClassVar[bool] = False
     tuned: ClassVar = {"multiplier": (0.1, 1.5)}
@@ -93,6 +94,7 @@ class TwoOverThree(IndexRule):
     buffer_years: int = 4  # in the loop, the buffer applies to the first advice and again every so many years
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._within(0, 10, "multiplier")
         self._within(0, 1, "cap")
         self._within(1, 100, "recent_years", "earlier_years", "buffer_years")
@@ -122,6 +124,7 @@ class Safeguarded(IndexRule):
     max_fall: float = 0.3  # the same downwards
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._within(0, 10, "multiplier", "trigger_factor", "max_rise")
         self._within(0, np.inf, "i_trigger")
         self._within(0, 1, "max_fall")

@@ -1,5 +1,24 @@
-"""The error of a plan that cannot be carried out."""
+"""The errors that stand for a mistake of the user's. They live in the lowest package, so that all can raise them."""
+
+import difflib
+from collections.abc import Sequence
+
+
+class InputError(ValueError):
+    """A file or setting cannot be used. The message says where, why and what to do."""
 
 
 class PlanError(ValueError):
     """A rule failed, or a plan asks for what its estimator does not give. The message says what to do."""
+
+
+def require(condition: object, message: str) -> None:
+    """Refuse the input unless the condition holds."""
+    if not condition:
+        raise InputError(message)
+
+
+def suggest(word: str, known: Sequence[str], prefix: str = "") -> str:
+    """The cure for a word that is not one of those known."""
+    close = difflib.get_close_matches(word, known, 1)
+    return f"Did you mean {prefix}{close[0]}?" if close else f"Choose from: {', '.join(known) or 'none'}."

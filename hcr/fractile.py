@@ -8,6 +8,7 @@ import numpy as np
 
 from hcr.advice import Advice
 from hcr.outlook import Floats
+from hcr.settings import Settings
 
 
 class Production(Protocol):
@@ -31,7 +32,7 @@ class Production(Protocol):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fractile:
+class Fractile(Settings):
     """Aim at Fmsy, less in proportion below MSY Btrigger, and advise a low fractile of the predicted catch."""
 
     reads: ClassVar[str] = "production"
@@ -45,6 +46,7 @@ class Fractile:
     f_fractile: float = 0.5  # under 0.5, the target is cut for the uncertainty of F/Fmsy
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for key in ("multiplier", "trigger", "closure"):
             if not 0 <= getattr(self, key) <= 10:
                 raise ValueError(f"{key} must be a ratio from 0 to 10, got {getattr(self, key)}.")

@@ -6,10 +6,11 @@ from typing import Literal
 import numpy as np
 
 from hcr.outlook import Flags, Floats, Outlook, read
+from hcr.settings import Settings
 
 
 @dataclass(frozen=True, kw_only=True)
-class TacLimit:
+class TacLimit(Settings):
     """Keep the TAC, or the effort, near the last one. Zero is not held, since it could never rise again."""
 
     max_tac_change: float | None = None  # as a share of last year's TAC, up or down; None is no limit
@@ -18,6 +19,7 @@ class TacLimit:
     lift_limit: Literal["rule", "tac_year", "either_year", "never"] = "rule"  # whose SSB under b_trigger lifts it
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for key, most in (("max_tac_change", 1), ("max_tac_decrease", 1), ("max_tac_increase", 5)):
             value = getattr(self, key)
             if value is not None and not 0 <= value <= most:

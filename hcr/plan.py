@@ -9,11 +9,12 @@ from hcr.asking import Rule, ask
 from hcr.control import Control
 from hcr.limits import TacLimit
 from hcr.outlook import Flags, Floats, Outlook, read
+from hcr.settings import Settings
 from hcr.transfers import Transfers
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(Settings):
     """A management plan. Every field after the rule is a part whose settings are keys of `hcr`."""
 
     rule: Rule

@@ -7,6 +7,7 @@ import numpy as np
 from hcr.advice import Advice
 from hcr.errors import PlanError
 from hcr.outlook import Floats
+from hcr.settings import Settings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +21,7 @@ class RelativeOutlook:
 
 
 @dataclass(frozen=True, kw_only=True)
-class RelativeSsb:
+class RelativeSsb(Settings):
     """Take the reference years' catch per unit of SSB, times `harvest`, and less in proportion below `trigger`."""
 
     harvest: float = 0.5  # catch per unit of SSB, as a multiple of that in the reference years
@@ -28,6 +29,7 @@ class RelativeSsb:
     recent_years: int = 1  # the rule reads the mean SSB of so many last years
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for key, lowest, highest in (("harvest", 0, 10), ("trigger", 0, 10), ("recent_years", 1, 10)):
             if not lowest <= getattr(self, key) <= highest:
                 raise ValueError(f"{key} must be from {lowest} to {highest}, got {getattr(self, key)}.")

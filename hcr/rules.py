@@ -9,6 +9,7 @@ import numpy as np
 from hcr.advice import Advice
 from hcr.errors import PlanError
 from hcr.outlook import Floats, Outlook
+from hcr.settings import Settings
 
 
 def _check_biomass(key: str, tonnes: float) -> None:
@@ -37,12 +38,13 @@ def _highest_f(slack: Callable[[Floats], Floats], most: Floats) -> Floats:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ConstantF:
+class ConstantF(Settings):
     """Fish at `f_target` whatever the stock's size."""
 
     f_target: float  # mean F over the reference ages, per year
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not 0 <= self.f_target <= 5:
             raise ValueError(f"f_target must be from 0 to 5, got {self.f_target}.")
 
@@ -141,7 +143,7 @@ class Escapement(HockeyStick):
 
 
 @dataclass(frozen=True, kw_only=True)
-class HarvestRate:
+class HarvestRate(Settings):
     """The TAC is a share of the reference biomass, cut in proportion to SSB below `b_trigger`."""
 
     harvest_rate: float = 0.2  # the TAC as a share of the reference biomass
@@ -150,6 +152,7 @@ class HarvestRate:
     biomass_year: Literal["now", "tac_year"] = "now"  # the year of both biomasses; now is that of the assessment
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not 0 <= self.harvest_rate <= 1:
             raise ValueError(f"harvest_rate must be a share from 0 to 1 (0.2 is 20%), got {self.harvest_rate}.")
         if self.reference_age < 0:

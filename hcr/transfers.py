@@ -6,10 +6,11 @@ from typing import Literal
 import numpy as np
 
 from hcr.outlook import Flags, Floats, Outlook, read
+from hcr.settings import Settings
 
 
 @dataclass(frozen=True, kw_only=True)
-class Transfers:
+class Transfers(Settings):
     """The fleet banks part of the first advised TAC, borrows on the second, and so on in turn."""
 
     banking: float = 0.0  # the share of every odd TAC that is left for the next year
@@ -19,6 +20,7 @@ class Transfers:
     f_pa: float | None = None  # for suspend_transfers=precautionary; None is the stock's
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for key in ("banking", "borrowing"):
             if not 0 <= getattr(self, key) <= 1:
                 raise ValueError(f"{key} must be a share from 0 to 1 (0.1 is 10%), got {getattr(self, key)}.")

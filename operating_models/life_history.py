@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from hcr.settings import Settings
 from operating_models.arrays import Floats
 from operating_models.errors import require
 
@@ -21,7 +22,7 @@ def logistic(length: Floats, l50: Floats | float, l95: Floats | float) -> Floats
 
 
 @dataclass(frozen=True, kw_only=True)
-class LifeHistory:
+class LifeHistory(Settings):
     """What data-limited methods assume of a stock, and what `stock=life_history` is built from."""
 
     unit: Unit | None = None  # of all lengths in the settings and results; None is that of the table of lengths
@@ -44,6 +45,7 @@ class LifeHistory:
     past_f: tuple[float, ...] = (0.5, 1.8, 1.2)  # F over Fmsy at evenly spaced points of those years
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for key in _POSITIVE:
             value = getattr(self, key)
             require(value is None or value > 0, f"{key} must be above 0, got {value}.")

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from hcr.settings import Settings
 from operating_models import population
 from operating_models.arrays import Floats
 from operating_models.biology import biology_pool
@@ -22,7 +23,7 @@ PATTERN_YEARS = 10  # the index selects like the fishery of so many last real ye
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sampling:
+class Sampling(Settings):
     """The data of a data-limited estimator in the loop, simulated for the past too: the keys of `sampling`."""
 
     index: Literal["exploitable", "ssb", "total"] = "exploitable"  # the biomass that the index measures, in tonnes
@@ -36,6 +37,7 @@ class Sampling:
     past_years: int | None = None  # how far back the index and the lengths go; None is as far as the catches
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for key in ("index_sd", "catch_sd"):
             require(0 <= getattr(self, key) <= 5, f"{key} must be from 0 to 5, got {getattr(self, key)}.")
         require(-1 < self.index_rho < 1, f"index_rho must lie between -1 and 1, got {self.index_rho}.")

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+from hcr.settings import Settings
 from operating_models.errors import require
 
 Years = int | tuple[int, int]
@@ -30,7 +31,7 @@ _CHANGES = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class OperatingModel:
+class OperatingModel(Settings):
     """How the true stock behaves after its last assessed year."""
 
     assessment: str | None = None  # the model that plays the truth; None is the estimator if it can, else SAM
@@ -80,6 +81,8 @@ class OperatingModel:
     lost_surveys: tuple[int, ...] = ()  # the surveys that end, numbered from 1 among those that still run
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+
         def within(keys: str, allowed: Callable[[float], bool], text: str) -> None:
             for key in keys.split():
                 given = getattr(self, key)

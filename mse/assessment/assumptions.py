@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from hcr.settings import Settings
 from mse.assessment import rct3
 from mse.assessment.fitted import frame
 from mse.assessment.projection import Assumed, Projection
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Assumptions:
+class Assumptions(Settings):
     """What a short-term forecast takes for granted. The defaults are those of SAM's forecast in R.
 
     Counts of years end with the assessment's last year, even if that has no catch.
@@ -49,6 +50,7 @@ class Assumptions:
     rct3_shrink: bool = True  # count the mean of past recruits as one more prediction
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for key, lowest in (("rct3_range", 4), ("rct3_power", 0), ("rct3_min_se", 0)):
             require(getattr(self, key) >= lowest, f"{key} must be {lowest} or more, got {getattr(self, key)}.")
         require(0 <= self.draws <= 100_000, f"draws must be from 0 (deterministic) to 100000, got {self.draws}.")

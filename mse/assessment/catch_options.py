@@ -8,6 +8,7 @@ import pandas as pd
 
 from hcr import Advice, Plan, TacLimit, Transfers
 from hcr.asking import name_of
+from hcr.settings import Settings
 from mse.assessment.assumptions import Assumptions
 from mse.assessment.fit import AgeFit
 from mse.assessment.forecast import OutOfReach, Year, first_year, summarised, year_row
@@ -17,7 +18,7 @@ from operating_models.errors import require
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class Options(Settings):
     """The rows to add to no fishing, status quo, the stock's reference points and the rule."""
 
     f: tuple[float, ...] = ()  # values of mean F
@@ -27,6 +28,7 @@ class Options:
     ssb: tuple[float, ...] = ()  # tonnes to leave for the year after the TAC year
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for key in ("f", "f_msy_multiples", "catch", "ssb"):
             require(all(value >= 0 for value in getattr(self, key)), f"{key} takes values of 0 or more.")
         require(all(-1 <= change <= 10 for change in self.tac_change), "tac_change takes shares: -0.15 is a 15% cut.")

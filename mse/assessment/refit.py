@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from hcr import Advice, Outlook
+from hcr.settings import Settings
 from mse.assessment.assumptions import Assumptions
 from mse.assessment.estimator import Assessor, Estimate, intermediate_year
 from mse.assessment.fit import AgeFit
@@ -42,7 +43,7 @@ class Refitter(Protocol):
         """The refit for one chunk. It is called once a year, first with the real data alone."""
 
 
-class AgeModel(ABC):
+class AgeModel(Settings, ABC):
     """The settings of an assessment model with absolute numbers at age."""
 
     @abstractmethod

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hcr.settings import Settings
 from mse.assessment.assumptions import Assumptions
 from mse.assessment.calibration import EstimationError, read_error, trajectories_in
 from mse.assessment.estimator import Assessor, Estimate, intermediate_year
@@ -24,7 +25,7 @@ _USUAL = EstimationError(bias=1.0, sd=0.2, rho=0.5)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Shortcut:
+class Shortcut(Settings):
     """The truth, with all numbers at age multiplied by one autocorrelated lognormal error."""
 
     sd: float | None = None  # of the log error; None is that of the calibration, else 0.2
@@ -33,6 +34,7 @@ class Shortcut:
     calibration: Path | None = None  # the folder of a task=simulate run with a real assessment, whose errors it copies
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         base = read_error(self.calibration) if self.calibration else _USUAL
         for key, value in asdict(base).items():
             if getattr(self, key) is None:  # filled in, so that run.json records the values in use
@@ -61,7 +63,7 @@ class Shortcut:
 
 
 @dataclass(frozen=True)
-class Perfect:
+class Perfect(Settings):
     """Knows this year's numbers, next year's recruits, and the biology and selectivity to come.
 
     It does not foresee survival noise or implementation error.

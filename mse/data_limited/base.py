@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
+from hcr.settings import Settings
 from mse.assessment.assumptions import Assumptions
 from mse.assessment.estimator import Assessor
 from mse.assessment.fit import Check, Fit
@@ -92,7 +93,7 @@ def fishing_status(acceptable: object, finding: str) -> Check:
 SIZE_UNKNOWN = Check("Stock size", "warning", "Unknown: this method has no reference point for biomass.")
 
 
-class Method(ABC):
+class Method(Settings, ABC):
     """The settings of a data-limited estimator."""
 
     data_limited: ClassVar[bool] = True

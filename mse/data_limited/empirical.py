@@ -42,6 +42,7 @@ class Empirical(InLoop):
     discard_survival: float = 0.0  # for task=assess: the share of discards that live; the rules act on the dead catch
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for key in ("lc", "l_ref"):
             value = getattr(self, key)
             require(value is None or value > 0, f"{key} must be above 0, got {value}.")

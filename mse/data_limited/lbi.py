@@ -37,6 +37,7 @@ class Lbi(Method):
     convention: Literal[2017, 2015] = 2017  # 2015, the older ICES script: Lc is from the first peak
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require(self.bin_width is None or self.bin_width > 0, f"bin_width must be above 0, got {self.bin_width}.")
 
     def check(self, data: Data) -> None:

@@ -35,6 +35,7 @@ class Lbspr(Method):
     convention: Literal["lbspr", "midpoint"] = "lbspr"  # as R's LBSPR, or with selection at the classes' mid-points
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require(0 < self.target < 1, f"target must lie between 0 and 1, got {self.target}.")
         for key in ("bin_width", "sample_size"):
             value = getattr(self, key)

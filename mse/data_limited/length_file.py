@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from hcr.settings import Settings
 from mse.data_limited.layout import Entry, is_year, long_header, plain_header, wide_entries
 from mse.data_limited.lengths import Lengths, listed
 from operating_models.arrays import Floats
@@ -29,7 +30,7 @@ _MILLIMETRES = {"mm": 1.0, "cm": 10.0}
 
 
 @dataclass(frozen=True, kw_only=True)
-class LengthFile:
+class LengthFile(Settings):
     """How to read the table of lengths, where it does not say so itself: the keys of `lengths`."""
 
     file: str | None = None  # in the stock's folder; None is lengths.csv or lengths.xlsx

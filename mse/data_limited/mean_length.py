@@ -47,6 +47,7 @@ class MeanLength(Method):
     sampling_step: int = 1  # the step of the year in which the fish are measured, from 1
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for form, keys in _OWN_KEYS.items():
             for key in keys if form != self.form else ():
                 require(getattr(self, key) == getattr(MeanLength, key), f"{key} belongs to estimator.form={form}.")

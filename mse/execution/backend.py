@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
+from hcr.settings import Settings
 from operating_models.errors import require
 
 MOST_LOCAL_WORKERS = 1024
@@ -18,7 +19,7 @@ def usable_cpus() -> int:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Backend:
+class Backend(Settings):
     """Where the replicates run. The results are the same on all."""
 
     kind: Literal["auto", "serial", "ray"] = "auto"  # auto starts Ray only if that saves time
@@ -26,6 +27,7 @@ class Backend:
     address: str | None = None  # HOST:PORT of the head of a running Ray cluster; None stays on this machine
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require(self.workers is None or self.workers >= 1, f"workers must be 1 or more, got {self.workers}.")
         require(self.kind != "serial" or self.workers in (None, 1), "workers needs backend=ray or backend=auto.")
         require(self.kind != "serial" or self.address is None, "address needs backend=ray or backend=auto.")

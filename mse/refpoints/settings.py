@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from hcr.settings import Settings
 from operating_models.errors import require
 from operating_models.settings import Years
 from operating_models.stock_recruit import CURVES
@@ -14,7 +15,7 @@ CurveName = Literal["hockey_stick", "beverton_holt", "ricker"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class RefPointSettings:
+class RefPointSettings(Settings):
     """The defaults are those of the current ICES guidance."""
 
     guidance: Literal["current", 2021, 2017] = "current"  # the edition of the ICES guidance; current is that of 2021
@@ -45,6 +46,7 @@ class RefPointSettings:
     spr_percent: tuple[int, ...] = (30, 35, 40)  # report the F that leaves these shares of spawners per recruit
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for key in ("biology_years", "selectivity_years"):
             years = getattr(self, key)
             require(

@@ -9,6 +9,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
+from hcr.settings import Settings
 from mse.simulation.loop import Records
 from operating_models.arrays import Flags, Floats
 from operating_models.errors import require
@@ -19,7 +20,7 @@ COLUMNS = ["strategy", "period", "statistic", "value", "low", "high", "first_yea
 
 
 @dataclass(frozen=True, kw_only=True)
-class Statistics:
+class Statistics(Settings):
     """The keys of `statistics`."""
 
     skip: int = 0  # years at the start that no period counts
@@ -28,6 +29,7 @@ class Statistics:
     risk_limit: float = 0.05  # a strategy is precautionary if its risk 3 is no higher
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require(self.skip >= 0, f"skip must be 0 or more, got {self.skip}.")
         for key in ("short", "medium"):
             require(getattr(self, key) is None or getattr(self, key) >= 1, f"{key} must be at least 1 year.")

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from hcr.settings import Settings
 from mse.assessment import diagnostics
 from mse.assessment.fit import Check, StockFit
 from mse.report.assessment_text import latest_years
@@ -16,7 +17,7 @@ from operating_models.errors import require
 
 
 @dataclass(frozen=True, kw_only=True)
-class Assess:
+class Assess(Settings):
     """Fit the estimator once, and check the fit."""
 
     diagnostics: bool = True  # false skips the residuals and all four kinds of refit
@@ -27,6 +28,7 @@ class Assess:
     optional: ClassVar = ("life_history",)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for key in ("peels", "restarts", "self_tests"):
             require(0 <= getattr(self, key) <= 1000, f"{key} must be from 0 to 1000, got {getattr(self, key)}.")
 

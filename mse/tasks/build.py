@@ -6,12 +6,12 @@ import importlib
 import json
 import typing
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from mse.tasks.compose import suggest
+from hcr.errors import suggest
+from hcr.settings import describe
 from operating_models.errors import InputError, require
 
 T = TypeVar("T")
@@ -72,28 +72,12 @@ def _convert(hint: Any, value: Any, key: str) -> Any:
     try:
         return _adapter(hint).validate_json(json.dumps(value), strict=True)
     except ValidationError:
-        raise InputError(f"{key} is {json.dumps(value)}. It must be {_describe(hint)}.") from None
+        raise InputError(f"{key} is {json.dumps(value)}. It must be {describe(hint)}.") from None
 
 
 @functools.cache
 def _adapter(hint: Any) -> TypeAdapter[Any]:
     return TypeAdapter(hint, config=None if dataclasses.is_dataclass(hint) else ConfigDict(allow_inf_nan=False))
-
-
-def _describe(hint: Any) -> str:
-    parts = typing.get_args(hint)
-    if typing.get_origin(hint) is typing.Literal:
-        return "one of " + ", ".join(map(str, parts))
-    if hint == tuple[int, int]:
-        return "the first and the last, as [4,7]"
-    if typing.get_origin(hint) in (tuple, list):
-        return f"a list in brackets, each {_describe(parts[0])}"
-    if typing.get_origin(hint) is dict:
-        return "a mapping, as {name:value}"
-    if parts:
-        return " or ".join(dict.fromkeys(map(_describe, parts)))
-    names = {float: "a finite number", int: "a whole number", bool: "true or false", str: "text", Path: "text"}
-    return names.get(hint, "null" if hint is type(None) else str(hint))
 
 
 def as_plain(settings: Any) -> dict[str, Any]:

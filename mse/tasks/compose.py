@@ -1,7 +1,6 @@
 """From the command line's overrides to one plain tree of settings, by Hydra."""
 
 import copy
-import difflib
 import functools
 import re
 from collections.abc import Sequence
@@ -16,6 +15,7 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from hcr.errors import suggest
 from mse.tasks.help import CONF, options
 from operating_models.errors import InputError, require
 
@@ -47,11 +47,6 @@ class Composed:
 def option_file(group: str, option: str) -> dict[str, Any]:
     values: Any = OmegaConf.to_container(OmegaConf.load(CONF / group / f"{option}.yaml"))
     return dict(values)
-
-
-def suggest(word: str, known: Sequence[str], prefix: str = "") -> str:
-    close = difflib.get_close_matches(word, known, 1)
-    return f"Did you mean {prefix}{close[0]}?" if close else f"Choose from: {', '.join(known) or 'none'}."
 
 
 def split_overrides(arguments: Sequence[str]) -> dict[str, str]:

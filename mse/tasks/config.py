@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
 from hcr import Plan
+from hcr.settings import Settings
 from mse.assessment.assumptions import Assumptions
 from mse.assessment.refit import AgeModel
 from mse.data_limited.length_file import LengthFile
@@ -44,7 +45,7 @@ class Task(Protocol):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Run:
+class Run(Settings):
     """The top-level keys."""
 
     out: Path | None = None  # the folder for the results; None is one under results/, named after the settings
@@ -54,6 +55,7 @@ class Run:
     seed: int = 1  # of all random numbers
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require(1 <= self.iterations <= 1_000_000, f"iterations must be from 1 to 1000000, got {self.iterations}.")
         require(1 <= self.years <= 500, f"years must be from 1 to 500, got {self.years}.")
         require(self.seed >= 0, f"seed must be 0 or more, got {self.seed}.")

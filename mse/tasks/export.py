@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from hcr.settings import Settings
 from mse.report.stored import Stored
 from mse.tasks import console
 from mse.tasks.build import build
@@ -23,7 +24,7 @@ from operating_models.errors import InputError, require
 
 
 @dataclass(frozen=True, kw_only=True)
-class Export:
+class Export(Settings):
     """Write an assessment or a simulation for R."""
 
     data: Path | None = None  # where an assessment's data are now, if they have moved since the run

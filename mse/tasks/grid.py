@@ -12,7 +12,8 @@ from typing import Any
 
 from hydra.core.override_parser.types import Glob, RangeSweep
 
-from mse.tasks.compose import GROUPS, VERBATIM, option_file, parse, split_overrides, suggest, unquoted
+from hcr.errors import suggest
+from mse.tasks.compose import GROUPS, VERBATIM, option_file, parse, split_overrides, unquoted
 from mse.tasks.config import Config
 from mse.tasks.help import options
 from operating_models.errors import InputError, require

@@ -1,29 +1,29 @@
 """The keys of `stock`, and reading the data that they name."""
 
 import contextlib
-import csv
 import hashlib
 import json
 import logging
-import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from hcr.settings import Settings
 from mse.assessment.points import POINTS
+from mse.refpoints.points_file import read_points
 from mse.tasks.build import build
 from operating_models.data import Stock
 from operating_models.data.folder import read_stock
 from operating_models.data.sources import ADDRESSES, sam_config, source_folder
 from operating_models.data.units import check_scale
-from operating_models.errors import InputError, require
+from operating_models.errors import require
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
-class StockSettings:
+class StockSettings(Settings):
     """A stock's data and reference points. Biomass and catch are in tonnes."""
 
     name: str | None = None  # None is the name of the data's folder
@@ -42,6 +42,7 @@ class StockSettings:
     tac: float | None = None  # in the year after the last catches; None is the catch at status-quo F
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for key in POINTS:
             value = getattr(self, key)
             require(value is None or value > 0, f"{key} must be above 0, got {value}.")
@@ -71,31 +72,9 @@ def build_stock(values: Mapping[str, Any], typed: Collection[str]) -> StockSetti
     settings = build(StockSettings, values, "stock", "a stock")
     if (path := settings.refpoints_file()) is None:
         return settings
-    found = _read_points(path)
+    found = read_points(path)
     points: dict[str, Any] = {name: found.get(name) for name in POINTS if f"stock.{name}" not in typed}
     return replace(settings, **points)
-
-
-def _read_points(path: Path) -> dict[str, float]:
-    """A point without a value, which the run could not find, is left out."""
-    cure = "Set stock.refpoints to the folder that task=refpoints wrote."
-    require(path.is_file(), f"{path} does not exist. {cure}")
-    rows = csv.DictReader(path.read_text(encoding="utf-8-sig", errors="replace").splitlines())
-    require({"name", "value"} <= set(rows.fieldnames or ()), f"{path} needs the columns name and value. {cure}")
-    points: dict[str, float] = {}
-    for row in rows:
-        name, text, where = row["name"].strip(), (row["value"] or "").strip(), f"{path}, line {rows.line_num}"
-        if name not in POINTS or text.lower() in ("", "na", "nan"):
-            continue
-        require(name not in points, f"{where}: {name} is given twice. Remove one.")
-        require(None not in row, f"{where}: there are more values than columns. Write numbers without commas.")
-        try:
-            points[name] = float(text)
-        except ValueError:
-            raise InputError(f"{where}: {name} is '{text}'. Write a number.") from None
-        require(0 < points[name] < math.inf, f"{where}: {name} is {text}. It must be finite and above 0.")
-    require(points, f"{path} gives none of {', '.join(POINTS)}. {cure}")
-    return points
 
 
 def _check_origin(run: Path, stock: Stock) -> None:

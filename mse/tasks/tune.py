@@ -8,6 +8,8 @@ from typing import Any, ClassVar, Literal
 
 import pandas as pd
 
+from hcr.errors import suggest
+from hcr.settings import Settings
 from mse.execution.chunks import Job, Runner
 from mse.report.performance import LABELS
 from mse.report.stored import Stored
@@ -19,7 +21,6 @@ from mse.simulation.statistics import performance
 from mse.simulation.tuning import Point, Score, Search, Tuned, expected_work
 from mse.simulation.unfished import UNFISHED, unfished
 from mse.tasks import console, grid
-from mse.tasks.compose import suggest
 from mse.tasks.config import Config
 from mse.tasks.output import Output
 from mse.tasks.plan import plan_settings
@@ -41,7 +42,7 @@ def _values(span: Span) -> list[float]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tune:
+class Tune(Settings):
     """Find the rule with the highest long-term median catch whose risk 3 is within `statistics.risk_limit`."""
 
     uses: ClassVar = LOOP_SETTINGS
@@ -50,6 +51,7 @@ class Tune:
     risk_period: Literal["long", "medium", "short", "all"] = "long"  # the years in which the limits on risk hold
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for key, span in self.search.items():
             require(
                 len(span) == 3 and span[0] <= span[1] and span[2] > 0,

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from mse.tasks.compose import suggest
+from hcr.errors import suggest
 from operating_models.errors import InputError, require
 
 

@@ -28,6 +28,7 @@ class Adapt(AgeModel):
     bootstraps: int = 1000  # refits behind the intervals; 0 gives none
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_weights(self.weights)
         require(
             self.bootstraps == 0 or 40 <= self.bootstraps <= 20_000,

@@ -32,6 +32,7 @@ class Sam(AgeModel):
     hold: tuple[str, ...] = ()  # parameters that the loop keeps at their first estimates, such as [logScale]
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require(1e-8 <= self.tolerance <= 1, f"tolerance must be from 1e-8 to 1, got {self.tolerance}.")
 
     def files(self, stock: Stock) -> dict[str, Path]:

@@ -32,6 +32,7 @@ class StatisticalModel(AgeModel):
     tolerance: float = 1e-4  # a refit in the loop stops when it expects to lower the objective by less than this
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require(1e-9 <= self.tolerance <= 1, f"tolerance must be from 1e-9 to 1, got {self.tolerance}.")
 
     @abstractmethod

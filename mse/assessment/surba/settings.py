@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Literal
 
+from hcr.settings import Settings
 from mse.assessment.fbar import with_fbar
 from mse.assessment.surba.surveys import Surveys
 from mse.assessment.vpa.indices import Weights, check_named, check_weights
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Surba:
+class Surba(Settings):
     """SURBA, over the years and ages that the surveys cover."""
 
     reference_age: int | None = None  # its Z is the year effect itself; None is the middle age
@@ -32,6 +33,7 @@ class Surba:
     relative: ClassVar = True
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_weights(self.weights)
         require(0 <= self.smoothing <= 1e6, f"smoothing must be from 0 to 1e6, got {self.smoothing}.")
         require(all(q > 0 for *_, q in self.catchability), "catchability must be above 0 in every row.")

@@ -36,6 +36,7 @@ class Xsa(AgeModel):
     window: int = 100  # accepted from FLXSA's settings, where it has no effect; tsrange limits the years
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         lowest = {"fse": 0, "rage": -1, "qage": 0, "shk_yrs": 0, "shk_ages": 0, "tspower": 0, "tol": 0}
         for key, limit in (lowest | {"min_nse": 0, "tsrange": 2, "maxit": 1, "window": 6}).items():
             value = getattr(self, key)

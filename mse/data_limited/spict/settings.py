@@ -35,6 +35,7 @@ class Spict(InLoop):
     advice_year: int | None = None  # for task=assess; None is the first without data, or the one after stock.tac's
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for key, names in (("fixed", FIXABLE), ("priors", (*FIXABLE, "r", *AT_A_TIME))):
             for name in getattr(self, key):
                 known = re.sub(r"^(q|sigma_i)_\d+$", r"\1", name) in names
