@@ -22,6 +22,7 @@ class Estimate:
     ok: Flags
     retried: Flags  # the warm fit failed, and a cold one was tried
     forecast: Callable[[Advice], Outlook]  # given the advice in force
+    plausible: Flags | bool = True  # false where a fit converged, but is not `ok` because nobody would believe it
 
 
 class Assessor(Protocol):

@@ -100,6 +100,7 @@ def _decisions(advice: Advice, estimate: Estimate, outlook: Outlook, due: bool, 
         "ssb_forecast": np.where(fresh, getattr(outlook, "ssb", np.nan), np.nan),
         "assessed": np.full(len(fresh), due),
         "fit_ok": estimate.ok | (not due),
+        "fit_plausible": np.full(len(fresh), not due) | estimate.plausible,
         "fit_retried": estimate.retried & due,
         "rule_ok": answered,
     }
