@@ -22,6 +22,11 @@ class Plan(Settings):
     transfers: Transfers = Transfers()
     control: Control = Control()
 
+    @property
+    def b_trigger(self) -> float | None:
+        """The rule's, if it has one. Below it the limit is lifted and transfers are suspended."""
+        return getattr(self.rule, "b_trigger", None)
+
     def begin(self, first: Advice) -> "Manager":
         """Start managing some replicates, whose first TAC is already set."""
         return Manager(self, first)
@@ -36,7 +41,7 @@ class Manager:
         if self._by_effort:
             self._quota = np.asarray(first.f, float)
             self.advice = Advice(tac=first.tac, f=first.f, by_effort=True, effort=self._quota)
-        self._turn = 0
+        self._turn = np.zeros(first.tac.shape, int)  # the decisions so far
         self._years_left = np.zeros(first.tac.shape, int)  # for which the quota still stands
         self._balance: Floats = np.zeros(first.tac.shape)  # banked if positive, owed if negative
         self._catchability = np.ones(first.tac.shape)  # F per effort, as the manager sees it
@@ -48,20 +53,20 @@ class Manager:
         Where it gave none, or the assessment is not usable, the quota stands and is due again next year.
         """
         plan, answer = self.plan, ask(self.plan.rule, outlook, len(usable))
-        b_trigger = getattr(plan.rule, "b_trigger", None)
         wanted = self._effort_for(answer, outlook, usable) if self._by_effort else answer.tac
         answered = np.isfinite(wanted) & (wanted >= 0.0) & np.isfinite(answer.tac)
         due = usable & (self._years_left == 0)
-        limited = plan.limit(wanted, self._quota, outlook, b_trigger, answer.biomass)
-        self._quota = quota = np.where(due & answered, limited, self._quota)
-        self._years_left = np.where(due & answered, plan.control.tac_years - 1, np.maximum(self._years_left - 1, 0))
+        decided = due & answered
+        limited = plan.limit(wanted, self._quota, outlook, plan.b_trigger, answer.biomass)
+        self._quota = quota = np.where(decided, limited, self._quota)
+        self._years_left = np.where(decided, plan.control.tac_years - 1, np.maximum(self._years_left - 1, 0))
 
         f = quota * self._catchability if self._by_effort else self._f_of(quota, answer, outlook, usable)
         allowed = None
         if plan.transfers:
-            free = usable & ~plan.transfers.suspended(outlook, f, b_trigger, answer.biomass)
+            free = decided & ~plan.transfers.suspended(outlook, f, plan.b_trigger, answer.biomass)
             allowed, self._balance = plan.transfers.settle(quota, self._balance, self._turn, free)
-        self._turn += 1
+        self._turn += decided
 
         if self._by_effort:
             effort = quota if allowed is None else allowed

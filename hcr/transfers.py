@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hcr.outlook import Flags, Floats, Outlook, read
 from hcr.settings import Settings
@@ -48,11 +49,13 @@ class Transfers(Settings):
             stop = (outlook.ssb < self.b_pa) & ((np.asarray(f) > self.f_pa) | (after < self.b_pa))  # type: ignore[operator]
         return stop
 
-    def settle(self, quota: Floats, balance: Floats, turn: int, free: Flags) -> tuple[Floats, Floats]:
-        """What may be taken this year, and the balance carried on. Turns count from 0.
+    def settle(
+        self, quota: Floats, balance: Floats, turn: NDArray[np.int_] | int, free: Flags
+    ) -> tuple[Floats, Floats]:
+        """What may be taken this year, and the balance carried on. `turn` counts the earlier decisions.
 
         A debt larger than the quota closes the fishery, and the rest of it is carried on.
         """
-        banked = np.where(free, quota * (-self.borrowing if turn % 2 else self.banking), 0.0)
+        banked = np.where(free, quota * np.where(turn % 2, -self.borrowing, self.banking), 0.0)
         allowed = quota + balance - banked
         return np.maximum(allowed, 0.0), banked + np.minimum(allowed, 0.0)

@@ -208,6 +208,20 @@ def test_banking_and_borrowing_alternate():
     assert_allclose(series(advice, "allowed_catch"), [90, 220 + 10, 270 - 20, 440 + 30])
 
 
+@pytest.mark.parametrize(("tac_years", "unassessed"), [(1, (1, 3, 5)), (2, ()), (2, (1, 3, 5))])
+def test_a_tac_that_stands_for_two_years_has_one_turn(tac_years, unassessed):
+    plan = Plan(ConstantF(f_target=1), transfers=TEN_PERCENT, control=Control(tac_years=tac_years))
+    advice = advise(plan, *map(Toy, [100, 999, 200, 999, 300, 999]), failed=unassessed)
+    assert_allclose(series(advice, "tac"), [100, 100, 200, 200, 300, 300])
+    assert_allclose(series(advice, "allowed_catch"), [90, 100 + 10, 220, 200 - 20, 270, 300 + 30])
+
+
+def test_each_replicate_counts_its_own_turns():
+    plan = Plan(ConstantF(f_target=1), transfers=TEN_PERCENT)
+    advice = advise(plan, Toy([100, 100]), Toy([200, np.nan]), Toy([300, 300]))
+    assert_allclose([each.allowed_catch for each in advice], [[90, 90], [220 + 10, 100 + 10], [270 - 20, 330]])
+
+
 def test_under_the_trigger_old_transfers_are_settled_and_no_new_ones_made():
     plan = Plan(HockeyStick(f_target=1, b_trigger=100), transfers=TEN_PERCENT)
     advice = advise(plan, Toy([200] * 3), Toy([99, 100, 101]), Toy([200] * 3))
