@@ -16,11 +16,13 @@ from mse.assessment.fit import AgeFit
 from mse.assessment.forecast import start
 from mse.assessment.forecast_noise import Noise
 from mse.assessment.median_outlook import median_outlook
+from mse.assessment.plausibility import plausible
 from mse.assessment.projection import Projection
 from mse.assessment.recruit_surveys import observer
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock, Survey
 from operating_models.errors import InputError, require
+from operating_models.gear import Gear
 from operating_models.population import mean_f
 from operating_models.streams import Streams
 from operating_models.world import World
@@ -81,6 +83,7 @@ class AgeAssessor:
     assumptions: Assumptions
     plus_group: bool
     like_sam: bool
+    gears: tuple[Gear | None, ...]  # of the surveys, in the fit to the real data
     young: tuple[Survey, ...] = ()  # the surveys of young fish that RCT3 reads
     noise: Noise | None = None  # for a stochastic forecast
 
@@ -93,6 +96,7 @@ class AgeAssessor:
             assumptions,
             fit.plus_group,
             fit.like_sam,
+            fit.gears()[1:],
             assumptions.young_surveys(fit.stock, len(fit.n)),
             noise,
         )
@@ -111,6 +115,7 @@ class AgeAssessor:
         last = self.assumptions.last_year(observed, fit.n, fit.f, plus_group=self.plus_group, like_sam=self.like_sam)
         now = into_assessment_year(last, observed, fit.f)
         ok = fit.ok & np.isfinite(now.n).all(axis=-1) & np.isfinite(now.selectivity).all(axis=-1)
+        believed = ~ok | plausible(observed, fit.n, fit.f, self.gears)
         status_quo = self.assumptions.status_quo(observed, fit.f)
         f_last = mean_f(fit.f[..., len(observed.years) - 1, :], observed.fbar_columns)
         forecast: Callable[[Advice], Outlook] = partial(
@@ -119,4 +124,4 @@ class AgeAssessor:
         if noise is not None:
             year = start(observed, fit.n, fit.f, last, self.assumptions, noise)
             forecast = partial(median_outlook, year, observed, fit.f, self.assumptions, f_last)
-        return Estimate(ok=ok, retried=fit.retried, forecast=forecast)
+        return Estimate(ok=ok & believed, retried=fit.retried, forecast=forecast, plausible=believed)
