@@ -11,6 +11,7 @@ import numpy as np
 
 from hcr.settings import Settings
 from mse.assessment import rct3
+from mse.assessment.closures import token_f
 from mse.assessment.fitted import frame
 from mse.assessment.projection import Assumed, Projection
 from mse.assessment.recruit_surveys import StockWithYoung
@@ -67,8 +68,11 @@ class Assumptions(Settings):
         return rows_of(getattr(self, key), stock.first_year, stock.first_year + length - 1, f"forecast.{key}")
 
     def status_quo(self, stock: Stock, f: Floats) -> Floats:
+        """The mean Fbar of the status-quo years that are as the last of them was: open, or closed."""
         recent = mean_f(f[..., self.rows("status_quo_years", stock, f.shape[-2]), :], stock.fbar_columns)
-        return total(recent) / recent.shape[-1]
+        closed = recent <= token_f(f, stock.fbar_columns)[..., None]
+        alike = closed == closed[..., -1:]
+        return total(recent * alike) / total(alike.astype(float))
 
     def recruits(self, stock: Stock, n: Floats) -> Floats:
         recent = n[..., self.rows("recruitment_years", stock, n.shape[-2]), 0]

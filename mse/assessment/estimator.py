@@ -4,12 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-import numpy as np
-
 from hcr import Advice, Outlook
 from mse.assessment.assumptions import Assumptions
-from mse.assessment.projection import AgeOutlook, Projection
-from operating_models.arrays import Flags, Floats
+from operating_models.arrays import Flags
 from operating_models.data import Stock
 from operating_models.streams import Streams
 from operating_models.world import World
@@ -39,24 +36,3 @@ class Estimator(Protocol):
     """The settings of an estimator: the keys of `estimator`."""
 
     def prepare(self, stock: Stock, assumptions: Assumptions) -> Assessor: ...
-
-
-def intermediate_year(
-    now: Projection, status_quo: Floats, assumptions: Assumptions, advice: Advice, *, f_last: Floats | None = None
-) -> AgeOutlook:
-    """The outlook once the current year has been fished under its advice, or at status-quo F."""
-    f = intermediate_f(now.f_for_catch, assumptions, advice)
-    return AgeOutlook(now, np.asarray(status_quo if f is None else f), advice.tac, f_last)
-
-
-def intermediate_f(
-    f_for_catch: Callable[[Floats, float], Floats], assumptions: Assumptions, advice: Advice
-) -> Floats | None:
-    """The current year's F under its advice, or None for status quo."""
-    if assumptions.intermediate == "status_quo":
-        return None
-    if advice.by_effort and advice.f is not None:
-        return advice.f
-    return f_for_catch(
-        advice.tac if advice.allowed_catch is None else advice.allowed_catch, assumptions.max_intermediate_f
-    )

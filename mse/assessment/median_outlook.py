@@ -6,8 +6,9 @@ import numpy as np
 
 from hcr import Advice
 from mse.assessment.assumptions import Assumptions
-from mse.assessment.estimator import intermediate_f
 from mse.assessment.forecast import Year, median
+from mse.assessment.intermediate import Recent, advised_f, follows_advice
+from mse.assessment.projection import Projection
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.population import mean_f
@@ -53,11 +54,12 @@ def status_quo_factor(stock: Stock, f: Floats, assumptions: Assumptions) -> Floa
 
 
 def median_outlook(
-    year: Year, stock: Stock, f: Floats, assumptions: Assumptions, f_last: Floats, advice: Advice
+    year: Year, now: Projection, stock: Stock, f: Floats, recent: Recent, assumptions: Assumptions, advice: Advice
 ) -> MedianOutlook:
-    """From an assessment's last year, with its estimated `f`, through the current year under its advice."""
+    """From an assessment's last `year`, with its estimated `f`, through the current year, which is `now` undrawn."""
     if year.stock.year == stock.last_year:
         year = year.next(year.scaled(1.0))
-    advised = intermediate_f(year.f_for_catch, assumptions, advice)
-    f_now = year.scaled(status_quo_factor(stock, f, assumptions)) if advised is None else year.at_f(advised)
-    return MedianOutlook(year, f_now, advice.tac, assumptions, f_last)
+    f_now = year.scaled(status_quo_factor(stock, f, assumptions))
+    if (advised := follows_advice(now, recent, assumptions, advice)).any():
+        f_now = np.where(advised[:, None], year.at_f(advised_f(year.f_for_catch, assumptions, advice)), f_now)
+    return MedianOutlook(year, f_now, advice.tac, assumptions, recent.last)

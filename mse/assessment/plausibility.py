@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mse.assessment.closures import OF_THE_CATCH
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
-from operating_models.gear import Gear, Measure
+from operating_models.gear import Gear
 from operating_models.population import total
 
 FACTOR = 3.0  # by which a refit's stock may differ from that of the latest surveys
-ERRORS = 4.0  # or so many of their standard errors, if that is more
+ERRORS = 5.0  # or so many of their standard errors, if that is more
 LEAST_SD = 0.2  # of a log index, so that none outweighs all the others
-_OF_THE_FISHERY = (Measure.CATCH, Measure.LANDINGS, Measure.FBAR)
 
 
 def plausible(observed: Stock, n: Floats, f: Floats, gears: Sequence[Gear | None]) -> Flags:
@@ -31,7 +31,7 @@ def survey_gap(observed: Stock, n: Floats, f: Floats, gears: Sequence[Gear | Non
     surveys = [
         (survey, gear)
         for survey, gear in zip(observed.surveys, gears, strict=True)
-        if gear is not None and gear.measure not in _OF_THE_FISHERY
+        if gear is not None and gear.measure not in OF_THE_CATCH
     ]
     sums = np.zeros((3, len(n)))
     for row in range(n.shape[1] - 1, -1, -1):

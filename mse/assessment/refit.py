@@ -1,9 +1,10 @@
 """An age-structured model as an estimator in the loop."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import repeat
 from typing import Protocol
 
 import numpy as np
@@ -11,10 +12,12 @@ import numpy as np
 from hcr import Advice, Outlook
 from hcr.settings import Settings
 from mse.assessment.assumptions import Assumptions
-from mse.assessment.estimator import Assessor, Estimate, intermediate_year
+from mse.assessment.closures import Closures
+from mse.assessment.estimator import Assessor, Estimate
 from mse.assessment.fit import AgeFit
 from mse.assessment.forecast import start
 from mse.assessment.forecast_noise import Noise
+from mse.assessment.intermediate import Recent, intermediate_year
 from mse.assessment.median_outlook import median_outlook
 from mse.assessment.plausibility import plausible
 from mse.assessment.projection import Projection
@@ -105,23 +108,26 @@ class AgeAssessor:
         return observer(world, self.young)
 
     def begin(self, streams: Streams, years: int) -> Callable[[Stock], Estimate]:
-        refit = self.refitter.begin(len(streams))
-        if (pool := self.noise) is None:
-            return lambda observed: self.estimate(observed, refit(observed))
-        windows = (pool.window(start, self.assumptions.draws) for start in streams.uniform("forecast", years).T)
-        return lambda observed: self.estimate(observed, refit(observed), next(windows))
+        refit, closures = self.refitter.begin(len(streams)), Closures(self.gears, len(streams))
+        windows: Iterator[Noise | None] = repeat(None)
+        if (pool := self.noise) is not None:
+            windows = (pool.window(start, self.assumptions.draws) for start in streams.uniform("forecast", years).T)
 
-    def estimate(self, observed: Stock, fit: Refit, noise: Noise | None = None) -> Estimate:
+        def assess(observed: Stock) -> Estimate:
+            told = closures.told(observed)
+            return self._estimate(told, refit(told), closures, next(windows))
+
+        return assess
+
+    def _estimate(self, observed: Stock, fit: Refit, closures: Closures, noise: Noise | None) -> Estimate:
         last = self.assumptions.last_year(observed, fit.n, fit.f, plus_group=self.plus_group, like_sam=self.like_sam)
         now = into_assessment_year(last, observed, fit.f)
         ok = fit.ok & np.isfinite(now.n).all(axis=-1) & np.isfinite(now.selectivity).all(axis=-1)
         believed = ~ok | plausible(observed, fit.n, fit.f, self.gears)
-        status_quo = self.assumptions.status_quo(observed, fit.f)
-        f_last = mean_f(fit.f[..., len(observed.years) - 1, :], observed.fbar_columns)
-        forecast: Callable[[Advice], Outlook] = partial(
-            intermediate_year, now, status_quo, self.assumptions, f_last=f_last
-        )
+        recent = Recent.of(observed, fit.f, len(observed.years), self.assumptions)
+        closures.assessed(now, recent.token, ok & believed)
+        forecast: Callable[[Advice], Outlook] = partial(intermediate_year, now, recent, self.assumptions)
         if noise is not None:
             year = start(observed, fit.n, fit.f, last, self.assumptions, noise)
-            forecast = partial(median_outlook, year, observed, fit.f, self.assumptions, f_last)
+            forecast = partial(median_outlook, year, now, observed, fit.f, recent, self.assumptions)
         return Estimate(ok=ok & believed, retried=fit.retried, forecast=forecast, plausible=believed)

@@ -11,12 +11,12 @@ import numpy as np
 from hcr.settings import Settings
 from mse.assessment.assumptions import Assumptions
 from mse.assessment.calibration import EstimationError, read_error, trajectories_in
-from mse.assessment.estimator import Assessor, Estimate, intermediate_year
+from mse.assessment.estimator import Assessor, Estimate
+from mse.assessment.intermediate import Recent, intermediate_year
 from mse.assessment.projection import Assumed, Projection
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.errors import require
-from operating_models.population import mean_f
 from operating_models.streams import Streams
 from operating_models.world import World
 
@@ -102,7 +102,6 @@ class _Informed:
             assume=assume,
             plus_group=world.history.plus_group,
         )
-        status_quo = self.assumptions.status_quo(stock, world.f[:, : world.row]) / factor
-        f_last = mean_f(world.f[:, world.row - 1], stock.fbar_columns) / factor
-        forecast = partial(intermediate_year, now, status_quo, self.assumptions, f_last=f_last)
+        recent = Recent.of(stock, world.f[:, : world.row] / factor[:, None, None], world.row, self.assumptions)
+        forecast = partial(intermediate_year, now, recent, self.assumptions)
         return Estimate(ok=np.ones(len(factor), bool), retried=np.zeros(len(factor), bool), forecast=forecast)

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mse.assessment.closures import CLOSED, closed_years
 from mse.assessment.sam import covariance
 from mse.assessment.sam.config import Config
 from mse.assessment.sam.covariance import Theta, pick
@@ -64,9 +65,14 @@ def log_recruits(
 
 
 class Equations:
-    """The states of one stock. Tables enter as data, so replicates may differ in them."""
+    """The states of one stock. Tables enter as data, so replicates may differ in them.
 
-    def __init__(self, graph: Graph, stock: Stock, config: Config, theta: Theta) -> None:
+    From row `closed_from` on, a year whose catches are all 0 has no F, and the process of F goes on beneath it.
+    """
+
+    def __init__(
+        self, graph: Graph, stock: Stock, config: Config, theta: Theta, closed_from: int | None = None
+    ) -> None:
         self.graph, self.stock, self.config, self.theta = graph, stock, config, theta
         self.fleets, self.years = fleets_of(stock), model_years(stock)
         self.readers: list[Callable[[Stock], Floats]] = []
@@ -77,7 +83,10 @@ class Equations:
         place = 0.9 - np.concatenate([np.arange(ages), youngest - 0.5]) / (ages + 1) * 0.8
         self.states = graph.states(np.arange(self.years)[:, None] + place)
         self.log_n, self.log_f = self.states[:, :ages], self.states[:, ages:]
-        self.f = exp(self.log_f)[:, self._keys] * (self._keys >= 0)
+        self._log_fished = self.log_f
+        if closed_from is not None:
+            self._log_fished = self.log_f + self._log_open(closed_from)
+        self.f = exp(self._log_fished)[:, self._keys] * (self._keys >= 0)
         self._m = self._table(lambda biology: biology.natural_mortality)
         self.z = self.f + self._m
 
@@ -85,6 +94,13 @@ class Equations:
         """Numbers that `read` takes from the stock at each fit."""
         self.readers.append(read)
         return self.graph.data(shape)
+
+    def _log_open(self, first: int) -> Expr:
+        def read(stock: Stock) -> Floats:
+            return math.log(CLOSED) * closed_years(stock, self.years, first)[..., first:, None]
+
+        known = self.graph.lift(np.zeros((first, 1)))
+        return concatenate([known, self.data((self.years - first, 1), read)]) if first < self.years else known
 
     def _table(self, read: Callable[[Biology], Floats], rows: int | None = None) -> Expr:
         rows = rows or self.years
@@ -189,7 +205,7 @@ class Equations:
                 return log(self._catch_parts(measure).sum(-1))
             case Measure.FISHABLE_BIOMASS:
                 rows = len(self.stock.years)
-                parts = exp(self.log_f[:, self._keys] + self.log_n - 0.5 * self.z)[:rows]
+                parts = exp(self._log_fished[:, self._keys] + self.log_n - 0.5 * self.z)[:rows]
                 weighed = (parts * self._table(lambda b: b.catch_weight, rows))[:, self._fished]
                 return log(weighed.sum(-1)) - log(self.f[:rows].sum(-1))
             case Measure.BIOMASS:

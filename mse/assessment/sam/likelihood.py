@@ -102,9 +102,9 @@ class Model:
         return states.take(self.places[:, : self.ages], axis=-1), states.take(self.places[:, self.ages :], axis=-1)
 
 
-def equations_of(stock: Stock, config: Config, vector: Expr) -> Equations:
+def equations_of(stock: Stock, config: Config, vector: Expr, closed_from: int | None = None) -> Equations:
     parts = parameters.layout(config, fleets_of(stock))
-    return Equations(vector.graph, stock, config, {name: vector[part] for name, part in parts.items()})
+    return Equations(vector.graph, stock, config, {name: vector[part] for name, part in parts.items()}, closed_from)
 
 
 def model_of(equations: Equations, program: Program) -> Model:
@@ -112,11 +112,13 @@ def model_of(equations: Equations, program: Program) -> Model:
     return Model(program, equations.readers, places.reshape(equations.states.shape), len(equations.stock.ages))
 
 
-def build_model(stock: Stock, config: Config, weights: Weights, real: Stock | None = None) -> Model:
+def build_model(
+    stock: Stock, config: Config, weights: Weights, real: Stock | None = None, closed_from: int | None = None
+) -> Model:
     """The model of `stock`. Years beyond those of `real` are simulated: a replicate has all of a row or none of it."""
     graph = Graph()
     equations = equations_of(
-        stock, config, graph.parameters(parameters.size_of(parameters.layout(config, fleets_of(stock))))
+        stock, config, graph.parameters(parameters.size_of(parameters.layout(config, fleets_of(stock)))), closed_from
     )
     terms, offsets = [equations.process(LOOP_ROUNDING if real else 0.0).sum() + equations.first_year()], list[Expr]()
     for fleet in equations.fleets:

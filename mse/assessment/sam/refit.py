@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mse.assessment.closures import closed_years
 from mse.assessment.refit import Refit
 from mse.assessment.sam import start
 from mse.assessment.sam.config import Config
@@ -48,7 +49,7 @@ class SamRefitter:
             del _models[next(iter(_models))]
         built, lengths = _models.setdefault(self.token, {}), tuple(fleet.length for fleet in fleets_of(observed))
         if lengths not in built:
-            built[lengths] = build_model(observed, self.config, self.weights, self.stock)
+            built[lengths] = build_model(observed, self.config, self.weights, self.stock, len(self.stock.years))
         return built[lengths]
 
 
@@ -87,12 +88,16 @@ class WarmStart:
             end.inverse_hessian[~ok] = base.inverse_hessian
         self.parameters, self.inverse_hessian = end.parameters, end.inverse_hessian
         self.log_n, self.log_f = model.unpack(end.states)
-        return Refit(n=np.exp(self.log_n), f=f_at_age(base.config, self.log_f), ok=ok, retried=retried)
+        return Refit(n=np.exp(self.log_n), f=self._f(observed), ok=ok, retried=retried)
+
+    def _f(self, observed: Stock) -> Floats:
+        closed = closed_years(observed, self.log_f.shape[1], len(self.base.stock.years))
+        return np.where(closed[..., None], 0.0, f_at_age(self.base.config, self.log_f))
 
     def _extend(self, observed: Stock) -> None:
         """Add the new years' states: last year's F and recruits, and the survivors."""
         while (row := self.log_n.shape[1]) < model_years(observed):
-            n, f = np.exp(self.log_n[:, -1]), f_at_age(self.base.config, self.log_f[:, -1])
+            n, f = np.exp(self.log_n[:, -1]), self._f(observed)[:, -1]
             z = f + observed.biology.natural_mortality[..., row - 1, :]
             later = np.log(survivors(n, z, n[:, 0], bool(self.base.config.maxAgePlusGroup[0])))
             self.log_n = np.concatenate([self.log_n, later[:, None]], axis=1)

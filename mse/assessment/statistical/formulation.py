@@ -8,17 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mse.assessment.closures import CLOSED, closed_years
 from mse.assessment.sam.fleets import Fleet, fleets_of, model_years
 from mse.assessment.statistical.settings import StatisticalModel
 from mse.numerics.graph import Expr, Graph, exp, log, log_mean_decay
 from mse.numerics.program import Program
 from operating_models.arrays import Floats
 from operating_models.data import Stock
-from operating_models.data.stock import is_closed
 from operating_models.gear import Gear, Measure
 
-CLOSED = 1e-8
-"""The factor on F, inside the model, in a year whose catches are all 0. It is above 0 so that F has a log."""
 _MEASURES = {"ssb": Measure.SSB, "biomass": Measure.BIOMASS, "fishable_biomass": Measure.FISHABLE_BIOMASS}
 _KEPT = 200
 _built: dict[tuple[StatisticalModel, str], Formulation] = {}
@@ -81,8 +79,7 @@ class Formulation(ABC):
     def tables(self, stock: Stock) -> dict[str, Floats]:
         """What the program reads from the data. Each table ends in two axes."""
         biology = stock.biology.rows(slice(self.years))
-        log_open = np.zeros((*stock.catch.shape[:-2], self.years, 1))
-        log_open[..., : len(stock.years), 0] = np.log(CLOSED) * is_closed(stock.catch)
+        log_open = np.log(CLOSED) * closed_years(stock, self.years)[..., None]
         tables = {"log_open": log_open, "m": biology.natural_mortality}
         if self.biomass_index == "ssb":
             before = np.exp(-biology.m_before_spawning * biology.natural_mortality)
