@@ -159,7 +159,9 @@ def test_flr_objects_are_converted(tmp_path):
     })  # fmt: skip
     assert (stock.first_year, stock.first_age, stock.catch.tolist()) == (2001, 1, [[10, 20, 0], [40, 50, 60]])
     assert_array_equal(stock.biology.landed_fraction, [[0.1, 0.5, 1], [0.25, 1, 1], gap])
-    assert_array_equal([table[1, 0] for table in vars(stock.biology).values()], [0.2, 0.5, 1, 0, 0.1, 2, 3, 0.7, 0.25])
+    assert_array_equal(
+        [table[1, 0] for table in list(stock.tables().values())[1:]], [0.2, 0.5, 1, 0, 0.1, 2, 3, 0.7, 0.25]
+    )
     (survey,) = stock.surveys
     assert (survey.name, survey.start, survey.end, survey.index.tolist()) == ("Q3", 0.5, 0.75, [[1, 2], [3, 4], [5, 6]])
 

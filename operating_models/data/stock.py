@@ -1,90 +1,23 @@
 """What is known of a stock. Numbers are in thousands and weights in kg, so biomass is in tonnes.
 
 Every table ends in the axes (year, age). In the loop a replicate axis comes before them.
-Missing values are NaN.
+Missing values are NaN. A weight of 0 is no observation either: see `Biology.observed`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from operating_models.arrays import Flags, Floats, Ints
+from operating_models.data.biology import OF_THE_CATCH, TABLE_NAMES, Biology
 from operating_models.errors import require
 
-TABLE_NAMES = {
-    "natural_mortality": "nm",
-    "maturity": "mo",
-    "stock_weight": "sw",
-    "f_before_spawning": "pf",
-    "m_before_spawning": "pm",
-    "catch_weight": "cw",
-    "landings_weight": "lw",
-    "discard_weight": "dw",
-    "landed_fraction": "lf",
-}
-"""SAM's file name for each table of `Biology`."""
+__all__ = ["CATCH", "TABLE_NAMES", "Biology", "Stock", "Survey", "is_closed"]
 
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Biology:
-    """Rates, weights and shares at age: for many years, or for one."""
-
-    natural_mortality: Floats
-    maturity: Floats
-    stock_weight: Floats
-    f_before_spawning: Floats
-    m_before_spawning: Floats
-    catch_weight: Floats
-    landings_weight: Floats
-    discard_weight: Floats
-    landed_fraction: Floats
-
-    @property
-    def landed_weight(self) -> Floats:
-        """Landings in kg per fish caught."""
-        return np.nan_to_num(self.landed_fraction * self.landings_weight)
-
-    @property
-    def discarded_weight(self) -> Floats:
-        """Discards in kg per fish caught."""
-        return np.nan_to_num((1.0 - self.landed_fraction) * self.discard_weight)
-
-    def map(self, change: Callable[..., Floats], *others: Biology) -> Biology:
-        """Apply a function to each table, together with the same table of the others."""
-        return Biology(**{name: change(*(getattr(each, name) for each in (self, *others))) for name in TABLE_NAMES})
-
-    def rows(self, years: int | slice | Ints) -> Biology:
-        """One row or several of the year axis."""
-        return self.map(lambda table: table[..., years, :])
-
-    def mean(self, years: slice) -> Biology:
-        """The mean at age over some rows, leaving out missing values."""
-
-        def average(table: Floats) -> Floats:
-            rows = np.ascontiguousarray(table[..., years, :])  # so that both routes add in the same order
-            with np.errstate(invalid="ignore"):
-                mean: Floats = rows.sum(axis=-2) / rows.shape[-2]
-                if np.isnan(mean).any():
-                    known = ~np.isnan(rows)
-                    mean = np.where(known, rows, 0.0).sum(axis=-2) / known.sum(axis=-2)
-            return mean
-
-        return self.map(average)
-
-    def filled(self, default: Biology) -> Biology:
-        """With `default` in place of missing values."""
-
-        def fill(own: Floats, other: Floats) -> Floats:
-            return np.where(np.isnan(own), other, own)
-
-        return self.map(fill, default)
-
-    def __len__(self) -> int:
-        return int(self.maturity.shape[-2])
+CATCH = "catch"  # its name among the fleets
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -132,8 +65,11 @@ class Stock:
     fbar: tuple[int, int] | None = None  # the first and last age of mean F; None leaves them to the assessment
     folder: Path | None = None  # where the data came from, and where model.cfg is looked for
     files: dict[str, Path] = field(default_factory=dict)  # by table: "cn", "sw", "survey", ...
+    observation_weights: dict[str, dict[tuple[int, int], float]] = field(default_factory=dict)
+    """For SAM, by fleet's name and then by year and age. A fleet without ages has age -1."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "biology", self.biology.beside(self.catch))
         require(
             self.fbar is None or self.first_age <= self.fbar[0] <= self.fbar[1] <= self.last_age,
             f"stock.fbar is {list(self.fbar or ())}, but the data have ages {self.first_age} to {self.last_age}. "
@@ -177,12 +113,18 @@ class Stock:
         """The file of a table, for messages."""
         return str(self.files.get(table, f"{table}.dat"))
 
+    @property
+    def sam_config(self) -> Path | None:
+        """The model.cfg in the data's folder, else the one that came with the data from elsewhere."""
+        own = self.folder / "model.cfg" if self.folder else None
+        return own if own and own.exists() else self.files.get("model.cfg")
+
     def peeled(self, years: int) -> Stock:
         """Without each fleet's own last years. A survey that ran ahead of the catches stays ahead."""
         kept = self.catch.shape[-2] - years
         cut = {
             name: np.where(np.arange(len(self.biology))[:, None] < kept, getattr(self.biology, name), np.nan)
-            for name in ("catch_weight", "landings_weight", "discard_weight", "landed_fraction")
+            for name in OF_THE_CATCH
         }
         return replace(
             self,

@@ -1,0 +1,171 @@
+"""A stock's rates, weights and shares at age, and which of them are observations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from operating_models.arrays import Flags, Floats, Ints
+
+TABLE_NAMES = {
+    "natural_mortality": "nm",
+    "maturity": "mo",
+    "stock_weight": "sw",
+    "f_before_spawning": "pf",
+    "m_before_spawning": "pm",
+    "catch_weight": "cw",
+    "landings_weight": "lw",
+    "discard_weight": "dw",
+    "landed_fraction": "lf",
+}
+"""SAM's file name for each table of `Biology`."""
+
+OF_THE_CATCH = ("catch_weight", "landings_weight", "discard_weight", "landed_fraction")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Biology:
+    """Rates, weights and shares at age: for many years, or for one.
+
+    A year's own totals use the tables as they stand, as R's do. Whatever carries values from one year to another,
+    such as a mean, a draw or a curve, must go through `observed`, as `mean` and `filled` do.
+    """
+
+    natural_mortality: Floats
+    maturity: Floats
+    stock_weight: Floats
+    f_before_spawning: Floats
+    m_before_spawning: Floats
+    catch_weight: Floats
+    landings_weight: Floats
+    discard_weight: Floats
+    landed_fraction: Floats
+    uncaught: Flags | None = None  # the cells without a catch, if there are any; set by the stock
+
+    @property
+    def landed_weight(self) -> Floats:
+        """Landings in kg per fish caught."""
+        return np.nan_to_num(self.landed_fraction * self.landings_weight)
+
+    @property
+    def discarded_weight(self) -> Floats:
+        """Discards in kg per fish caught."""
+        return np.nan_to_num((1.0 - self.landed_fraction) * self.discard_weight)
+
+    def map(self, change: Callable[..., Floats], *others: Biology) -> Biology:
+        """Apply a function to each table, together with the same table of the others."""
+        return Biology(**{name: change(*(getattr(each, name) for each in (self, *others))) for name in TABLE_NAMES})
+
+    def rows(self, years: int | slice | Ints) -> Biology:
+        """One row or several of the year axis."""
+        rows = self.map(lambda table: table[..., years, :])
+        return rows if self.uncaught is None else replace(rows, uncaught=self.uncaught[..., years, :])
+
+    def observed(self) -> Biology:
+        """With NaN in every cell that describes no fish.
+
+        Those are the weights of 0; the weights and shares of a catch, of landings or of discards that there were
+        not; and a maturity of 0 beside a stock weight of 0.
+        """
+        uncaught, unweighed = False if self.uncaught is None else self.uncaught, self.stock_weight == 0.0
+        empty = {
+            "stock_weight": unweighed,
+            "maturity": unweighed & (self.maturity == 0.0),
+            "catch_weight": uncaught | (self.catch_weight == 0.0),
+            "landings_weight": uncaught | (self.landings_weight == 0.0) | (self.landed_fraction == 0.0),
+            "discard_weight": uncaught | (self.discard_weight == 0.0) | (self.landed_fraction == 1.0),
+            "landed_fraction": uncaught | ((self.catch_weight == 0.0) & (self.landed_fraction == 0.0)),
+        }
+        return replace(self, uncaught=None, **{name: _put(self, name, cells, np.nan) for name, cells in empty.items()})
+
+    def mean(self, years: slice) -> Biology:
+        """The mean at age of what was observed in some rows. An age that has only gaps there has no mean.
+
+        An age without fish in those rows takes the nearest years that had some. One that never had any takes the
+        values that it was given, which may be 0.
+        """
+        window = self.rows(years)
+        seen, means = window.observed(), {}
+        for name in TABLE_NAMES:
+            mean = _mean_of_known(getattr(seen, name))
+            if np.isnan(mean).any():
+                given = getattr(window, name)
+                stated = _or_else(_mean_of_known(np.where(given > 0.0, given, np.nan)), _mean_of_known(given))
+                nearest = _mean_of_nearest(getattr(self.observed(), name), years)
+                mean = _or_else(mean, np.where(np.isnan(stated), np.nan, _or_else(nearest, stated)))
+            means[name] = mean
+        return Biology(**means)
+
+    def filled(self, default: Biology) -> Biology:
+        """With `default` in place of what was not observed."""
+        return self.observed().map(_or_else, default)
+
+    def beside(self, catch: Floats) -> Biology:
+        """As the biology of these catches: it knows where none was taken, and 0 and NaN there come to the same.
+
+        Such a cell holds 0, which keeps a year's totals finite, unless a value was given. After the catches it holds
+        NaN. A year in which no fish has a stock weight takes the nearest year's.
+        """
+        none = (catch == 0.0) | ~(catch > 0.0).any(axis=-2, keepdims=True)
+        uncaught = np.zeros((*catch.shape[:-2], len(self), catch.shape[-1]), bool)
+        uncaught[..., : catch.shape[-2], :] = none[..., : len(self), :]
+        past = np.arange(len(self))[:, None] < catch.shape[-2]
+        weighed = past | (self.stock_weight >= 0.0).any(axis=-1, keepdims=True)
+        no_fish = {
+            "catch_weight": uncaught,
+            "landed_fraction": uncaught,
+            "landings_weight": uncaught | (past & (self.landed_fraction == 0.0)),
+            "discard_weight": uncaught | (past & (self.landed_fraction == 1.0)),
+            "stock_weight": uncaught | (weighed & (self.maturity == 0.0)),
+            "maturity": (self.stock_weight == 0.0) | (uncaught & np.isnan(self.stock_weight)),
+        }
+        tables = {name: _put(self, name, cells & np.isnan(getattr(self, name)), 0.0) for name, cells in no_fish.items()}
+        new = replace(self, uncaught=uncaught if uncaught.any() else None, **tables)
+        ahead = {name: ~past & (tables[name] == 0.0) for name in OF_THE_CATCH}
+        ahead["landed_fraction"] = ahead["landed_fraction"] & ahead["catch_weight"]
+        new = replace(new, **{name: _put(new, name, cells, np.nan) for name, cells in ahead.items()})
+        return new._with_every_year_weighed()
+
+    def _with_every_year_weighed(self) -> Biology:
+        unweighed = (self.stock_weight == 0.0).all(axis=-1, keepdims=True)
+        if not unweighed.any():
+            return self
+        seen, tables = self.observed(), dict[str, Floats]()
+        for name in ("stock_weight", "maturity"):
+            own = getattr(seen, name)
+            nearest = np.stack([_mean_of_nearest(own, slice(row, row + 1)) for row in range(len(self))], axis=-2)
+            tables[name] = _put(self, name, unweighed & ~np.isnan(nearest), nearest)
+        return replace(self, **tables)
+
+    def __len__(self) -> int:
+        return int(self.maturity.shape[-2])
+
+
+def _or_else(own: Floats, other: Floats) -> Floats:
+    return np.where(np.isnan(own), other, own)
+
+
+def _put(biology: Biology, name: str, cells: Flags, value: Floats | float) -> Floats:
+    """A table with a value in some cells. It is copied only if there are any."""
+    table: Floats = getattr(biology, name)
+    return np.where(cells, value, table) if cells.any() else table
+
+
+def _mean_of_known(table: Floats) -> Floats:
+    """Over the year axis. NaN at an age without a value."""
+    rows = np.ascontiguousarray(table)  # so that both routes add in the same order
+    with np.errstate(invalid="ignore"):
+        mean: Floats = rows.sum(axis=-2) / rows.shape[-2]
+        if np.isnan(mean).any():
+            known = ~np.isnan(rows)
+            mean = np.where(known, rows, 0.0).sum(axis=-2) / known.sum(axis=-2)
+    return mean
+
+
+def _mean_of_nearest(table: Floats, years: slice) -> Floats:
+    """At each age, the mean of as many known values as `years` has rows: those nearest to its middle."""
+    rows = np.arange(table.shape[-2])
+    ordered = table[..., np.argsort(np.abs(rows - rows[years].mean()), kind="stable"), :]
+    return _mean_of_known(np.where(np.cumsum(~np.isnan(ordered), axis=-2) <= len(rows[years]), ordered, np.nan))
