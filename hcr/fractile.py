@@ -52,7 +52,7 @@ class Fractile(Settings):
                 raise ValueError(f"{key} must be a ratio from 0 to 10, got {getattr(self, key)}.")
         for key in ("catch_fractile", "biomass_fractile", "f_fractile"):
             if not 0 < getattr(self, key) < 1:
-                raise ValueError(f"{key} must lie between 0 and 1, got {getattr(self, key)}.")
+                raise ValueError(f"{key} must be above 0 and below 1, got {getattr(self, key)}.")
 
     def target(self, outlook: Production) -> Floats:
         """F/Fmsy for the TAC year."""

@@ -58,10 +58,13 @@ class LifeHistory(Settings):
                 low is None or self.l_inf is None or low < self.l_inf,
                 f"{half} is {low}, which is not below life_history.l_inf ({self.l_inf}). Use one unit for both.",
             )
-        require(0 < self.cv_l_inf < 0.5, f"cv_l_inf must lie between 0 and 0.5, got {self.cv_l_inf}.")
+        require(0 < self.cv_l_inf < 0.5, f"cv_l_inf must be above 0 and below 0.5, got {self.cv_l_inf}.")
         require(-10 <= self.t0 < 1, f"t0 must be from -10 to under 1, got {self.t0}.")
         require(0 <= self.m_power <= 3, f"m_power must be from 0 to 3, got {self.m_power}.")
-        require(0.2 < self.steepness < 1, f"steepness must lie between 0.2 and 1, got {self.steepness}.")
+        require(
+            0.2 < self.steepness < 1,
+            f"steepness must be above 0.2 and below 1, got {self.steepness}. For nearly constant recruitment use 0.99.",
+        )
         require(10 <= self.past_years <= 200, f"past_years must be from 10 to 200, got {self.past_years}.")
         require(
             self.past_f and all(0 < each <= 20 for each in self.past_f),

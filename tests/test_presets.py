@@ -99,12 +99,14 @@ def test_reference_points_replace_the_presets_but_not_what_was_typed(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "needs the columns name and value"),
-        ("name,value\nBlim,5\n", "gives none of b_lim"),
-        ("name,value\nb_lim,50,000\n", "line 2: there are more values than columns"),
+        ("", "is empty"),
+        ("x,y\n1,2\n", "needs the columns name and value"),
+        ("name,value\nBlimit,5\n", "gives none of b_lim.* 'Blimit'"),
+        ("name,value\nb_lim,50,000\n", "line 2: '000' stands beyond the last column"),
+        ("name,value,basis\nb_lim,50,000,Bloss\n", "line 2: 'Bloss' stands beyond the last column"),
         ("name,value\nb_lim,5\nb_lim,6\n", "line 3: b_lim is given twice"),
-        ("name,value\nb_lim,low\n", "line 2: b_lim is 'low'"),
-        ("name,value\nf_msy,-1\n", "line 2: f_msy is -1"),
+        ("name,value\nb_lim,low\n", "line 2: expected b_lim, but 'low'"),
+        ("name,value\nf_msy,-0.2\n", "line 2: f_msy is -0.2"),
     ],
 )
 def test_a_bad_table_of_reference_points_is_refused(tmp_path, text, message):

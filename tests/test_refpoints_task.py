@@ -165,7 +165,7 @@ def test_bad_settings_are_refused(fishmse, data, arguments, message):
     ("spoil", "message"),
     [
         (lambda n: n.iloc[:, :-1], "the ages of"),
-        (lambda n: n.drop(index=5), "line 7: 1990 is out of turn"),
+        (lambda n: n.drop(index=5), "the years skip 1989"),
         (lambda n: n.iloc[1:], "must be the same"),
         (lambda n: n.assign(**{"4": n["4"].mask(n.year == 1990)}), "age 4 in 1990"),
         (lambda n: n.assign(**{"4": "many"}), "line 2"),

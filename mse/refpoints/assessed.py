@@ -1,6 +1,5 @@
 """The assessment that reference points rest on: one of our fits, or the n.csv and f.csv of another program."""
 
-import csv
 import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,7 +11,10 @@ from mse.assessment.fit import AgeFit
 from mse.assessment.refit import converged
 from operating_models import population
 from operating_models.arrays import Floats
-from operating_models.data import Biology, Stock
+from operating_models.data import Biology, Stock, crosstab
+from operating_models.data.findings import Findings
+from operating_models.data.sheets import find_sheet, read_sheet
+from operating_models.data.table import Table
 from operating_models.errors import InputError, require
 
 log = logging.getLogger(__name__)
@@ -67,25 +69,31 @@ class Assessed:
         return population.mean_f(self.f, self.stock.fbar_columns)
 
 
+def assessment_files(folder: Path) -> list[Path]:
+    """The folder's tables of N and F, each as CSV or a workbook. One that is absent has its usual name."""
+    return [(folder.is_dir() and find_sheet(folder, Path(name).stem)) or folder / name for name in FILES]
+
+
 def read_assessment(stock: Stock, folder: str | Path | None = None) -> Assessed:
     """From n.csv (thousands) and f.csv in `folder`, or else beside the stock's files. The last age is a plus group."""
     where = folder or stock.folder
     if where is None:
         raise InputError("This stock was not read from a folder. Name the folder that holds n.csv and f.csv.")
-    paths = [Path(where).expanduser() / name for name in FILES]
+    paths = assessment_files(Path(where).expanduser())
     n, f = (_read(path, stock) for path in paths)
-    years = [year for year in n if year <= stock.last_year]
+    first, last = int(n.years[0]), min(int(n.years[-1]), stock.last_year)
     require(
-        years and years == [year for year in f if year <= stock.last_year] and years[0] >= stock.first_year,
-        f"{paths[0]} has the years {min(n)}-{max(n)} and {paths[1]} has {min(f)}-{max(f)}. They must be the same, "
-        f"and within those of {stock.file('cn')}, {stock.first_year}-{stock.last_year}; later rows are left out.",
+        stock.first_year <= first <= last and (first, last) == (f.years[0], min(f.years[-1], stock.last_year)),
+        f"{paths[0]} has the years {first}-{n.years[-1]} and {paths[1]} has {f.years[0]}-{f.years[-1]}. They must be "
+        f"the same, and within those of {stock.file('cn')}, {stock.first_year}-{stock.last_year}; later rows are "
+        "left out.",
     )
-    tables = [np.array([rows[year] for year in years]) for rows in (n, f)]
-    for path, table in zip(paths, tables, strict=True):
-        for row, age in np.argwhere(~(np.isfinite(table) & (table >= 0.0)))[:1]:
-            raise InputError(f"{path}: age {stock.ages[age]} in {years[row]} is missing or negative. Give its value.")
-    stock = _cut(with_fbar(stock), years[0], len(years))
-    assessed = Assessed(stock=stock, n=tables[0], f=tables[1], source=f"the files {paths[0]} and {paths[1]}")
+    n, f = (table.during(first, last - first + 1) for table in (n, f))
+    for table in (n, f):
+        gaps = ~(table.values >= 0.0)
+        require(not gaps.any(), f"{table.at(gaps)}: a value is missing or negative {table.which(gaps)}. Give it.")
+    stock = _cut(with_fbar(stock), first, last - first + 1)
+    assessed = Assessed(stock=stock, n=n.values, f=f.values, source=f"the files {paths[0]} and {paths[1]}")
     _compare_catches(assessed)
     return assessed
 
@@ -95,30 +103,24 @@ def _cut(stock: Stock, first_year: int, years: int) -> Stock:
     return replace(stock, first_year=first_year, catch=stock.catch[rows], biology=stock.biology.rows(rows), surveys=())
 
 
-def _read(path: Path, stock: Stock) -> dict[int, list[float]]:
-    try:
-        lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
-        records = [(number, row) for number, row in enumerate(csv.reader(lines), 1) if "".join(row).strip()]
-    except (OSError, csv.Error) as error:
-        why = getattr(error, "strerror", error)
-        raise InputError(f"{path}: cannot read it ({why}). An assessment needs both n.csv and f.csv.") from None
-    header = ["year", *map(str, stock.ages)]
+def _read(path: Path, stock: Stock) -> Table:
+    """Without the years and ages at its edges that have no values."""
+    require(path.exists(), f"{path} does not exist. An assessment needs both n.csv and f.csv.")
+    findings = Findings()
+    table = crosstab.read_table(read_sheet(path), findings, (path.stem.lower(),))
+    findings.settle()
+    if table is None or table.first_year is None or not (known := table.values >= 0.0).any():
+        raise InputError(f"{path} needs a row of values for each year. Add them.")
+    years, ages = table.years[known.any(axis=1)], table.ages[known.any(axis=0)]
     require(
-        len(records) > 1 and [word.strip().rstrip("+") for word in records[0][1][1:]] == header[1:],
-        f"{path} must have a row per year under the header {','.join(header)}, the ages of {stock.file('cn')}. "
-        "Separate the values with commas, and use the same ages and plus group in both.",
+        (ages[0], ages[-1]) == (stock.first_age, stock.last_age),
+        f"{table.source} must have the ages of {stock.file('cn')}, {stock.first_age}-{stock.last_age}"
+        + f", but has {ages[0]}-{ages[-1]}" * int(ages[0] >= 0)
+        + ". Use the same ages and plus group in both.",
     )
-    rows: dict[int, list[float]] = {}
-    for number, row in records[1:]:
-        place = f"{path}, line {number}"
-        require(len(row) == len(header), f"{place}: expected {len(header)} values, found {len(row)}. Correct the line.")
-        try:
-            year, values = int(row[0]), [np.nan if word.strip() in ("", "NA") else float(word) for word in row[1:]]
-        except ValueError:
-            raise InputError(f"{place}: expected a year and numbers, found '{','.join(row)}'. Correct it.") from None
-        require(not rows or year == max(rows) + 1, f"{place}: {year} is out of turn. Give each year once, in order.")
-        rows[year] = values
-    return rows
+    columns = stock.ages - table.first_age
+    table = replace(table, first_age=stock.first_age, values=table.values[:, columns], lines=table.lines[:, columns])
+    return table.during(int(years[0]), int(years[-1] - years[0]) + 1)
 
 
 def _compare_catches(assessed: Assessed) -> None:

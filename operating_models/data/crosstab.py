@@ -6,36 +6,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from operating_models.data.findings import Findings, listing
-from operating_models.data.sheets import TOTALS, Cell, Sheet, label
+from operating_models.data.sheets import TOTALS, Cell, Sheet, is_total, label
 from operating_models.data.spelling import readings
 from operating_models.data.table import NO_AGE, SurveyTable, Table, check_timing, span
 from operating_models.errors import InputError, require
 
 _AGE = re.compile(r"(?:age|a|x)?[ _.-]?\+?(?<!^-)(\d{1,3})(?:[.,]0+)?[ _]?(?:\+|\.|plus|\+? ?gp)?", re.ASCII)
-_YEAR = re.compile(r"(?:x|y|year)?[ _]?([12][ ,.]?\d{3})(?:[.,]0+)?\**", re.ASCII)
 _VALUES = ("value", "data", "freq", "number", "index")
 Entry = tuple[int | None, int, Cell]  # year, age, value
 
 
 def _age(cell: Cell) -> int | None:
     match = _AGE.fullmatch(cell.text.lower())
-    return int(match[1]) if match else _whole(cell, 0, 999)
-
-
-def _whole(cell: Cell, lowest: int, highest: int) -> int | None:
-    values = set(readings(cell.text).values())
-    return next(
-        (int(value) for value in values if len(values) == 1 and lowest <= value <= highest and value.is_integer()), None
-    )
-
-
-def _year(cell: Cell) -> int | None:
-    match = _YEAR.fullmatch(cell.text.lower())
-    return int(re.sub(r"\D", "", match[1])) if match else _whole(cell, 1000, 2999)
+    return int(match[1]) if match else cell.whole(0, 999)
 
 
 def _is_remark(row: list[Cell]) -> bool:
-    return not any(readings(cell.text) for cell in row) or label(row[0]) in TOTALS
+    return not any(readings(cell.text) for cell in row) or is_total(row)
 
 
 @dataclass(frozen=True)
@@ -89,16 +76,20 @@ def _layout(sheet: Sheet, findings: Findings, column: tuple[str, ...], gaps: boo
     """The first row that can be a header decides."""
     for top, row in enumerate(sheet.rows[:-1]):
         names = [label(cell) for cell in row]
-        if "age" in names and (value := _value_column(names, _VALUES)) is not None and not any(map(_year, row)):
+        if (
+            "age" in names
+            and (value := _value_column(names, _VALUES)) is not None
+            and not any(cell.year for cell in row)
+        ):
             return _long(sheet, top, names.index("age"), value)
-        ages, years = [_age(cell) for cell in row], [_year(cell) for cell in row]
+        ages, years = [_age(cell) for cell in row], [cell.year for cell in row]
         if sum(year is not None for year in years) > 1 and _steps(years) and _age(sheet.rows[top + 1][0]) is not None:
             return _wide(sheet, top, years, findings, turned=True)
         if any(age is not None for age in ages) and (years[0] is None and (_steps(ages) or names[0] == "year")):
             return _wide(sheet, top, ages, findings)
         if (
             "year" in names
-            and _year(sheet.rows[top + 1][names.index("year")])
+            and sheet.rows[top + 1][names.index("year")].year
             and (value := _value_column(names, column)) is not None
         ):
             return _long(sheet, top, None, value)
@@ -127,7 +118,7 @@ def _long(sheet: Sheet, top: int, age_column: int | None, value: int) -> _Layout
     for row in sheet.below(top):
         if not _is_remark(row):
             dated = row[names.index("year")] if "year" in names else None
-            year = _required(dated, _year(dated), "a year") if dated else None
+            year = _required(dated, dated.year, "a year") if dated else None
             ageless = age_column is None or row[age_column].text in ("all", "-1")
             age = (
                 NO_AGE if age_column is None or ageless else _required(row[age_column], _age(row[age_column]), "an age")
@@ -144,7 +135,7 @@ def _wide(sheet: Sheet, top: int, heads: list[int | None], findings: Findings, t
     names, layout = [label(cell) for cell in header], _Layout(header[0].line, [], [])
     columns = [place for place, head in enumerate(heads) if head is not None]
     key = names.index("year") if "year" in names else max(columns[0] - 1 - ("effort" in names[: columns[0]]), 0)
-    constant = not turned and len(rows) == 1 and (columns[0] == 0 or _year(rows[0][key]) is None)
+    constant = not turned and len(rows) == 1 and (columns[0] == 0 or rows[0][key].year is None)
     if columns[0] == 0 and not constant and "year" not in names:
         raise header[0].error("the header has no column of years. Start it with Year, above the years.")
     written = {row[0].line: width for row, width in zip(sheet.rows, sheet.widths, strict=True)}
@@ -174,7 +165,7 @@ def _wide(sheet: Sheet, top: int, heads: list[int | None], findings: Findings, t
             if constant
             else _required(cell, _age(cell), "an age")
             if turned
-            else _required(cell, _year(cell), "a year")
+            else _required(cell, cell.year, "a year")
         )
         for place in columns:
             head = heads[place] or 0

@@ -158,6 +158,6 @@ def _report_surplus(rows: list[list[Word]], shape: Shape, findings: Findings) ->
     most = shape.columns + Counter(spare.values()).most_common(1)[0][0]
     told = f"{where}: {shape.owner} has {most} values in a row, not {shape.columns} ({shape.meaning})"
     if len(spare) <= 2 < len(rows) - len(spare):
-        findings.add("error", f"{told}like the other rows. Remove the stray value, or put # before a remark.")
+        findings.add("error", f"{told} like the other rows. Remove the stray value, or put # before a remark.")
     else:
         findings.add("warning", f"{told}. The rest are left out. If they are data, correct the header's ages.")

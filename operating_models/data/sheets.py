@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import math
 import re
 import warnings
 import zipfile
@@ -13,6 +14,7 @@ from typing import TYPE_CHECKING
 
 from operating_models.data.limits import MAX_BYTES, MAX_CELLS, MAX_LINES
 from operating_models.data.spelling import decimal_mark, is_missing, readings, to_number
+from operating_models.data.table import MISSING_MARKS
 from operating_models.data.text import read_bytes, read_text
 from operating_models.errors import InputError, require
 
@@ -24,6 +26,7 @@ SHEETS = (".csv", ".tsv", *WORKBOOKS)
 OTHER_WORKBOOKS = (".xls", ".xlsb", ".ods")
 TOTALS = ("total", "totals", "sum", "mean", "average")  # of rows and columns that only sum up the others
 _COMMENT = re.compile(r"\s*#(?!N/A|DIV/0|REF!|VALUE!|NAME\?|NUM!|NULL!)", re.IGNORECASE)  # not a spreadsheet's error
+_YEAR = re.compile(r"(?:x|y|yr|year)?[ _.]?([12][ ,.]?\d{3})(?:[.,]0+)?\**", re.ASCII)
 _FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -52,8 +55,27 @@ class Cell:
         except ValueError as error:
             raise self.error(f"expected {what}, but {error}") from None
 
-    def integer(self, what: str) -> int:
+    def amount(self, what: str) -> float:
+        """A number that cannot be negative, so that a mark such as -99 is missing too."""
         value = self.number(what)
+        if value < 0.0 and value not in MISSING_MARKS:
+            raise self.error(f"{what} is {value:g}. Write 0 or more, or NA for a missing value.")
+        return math.nan if value < 0.0 else value
+
+    def whole(self, lowest: int, highest: int) -> int | None:
+        """The whole number in that range which it spells, if any."""
+        values = set(readings(self.text).values())
+        value = values.pop() if len(values) == 1 else math.nan
+        return int(value) if lowest <= value <= highest and value.is_integer() else None
+
+    @property
+    def year(self) -> int | None:
+        """The year that it names, as 2021, R's X2021 or a provisional 2021* do."""
+        match = _YEAR.fullmatch(self.text.lower())
+        return int(re.sub(r"\D", "", match[1])) if match else self.whole(1000, 2999)
+
+    def integer(self, what: str) -> int:
+        value = float(self.year or 0) if self.year and not readings(self.text) else self.number(what)
         if not value.is_integer():
             raise self.error(f"expected {what} as a whole number, found '{self.text[:40]}'. Correct it.")
         return int(value)
@@ -97,17 +119,23 @@ class Sheet:
         names = [cell.text for cell in self.rows[header]]
         width = max(place for place, name in enumerate(names) if name) + 1
         rows = [row for row in self.rows[header + 1 :] if [cell.text for cell in row] != names]
-        while rows and (label(rows[-1][0]) in TOTALS or _is_note(rows[-1])):
+        while rows and (is_total(rows[-1]) or _is_note(rows[-1])):
             rows.pop()
         if rows and all(re.fullmatch(r"|[(\[].*[)\]]", cell.text) for cell in rows[0]):
             rows.pop(0)
+        remarks = re.fullmatch(r"basis|notes?|comments?|remarks?|source|units?", label(self.rows[header][width - 1]))
         for row in rows:
-            if extra := [cell for cell in row[width:] if readings(cell.text)]:
+            shifted = remarks and row[width - 1].text.isdigit()  # a number's tail has pushed the remark out
+            if extra := [cell for cell in row[width:] if readings(cell.text) or (shifted and cell.text)]:
                 raise row[0].error(
                     f"'{extra[0].text}' stands beyond the last column of the header on line "
                     f"{self.rows[header][0].line}. Name its column, or look for a stray separator or decimal comma."
                 )
         return rows
+
+
+def is_total(row: list[Cell]) -> bool:
+    return label(row[0]) in TOTALS
 
 
 def _is_note(row: list[Cell]) -> bool:
@@ -196,7 +224,19 @@ def _delimited(path: Path) -> Sheet:
         sum(line.count(separator) for line in lines) <= MAX_CELLS,
         f"{path} is over the limit of {MAX_CELLS:,} cells. Check the file.",
     )
-    return _sheet(str(path), path.stem, _split(path, lines, separator), ",?" if separator == ";" else ".?")
+    rows = list(_split(path, lines, separator))
+    if separator in " \t":
+        _head_row_names([row for _, row in rows if row])
+    return _sheet(str(path), path.stem, rows, ",?" if separator == ";" else ".?")
+
+
+def _head_row_names(rows: list[list[str]]) -> None:
+    """R's write.table gives the column of row names no cell in the header."""
+    body = rows[1:]
+    if body and all(len(row) == len(rows[0]) + 1 for row in body) and any(row[-1] for row in body):
+        numbered = [row[0] for row in body] == [str(number + 1) for number in range(len(body))]
+        if numbered or all(re.fullmatch(r"X?\d[\d.]*", text) for text in rows[0]):
+            rows[0].insert(0, "")
 
 
 def _split(path: Path, lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -217,6 +257,9 @@ def _separator(lines: list[str]) -> str:
     """The first of tab, semicolon, bar and comma that most rows with numbers hold outside quotes; else spaces."""
     bare = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines[:2000] if not line.startswith("#")]
     sample = [line for line in bare if re.search(r"(^|[\t;|,] *)[-+.]?\d", line)] or [line for line in bare if line]
+    commas = [line for line in bare if "," in line]
+    if len(commas) > 3 and all(re.fullmatch(r"\d+,\d+", line) for line in commas) and not re.search("[,\t|]", bare[0]):
+        return ";"  # one column, with decimal commas
     for sign in "\t;|,":
         if 2 * sum(sign in line.strip(" \t") for line in sample) > len(sample):
             return sign
