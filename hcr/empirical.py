@@ -10,6 +10,8 @@ from hcr.advice import Advice
 from hcr.outlook import Floats
 from hcr.settings import Settings
 
+CLOSED = 0.01  # a catch under this share of the mean past catch is a closure, with at most a token fishery
+
 
 class Indicators(Protocol):
     """What these rules may know, with a row per replicate. Series have a column per year, and NaN where missing.
@@ -76,6 +78,11 @@ class IndexRule(Settings, ABC):
                 raise ValueError(f"{key} must be from {low:g} to {high:g}, got {value}.")
 
 
+def lowest_index(index: Floats) -> Floats:
+    """Iloss. A survey that found no fish sets no level, so it is the lowest value above 0, or NaN if there is none."""
+    return np.asarray(np.fmin.reduce(np.where(index > 0.0, index, np.nan), axis=-1))
+
+
 def _trend(index: Floats, recent: int = 2, earlier: int = 3) -> Floats:
     """r: the mean of the last years over that of the years before them. NaN if the series is shorter than both."""
     before = _mean(index[:, -recent - earlier : -recent])
@@ -118,7 +125,7 @@ class Safeguarded(IndexRule):
 
     multiplier: float | None = None  # m; None is 0.5, but for rfb 0.95 if life_history.k is under 0.2 and else 0.9
     i_trigger: float | None = None  # the index under which advice is cut; None is trigger_factor times the lowest
-    trigger_factor: float = 1.4  # Itrigger over the lowest index of the past
+    trigger_factor: float = 1.4  # Itrigger over the lowest index of the past that is above 0
     index_years: int = 1  # the current index is the mean of so many last years
     max_rise: float = 0.2  # of the advice, as a share of the last, while the index is not under its trigger
     max_fall: float = 0.3  # the same downwards
@@ -134,10 +141,16 @@ class Safeguarded(IndexRule):
         return _mean(seen.index[:, -self.index_years :])
 
     def _finish(
-        self, seen: Indicators, terms: dict[str, Floats], catch: Floats, usual: float = 0.5
+        self,
+        seen: Indicators,
+        terms: dict[str, Floats],
+        catch: Floats,
+        usual: float = 0.5,
+        closed: Floats | float = 0.0,
     ) -> dict[str, Floats]:
+        """A last advice of `closed` or less was a closure, from which the stability clause would never lead out."""
         index, m = self._current(seen), usual if self.multiplier is None else self.multiplier
-        lowest = np.fmin.reduce(seen.past_index, axis=-1)
+        lowest = lowest_index(seen.past_index)
         trigger = self.trigger_factor * lowest if self.i_trigger is None else np.full_like(index, self.i_trigger)
         b = np.where(index >= trigger, 1.0, index / np.where(trigger > 0.0, trigger, np.nan))
         uncapped = catch * b * m
@@ -147,7 +160,7 @@ class Safeguarded(IndexRule):
             {"last_advice": seen.tac}
             | terms
             | own
-            | {"advice": np.where((b == 1.0) & (seen.tac > 0.0), held, uncapped)}
+            | {"advice": np.where((b == 1.0) & (seen.tac > closed), held, uncapped)}
         )
 
 
@@ -189,6 +202,8 @@ class Chr(Safeguarded):
         if self.harvest_rate is None:
             good = (seen.past_length_ratio >= 1.0) & (seen.past_index > 0.0)
             rate = _mean(seen.past_catch / np.where(good, seen.past_index, np.nan))
+            rate = np.where(rate > 0.0, rate, np.nan)  # years without fishing show no rate that the stock can bear
         else:
             rate = np.full_like(seen.tac, self.harvest_rate)
-        return self._finish(seen, {"harvest_rate": rate}, self._current(seen) * rate)
+        closed = CLOSED * np.nan_to_num(_mean(seen.past_catch))
+        return self._finish(seen, {"harvest_rate": rate}, self._current(seen) * rate, closed=closed)

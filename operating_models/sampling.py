@@ -19,6 +19,7 @@ from operating_models.world import World
 
 CLASSES = 50  # up to L∞, unless their width is given
 SEASONS = (np.arange(4) + 0.5) / 4  # the times of the year at which the catch is measured
+TOKEN_F = 1e-6  # of the fishing for samples in a closed year
 PATTERN_YEARS = 10  # the index selects like the fishery of so many last real years
 
 
@@ -40,7 +41,7 @@ class Sampling(Settings):
         super().__post_init__()
         for key in ("index_sd", "catch_sd"):
             require(0 <= getattr(self, key) <= 5, f"{key} must be from 0 to 5, got {getattr(self, key)}.")
-        require(-1 < self.index_rho < 1, f"index_rho must lie between -1 and 1, got {self.index_rho}.")
+        require(-1 < self.index_rho < 1, f"index_rho must be above -1 and below 1, got {self.index_rho}.")
         require(0 <= self.index_time < 1, f"index_time must be from 0 to under 1, got {self.index_time}.")
         require(10 <= self.fish <= 100_000, f"fish must be from 10 to 100000, got {self.fish}.")
         require(self.bin_width is None or self.bin_width > 0, f"bin_width must be above 0, got {self.bin_width}.")
@@ -82,6 +83,7 @@ class Sampler:
         self._catches, self._start = 0, max(world.first_row - (sampling.past_years or rows), 0)
         self._indices, self._usual = self._start, biology_pool(world.stock, world.om).mean(slice(None))
         pattern = total(world.f[:, max(world.first_row - PATTERN_YEARS, 0) : world.first_row].swapaxes(1, 2))
+        pattern = np.where(pattern.any(axis=1, keepdims=True), pattern, world.f[:, : world.first_row].max(axis=1))
         self._pattern = pattern / pattern.max(axis=1, keepdims=True)
 
     def observe(self) -> Samples:
@@ -105,9 +107,11 @@ class Sampler:
     def _biology(self, row: int) -> Biology:
         return self.world.biology.rows(row).filled(self._usual)
 
-    def _reported(self, row: int) -> Floats:
-        world = self.world
-        caught = population.catch_numbers(world.exposed(row), world.f[:, row], self._biology(row).natural_mortality)
+    def _reported(self, row: int, token: float = 0.0) -> Floats:
+        """The catch in numbers. Where the fishery was closed, it is taken at the `token` F."""
+        world, f = self.world, self.world.f[:, row]
+        f = np.where(f.any(axis=1, keepdims=True), f, token * self._pattern)
+        caught = population.catch_numbers(world.exposed(row), f, self._biology(row).natural_mortality)
         return caught * world.changes.reported[row]
 
     def _biomass(self, row: int) -> Floats:
@@ -129,11 +133,11 @@ class Sampler:
         return mids, (key / key.sum(axis=1, keepdims=True)).T
 
     def _lengths(self, year: int) -> tuple[Floats, Floats]:
-        """Without observation error, the expected counts. A year without a catch has no fish."""
+        """Without observation error, the expected counts. A closed fishery is sampled as a very small one is."""
         world, (mids, key), fish = self.world, self._key, self.sampling.fish
         if year >= world.year:
             raise ValueError(f"The lengths of {year} are not known in {world.year}.")
-        caught = total(self._reported(year - world.stock.first_year)[:, None] * key)
+        caught = total(self._reported(year - world.stock.first_year, TOKEN_F)[:, None] * key)
         shares = caught / np.maximum(total(caught), 1e-300)[:, None]
         if not world.om.observation_error:
             return mids, fish * shares

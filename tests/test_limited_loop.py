@@ -7,8 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hcr import Advice
 from hcr.empirical import Chr, Rb, Rfb, TwoOverThree
 from hcr.fractile import Fractile
+from mse.data_limited.series import Series, SeriesTable
+from mse.data_limited.spict.fit import SpictFit
 from mse.tasks.config import Config
 from mse.tasks.strategy import check_simulation, conditioner_of, simulation_of
 from operating_models.errors import InputError
@@ -76,7 +79,7 @@ def test_sampled_lengths_weigh_what_the_catch_weighs():
 def test_a_replicate_does_not_depend_on_the_others(keys):
     run = simulation(f"{keys} years=4")
     together, alone = run.run(range(1, 11)), run.run(range(9, 10))
-    assert together["fit_ok"].mean() > 0.9
+    assert (together["fit_ok"] | ~together["fit_plausible"]).mean() > 0.9  # converged
     assert (together["tac"][:, -1] != together["tac"][:, 0]).any()
     for name, values in alone.items():
         np.testing.assert_array_equal(values[0], together[name][8], err_msg=name)
@@ -141,3 +144,77 @@ def test_the_fractile_rule_is_a_hockey_stick_with_a_closure(biomass, sd):
     outlook = SimpleNamespace(b_bmsy=lambda: pair, f_fmsy=lambda: pair, catch=lambda f: (100 * f, pair[1]))
     expected = 0 if biomass < 0.3 else 100 * min(2 * biomass, 1) * np.exp(-0.3853205 * sd)
     assert Fractile()(outlook).tac[0] == pytest.approx(expected)
+
+
+SPICT = "estimator=spict hcr=fractile estimator.fixed.n=2 estimator.steps_per_year=4 estimator.priors.r=[0.5,0.3]"
+LIMITED = ["hcr=rfb", "hcr=rb", "hcr=chr life_history.past_f=[0.3,1]", "hcr=two_over_three", SPICT]
+
+
+def advice_after(keys, f):
+    """What the rule advises in each of five years, with the fishery at that F in the second and third."""
+    run = simulation(f"{keys} years=5 om.implementation_sd=0")
+    world = run.world(range(1, 9))
+    observe, assess, answers = run.assessor.watch(world), run.assessor.begin(world.streams, 5), []
+    for year in range(5):
+        tac = np.full(8, run.first_tac * (f / run.first_f if year in (1, 2) else 1.0))
+        world.fish(tac)
+        with np.errstate(all="ignore"):
+            answers.append(run.plan.rule(assess(observe()).forecast(Advice(tac=tac))).tac / run.first_tac)
+        world.step()
+    return np.array(answers)
+
+
+@pytest.mark.parametrize("keys", LIMITED)
+def test_a_closure_is_like_a_tiny_fishery(keys):
+    closed, tiny = advice_after(keys, 0.0), advice_after(keys, 0.001)
+    assert np.isfinite(closed).all()
+    np.testing.assert_allclose(closed, tiny, rtol=0.03, atol=0.01)
+
+
+@pytest.mark.parametrize("keys", LIMITED)
+def test_no_noise_is_like_a_tiny_noise(keys):
+    noises = ("sampling.index_sd", "sampling.catch_sd", "om.implementation_sd")
+    none, tiny = (
+        simulation(f"{keys} years=5 " + " ".join(f"{key}={sd}" for key in noises)).run(range(1, 9)) for sd in (0, 1e-5)
+    )
+    assert (none["tac"][:, -1] != none["tac"][:, 0]).any()
+    np.testing.assert_allclose(none["tac"], tiny["tac"], rtol=0.01)
+
+
+def test_an_index_of_0_sets_no_trigger():
+    assert Rb()(seen([0, 2, 2, 2, 2, 1.4, 1.4])).tac[0] == pytest.approx(100 * 0.7 * 0.5 * 0.5)
+    assert np.isnan(Rb()(seen([0, 0, 0, 0, 0, 1, 1, 1, 1, 1])).tac[0])
+
+
+def first_refit(keys, count):
+    run = simulation(f"{keys} years=2 estimator.tolerance=1e-7")
+    world = run.world(range(1, count + 1))
+    world.fish(np.full(count, run.first_tac))
+    return run.assessor, run.assessor.watch(world)()
+
+
+def full_fit(assessor, samples, row):
+    series = {
+        "catch": Series.of(np.array(samples.catch_years), samples.catch[row], 1.0),
+        "index": Series.of(np.array(samples.index_years) + 0.5, samples.index[row]),
+    }
+    fit = SpictFit(SeriesTable(series), assessor.settings)
+    fit.peel_count = fit.restart_count = 0
+    return fit
+
+
+def test_the_loop_accepts_the_spict_fits_that_the_checklist_does():
+    assessor, samples = first_refit(SPICT.replace("[0.5,0.3]", "[0.5,0.7]"), 8)
+    estimate = assessor.begin(None, 2)(samples)
+    checks = [{check.name: check.status for check in full_fit(assessor, samples, row).checks()} for row in range(8)]
+    assert estimate.ok.tolist() == [each["Uncertainty"] == each["Production curve"] == "ok" for each in checks]
+    assert 0 < estimate.ok.sum() < 8
+    assert (estimate.plausible == estimate.ok).all()
+
+
+def test_spict_leaves_out_an_index_of_0_in_the_loop_as_outside_it():
+    assessor, samples = first_refit(f"{SPICT} forecast.intermediate=status_quo", 1)
+    samples.index[0, 20] = 0.0
+    outlook = assessor.begin(None, 2)(samples).forecast(Advice(tac=np.ones(1)))
+    outside = full_fit(assessor, samples, 0).belief(samples.year + 1)
+    assert outlook.b_bmsy()[0] == pytest.approx(outside.b_bmsy()[0], rel=0.01)

@@ -66,7 +66,7 @@ def test_a_workbook(tmp_path):
         (LONG + "2002,22.5,4\n", "line 7: length 22.5 in 2002 is also on line 6"),
         (LONG + "2002,23.5,-4\n", "line 7: the number of fish is -4"),
         (LONG + "2002,23.2,4\n", "line 7: the length 23.2 does not fit classes of width 1"),
-        (LONG + "2002,23.5,many\n", "line 7: expected a number of fish"),
+        (LONG + "2002,23.5,many\n", "line 7: expected the number of fish"),
         (LONG + "20022,23.5,1\n", "line 7: the year 20022"),
     ],
 )

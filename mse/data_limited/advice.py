@@ -33,10 +33,12 @@ def by_index(fit: EmpiricalFit, rules: dict[str, IndexRule] | None, last_advice:
             if rule.reads_lengths and not fit.has_lengths:
                 note = "It needs lengths.csv and life_history.l_inf."
             elif isinstance(rule, Chr):
-                note = "No year with a catch and an index has a mean length of L(F=M) or more. Set hcr.harvest_rate."
+                note = "No fished year with an index has a mean length of L(F=M) or more. Set hcr.harvest_rate."
             else:
                 note = "The index has too few recent values above 0 for a trend."
             require(not rules, f"hcr={name} gives no advice for {fit.data.folder}. {note}")
+        elif parts["last_advice"] == 0.0 and not isinstance(rule, Chr):
+            note = "It multiplies the last advice, which is 0. To reopen the fishery, give a catch as stock.tac."
         elif k is not None and not low <= k < high:
             note = f"ICES uses it for k from {low:g} to {high:g}, but life_history.k is {k:g}."
         rows.append({"rule": name, **parts, "note": note})

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from hcr.empirical import IndexRule
+from hcr.empirical import IndexRule, Safeguarded, lowest_index
 from mse.assessment.assumptions import Assumptions
 from mse.assessment.estimator import Assessor
 from mse.assessment.fit import Check
@@ -17,6 +17,7 @@ from mse.data_limited.base import SIZE_UNKNOWN, Data, InLoop, LimitedFit, fishin
 from mse.data_limited.indicators import POOLED_YEARS, EmpiricalAssessor, Indicators, reference_lengths
 from mse.data_limited.lengths import mean_length, shape_checks
 from operating_models.arrays import Floats
+from operating_models.data.findings import listing
 from operating_models.errors import require
 from operating_models.life_history import LifeHistory
 from operating_models.sampling import Sampling
@@ -68,12 +69,13 @@ class EmpiricalFit(LimitedFit):
 
     model, kind = "Empirical indicators", "empirical"
     i_trigger: float | None = None  # the rule's, where it is not 1.4 times the lowest index
+    given_advice: float | None = None  # the last advice, where it is not taken from the series
 
     def __init__(self, data: Data, settings: Empirical) -> None:
         self.data, self.settings, table = data, settings, data.series
         name = settings.index.lower().replace(" ", "_") if settings.index else "".join(table.indices)
-        require(table.indices, f"{NAME} needs a series named index in {table.source}. Add it.")
-        require(
+        table.require(table.indices, f"{NAME} needs a series named index in {table.source}. Add it.")
+        table.require(
             name in table.indices,
             f"{table.source} has the indices {', '.join(table.indices)}. Choose one with estimator.index=NAME.",
         )
@@ -81,7 +83,7 @@ class EmpiricalFit(LimitedFit):
         self.has_lengths = bool(data.path("lengths") and (data.life.l_inf or settings.l_ref))
         times = np.concatenate([*used, data.lengths.years if self.has_lengths else []])
         self.years = np.arange(int(times.min()), min(int(times.max()), settings.last_year or 10**9) + 1)
-        self.index = table.series[name].on_years(self.years, name)
+        self.index_name, self.index = name, table.series[name].on_years(self.years, name)
         require(np.nansum(self.index) > 0.0, f"{table.source}: {name} has no value above 0 in the years in use.")
         self.index_end = int(np.flatnonzero(~np.isnan(self.index))[-1]) + 1
         landings, discards, catch = (self._yearly(each) for each in ("landings", "discards", "catch"))
@@ -131,7 +133,9 @@ class EmpiricalFit(LimitedFit):
             )
             return float(dead), f"the advice for {time:g}"
         recent = self.dead[~np.isnan(self.dead)][-3:]
-        require(len(recent), f"{NAME} needs the last advice: add stock.tac=..., or a series named advice or catch.")
+        self.data.series.require(
+            len(recent), f"{NAME} needs the last advice: add stock.tac=..., or a series named advice or catch."
+        )
         return float(recent.mean()), "the mean of the last three catches"
 
     def advice(self, rule: IndexRule, last_advice: float | None = None) -> dict[str, float]:
@@ -159,26 +163,36 @@ class EmpiricalFit(LimitedFit):
 
     def parameters(self) -> pd.DataFrame:
         values = {
-            "i_loss": np.nanmin(self.index),
+            "i_loss": float(lowest_index(self.index)),
             "lc": self.lc,
             "l_ref": self.l_ref,
             "discard_share": self.discard_share,
         }
-        labels = ["the lowest index", "length at first capture", "the mean length that stands for Fmsy", "of the catch"]
+        labels = [
+            "the lowest index above 0",
+            "length at first capture",
+            "the mean length that stands for Fmsy",
+            "of the catch",
+        ]
         return frame({"name": list(values), "index": 0, "estimate": values.values(), "sd": np.nan, "label": labels})
 
-    def status(self) -> list[Check]:
-        index, year = self.index[self.index_end - 1], self.years[self.index_end - 1]
-        trigger = 1.4 * np.nanmin(self.index) if self.i_trigger is None else self.i_trigger
-        finding = f"the index is {index:.4g} in {year}, and Itrigger is {trigger:.4g}."
-        size = Check(
-            SIZE_UNKNOWN.name,
-            *(
-                ("ok", f"At or above the proxy: {finding}")
-                if index >= trigger
-                else ("failed", f"Below the proxy: {finding}")
-            ),
+    @property
+    def trigger(self) -> float:
+        return (
+            Safeguarded.trigger_factor * float(lowest_index(self.index)) if self.i_trigger is None else self.i_trigger
         )
+
+    def _size(self) -> Check:
+        index, year = self.index[self.index_end - 1], self.years[self.index_end - 1]
+        finding = f"the index is {index:.4g} in {year}, and Itrigger is {self.trigger:.4g}."
+        if not (index > 0.0 and self.trigger > 0.0):
+            return Check(SIZE_UNKNOWN.name, "warning", f"Unknown: {finding} A value of 0 gives no status.")
+        if index >= self.trigger:
+            return Check(SIZE_UNKNOWN.name, "ok", f"At or above the proxy: {finding}")
+        return Check(SIZE_UNKNOWN.name, "failed", f"Below the proxy: {finding}")
+
+    def status(self) -> list[Check]:
+        size = self._size()
         if not self.has_lengths:
             return [Check("Fishing pressure", "warning", "Unknown: that needs lengths and life_history.l_inf."), size]
         mean, year = self.mean_length[self._last_length], self.years[self._last_length]
@@ -188,16 +202,70 @@ class EmpiricalFit(LimitedFit):
         ]
 
     def checks(self) -> list[Check]:
-        recent, l_inf = np.isfinite(self.index[max(self.index_end - 5, 0) : self.index_end]).sum(), self.data.life.l_inf
-        late = self.years[-1] - self.years[min(self.index_end - 1, self._last_length % len(self.years))]
+        recent, l_inf = np.arange(-4, 1) + self.years[self.index_end - 1], self.data.life.l_inf
+        gaps, stale = np.setdiff1d(recent, self.years[~np.isnan(self.index)]), self._stale()
         return [
             Check.of(
-                "Index", recent == 5, f"The index has {recent} values in its last five years.",
+                "Index", not len(gaps),
+                f"The index has {5 - len(gaps)} values in its last five years."
+                + f" It has none in {listing(gaps)}." * bool(len(gaps)),
                 "The trend's means skip the missing years, and a series of under five years has no trend.",
             ),
             Check.of(
-                "Up to date", late <= 1, f"The index and lengths end within {late} years of the other data.",
-                "The rules take their last values as current. Add the later years.",
+                "Up to date", not stale, " ".join(stale) or "The series in use end within a year of one another.",
+                "The rules take the last values as current. Add the later years, or give the last advice as stock.tac.",
             ),
+            *self._doubts(),
             *(shape_checks(self.data.lengths, l_inf) if self.has_lengths and l_inf else []),
         ]  # fmt: skip
+
+    def _stale(self) -> list[str]:
+        """A sentence for each series in use that ends over a year before the data do."""
+        series, now = self.data.series.series, int(self.years[-1])
+        ends = {self.index_name: self.years[self.index_end - 1]}
+        if self.has_lengths:
+            ends["the table of lengths"] = self.years[self._last_length]
+        advised = "advice" in series and self.given_advice is None
+        if advised:
+            ends["advice"] = int(series["advice"].time[-1])
+            now = now if self.settings.last_year else max(now, ends["advice"] - 2)  # biennial advice runs ahead
+        elif self.given_advice is None and len(caught := self.years[~np.isnan(self.dead)]):
+            ends["catch"] = caught[-1]
+        if "discards" in series and self.settings.discard_share is None:
+            ends["discards"] = int(series["discards"].time[-1])
+        late = [f"{name} ends in {end}" for name, end in ends.items() if end < now - 1]
+        return [f"The data run to {now}, but {', and '.join(late)}."] * bool(late)
+
+    def _doubts(self) -> list[Check]:
+        """A warning for each kind of gap or zero that the rules meet."""
+        caught, discards = self.years[~np.isnan(self.catch)], self._yearly("discards")
+        summed = np.isnan(self._yearly("catch")) | bool(self.settings.discard_survival)
+        lacking = np.isnan(discards) & summed & ~np.isnan(self.catch)
+        several = len({"catch", "landings", "discards"} & set(self.data.series.series)) > 1
+        spanned = np.arange(caught[0], caught[-1] + 1) if len(caught) else caught
+        partial = [
+            int(time) for name in ("catch", "landings", "discards") if (each := self.data.series.series.get(name))
+            for time in each.time if self.years[0] <= time < self.years[-1] + 1
+        ]  # fmt: skip
+        doubts = {
+            "Discards": (
+                self.years[lacking & several],
+                "The series discards has no value in {}, so none are counted there.",
+                "That lowers a mean of catches and a harvest rate. Fill them in, with 0 where there were none.",
+            ),
+            "Catch": (
+                np.setdiff1d(np.r_[spanned, partial], caught),
+                "There is no whole year's catch or landings in {}.",
+                "A mean of catches and a harvest rate skip those years.",
+            ),
+            "Zeros": (
+                self.years[self.index == 0.0],
+                "The index is 0 in {}. Itrigger is set from the lowest index above 0, unless hcr.i_trigger is given.",
+                "The trend counts a 0, and a last index of 0 closes the fishery. If the survey failed, write NA.",
+            ),
+        }
+        return [
+            Check(name, "warning", finding.format(listing(years)), advice)
+            for name, (years, finding, advice) in doubts.items()
+            if len(years)
+        ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
@@ -36,7 +36,7 @@ class Lbspr(Method):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require(0 < self.target < 1, f"target must lie between 0 and 1, got {self.target}.")
+        require(0 < self.target < 1, f"target must be above 0 and below 1, got {self.target}.")
         for key in ("bin_width", "sample_size"):
             value = getattr(self, key)
             require(value is None or value > 0, f"{key} must be above 0, got {value}.")
@@ -71,9 +71,7 @@ class LbsprFit(LimitedFit):
         self.data, self.settings, width = data, settings, data.width
         (self.l_inf,), like_peer = life.need("estimator=lbspr", "l_inf"), settings.convention == "lbspr"
         below, top = int(data.mids[0] / width - 0.5 + NEAR), data.mids[-1] + 0.5 * width
-        self.missing = max(int(np.ceil((self.l_inf * (1.0 + REACH * life.cv_l_inf) - top) / width - NEAR)), 0)
-        above = 0 if like_peer and top >= self.l_inf else self.missing
-        self.missing -= above
+        above = max(int(np.ceil((self.l_inf * (1.0 + REACH * life.cv_l_inf) - top) / width - NEAR)), 0)
         self.counts, self.seen = np.pad(data.numbers, ((0, 0), (below, above))), slice(below, below + len(data.mids))
         edges = np.maximum(data.mids[0] + width * (np.arange(self.counts.shape[1] + 1) - below - 0.5), 0.0)
         self.structure = SprModel(life, edges, like_peer)
@@ -157,7 +155,7 @@ class LbsprFit(LimitedFit):
     def checks(self) -> list[Check]:
         years, absurd = self.data.years, self.ok & ~self.credible
         raised = self.settings.sample_size is None and (self.data.numbers % 1.0).any()
-        checks = [
+        return [
             Check.of(
                 "Convergence",
                 self.ok.all(),
@@ -181,10 +179,3 @@ class LbsprFit(LimitedFit):
             ),
             *shape_checks(self.data, self.l_inf),
         ]
-        if self.missing and self.ok[-1]:
-            edges = self.structure.edges[0] + self.data.width * np.arange(len(self.structure.edges) + self.missing)
-            whole = replace(self.structure, edges=edges).spr(*self.estimates[-1, :3])
-            finding = f"The classes end short of the largest fish. With those too, the last SPR would be {whole:.1%}."
-            advice = "Add empty classes to the table, or use estimator.convention=midpoint."
-            checks.append(Check.of("Largest class", abs(whole - self.estimates[-1, 3]) < 0.005, finding, advice))
-        return checks

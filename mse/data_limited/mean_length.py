@@ -90,7 +90,9 @@ class MeanLength(Method):
             known, mean = table.years, mean_length(table.mids, table.numbers, lc)
             numbers = from_length(table.mids, table.numbers, lc).sum(axis=1)
         else:
-            require("mean_length" in series, f"{NAME} needs lengths.csv, or a series mean_length, in {data.folder}.")
+            (data.series.require if series else require)(
+                "mean_length" in series, f"{NAME} needs lengths.csv, or a series mean_length, in {data.folder}."
+            )
             require(self.lc, f"{NAME} needs the length from which mean_length was taken. Add estimator.lc=...")
             require(self.weights == "equal", "estimator.weights=numbers needs lengths.csv. Add a series sample_size.")
             lc, known = self.lc or 0.0, np.unique(np.floor(series["mean_length"].time))

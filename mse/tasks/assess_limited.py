@@ -84,6 +84,7 @@ def _advise(
     """The table of advice, the facts about it, and any warnings."""
     if isinstance(fit, EmpiricalFit):
         table = advice.by_index(fit, {config.choices["hcr"]: rule} if rule else None, config.stock.tac)
+        fit.given_advice = config.stock.tac
         if isinstance(rule, Safeguarded):
             fit.i_trigger = float(table.i_trigger[0])
         notes = [Check(f"Rule {row.rule}", "warning", str(row.note)) for row in table.itertuples() if row.note]

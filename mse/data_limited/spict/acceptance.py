@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mse.assessment.fit import Check
+from mse.data_limited.base import Z95
 from mse.data_limited.lengths import listed
 from mse.data_limited.spict import production
+from mse.data_limited.spict.forecast import Belief
+from mse.data_limited.spict.production import Logs
 from mse.numerics import optimum
+from operating_models.arrays import Flags, Floats
+from operating_models.data.findings import listing
 
 if TYPE_CHECKING:
     from mse.data_limited.spict.fit import SpictFit
@@ -17,6 +23,7 @@ if TYPE_CHECKING:
 GRADIENT_LIMIT = 1e-3
 CURVED = 1e-5  # the least curvature that gives a finite standard error
 RHO_LIMIT = 0.2
+MOST_ORDERS = 1  # powers of ten that the 95% interval of a ratio may cross
 SIMPLER = "With a short or flat series, fix n (estimator.fixed.n=2), alpha and beta, or add a prior on r or b0_k."
 _RATIOS = {"b_bmsy": "B/Bmsy", "f_fmsy": "F/Fmsy"}
 
@@ -65,24 +72,50 @@ def convergence(fit: SpictFit) -> list[Check]:
     ]
 
 
+def _shape(logs: Logs) -> Floats:
+    """Bmsy/K."""
+    return np.exp(production.reference_points(logs, False)["b_msy"] - logs["K"])
+
+
+def _is_realistic(logs: Logs) -> Flags:
+    return (_shape(logs) > 0.1) & (_shape(logs) < 0.9)
+
+
+def _orders(low: Floats | float, high: Floats | float) -> Floats:
+    return np.floor(np.log10(high + 1e-300)) - np.floor(np.log10(low + 1e-300))
+
+
+def accepted(last: Belief) -> Flags:
+    """Which refits pass the checks that need no further fit, from the belief at their last observation.
+
+    The noise of F is not held to the limit, since a closure that was ordered raises it.
+    """
+    logs = {name: values[:, 0] for name, values in last.logs.items()}
+    ok = last.determined & _is_realistic(logs)
+    for median, sd in (last.b_bmsy(), last.f_fmsy()):
+        ok &= _orders(median * np.exp(-Z95 * sd), median * np.exp(Z95 * sd)) <= MOST_ORDERS
+    return ok & np.all([logs[name] < 0.0 for name in logs if name.startswith("sigma") and name != "sigma_f"], axis=0)
+
+
 def checklist(fit: SpictFit) -> list[Check]:
     """For a fit that has converged."""
-    points = production.reference_points(fit.logs, False)
-    shape, f_msy = float(np.exp(points["b_msy"] - fit.logs["K"])), float(np.exp(points["f_msy"]))
-    orders = [int(np.ptp(np.floor(np.log10([fit.last[f"{n}_low"] + 1e-300, fit.last[f"{n}_high"]])))) for n in _RATIOS]
+    shape, f_msy = float(_shape(fit.logs)), float(np.exp(production.reference_points(fit.logs, False)["f_msy"]))
+    orders = [int(_orders(fit.last[f"{name}_low"], fit.last[f"{name}_high"])) for name in _RATIOS]
     largest = max((name for name in fit.logs if name.startswith("sigma")), key=lambda name: float(fit.logs[name]))
     yearly = fit.production()
     noise = float(np.sqrt(np.mean((yearly.surplus - yearly.curve) ** 2) / np.mean(yearly.curve**2)))
     checks = [
         *_residuals(fit),
         *_retrospective(fit),
-        Check.of("Production curve", 0.1 < shape < 0.9, f"Bmsy/K is {shape:.2f}; 0.1 to 0.9 is realistic.", SIMPLER),
+        Check.of(
+            "Production curve", _is_realistic(fit.logs), f"Bmsy/K is {shape:.2f}; 0.1 to 0.9 is realistic.", SIMPLER
+        ),
         Check.of(
             "Growth rate", f_msy < production.FASTEST, f"Fmsy is {f_msy:.3g} a year; under 2 is credible.", SIMPLER
         ),
         Check.of(
             "Uncertainty",
-            max(orders) <= 1 and fit.logs[largest] < 0.0,
+            max(orders) <= MOST_ORDERS and fit.logs[largest] < 0.0,
             f"The intervals of the last B/Bmsy and F/Fmsy cross {orders[0]} and {orders[1]} powers of ten; the limit "
             f"is 1. The largest noise is {largest}, {np.exp(fit.logs[largest]):.2f}; the limit is 1.",
             SIMPLER,
@@ -95,9 +128,28 @@ def checklist(fit: SpictFit) -> list[Check]:
         ),
         *_restarts(fit),
     ]
-    zeros = {name: each.time[each.value == 0.0] for name, each in fit.table.series.items()}
-    used = ("catch", "effort", *fit.table.indices)
-    if dropped := [f"{name} in {listed(times)}" for name, times in zeros.items() if name in used and len(times)]:
+    return [*_series(fit), *checks]
+
+
+def _series(fit: SpictFit) -> list[Check]:
+    """What was fitted, and what of it is in doubt."""
+    table, used = fit.table, fit.fitted_series.series
+    spans = ", ".join(f"{name} {each.time[0] // 1:.0f}-{each.time[-1] // 1:.0f}" for name, each in used.items())
+    made = " Catch is landings plus discards." if "discards" in table.series else " Catch is landings."
+    last = {name: each.time[-1] // 1 for name, each in used.items()}
+    current = abs(last.pop("catch") - max(last.values())) <= 1
+    finding = f"Fitted are {spans}." + made * ("catch" not in table.series)
+    checks = [Check.of("Series", current, finding, "The last years rest on one kind of data. Add what is missing.")]
+    for name, other in itertools.permutations(table.indices, 2):
+        if other in name and not name.replace(other, "").strip("_.").isdigit():
+            advice = f"If it only describes {other}, remove it."
+            checks.append(Check("Indices", "warning", f"{name} is fitted as an index of its own.", advice))
+    if len(years := table.without_discards()):
+        fate = "which have no catch in the fit" if "catch" in table.series else "whose catch is the landings alone"
+        finding = f"There are landings but no discards in {listing(years)}, {fate}."
+        checks.append(Check("Discards", "warning", finding, "Fill them in, with 0 where there were none."))
+    zeros = {name: each.time[each.value == 0.0] for name, each in used.items()}
+    if dropped := [f"{name} in {listed(times)}" for name, times in zeros.items() if len(times)]:
         advice = "They count as missing. If the fishery was closed, enter a small catch."
         checks.append(Check("Zeros", "warning", f"Zeros are left out: {'; '.join(dropped)}.", advice))
     return checks

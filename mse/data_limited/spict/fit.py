@@ -18,7 +18,7 @@ from mse.data_limited.spict import acceptance, production
 from mse.data_limited.spict.diagnostics import one_step_residuals, residual_tests
 from mse.data_limited.spict.forecast import Belief
 from mse.data_limited.spict.model import Model
-from mse.data_limited.spict.observations import Observations
+from mse.data_limited.spict.observations import Observations, fitted_series
 from mse.data_limited.spict.production import Logs
 from mse.numerics import laplace, optimum
 from operating_models.arrays import Floats, Ints
@@ -55,6 +55,11 @@ class SpictFit(LimitedFit):
             again = optimum.fit(model.program, self.data, *self.starts(8))
             self.optimum = again if acceptance.is_minimum(again) else self.optimum
         self.nll, self.logs = self.optimum.value, model.logs(self.optimum.parameters)
+
+    @property
+    def fitted_series(self) -> SeriesTable:
+        """The total catch, the indices and the effort, zeros included."""
+        return replace(self.table, series=fitted_series(self.table))
 
     def starts(self, count: int) -> tuple[Floats, Floats]:
         """So many starting values within a factor of 10 of the usual ones; for 0, those."""
@@ -191,8 +196,8 @@ class SpictFit(LimitedFit):
         peels: dict[int, SpictFit | str] = {}
         for years in range(1, self.peel_count + 1):
             try:
-                table = self.table.peeled(years)
-                Observations.of(table).require_fittable("The peel", self.settings.steps_per_year)
+                table = self.fitted_series.peeled(years)
+                Observations.of(table).require_fittable(replace(table, source="The peel"), self.settings.steps_per_year)
                 fit = SpictFit(table, self.settings)
                 failed = [check.finding for check in acceptance.convergence(fit) if check.status == "failed"]
                 peels[years] = failed[0] if failed else fit
@@ -231,7 +236,7 @@ class SpictFit(LimitedFit):
         seen = self.seen if gap_catch is None else self.seen.with_catch(year - 1.0, 1.0, gap_catch)
         model = model if gap_catch is None else Model(seen, self.settings, by_year=True)
         states = np.r_[at.states, np.tile(at.states[-2:], len(model.time) - len(self.laplace.time))]
-        belief = Belief.at_end(model, model.data(seen.value)[None], at.parameters[None], states[None])
+        belief = Belief.at(-1, model, model.data(seen.value)[None], at.parameters[None], states[None])
         return (replace(belief, covariance=at.covariance()[None]) if gap_catch is None else belief).until(year)
 
     def production(self) -> pd.DataFrame:

@@ -34,15 +34,18 @@ class Belief:
     caught: Floats  # since `fishing`, over the F set then
     given: Floats  # the covariance of b, f and `caught` given the parameters
     covariance: Floats  # of the parameters
+    determined: Flags  # the objective curves upwards in every direction of the parameters
     base_f: Floats | float = 0.0
 
     @classmethod
-    def at_end(cls, model: Model, data: Floats, theta: Floats, states: Floats, usable: Flags | None = None) -> Belief:
-        """At the last node, with the parameters held at `theta`. Each argument has a row per replicate.
+    def at(
+        cls, node: int, model: Model, data: Floats, theta: Floats, states: Floats, usable: Flags | None = None
+    ) -> Belief:
+        """At a node, with the parameters held at `theta`. Each argument has a row per replicate.
 
         Biomass is NaN where the fit is not `usable`, the states have no mode, or the reference points are not positive.
         """
-        (count, size), last = theta.shape, 2 * len(model.time) - 2 + np.arange(2)
+        (count, size), last = theta.shape, 2 * (node % len(model.time)) + np.arange(2)
         states = states if usable is None else np.where(usable[:, None], states, np.nan)  # those lanes then rest
         places = laplace.matrix_places(model.program, "inverse", last[:, None], last)
         at = laplace.evaluate(model.program, data, theta, states, decrement=1e-11, fetch=places)
@@ -50,7 +53,7 @@ class Belief:
         near = [
             laplace.evaluate(model.program, data, thetas[:, k + 1], at.states, decrement=1e-11) for k in range(size)
         ]
-        b, f = np.stack([each.states[:, -2:].T for each in (at, *near)], axis=-1)
+        b, f = np.stack([each.states[:, last].T for each in (at, *near)], axis=-1)
         logs, given = model.logs(thetas), np.zeros((count, 3, 3))
         given[:, :2, :2] = at.fetched
         points = reference_points(logs, model.settings.reference_points == "stochastic")
@@ -59,7 +62,7 @@ class Belief:
         values, vectors = np.linalg.eigh(np.where(ok[:, None, None], 0.5 * (hessian + hessian.swapaxes(1, 2)), 0.0))
         covariance = total((vectors / np.maximum(np.abs(values), FLAT)[:, None])[:, :, None] * vectors[:, None])
         return cls(
-            time=float(model.time[-1]),
+            time=float(model.time[node]),
             steps=model.steps,
             logs=logs,
             points=points,
@@ -68,6 +71,7 @@ class Belief:
             caught=0.0 * b,
             given=given,
             covariance=covariance,
+            determined=ok & (values[:, 0] > 0.0),
         )
 
     def until(self, time: float) -> Belief:

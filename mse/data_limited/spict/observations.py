@@ -12,6 +12,11 @@ FEWEST = 5  # years of catch, and values of an index or of effort
 MOST_NODES = 6000
 
 
+def fitted_series(table: SeriesTable) -> dict[str, Series]:
+    others = {name: table.series[name] for name in (*table.indices, "effort") if name in table.series}
+    return {"catch": table.catches("estimator=spict")} | others
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Observations:
     """In the loop, `value` has a row per replicate."""
@@ -26,9 +31,7 @@ class Observations:
     @classmethod
     def of(cls, table: SeriesTable) -> "Observations":
         """Zeros have no logarithm, and are left out."""
-        table.need("catch", "estimator=spict")
-        names = ["catch", *table.indices, *["effort"] * ("effort" in table.series)]
-        kept = {name: table.series[name].only(table.series[name].value > 0.0) for name in names}
+        kept = {name: each.only(each.value > 0.0) for name, each in fitted_series(table).items()}
         return cls.join({name: each for name, each in kept.items() if len(each.time) or name == "catch"})
 
     @classmethod
@@ -58,9 +61,9 @@ class Observations:
         columns = {key: np.append(getattr(self, key), each) for key, each in added.items()}
         return replace(self, value=np.concatenate([self.value, column], axis=-1), **columns)  # type: ignore[arg-type]
 
-    def require_fittable(self, source: str, steps: int) -> None:
-        others = np.count_nonzero(self.series)
-        require(
+    def require_fittable(self, table: SeriesTable, steps: int) -> None:
+        others, source = np.count_nonzero(self.series), table.source
+        table.require(
             self.duration[self.series == 0].sum() > FEWEST - 0.1 and others >= FEWEST,
             f"estimator=spict needs {FEWEST} or more years of catch and as many values of an index or of effort, all "
             f"above 0. {source} has {np.sum(self.series == 0)} catches and {others} such values.",

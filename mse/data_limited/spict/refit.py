@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from hcr import Advice
+from hcr.empirical import CLOSED
 from mse.assessment.estimator import Estimate
 from mse.data_limited.series import Series
+from mse.data_limited.spict.acceptance import accepted
 from mse.data_limited.spict.forecast import Belief, Outlook
 from mse.data_limited.spict.model import Model
 from mse.data_limited.spict.observations import Observations
@@ -24,8 +26,6 @@ from operating_models.population import total
 from operating_models.sampling import Sampler, Samples, Sampling
 from operating_models.streams import Streams
 from operating_models.world import World
-
-CLOSED = 0.01  # a catch under this share of the mean real catch is raised to it, so that it has a log
 
 
 @dataclass(frozen=True)
@@ -61,23 +61,28 @@ class _Yearly:
         self.assessor, self.warm = assessor, WarmStart()
 
     def estimate(self, samples: Samples) -> Estimate:
-        warm, assume_tac = self.warm, self.assessor.assume_tac
+        warm, assume_tac, settings = self.warm, self.assessor.assume_tac, self.assessor.settings
         layout = samples.catch_years, samples.index_years, self.assessor.sampling.index_time
-        model, past = _model(self.assessor.settings, *layout), samples.catch[:, : samples.first_year - layout[0].start]
-        least = CLOSED * total(past)[:, None] / past.shape[1]
+        model, past = _model(settings, *layout), samples.catch[:, : samples.first_year - layout[0].start]
+        least = CLOSED * total(past)[:, None] / past.shape[1]  # to which a closed year is raised, to have a log
         catch = np.maximum(np.concatenate([samples.catch, samples.catch[:, -1:]], axis=1), least)
         values = _observations(*layout, catch, samples.index).value
-        weights = np.r_[np.ones(values.shape[1] - 1), 0.0]
-        ok, retried = warm.refit(model, values, weights)
-        points = reference_points(model.logs(warm.theta), self.assessor.settings.reference_points == "stochastic")
-        ok &= np.isfinite(sum(points.values()))
+        weights = (values > 0.0) * np.r_[np.ones(values.shape[1] - 1), 0.0]  # an index of 0 is left out
+        values = np.where(values > 0.0, values, samples.index.max(axis=1, keepdims=True))
+        converged, retried = warm.refit(model, values, weights)
+        points = reference_points(model.logs(warm.theta), settings.reference_points == "stochastic")
+        converged &= np.isfinite(sum(points.values()))
+        ok = converged
+        if settings.acceptance:
+            last = int((model.first + model.count)[:-1].max()) - 1
+            ok = accepted(Belief.at(last, model, model.data(values, weights), warm.theta, warm.states, converged))
 
         def forecast(advice: Advice) -> Any:
             if assume_tac:
-                values[:, -1], weights[-1] = np.maximum(advice.tac, least[:, 0]), 1.0
-            belief = Belief.at_end(model, model.data(values, weights), warm.theta, warm.states, ok)
+                values[:, -1], weights[:, -1] = np.maximum(advice.tac, least[:, 0]), 1.0
+            belief = Belief.at(-1, model, model.data(values, weights), warm.theta, warm.states, converged)
             known = np.isfinite(belief.b[:, 0])
             warm.inverse_hessian[known] = belief.covariance[known]
             return Outlook(belief.until(samples.year + 1), advice.tac)
 
-        return Estimate(ok=ok, retried=retried, forecast=forecast)
+        return Estimate(ok=ok, retried=retried, forecast=forecast, plausible=ok | ~converged)

@@ -32,6 +32,7 @@ class Spict(InLoop):
     reference_points: Literal["stochastic", "deterministic"] = "stochastic"  # deterministic anyway if n is at most 1
     steps_per_year: int = 16  # of the grid in time
     tolerance: float = 1e-3  # the log-likelihood that a refit in the loop may leave ungained
+    acceptance: bool = True  # in the loop, a refit that fails the ICES checks is a failed fit
     advice_year: int | None = None  # for task=assess; None is the first without data, or the one after stock.tac's
 
     def __post_init__(self) -> None:
@@ -53,7 +54,7 @@ class Spict(InLoop):
         require(1 <= self.steps_per_year <= 64, f"steps_per_year must be from 1 to 64, got {self.steps_per_year}.")
 
     def check(self, data: Data) -> None:
-        Observations.of(data.series).require_fittable(data.series.source, self.steps_per_year)
+        Observations.of(data.series).require_fittable(data.series, self.steps_per_year)
 
     def fit(self, data: Data) -> SpictFit:
         from mse.data_limited.spict.fit import SpictFit
