@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from hcr import Plan
-from mse.tasks.build import _describe, keys_of, locate
+from hcr.settings import describe
+from mse.tasks.build import keys_of, locate
 from mse.tasks.compose import option_file
 from mse.tasks.config import SECTIONS, Config, Run
 from mse.tasks.help import options, summary_of
@@ -52,7 +53,7 @@ def _table(kinds: Iterable[type], prefix: str, values: dict[str, Any] | None = N
             shown = (
                 "none" if default is dataclasses.MISSING else f"`{json.dumps(default, default=str)}`".replace('"', "")
             )
-            choices = f" ({_describe(hints[key])})" if "Literal" in str(hints[key]) else ""
+            choices = f" ({describe(hints[key])})" if "Literal" in str(hints[key]) else ""
             rows.append(f"| `{prefix}{key}` | {shown} | {(_meaning(kind, key) + choices).strip()} |")
     return "\n".join(["| Key | Default | Meaning |", "|---|---|---|", *rows]) if rows else ""
 

@@ -1,21 +1,23 @@
-"""Future weights, maturity, natural mortality and selectivity: resampled by year from the past, or modelled."""
+"""Future weights, maturity, natural mortality and selectivity: drawn by year from the past, or modelled."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from operating_models.arrays import Floats
+from operating_models.arrays import Floats, Ints
 from operating_models.changes import from_first_age
 from operating_models.data import Biology, Stock
-from operating_models.data.stock import TABLE_NAMES
+from operating_models.data.stock import TABLE_NAMES, is_closed
 from operating_models.errors import require
 from operating_models.fishery import selectivity_of
 from operating_models.growth import growth_factor, maturity_at_size
+from operating_models.persistence import Persistence
 from operating_models.population import mean_f, total
 from operating_models.settings import OperatingModel, rows_of
 from operating_models.streams import Streams
 
 WEIGHTS = ("stock_weight", "catch_weight", "landings_weight", "discard_weight")
+_REMEMBERED = ("stock_weight", "catch_weight", "maturity", "natural_mortality")
 
 
 def biology_pool(stock: Stock, om: OperatingModel) -> Biology:
@@ -49,14 +51,15 @@ def true_biology(stock: Stock, om: OperatingModel, streams: Streams, years: int)
     """The real years and `years` more, by replicate. One drawn year gives every table that has no model."""
     pool, rows = biology_pool(stock, om), _rows(stock, om)
     mean = pool.mean(slice(None))
-    if not om.resample:
-        pool = mean.map(lambda row: row[None])
-    future = pool.rows(streams.choice("biology", len(pool), years))
+    drawn = streams.choice("biology", len(pool), years)
+    future = _drawn(stock, om, pool, drawn, noisy=om.resample)
     if om.growth != "past" or om.weight_sd:
         factor = _yearly_factor(streams, "weight", om.weight_sd, om.weight_rho, years)
-        if om.growth != "past":
-            factor = factor * growth_factor(stock, om, rows, streams, years)
-        future = replace(future, **{name: getattr(mean, name) * factor for name in WEIGHTS})
+        if om.growth == "past":
+            usual = _drawn(stock, om, pool, drawn[:1], noisy=False)
+        else:
+            usual, factor = mean, factor * growth_factor(stock, om, rows, streams, years)
+        future = replace(future, **{name: getattr(usual, name) * factor for name in WEIGHTS})
     if om.maturity == "size":
         future = replace(future, maturity=maturity_at_size(stock, rows, future.stock_weight))
     biology = extended(stock.biology, future, len(stock.years))
@@ -66,14 +69,35 @@ def true_biology(stock: Stock, om: OperatingModel, streams: Streams, years: int)
     return biology
 
 
-def true_selectivity(stock: Stock, f: Floats, om: OperatingModel, streams: Streams, years: int) -> Floats:
-    """F at age over Fbar for the years after the catches, from each replicate's own past `f`."""
-    rows = rows_of(om.selectivity_years, stock.first_year, stock.last_year, "om.selectivity_years")
-    require(
-        (mean_f(f[:, rows], stock.fbar_columns) > 0.0).all(),
-        "om.selectivity_years include a year with no fishing at the ages of mean F. Choose years with a fishery.",
+def _drawn(stock: Stock, om: OperatingModel, pool: Biology, drawn: Ints, *, noisy: bool) -> Biology:
+    """The years `drawn` from the pool, or without noise its means; with memory, carried on from the last real year."""
+    mean = pool.mean(slice(None))
+    future = pool.rows(drawn) if noisy else mean.map(lambda row: row[None]).rows(np.zeros_like(drawn))
+    if not om.remembers:
+        return future
+    tables = {}
+    for name in _REMEMBERED:
+        model = Persistence.fitted(getattr(stock.biology, name), _rows(stock, om), getattr(mean, name))
+        varies = model.shares.any()
+        tables[name] = model.future(len(stock.years), drawn, noisy=noisy) if varies else getattr(future, name)
+    tables["maturity"] = np.minimum(tables["maturity"], 1.0)
+    # Landings and discards follow the catch weights, so that they still add up to the catch.
+    old = future.catch_weight
+    change = np.divide(tables["catch_weight"], old, out=np.ones_like(old), where=old > 0.0)
+    return replace(
+        future, **tables, landings_weight=future.landings_weight * change, discard_weight=future.discard_weight * change
     )
-    pool = selectivity_of(f[:, rows], stock.fbar_columns)
+
+
+def true_selectivity(stock: Stock, f: Floats, om: OperatingModel, streams: Streams, years: int) -> Floats:
+    """F at age over Fbar for the years after the catches, from the fished years of each replicate's past `f`."""
+    rows = rows_of(om.selectivity_years, stock.first_year, stock.last_year, "om.selectivity_years")
+    fished = (mean_f(f[:, : len(stock.years)], stock.fbar_columns) > 0.0).all(axis=0) & ~is_closed(stock.catch)
+    used = rows.start + np.flatnonzero(fished[rows])
+    if isinstance(om.selectivity_years, int):
+        used = np.flatnonzero(fished)[-om.selectivity_years :]
+    require(len(used), "om.selectivity_years have no fishing at the ages of mean F. Choose years with a fishery.")
+    pool = selectivity_of(f[:, used], stock.fbar_columns)
     if not om.resample:
         pool = total(pool.swapaxes(1, 2))[:, None] / pool.shape[1]
     return np.take_along_axis(pool, streams.choice("selectivity", pool.shape[1], years)[..., None], axis=1)

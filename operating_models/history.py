@@ -20,3 +20,5 @@ class History:
     gears: tuple[Gear | None, ...]  # the catch, then each survey; None for one that the assessment did not use
     plus_group: bool = True
     recruitment: LogRecruits | None = None  # the assessment's own recruitment model, if it has one
+    recruitment_since: int = 0  # the first row that this model describes
+    real: bool = True  # it was fitted to real data, which all replicates share; false if each has data of its own

@@ -128,4 +128,4 @@ class LifeStock:
             ssb = population.spawning_biomass(n[:, row - 1], f[:, row - 1], biology)
             recruits = np.exp(CURVES["beverton_holt"].log_recruits(ssb, a, b) + noise[:, row])
             n[:, row] = population.survivors(n[:, row - 1], f[:, row - 1] + biology.natural_mortality, recruits)
-        return History(n=n, f=f, survival_sd=np.zeros_like(f[:, 0]), gears=(None,))
+        return History(n=n, f=f, survival_sd=np.zeros_like(f[:, 0]), gears=(None,), real=False)

@@ -7,8 +7,8 @@ import numpy as np
 from operating_models.arrays import Floats
 from operating_models.biology import WEIGHTS, biology_pool, extended
 from operating_models.data import Stock
-from operating_models.errors import require
 from operating_models.gear import Gear, Measure
+from operating_models.survey_calendar import Calendar
 from operating_models.world import World
 
 _SAMPLED = ("maturity", "landed_fraction", *WEIGHTS)
@@ -18,46 +18,40 @@ _CATCHES = (Measure.CATCH_AT_AGE, Measure.CATCH, Measure.LANDINGS)
 class _Series:
     """One fleet's table, filled in as the years pass. A value never changes once it is drawn."""
 
-    def __init__(self, world: World, name: str, real: Floats, first_year: int, gear: Gear | None, lead: int) -> None:
-        self.world, self.first_year, self.gear, self.lead = world, first_year, gear, lead
-        self.filled = self.real = len(real)
+    def __init__(
+        self, world: World, name: str, real: Floats, first_year: int, gear: Gear | None, calendar: Calendar
+    ) -> None:
+        self.world, self.first_year, self.gear, self.calendar = world, first_year, gear, calendar
         years = world.n.shape[1] - world.first_row
-        self.last_year = world.year + years
-        self.values = np.empty((len(world.streams), self.real + years, real.shape[1]))
-        self.values[:, : self.real] = real
+        self.last_year = world.year + years if calendar.until is None else calendar.until
+        # The first row to come, and so its noise, is the same wherever the real table happens to end.
+        self.filled = self.real = len(real)
+        if calendar.every and calendar.last_seen is not None:
+            self.filled = self.real = max(calendar.last_seen, world.stock.last_year) + 1 - first_year
+        self.values = np.full((len(world.streams), self.real + years, real.shape[1]), np.nan)
+        self.values[:, : min(len(real), self.real)] = real[: self.real]
         self.normals = world.streams.normal(name, years, real.shape[1]) * world.om.observation_error
 
     def so_far(self) -> Floats:
-        world = self.world
-        while self.gear is not None and self.first_year + self.filled < min(world.year + self.lead, self.last_year + 1):
-            row = self.first_year + self.filled - world.stock.first_year
-            n, drift = world.n[:, row], world.changes.catchability[row]
-            if self.gear.measure in _CATCHES:
-                n, drift = world.exposed(row) * world.changes.reported[row], 1.0
-            noise = self.normals[:, self.filled - self.real]
-            self.values[:, self.filled] = drift * self.gear.observe(n, world.f[:, row], world.biology.rows(row), noise)
+        world, calendar = self.world, self.calendar
+        end = min(world.year + calendar.lead, self.last_year + 1) if calendar.every else self.first_year
+        for year in range(self.first_year + self.filled, end):
+            if self.gear is not None and calendar.is_run(year):
+                row = year - world.stock.first_year
+                n, drift = world.n[:, row], world.changes.catchability[row]
+                if self.gear.measure in _CATCHES:
+                    n, drift = world.exposed(row) * world.changes.reported[row], 1.0
+                noise = self.normals[:, self.filled - self.real]
+                seen = self.gear.observe(n, world.f[:, row], world.biology.rows(row), noise)
+                self.values[:, self.filled] = drift * seen
             self.filled += 1
         return self.values[:, : self.filled]
 
 
-def running_surveys(world: World) -> list[int]:
-    """The places of the surveys that go on: those that the truth's model uses and that reach the last catch year."""
-    stock, gears = world.stock, world.history.gears[1:]
-    running = [k for k, gear in enumerate(gears) if gear is not None and stock.surveys[k].last_year >= stock.last_year]
-    names = "; ".join(f"{number} is {stock.surveys[k].name}" for number, k in enumerate(running, 1))
-    require(
-        max(world.om.lost_surveys, default=0) <= len(running),
-        f"om.lost_surveys is {list(world.om.lost_surveys)}, but {len(running)} of the stock's surveys still run. "
-        + (f"Choose among them: {names}." if running else "Leave it out."),
-    )
-    return running
-
-
 class Observer:
-    """A survey keeps its place in the calendar: one that ran a year ahead of the catches stays ahead.
+    """Each survey keeps its calendar. Weights, maturity and landed fractions are known a year late, without error.
 
-    One that ended before the last catch year has been discontinued. Weights, maturity and landed fractions
-    are known a year late, without error. The other tables, M among them, stay at their recent means.
+    The other tables, M among them, stay at their recent means.
     """
 
     def __init__(self, world: World) -> None:
@@ -66,17 +60,12 @@ class Observer:
         if catch is not None and world.om.catch_sd is not None:
             with np.errstate(divide="ignore"):
                 catch = replace(catch, log_sd=np.full_like(catch.log_sd, np.log(world.om.catch_sd)), link=None)
-        self._catch = _Series(world, "catch", stock.catch, stock.first_year, catch, 0)
-        running = running_surveys(world)
+        yearly = Calendar(name="catch", last_seen=stock.last_year, every=int(catch is not None))
+        self._catch = _Series(world, "catch", stock.catch, stock.first_year, catch, yearly)
         self._surveys = [
-            _Series(
-                world, f"survey {k + 1}", survey.index, survey.first_year, gears[k] if k in running else None,
-                min(survey.last_year - stock.last_year, 1),
-            )
+            _Series(world, f"survey {k + 1}", survey.index, survey.first_year, gears[k], world.calendars[k])
             for k, survey in enumerate(stock.surveys)
-        ]  # fmt: skip
-        for number in world.om.lost_surveys:
-            self._surveys[running[number - 1]].last_year = stock.last_year + world.om.change_after
+        ]
         usual, years = biology_pool(stock, world.om).mean(slice(None)), world.n.shape[1] - world.first_row
         self._biology = extended(stock.biology, usual.map(lambda row: np.tile(row, (years, 1))), world.first_row)
         self._sampled = _SAMPLED if world.om.observe_biology else ()
@@ -88,7 +77,10 @@ class Observer:
         """The data at this year's meeting. Call it after the year is fished: a spring survey feels the year's F."""
         world, row = self.world, self.world.row
         for name in self._sampled:
-            getattr(self._biology, name)[:, row - 1] = getattr(world.biology, name)[:, row - 1]
+            table = getattr(self._biology, name)
+            table[:, row - 1] = getattr(world.biology, name)[:, row - 1]
+            if self._ahead and world.om.remembers and row >= len(world.stock.biology):
+                table[:, row] = table[:, row - 1]  # the best guess at the year of the meeting
         surveys = zip(world.stock.surveys, self._surveys, strict=True)
         return replace(
             world.stock,

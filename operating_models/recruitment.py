@@ -27,29 +27,37 @@ class Recruitment:
 
     description: str
     log_median: LogRecruits
-    noise: Floats  # on the log scale, for each year after the history
+    noise: Floats  # on the log scale, for each year after the last year class that was seen
     parameters: dict[str, Floats]
+    rows: slice  # the years of recruitment that the model rests on
+    residuals: Floats  # of their log recruits
 
     def __call__(self, step: int, ssb: Floats, last: Floats) -> Floats:
-        """Recruits in the year `step` + 1 after the history, from their parents' SSB and last year's recruits."""
+        """Recruits `step` + 1 years after the last that were seen, from their parents' SSB and last year's recruits."""
         return np.exp(self.log_median(ssb, last) + self.noise[:, step])
 
 
 def fit_recruitment(
     stock: Stock, history: History, ssb: Floats, om: OperatingModel, streams: Streams, years: int
 ) -> Recruitment:
-    """Each replicate's curve is fitted to its own past, whose SSB is `ssb`. Nothing is bias-corrected."""
-    count, length = ssb.shape
+    """Each replicate's curve is fitted to its own past, as far as `ssb` goes. Nothing is bias-corrected."""
+    length, lag = ssb.shape[1], stock.first_age
     needs_curve = om.recruitment_years is not None or om.recruitment_noise != "lognormal" or om.large_class_chance
     if om.recruitment == "auto" and history.recruitment is not None and not needs_curve:
-        sd, rho = _given(om.recruitment_sd, history.survival_sd[:, 0]), _given(om.recruitment_rho, np.zeros(count))
-        noise = sd[:, None] * streams.autocorrelated("recruitment", rho, years)
-        return Recruitment("the assessment's own recruitment model", history.recruitment, noise, {"sd": sd, "rho": rho})
+        rows = slice(min(max(history.recruitment_since, lag, 1), length - 1), length)
+        past = history.n[..., 0]
+        medians = [history.recruitment(ssb[:, max(row - lag, 0)], past[:, row - 1]) for row in range(length)[rows]]
+        residuals = np.log(past[:, rows]) - np.stack(medians, axis=1)
+        noise, spread = _noise(residuals, residuals[:, -1], om, streams, years, history.survival_sd[:, 0])
+        return Recruitment(
+            "the assessment's own recruitment model", history.recruitment, noise, spread, rows, residuals
+        )
 
-    lag = stock.first_age
-    parents, recruits = ssb[:, : max(length - lag, 0)], history.n[:, lag:, 0]
-    span = stock.first_year + lag, stock.first_year + length - 1
-    rows = rows_of(length if om.recruitment_years is None else om.recruitment_years, *span, "om.recruitment_years")
+    parents, recruits = ssb[:, : max(length - lag, 0)], history.n[:, lag:length, 0]
+    chosen = length if om.recruitment_years is None else om.recruitment_years
+    end = length if isinstance(chosen, int) else history.n.shape[1]  # a year may be named although it was not seen
+    rows = rows_of(chosen, stock.first_year + lag, stock.first_year + end - 1, "om.recruitment_years")
+    rows = slice(rows.start, min(rows.stop, length - lag))
     require(
         rows.stop - rows.start >= FEWEST_PAIRS and (parents[:, rows] > 0.0).all() and (recruits[:, rows] > 0.0).all(),
         f"A stock-recruit curve needs {FEWEST_PAIRS} or more years with recruits and SSB above 0. "
@@ -61,7 +69,8 @@ def fit_recruitment(
         residuals = np.log(recruits) - curve(parents.T).T
     residuals, last = residuals[:, rows], np.where(np.isfinite(residuals[:, -1]), residuals[:, -1], 0.0)
     noise, spread = (_with_large_classes if om.large_class_chance else _noise)(residuals, last, om, streams, years)
-    return Recruitment(description, lambda ssb, _: curve(ssb), noise, parameters | spread)
+    fitted = slice(rows.start + lag, rows.stop + lag)
+    return Recruitment(description, lambda ssb, _: curve(ssb), noise, parameters | spread, fitted, residuals)
 
 
 def _named_curve(parents: Floats, recruits: Floats, om: OperatingModel, _: Streams) -> _Fitted:
@@ -110,12 +119,13 @@ def _with_large_classes(
 
 
 def _noise(
-    residuals: Floats, last: Floats, om: OperatingModel, streams: Streams, years: int
+    residuals: Floats, last: Floats, om: OperatingModel, streams: Streams, years: int, spread: Floats | None = None
 ) -> tuple[Floats, dict[str, Floats]]:
-    """An AR(1) series that goes on from the `last` residual, and its parameters."""
-    spread = np.maximum(np.sqrt(total(residuals**2) / residuals.shape[1]), 1e-9)
-    sd = _given(om.recruitment_sd, spread)
-    rho = _given(om.recruitment_rho, np.clip(lag_one_correlation(residuals), -HIGHEST_RHO, HIGHEST_RHO))
+    """An AR(1) series that goes on from the `last` residual, and its parameters. A model may know its own `spread`."""
+    spread = np.maximum(np.sqrt(total(residuals**2) / residuals.shape[1]) if spread is None else spread, 1e-9)
+    sd, enough = _given(om.recruitment_sd, spread), residuals.shape[1] >= FEWEST_PAIRS
+    fitted = np.clip(lag_one_correlation(residuals), -HIGHEST_RHO, HIGHEST_RHO) if enough else np.zeros_like(spread)
+    rho = _given(om.recruitment_rho, fitted)
     if om.recruitment_noise == "lognormal":
         return sd[:, None] * streams.autocorrelated("recruitment", rho, years, last / spread), {"sd": sd, "rho": rho}
     series, variance = _smoothed_residuals(residuals, streams, years)

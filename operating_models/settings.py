@@ -52,6 +52,7 @@ class OperatingModel(Settings):
     large_class_factor: float | None = None  # its median size over that of an ordinary one; None is fitted
 
     resample: bool = True  # draw a past year's biology and selectivity for each year, or else use their means
+    biology_memory: bool | None = None  # biology goes on from the last real year; None is true unless resample is false
     biology_years: Years = 10  # the years of weights, maturity and M that are drawn from
     selectivity_years: Years = 5  # the years of F at age that are drawn from
     shared_selectivity: bool = False  # all replicates draw from the estimated F at age, not each from its own past
@@ -70,6 +71,7 @@ class OperatingModel(Settings):
     observation_error: bool = True  # in catches at age and surveys
     catch_sd: float | None = None  # of the log of observed catches at age; None is the fit's, which for XSA is 0
     observe_biology: bool = True  # the estimator learns each year's weights and maturity, or else is given their means
+    survey_calendar: dict[str | int, int | Literal["ended"]] | None = None  # years between surveys, by name or number
     assessment_interval: int = 1  # years from one assessment to the next; in between, the advice stands
 
     change_after: int = 0  # years that pass before the changes below set in. The estimator is told of none of them
@@ -99,6 +101,8 @@ class OperatingModel(Settings):
         within("large_class_chance", lambda x: 0 <= x <= 0.5, "from 0 to 0.5")
         within("large_class_factor assessment_interval lost_surveys", lambda x: x >= 1, "1 or more")
         within("change_after", lambda x: x >= 0, "0 or more")
+        for name, every in (self.survey_calendar or {}).items():
+            require(every == "ended" or every >= 1, f"survey_calendar gives {every} for {name}. Give years, or ended.")
         require(self.recruitment_a is None or self.recruitment_b is not None, "recruitment_a needs recruitment_b too.")
         require(
             self.recruitment not in ("auto", "average") or self.recruitment_b is None,
@@ -117,6 +121,11 @@ class OperatingModel(Settings):
             "change_after delays a change, and none is set. Add one, such as om.recruitment_factor=0.5.",
         )
 
+    @property
+    def remembers(self) -> bool:
+        """Whether weights, maturity and M go on from the last real year."""
+        return self.resample if self.biology_memory is None else self.biology_memory
+
     def without_noise(self) -> "OperatingModel":
         """The same curve and means, with nothing left to chance, no untold change, and every TAC taken exactly."""
         usual = _defaults(
@@ -125,7 +134,7 @@ class OperatingModel(Settings):
         )  # fmt: skip
         return replace(
             self, parameter_uncertainty=False, process_error=False, observation_error=False, resample=False,
-            recruitment_sd=0.0, **usual,
+            recruitment_sd=0.0, biology_memory=self.remembers, **usual,
         )  # fmt: skip
 
 

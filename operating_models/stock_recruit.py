@@ -51,6 +51,11 @@ def lag_one_correlation(residuals: Floats) -> Floats:
     return total(early * late) / np.maximum(np.sqrt(total(early * early) * total(late * late)), 1e-300)
 
 
+def near_b_lim(break_point: float, b_lim: float) -> bool:
+    """Whether a hockey stick agrees with Blim about where recruitment is impaired."""
+    return 1.0 / 1.5 <= break_point / b_lim <= 1.5
+
+
 def _hockey_stick(ssb: Floats, b: Floats) -> Floats:
     return np.log(np.minimum(ssb, b))
 

@@ -12,6 +12,8 @@ from operating_models.history import History
 from operating_models.recruitment import fit_recruitment
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
+from operating_models.survey_calendar import calendars
+from operating_models.year_classes import seen_classes
 
 LOOK_AHEAD = 2  # years beyond the last that an estimator with perfect knowledge may ask about
 FEWEST = 1e-30  # thousands of fish; keeps the logs of a collapsed stock finite
@@ -33,6 +35,7 @@ class World:
         self.stock, self.history, self.om, self.streams = stock, history, om, streams
         self.first_row = self.row = len(stock.years)
         future, self.known = years + LOOK_AHEAD, history.n.shape[1]
+        self.calendars = calendars(stock, om, [gear is not None for gear in history.gears[1:]])
         self.changes = changes_of(stock, om, future)
         self.biology = true_biology(stock, om, streams, future)
         self.selectivity = true_selectivity(stock, history.f if past_f is None else past_f, om, streams, future)
@@ -40,10 +43,12 @@ class World:
         self.n, self.f = np.zeros((2, len(streams), self.first_row + future, len(stock.ages)))
         self.n[:, : self.known], self.f[:, : self.known] = history.n, history.f
         self.ssb = np.zeros(self.n.shape[:2])
-        self.ssb[:, : self.known] = population.spawning_biomass(
-            history.n, history.f, self.biology.rows(slice(self.known))
+        self._spawn(slice(self.known))
+        self.seen = seen_classes(stock, self.known, [gear is not None for gear in history.gears[1:]])
+        self.recruitment = fit_recruitment(
+            stock, history, self.ssb[:, : self.seen], om, streams, future + self.known - self.seen
         )
-        self.recruitment = fit_recruitment(stock, history, self.ssb[:, : self.known], om, streams, future)
+        self._redraw_unseen()
         self.biology.natural_mortality[:] *= self.changes.natural_mortality[:, None]
         survival = streams.normal("survival", future, len(stock.ages)) * history.survival_sd[:, None]
         self._survival = np.exp(survival * om.process_error)
@@ -63,10 +68,10 @@ class World:
     def fish(self, tac: Floats, effort: Floats | None = None) -> Flags:
         """Take this year's TAC, or fish at the Fbar `effort`, with implementation error. Returns where F is capped."""
         row, step, cap = self.row, self.row - self.first_row, self.om.max_f
-        biology, selectivity, n = self.biology.rows(row), self.selectivity[:, step], self.n[:, row]
+        biology, selectivity = self.biology.rows(row), self.selectivity[:, step]
         wanted = (tac if effort is None else effort) * self._overshoot[:, step]
         # Recruits of age 0 are caught in the year of their birth, which that catch affects if it precedes spawning.
-        circular = self.stock.first_age == 0 and row >= self.known
+        circular = self.stock.first_age == 0 and row >= self.seen
         for rounds_left in range(3 * circular, -1, -1):
             if effort is None:
                 fbar, capped = f_for_catch(
@@ -75,7 +80,7 @@ class World:
             else:
                 fbar, capped = np.minimum(wanted, cap), wanted > cap
             self.f[:, row] = fbar[:, None] * selectivity
-            self.ssb[:, row] = population.spawning_biomass(n, self.f[:, row], biology)
+            self._spawn(row)
             if rounds_left:
                 self._recruit(row)
         return capped
@@ -115,6 +120,18 @@ class World:
             "tsb": population.total_biomass(n, biology),
         }
 
+    def _spawn(self, row: int | slice) -> None:
+        self.ssb[:, row] = population.spawning_biomass(self.n[:, row], self.f[:, row], self.biology.rows(row))
+
+    def _redraw_unseen(self) -> None:
+        """The assessment's last year classes come from the curve, where no data have seen them."""
+        for row in range(self.seen, self.known):
+            guessed = self.n[:, row, 0].copy()
+            self._recruit(row)
+            for age in range(1, min(self.known - row, self.n.shape[2] - 1)):
+                self.n[:, row + age, age] *= self.n[:, row, 0] / np.maximum(guessed, FEWEST)
+            self._spawn(slice(row, self.known))
+
     def _survive(self, row: int) -> None:
         z = self.f[:, row - 1] + self.biology.natural_mortality[:, row - 1]
         n = population.survivors(self.n[:, row - 1], z, 0.0, self.history.plus_group)
@@ -132,6 +149,6 @@ class World:
 
     def _recruit(self, row: int) -> None:
         parents = self.ssb[:, max(row - self.stock.first_age, 0)]
-        before, now = self.changes.recruitment[row - 1] if row > self.known else 1.0, self.changes.recruitment[row]
-        recruits = self.recruitment(row - self.known, parents, self.n[:, row - 1, 0] / before)
+        before, now = self.changes.recruitment[row - 1] if row > self.seen else 1.0, self.changes.recruitment[row]
+        recruits = self.recruitment(row - self.seen, parents, self.n[:, row - 1, 0] / before)
         self.n[:, row, 0] = np.maximum(recruits * now, FEWEST)

@@ -32,6 +32,8 @@ def test_cod_meets_the_published_best_cell(fishmse, shared, tmp_path):
     found = long_term(tmp_path / "o").set_index("statistic").value
     assert found[["catch", "ssb", "fbar"]].tolist() == pytest.approx([54597, 167536, 0.362], rel=0.05)
     assert found["risk1"] == pytest.approx(0.0299, abs=0.02)
+    changes = pd.read_parquet(tmp_path / "o/trajectories.parquet").query("2024 <= year <= 2028").catch_change
+    assert changes.mean() == pytest.approx(0.2095, rel=0.1)  # the study's medium term is a mean
     assert json.loads((tmp_path / "o/run.json").read_text())["failed_fits"] == 0
 
 

@@ -30,7 +30,6 @@ def with_sam(haddock_sam):
         assessor=AgeAssessor.of(haddock_sam, Assumptions()),
         plan=Plan(HockeyStick(f_target=0.35, b_trigger=80000.0)),
         first_tac=200000.0,
-        first_f=0.3,
         years=4,
         seed=1,
     )

@@ -24,7 +24,6 @@ from toy_truth import (
 from hcr import ConstantF, Plan
 from hcr.control import Control
 from mse.assessment.shortcut import Shortcut
-from mse.simulation.conditioning import first_advice
 from mse.tasks.config import Config
 from mse.tasks.help import options
 from operating_models.errors import InputError
@@ -91,7 +90,9 @@ def test_each_noise_has_its_stated_size_and_a_median_of_one():
 def test_one_drawn_year_gives_every_table():
     trend = 1.0 + np.arange(YEARS)[:, None] / 100.0
     truth = toy(stock_weight=WEIGHT * trend, natural_mortality=M * trend)
-    future = truth.world(OperatingModel(biology_years=(2001, 2003)), count=20).biology.rows(slice(YEARS, None))
+    future = truth.world(OperatingModel(biology_years=(2001, 2003), biology_memory=False), count=20).biology.rows(
+        slice(YEARS, None)
+    )
     assert_allclose(future.stock_weight / WEIGHT, future.natural_mortality / M)
     assert_allclose(np.unique(future.natural_mortality), M * np.array([1.10, 1.11, 1.12]))
 
@@ -272,16 +273,18 @@ def test_a_lost_survey_ends_and_the_others_go_on():
 
 def test_effort_sets_f_whatever_the_stock():
     plan = Plan(ConstantF(f_target=0.25), control=Control(control="effort"))
-    records = replace(toy().simulation(OperatingModel(), estimator=Shortcut()), plan=plan).run(range(1, 4))
-    assert_allclose(records["fbar"], np.tile([0.3] + 9 * [0.25], (3, 1)))
+    records = replace(toy().simulation(OperatingModel(), estimator=Shortcut(), first_tac=None), plan=plan).run(
+        range(1, 4)
+    )
+    assert_allclose(records["fbar"], np.tile([toy().f[-1, 3]] + 9 * [0.25], (3, 1)))
 
 
 @pytest.mark.parametrize("name", options("om"))
 def test_every_preset_changes_the_run_but_not_the_first_tac(name):
     om = Config({"om": name, "stock": "custom", "stock.data": "."}).om
     assert (om == OperatingModel()) == (name == "base")
-    assert first_advice(toy(), om, None) == first_advice(toy(), OperatingModel(), None)
-    assert np.isfinite(toy().simulation(om).run(ONE)["ssb"]).all()
+    records, usual = (toy().simulation(each, first_tac=None).run(ONE) for each in (om, OperatingModel()))
+    assert records["tac"][0, 0] == usual["tac"][0, 0] and np.isfinite(records["ssb"]).all()
 
 
 @pytest.mark.parametrize(
@@ -311,8 +314,9 @@ def test_refusals(settings, message):
 def test_a_closed_year_gives_no_selectivity():
     truth = toy()
     truth.f[-2] = 0.0
+    assert_allclose(truth.world().selectivity, np.broadcast_to(SELECTIVITY, (1, 12, AGES)))
     with pytest.raises(InputError, match="no fishing"):
-        truth.world()
+        truth.world(replace(QUIET, selectivity_years=(2019, 2019)))
 
 
 def test_maturity_that_falls_with_size_is_refused():

@@ -42,7 +42,8 @@ def test_the_sam_configuration_and_addresses_are_those_of_the_source(name, share
     folder = shared / FOLDERS[name]
     stock = Config({"stock": name, "stock.data": str(folder)}).stock.read()
     ours, theirs = (vars(read_config(path, stock)) for path in (sam_config(name), folder / "model.cfg"))
-    assert [key for key in ours if not np.array_equal(ours[key], theirs[key])] == []
+    corrected = {"obsCorStruct", "keyCorObs"} if name == "faroe_saithe" else set()
+    assert {key for key in ours if not np.array_equal(ours[key], theirs[key])} <= corrected
     for file, entry in json.loads((folder / "source.json").read_text()).get("files", {}).items():
         for each in entry["sources"] if file.endswith(".dat") else ():
             assert ADDRESSES[name]["{repository}/{commit}/{path}".format(**each)] == each["sha256"]
@@ -52,6 +53,8 @@ def test_the_sam_configuration_and_addresses_are_those_of_the_source(name, share
 def test_the_projection_joins_the_history(name, shared):
     """The median steps into the first simulated year by no more than the history has stepped."""
     config = Config({"stock": name, "stock.data": str(shared / FOLDERS[name]), "years": "2"})
+    if config.choices["estimator"] == "sam":
+        config = config.but({"estimator.config": str(sam_config(name))})
     simulation = simulation_of(config, conditioner_of(config))
     records, world = simulation.run(range(1, 17)), simulation.world(range(1, 17))
     assert records["fit_ok"].all()
@@ -64,7 +67,21 @@ def test_the_projection_joins_the_history(name, shared):
 def test_own_data_without_a_model_cfg_get_the_presets(shared, tmp_path):
     shutil.copytree(shared / FOLDERS["faroe_saithe"], tmp_path / "data", ignore=shutil.ignore_patterns("model.cfg"))
     stock = Config({"stock": "faroe_saithe", "stock.data": str(tmp_path / "data")}).stock.read()
-    assert Sam().check(stock)[1].obsCorStruct == ("ID", "AR", "ID")
+    fit = Sam().fit(stock)
+    assert fit.config.obsCorStruct == ("ID", "AR", "AR") and fit.nll == pytest.approx(1012.80, abs=0.005)
+    assert fit.summary().set_index("year").ssb[2019] == pytest.approx(64_541, abs=1)  # as R's SAM
+
+
+@pytest.mark.parametrize("name", ["nea_haddock", *ADDRESSES])
+def test_a_preset_has_one_recruitment_model_for_the_loop_and_the_reference_points(name):
+    config = Config({"stock": name})
+    om, points = config.om, config.but({"task": "refpoints"}).task
+    curves = {"auto": ["hockey_stick"], "average": ["beverton_holt", "hockey_stick", "ricker"]}
+    assert curves.get(om.recruitment, [om.recruitment]) == sorted(points.curves)
+    assert om.recruitment_b == (config.stock.b_lim if points.break_point == "b_lim" else points.break_point)
+    assert om.recruitment_rho == points.recruitment_rho
+    age = {"faroe_haddock": 1, "north_sea_saithe": 3, "north_sea_haddock": 0, "north_sea_cod": 1}.get(name)
+    assert points.first_year_class == (om.recruitment_years and om.recruitment_years[0] - age)
 
 
 def test_a_plus_group_keeps_the_catch(haddock):

@@ -83,6 +83,13 @@ def test_per_recruit_of_fish_that_do_not_grow():
     assert not per_recruit.f_max().known and "no peak" in per_recruit.f_max().basis
 
 
+def test_the_simulated_stock_crashes_at_f_crash_without_noise_and_later_with_it():
+    assessed, grid = made_up(), {"curves": ("hockey_stick",), "bootstrap": False, "highest_f": 2.0, "f_steps": 81}
+    still, noisy = solve(assessed, **grid, **STILL), solve(assessed, **grid, recruitment_sd=1.0, recruitment_rho=0.0)
+    assert still["f_crash"] < still["f_crash_50"] == still["f_crash_05"] < 1.25 * still["f_crash"]
+    assert noisy["f_crash"] == still["f_crash"] and noisy["f_crash_50"] > max(still["f_crash_50"], noisy["f_crash_05"])
+
+
 def test_f_max_f_med_and_f_crash_meet_their_definitions():
     assessed = made_up()
     found, per_recruit = solve(assessed, curves=("ricker",)), PerRecruit(pools_of(assessed, RefPointSettings()))

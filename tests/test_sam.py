@@ -132,7 +132,7 @@ def test_mixed_options_run_in_the_loop(seed):
     fit = SamFit(*random_case(seed, years=30), Sam())
     simulation = Simulation(
         truth=fit, om=OperatingModel(parameter_uncertainty=False), assessor=AgeAssessor.of(fit, Assumptions()),
-        plan=Plan(ConstantF(f_target=0.3)), first_tac=float(fit.summary().catch.dropna().iloc[-1]), first_f=0.3,
+        plan=Plan(ConstantF(f_target=0.3)), first_tac=float(fit.summary().catch.dropna().iloc[-1]),
         years=5, seed=1,
     )  # fmt: skip
     records = simulation.run(range(1, 17))

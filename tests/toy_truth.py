@@ -57,7 +57,6 @@ class Toy:
             assessor=(estimator or Perfect()).prepare(self.stock, Assumptions()),
             plan=Plan(rule or ConstantF(f_target=0.3)),
             first_tac=first_tac,
-            first_f=0.3,
             years=years,
             seed=1,
         )

@@ -18,6 +18,7 @@ preset:
   om:
     assessment: xsa
     parameter_uncertainty: false  # every replicate has the assessment's history
+    implementation_sd: 0.0  # the annex holds catchability constant
     recruitment: hockey_stick
     recruitment_years: [1964, 2010]  # the annex gives no plateau: it is fitted to the years then known
     recruitment_b: 55000
@@ -25,6 +26,7 @@ preset:
     recruitment_rho: 0.0
     selectivity_years: [1996, 2010]
     biology_years: [1996, 2010]  # assumed: the same years
+    biology_memory: false
     weight_sd: 0.179  # a CV of 0.18
     weight_rho: 0.35
     catch_sd: 0.4  # the annex gives no size: this is SAM's estimate from the same catches

@@ -15,6 +15,7 @@ preset:
     recruitment_years: [1998, 2018]
     recruitment_noise: residuals
     recruitment_rho: 0.0
+    biology_memory: false
     biology_years: [2013, 2017]
     selectivity_years: [2013, 2017]
     shared_selectivity: true

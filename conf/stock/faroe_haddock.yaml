@@ -22,7 +22,10 @@ stock:
 
 preset:
   effort: {catchability: estimated}  # the annex gives no rule: effort aims at the F of the ICES advice rule
-  om: {assessment: sam, recruitment_years: [1978, 2019], biology_years: 20}  # the years of the annex's EqSim
+  # The curves and years of the annex's EqSim. It says that catchability varies, but not how much: this is the SD of
+  # the yearly change in log F under the effort system (1997-2019), over the root of 2.
+  om: {assessment: sam, recruitment: average, recruitment_years: [1979, 2019], biology_years: 20,
+       implementation_sd: 0.13}
   forecast: {biology_years: 5, recruitment_years: 17}  # the annex's 2000-2016, moving with the assessment
   task_refpoints: {guidance: 2017, first_year_class: 1978, biology_years: 20, selectivity_years: 5, f_cv: 0.48,
                    f_phi: 0.37, ssb_cv: 0.40, sigma_ssb: 0.188, sigma_f: 0.185}

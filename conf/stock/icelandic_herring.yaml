@@ -20,6 +20,7 @@ stock:
 preset:
   hcr: {f_target: 0.22, b_trigger: 300000}  # the strategy fishes at Fpa; other rules take Bpa as their trigger
   om: {assessment: adapt, biology_years: 5}  # since the disease of 2009-2011, so M is the annex's 0.1
+  task_refpoints: {curves: [hockey_stick]}  # as in om; the annex has no curve
   forecast: {selectivity_years: 3, recruitment_years: 999, recruitment: geometric_mean}  # of the whole period
   # NFT-ADAPT as run by NWWG in 2017. The survey ends its year; the weights are that run's.
   adapt:

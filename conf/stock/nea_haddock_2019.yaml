@@ -22,5 +22,6 @@ stock:
 
 preset:
   om: {assessment: sam}
+  task_refpoints: {curves: [hockey_stick]}  # the annex's curve, with a fitted break, as in om
   forecast: {selectivity_years: 3, recruitment: geometric_mean}
   xsa: {rage: 8, qage: 9, shk_yrs: 5, shk_ages: 3, fse: 0.5, min_nse: 0.3, tsrange: 20, tspower: 3, maxit: 200}

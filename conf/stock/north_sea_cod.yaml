@@ -19,7 +19,8 @@ stock:
   tac: 53058
 
 preset:
-  om: {assessment: sam, recruitment_years: [1998, 2018], biology_years: [2013, 2017]}
+  # As in the study, recruitment has no autocorrelation: the fitted one is negative, and not significant.
+  om: {assessment: sam, recruitment_years: [1998, 2018], recruitment_rho: 0.0, biology_years: [2013, 2017]}
   forecast: {biology_years: 4, selectivity_years: 3, recruitment_years: 20, intermediate: status_quo}
   sam: {hold: [logScale]}  # the loop does not estimate the catch multipliers of 1993-2005 again
-  task_refpoints: {curves: [hockey_stick], first_year_class: 1997, biology_years: [2013, 2017]}  # as in om
+  task_refpoints: {curves: [hockey_stick], first_year_class: 1997, recruitment_rho: 0.0, biology_years: [2013, 2017]}

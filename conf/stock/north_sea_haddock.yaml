@@ -22,7 +22,8 @@ stock:
 
 preset:
   eu_norway: {f_target: 0.3, f_low: 0.1}
-  om: {assessment: sam, recruitment_years: [2000, 2017]}  # our choice: recruitment has been low since 2000
+  # The annex's curve. The years are our choice: recruitment has been low since 2000.
+  om: {assessment: sam, recruitment: ricker, recruitment_years: [2000, 2017]}
   # The annex takes the five lowest recruitments since 1994, and weights from each cohort's growth.
   forecast: {biology_years: 3, selectivity_years: 3, recruitment: geometric_mean, intermediate: status_quo}
   task_refpoints: {curves: [ricker], first_year_class: 2000}

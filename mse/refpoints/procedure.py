@@ -17,9 +17,11 @@ from mse.refpoints.reading import NEAR_MSY, Smooth, f_at_risk
 from mse.refpoints.recruitment import NAMES, draw_curves, likeliest, limit_of, pairs_of
 from mse.refpoints.settings import HIGHEST_F, RefPointSettings
 from operating_models.errors import require
+from operating_models.stock_recruit import near_b_lim
 from operating_models.streams import Streams
 
 RISK = 0.05
+CRASH = 0.05  # of the highest catch
 USUAL_SIGMA = 0.2
 _UNBOUNDED = 100.0  # times the highest SSB observed: no stock with a ceiling to its recruitment gets there
 _NEEDS_B_LIM = Point.undefined("it needs Blim.")
@@ -112,6 +114,8 @@ class Procedure:
             "msy": msy,
             "b_msy": b_msy,
             "f_p05_without_rule": self._at_risk(run, RISK, "constant F, with advice error"),
+            "f_crash_05": self._crash(run, "catch_p05", "5th percentile"),
+            "f_crash_50": self._crash(run, "catch_p50", "median"),
         }
 
     def f_lim(self) -> Points:
@@ -168,7 +172,9 @@ class Procedure:
         name = NAMES[best.kind[0]]
         limit = None if name == "hockey_stick" and self.break_point else limit_of(self.pairs, best)
         f_crash = per_recruit.f_for_spawners(
-            1.0 / float(best.a[0]), f"The stock cannot replace itself above it, by the likeliest curve ({name})."
+            1.0 / float(best.a[0]),
+            f"Without noise, the stock cannot replace itself above it, by the likeliest curve ({name}). Noise lifts "
+            "mean recruitment above that curve, so the simulated stock can bear more: see f_crash_50.",
         )
         if limit and limit[0] == "flat":
             f_crash = Point.undefined(f"the likeliest curve ({name}) has no known slope at the origin: {limit[1]}.")
@@ -237,6 +243,17 @@ class Procedure:
             return self._beyond(run, f"the {average} yield has no peak")
         return Point(f, f"The peak of {average} {what} at constant F, with advice error.")
 
+    def _crash(self, run: pd.DataFrame, column: str, name: str) -> Point:
+        """EqSim's FCrash05 and FCrash50."""
+        catch = run[column].to_numpy()
+        peak = int(np.argmax(catch))
+        crashed = np.flatnonzero(catch[peak:] < CRASH * catch[peak])
+        if not len(crashed):
+            what = f"the {name} of the catch stays above {CRASH:.0%} of its peak"
+            return Point.undefined(f"{what} up to F = {run.f.iloc[-1]:.3g}. Raise task.highest_f.", beyond=True)
+        basis = f"The first F on the grid at which the {name} of the catch is under {CRASH:.0%} of its peak"
+        return Point(float(run.f.iloc[peak + crashed[0]]), f"{basis}: constant F, with advice error.")
+
     def _at_risk(self, run: pd.DataFrame, level: float, how: str) -> Point:
         if not self.points["b_lim"].known:
             return _NEEDS_B_LIM
@@ -295,9 +312,16 @@ class Procedure:
                 f"SSB at Fmsy, {tonnes(b_msy.value)}, is above any observed, so Fmsy rests on extrapolated recruitment."
             )
         if self.break_point is None and "hockey_stick" in self.settings.curves:
-            limit = limit_of(self.pairs, likeliest(self.pairs, ["hockey_stick"], None))
+            stick = likeliest(self.pairs, ["hockey_stick"], None)
+            limit = limit_of(self.pairs, stick)
             share = np.mean(self.eqsim.curves.kind == NAMES.index("hockey_stick"))
             if limit and share > 0.1:
                 self.warnings.append(
                     f"The hockey stick has {share:.0%} of the weight, but {limit[1]}. Consider task.break_point."
+                )
+            point, b_lim = float(stick.b[0]), self.points["b_lim"]
+            if share > 0.1 and b_lim.known and not near_b_lim(point, b_lim.value):
+                self.warnings.append(
+                    f"The hockey stick breaks at {tonnes(point)}, {point / b_lim.value:.2f} times Blim, and that can "
+                    "decide Fmsy. Try task.curves=[hockey_stick] task.break_point=b_lim."
                 )

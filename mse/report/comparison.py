@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from mse.report.blocks import Verdict
-from mse.report.performance import shown, trouble
+from mse.report.performance import resting_on, shown, trouble
 from mse.report.stored import Stored
 from mse.report.text import number, percent
 
@@ -98,12 +98,13 @@ class Comparison:
         return rows.iloc[sorted(range(len(rows)), key=order.__getitem__, reverse=True)]
 
     def verdicts(self) -> list[Verdict]:
-        found = [self._robust()] if self.has_scenarios else [self._best()]
+        found = [resting_on(self._robust() if self.has_scenarios else self._best(), *self.run["strategies"])]
         floors = self.rows[self.rows.unfished]
         if (~floors.safe).any():
             where = "; ".join(f"{row.label}: {percent(row.risk3)}" for row in floors[~floors.safe].itertuples())  # type: ignore[arg-type]
             found.append(Verdict("failed", f"Risk 3 is over the limit even without fishing ({where})."))
-        counts = {key: int(self.fished[key].sum()) for key in ("fits", "failed_fits", "capped_f", "unanswered_rules")}
+        keys = "fits", "failed_fits", "implausible_fits", "capped_f", "closures", "unanswered_rules"
+        counts = {key: int(self.fished[key].sum()) for key in keys if key in self.fished}
         rare = (self.fished[["failed_fits", "capped_f"]].max(axis=1) <= 0.01 * self.fished.fits).all()
         return [*found, Verdict("ok" if rare and not counts["unanswered_rules"] else "warning", trouble(counts))]
 

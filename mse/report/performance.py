@@ -4,22 +4,24 @@ from typing import Any
 
 import pandas as pd
 
-from mse.report.blocks import Verdict
+from mse.report.blocks import Section, Table, Verdict
 from mse.report.text import number, percent
 
 LABELS = {
     "catch": "Catch (t)",
     "ssb": "SSB (t)",
     "fbar": "Mean F",
-    "catch_variability": "Yearly change in catch",
+    "catch_variability": "Change in catch",
     "risk1": "Risk 1: mean chance under Blim",
     "risk2": "Risk 2: ever under Blim",
     "risk3": "Risk 3: worst year",
+    "mean_catch": "Mean catch (t)",
+    "closed_years": "Closed years",
 }
 
 
 def shown(statistic: str, value: float) -> str:
-    return percent(value) if statistic.startswith("risk") or statistic == "catch_variability" else number(value)
+    return percent(value) if statistic.startswith(("risk", "catch_variability", "closed_years")) else number(value)
 
 
 def headline_table(performance: pd.DataFrame, *, intervals: bool = False) -> pd.DataFrame:
@@ -33,7 +35,44 @@ def headline_table(performance: pd.DataFrame, *, intervals: bool = False) -> pd.
     return pd.DataFrame(table).rename_axis("Statistic").reset_index()
 
 
+def checklist(facts: dict[str, Any]) -> list[Verdict]:
+    """The lines of the operating model's checklist."""
+    return [
+        Verdict(check["status"], f"{check['name']}: {check['finding']} {check['advice']}".rstrip())
+        for check in facts.get("checks", ())
+    ]
+
+
+def checklist_sections(facts: dict[str, Any]) -> list[Section]:
+    """The section that heads a page, unless the run was stored without a checklist."""
+    lines = checklist(facts)
+    doubts = [line for line in lines if line.status != "ok"]
+    sound = pd.DataFrame({"Finding": [line.text for line in lines if line.status == "ok"]})
+    table = Table(sound, f"{len(sound)} of {len(lines)} checks find nothing amiss", folded=True)
+    return [Section("The operating model: does the future look like the past?", [*doubts, table])] if lines else []
+
+
+def recruitment_of(facts: dict[str, Any]) -> str:
+    """The recruitment model in a few words."""
+    model, b = facts["recruitment"]["model"], facts["recruitment"]["median_parameters"].get("b")
+    if model.startswith("hockey stick"):
+        return f"a hockey stick that breaks at {number(b)} t"
+    names = {"beverton holt": "a Beverton-Holt curve", "ricker": "a Ricker curve"}
+    return names.get(model.partition(",")[0], model)
+
+
+def resting_on(finding: Verdict, *runs: dict[str, Any]) -> Verdict:
+    """A verdict with the recruitment that it rests on, where the runs record it."""
+    models = list(dict.fromkeys(recruitment_of(run) for run in runs if "recruitment" in run))
+    listed = "; ".join(models[:4]) + "; and more" * (len(models) > 4)
+    return Verdict(finding.status, f"{finding.text} This rests on recruitment from {listed}.") if models else finding
+
+
 def verdict(performance: pd.DataFrame, facts: dict[str, Any]) -> Verdict:
+    return resting_on(_criterion(performance, facts), facts)
+
+
+def _criterion(performance: pd.DataFrame, facts: dict[str, Any]) -> Verdict:
     """The ICES criterion: risk 3 no higher than the limit, in the long term and before it."""
     risk = {row["period"]: row for row in performance[performance.statistic == "risk3"].to_dict("records")}
     long, limit = risk["long"], facts["risk_limit"]
@@ -58,8 +97,13 @@ def verdict(performance: pd.DataFrame, facts: dict[str, Any]) -> Verdict:
 
 def trouble(facts: dict[str, Any]) -> str:
     """The counts of what went wrong."""
-    text = f"{facts['failed_fits']:,} of {facts['fits']:,} assessments failed. "
+    text = f"{facts['failed_fits']:,} of {facts['fits']:,} assessments failed"
+    text += f", {facts['implausible_fits']:,} of them as implausible. " if facts.get("implausible_fits") else ". "
     text += f"F hit its cap in {facts['capped_f']:,} replicate-years."
+    if facts.get("closures"):
+        text += f" The fishery was closed in {facts['closures']:,}."
+    if facts.get("advice_interval", 1) > 1:
+        text += f" The change in catch is over {facts['advice_interval']} years, from one advice to the next."
     if facts["unanswered_rules"]:
         text += f" The rule gave no valid answer {facts['unanswered_rules']:,} times; the TAC then stood."
     return text

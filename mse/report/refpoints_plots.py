@@ -14,7 +14,7 @@ RUNS = {"msy": ("Constant F", BLUE), "rule": ("With the Btrigger rule", ORANGE),
 _MARKS = {
     "b_lim": ("Blim", RED, "--"), "b_pa": ("Bpa", RED, ":"), "f_msy": ("Fmsy", "black", "-"),
     "f_p05": ("Fp.05", PURPLE, "--"), "f_lim": ("Flim", GREY, "-."), "f_01": ("F0.1", GREEN, "--"),
-    "f_max": ("Fmax", ORANGE, "--"), "f_med": ("Fmed", PURPLE, ":"), "f_crash": ("Fcrash", RED, "-."),
+    "f_max": ("Fmax", ORANGE, "--"), "f_med": ("Fmed", PURPLE, ":"), "f_crash": ("Fcrash, no noise", RED, "-."),
 }  # fmt: skip
 _THOUSANDS = SERIES["ssb"][1]
 _INTENDED = "Intended mean F (per year)"

@@ -6,7 +6,7 @@ import pandas as pd
 
 from mse.report.blocks import Verdict
 from mse.report.comparison import wide, with_interval
-from mse.report.performance import LABELS, shown, trouble
+from mse.report.performance import LABELS, resting_on, shown, trouble
 from mse.report.stored import Stored
 
 _NAMES = {"risk1": "risk 1", "risk2": "risk 2", "risk3": "risk 3", "fbar": "mean F"}
@@ -43,7 +43,8 @@ class Tuning:
         return self.table(pd.concat([self.rows.loc[[self.run["closest"]]], rivals, others]))
 
     def verdicts(self) -> list[Verdict]:
-        found = self._winner() if self.run["best"] else [self._no_winner()]
+        first, *others = self._winner() if self.run["best"] else [self._no_winner()]
+        found = [resting_on(first, self.run), *others]
         rare = max(self.run["failed_fits"], self.run["capped_f"]) <= 0.01 * self.run["fits"]
         text = f"Over all rules tried, {trouble(self.run)}"
         return [*found, Verdict("ok" if rare and not self.run["unanswered_rules"] else "warning", text)]

@@ -1,6 +1,8 @@
 """The closed loop."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -8,11 +10,12 @@ from numpy.typing import NDArray
 
 from hcr import Advice, Outlook, Plan, PlanError
 from mse.assessment.estimator import Assessor, Estimate
-from operating_models.arrays import Flags
+from mse.assessment.fit import AgeFit
+from mse.simulation.start import catch_change, first_advice, last_catches
+from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
 from operating_models.errors import InputError, require
 from operating_models.history import History
-from operating_models.observation import running_surveys
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
 from operating_models.world import World
@@ -38,11 +41,11 @@ class Simulation:
     om: OperatingModel
     assessor: Assessor
     plan: Plan
-    first_tac: float  # tonnes, for the first year; it was set before the simulation starts
-    first_f: float  # the F that it stands for
+    first_tac: float | None = None  # tonnes, set before the simulation starts; None is the catch at the last F
     years: int
     seed: int
     warnings: tuple[str, ...] = ()  # of the fits to the real data
+    fit: AgeFit | None = None  # the real assessment: the estimator's fit to the real data, or else the truth's
 
     def __post_init__(self) -> None:
         """Refuse here what would otherwise fail on a worker, or pass unnoticed."""
@@ -51,12 +54,29 @@ class Simulation:
             f"om.change_after is {self.om.change_after}, so nothing changes in a run of years={self.years}. "
             "Lower it, or run longer.",
         )
-        running_surveys(self.world(range(1, 2)))
+        self._start(self.world(range(1, 2)))
+
+    @property
+    def advice_interval(self) -> int:
+        """Years from one decision to the next."""
+        return math.ceil(self.plan.control.tac_years / self.om.assessment_interval) * self.om.assessment_interval
+
+    @cached_property
+    def estimated_past(self) -> History:
+        """The truth's past without its uncertainty."""
+        return self.truth.history(Streams(0, range(1)), uncertain=False)
+
+    def _start(self, world: World) -> tuple[Advice, Floats]:
+        """The first advice and the last catches. Replicates share them where they share the real data."""
+        past = self.estimated_past if world.history.real else world.history
+        first, everywhere = first_advice(world.stock, past, self.om, self.first_tac), np.ones(len(world.streams))
+        advice = Advice(tac=first.tac * everywhere, f=np.asarray(first.f) * everywhere)
+        return advice, last_catches(world.stock, past, self.advice_interval)
 
     def world(self, replicates: range) -> World:
         streams = Streams(self.seed, replicates)
         history = self.truth.history(streams, uncertain=self.om.parameter_uncertainty)
-        past_f = self.truth.history(Streams(0, range(1)), uncertain=False).f if self.om.shared_selectivity else None
+        past_f = self.estimated_past.f if self.om.shared_selectivity else None
         return World(self.truth.stock, history, self.om, streams, self.years, past_f)
 
     def run(self, replicates: range) -> Records:
@@ -69,8 +89,8 @@ class Simulation:
     def _loop(self, replicates: range) -> Records:
         world = self.world(replicates)
         observe, assess = self.assessor.watch(world), self.assessor.begin(world.streams, self.years)
-        everywhere = np.ones(len(replicates))
-        manager = self.plan.begin(Advice(tac=self.first_tac * everywhere, f=self.first_f * everywhere))
+        first, catches = self._start(world)
+        manager = self.plan.begin(first)
         rows = []
         for year in range(self.years):
             # This year's TAC was set last year. It is fished first, since a spring survey feels the year's F.
@@ -86,7 +106,8 @@ class Simulation:
                 rows.append(_decisions(advice, estimate, outlook, due, answered) | {"f_capped": capped})
             world.step()
         decided = {name: np.stack([row[name] for row in rows], axis=1) for name in rows[0]}
-        return world.record(slice(world.first_row, world.row)) | decided
+        true = world.record(slice(world.first_row, world.row))
+        return true | decided | {"catch_change": catch_change(true["catch"], catches)}
 
 
 def _decisions(advice: Advice, estimate: Estimate, outlook: Outlook, due: bool, answered: Flags) -> Records:

@@ -87,24 +87,26 @@ def pooled_median(values: Floats) -> Interval:
     return median, min(float(low), median), max(float(high), median)
 
 
-def catch_change(catch: Floats, before: Floats | float) -> Floats:
-    """|C(y) / C(y-1) - 1|. A closed fishery that stays closed counts as 0, and one that reopens as 1."""
-    last = np.concatenate([np.broadcast_to(before, len(catch))[:, None], catch[:, :-1]], axis=1)
-    return np.where(last > 0.0, np.abs(catch / np.where(last > 0.0, last, 1.0) - 1.0), catch > 0.0)
+def pooled_mean(values: Floats) -> Interval:
+    """The normal interval from the spread of the replicates' own means, kept within the values."""
+    means = values.mean(axis=1)
+    mean, reach = float(means.mean()), Z * means.std(ddof=1) / np.sqrt(len(means)) if len(means) > 1 else np.inf
+    return mean, min(max(mean - reach, float(values.min())), mean), max(min(mean + reach, float(values.max())), mean)
 
 
 def performance(
-    records: Records, *, strategy: str, first_year: int, last_catch: float, b_lim: float, settings: Statistics
+    records: Records, *, strategy: str, first_year: int, b_lim: float, settings: Statistics
 ) -> pd.DataFrame:
-    """The table of performance.csv. `last_catch` is that of the year before the first."""
+    """The table of performance.csv."""
     below, rows = records["ssb"] < b_lim, []
-    series = {name: records[name] for name in ("catch", "ssb", "fbar")}
-    series["catch_variability"] = catch_change(records["catch"], last_catch)
+    series = {name: records[name] for name in ("catch", "ssb", "fbar")} | {"catch_variability": records["catch_change"]}
     for period, years in settings.periods(below.shape[1]).items():
         found = {name: pooled_median(values[:, years]) for name, values in series.items()}
         found["risk1"] = pooled_share(below[:, years])
         found["risk2"] = wilson(float(below[:, years].any(axis=1).mean()), len(below))
         found["risk3"] = largest_share(below[:, years])
+        found["mean_catch"] = pooled_mean(records["catch"][:, years])
+        found["closed_years"] = pooled_share(records["catch"][:, years] == 0.0)
         span = first_year + years.start, first_year + years.stop - 1
         rows += [(strategy, period, name, *interval, *span) for name, interval in found.items()]
     return pd.DataFrame(rows, columns=COLUMNS)

@@ -3,12 +3,13 @@
 import functools
 import logging
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from mse.assessment.fit import Check
 from mse.execution.atomic import CannotWrite
 from mse.execution.backend import Backend
 from mse.execution.chunks import Job, Runner
@@ -16,6 +17,7 @@ from mse.execution.fingerprint import digest
 from mse.report import write_report
 from mse.report.comparison import Comparison, merit
 from mse.report.stored import Stored
+from mse.simulation.checklist import gathered
 from mse.simulation.conditioning import Conditioner
 from mse.simulation.loop import Simulation
 from mse.simulation.paired import Sampled, sampled
@@ -30,7 +32,17 @@ from mse.tasks.sweep import Member
 log = logging.getLogger(__name__)
 MOST_REPORTS = 12  # a larger sweep leaves each job's own report to task=report, since one takes seconds to draw
 _MANAGEMENT = ("hcr", "estimator", "forecast", "backend")
-_KEPT = ("b_lim", "risk_limit", "fits", "failed_fits", "capped_f", "unanswered_rules")
+_KEPT = (
+    "b_lim",
+    "risk_limit",
+    "fits",
+    "failed_fits",
+    "capped_f",
+    "unanswered_rules",
+    "implausible_fits",
+    "closures",
+    "recruitment",
+)
 
 
 @dataclass(eq=False)
@@ -44,6 +56,7 @@ class _Strategy:
     performance: pd.DataFrame | None = None
     paired: dict[str, Sampled] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)
+    checks: list[Check] = field(default_factory=list)
 
     @property
     def label(self) -> str:
@@ -75,6 +88,7 @@ class _Strategy:
             results = collect(self.simulation, records, strategy=self.label, b_lim=b_lim, settings=config.statistics)
         self.paired = sampled(records, config.statistics.periods(config.run.years)["long"], b_lim_of(config))
         self.performance, self.facts = results.performance, {key: results.facts[key] for key in _KEPT}
+        self.checks = [Check(**check) for check in results.facts["checks"]]
         del self.simulation
 
 
@@ -104,12 +118,14 @@ def compare(command: grid.Command, members: list[Member]) -> int:
     output.write({"performance": _performance(done), "differences": _differences(done)})
     report = output.finish(facts | {
         "page": "sweep",
+        "checks": [asdict(check) for check in gathered({each.label: each.checks for each in done if each.output})],
         "swept": list(members[0].cell.swept),
         "scenario_keys": scenario_keys,
         "strategies": [_facts(strategy, scenario_keys) for strategy in done],
         "computed_replicates": sum(job.computed for job in jobs),
     })  # fmt: skip
     comparison = Comparison(Stored(output.folder))
+    console.show_checklist(comparison.run)
     print(comparison.title)
     console.show_table(comparison.short_table())
     for verdict in comparison.verdicts():

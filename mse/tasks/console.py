@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from rich import box
@@ -10,6 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 from rich.table import Table
 
+from mse.report.performance import checklist
 from mse.report.text import cell
 
 NOT_CONVERGED = 3  # the exit status of an assessment whose fit failed
@@ -24,6 +26,12 @@ def show_table(table: pd.DataFrame) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     console.width = console.width if console.is_terminal else 160
     console.print(shown)
+
+
+def show_checklist(facts: dict[str, Any]) -> None:
+    if lines := checklist(facts):
+        print("The operating model: does the future look like the past?")
+        print(*(f"[{line.status}] {line.text}" for line in lines), sep="\n", end="\n\n")
 
 
 def show_report(path: Path) -> None:

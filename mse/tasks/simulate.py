@@ -73,6 +73,7 @@ class Simulate:
         performance, facts = results.performance, results.facts
         del results  # the report reads the trajectories again, and a large run should hold them once
         report = output.finish(facts | backend | {"computed_replicates": job.computed})
+        console.show_checklist(facts)
         print(f"{facts['stock']}: {strategy}, {config.run.iterations} replicates by {config.run.years} years")
         console.show_table(headline_table(performance))
         print(verdict(performance, facts).text, trouble(facts), sep="\n")

@@ -15,8 +15,8 @@ from mse.report.performance import LABELS
 from mse.report.stored import Stored
 from mse.report.tuning import Tuning
 from mse.simulation.conditioning import Conditioner
-from mse.simulation.loop import Records, Simulation
-from mse.simulation.results import last_catch
+from mse.simulation.loop import Simulation
+from mse.simulation.results import collect, counts_of
 from mse.simulation.statistics import performance
 from mse.simulation.tuning import Point, Score, Search, Tuned, expected_work
 from mse.simulation.unfished import UNFISHED, unfished
@@ -32,7 +32,7 @@ F_TARGETS: Span = (0.02, 1.0, 0.02)
 B_TRIGGERS: Span = (1.0, 6.0, 0.5)  # times Blim
 OWN_STEPS = 28  # across a span that a rule gives in its attribute `tuned`
 MOST_VALUES, MOST_LINES = 1000, 200
-_LIMITED = [name for name in LABELS if name not in ("catch", "ssb", "risk3")]
+_LIMITED = [name for name in LABELS if name not in ("catch", "mean_catch", "ssb", "risk3")]
 
 
 def _values(span: Span) -> list[float]:
@@ -109,12 +109,14 @@ class Tune(Settings):
             trials = _Trials(config, self, axes, conditioner, output, runner, work)
             tuned = Search(shape, limits, config.run.iterations, trials.evaluate).run()
             trials.floor()
+            world = trials.world_of(tuned.closest)
         output.lap("simulation")
         output.write({"performance": pd.concat(trials.tables.values(), ignore_index=True)})
         report = output.finish(
-            trials.facts(tuned) | runner.facts | {"limits": limits, "fit_warnings": conditioner.warnings()}
+            trials.facts(tuned) | world | runner.facts | {"limits": limits, "fit_warnings": conditioner.warnings()}
         )
         tuning = Tuning(Stored(output.folder))
+        console.show_checklist(tuning.run)
         print(tuning.title)
         console.show_table(tuning.finalists())
         print(*(verdict.text for verdict in tuning.verdicts()), tuning.work(), sep="\n")
@@ -161,7 +163,6 @@ class _Trials:
         self.counts: dict[tuple[str, str], dict[str, int]] = {}
         self.computed = 0
         self._base = simulation_of(config, conditioner)
-        self._last_catch = last_catch(self._base)
         self._config_of = functools.cache(lambda point: _rule(config, axes, point))
 
     def values(self, point: Point) -> dict[str, float]:
@@ -194,6 +195,17 @@ class _Trials:
         for done in self.runner.run([job]):
             self._book(done, UNFISHED, "floor", {})
 
+    def world_of(self, point: Point) -> dict[str, Any]:
+        """The operating model's checklist and recruitment under a rule whose replicates are all in its checkpoint."""
+        simulation, run = simulation_of(self._config_of(point), self.conditioner), self.config.run
+        (job,) = self.runner.run(
+            [Job(lambda: simulation, run.iterations, self.output.checkpoint(self.values(point), run.seed))]
+        )
+        results = collect(
+            simulation, job.records(), strategy="", b_lim=b_lim_of(self.config), settings=self.config.statistics
+        )
+        return {key: results.facts[key] for key in ("checks", "recruitment", "surveys")}
+
     @property
     def replicates(self) -> int:
         return sum(counts["replicates"] for counts in self.counts.values())
@@ -204,12 +216,11 @@ class _Trials:
             records,
             strategy=f"{label}, fresh seed" if stage == "confirmation" else label,
             first_year=self._base.truth.stock.last_year + 1,
-            last_catch=self._last_catch,
             b_lim=b_lim_of(self.config),
             settings=settings,
         )
         self.tables[label, stage] = table.assign(stage=stage, iterations=job.iterations, **values)
-        self.counts[label, stage] = _counts(records) | {"replicates": job.iterations}
+        self.counts[label, stage] = counts_of(records) | {"replicates": job.iterations}
         self.computed += job.computed
         long = settings.periods(self.config.run.years)["long"]
         return Score.of(table, records["catch"][:, long], self.task.risk_period)
@@ -232,12 +243,3 @@ class _Trials:
             "computed_replicates": self.computed,
             **{key: sum(counts[key] for counts in fished) for key in fished[0]},
         }
-
-
-def _counts(records: Records) -> dict[str, int]:
-    return {
-        "fits": int(records["assessed"].sum()),
-        "failed_fits": int((~records["fit_ok"]).sum()),
-        "unanswered_rules": int((~records["rule_ok"]).sum()),
-        "capped_f": int(records["f_capped"].sum()),
-    }

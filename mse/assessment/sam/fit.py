@@ -207,6 +207,7 @@ class SamFit(AgeFit):
             ),
             plus_group=self.plus_group,
             recruitment=read.recruitment(vectors),
+            recruitment_since=read.recruitment_since,
         )
 
     def _natural(self, states: Floats) -> tuple[Floats, Floats]:

@@ -71,6 +71,13 @@ class Interpreter:
 
         return log_median
 
+    @property
+    def recruitment_since(self) -> int:
+        """The first row of the period whose recruitment goes on: the last, where the mean has breaks."""
+        years = self.stock.first_year + np.arange(model_years(self.stock))
+        periods = np.searchsorted(self.config.constRecBreaks, years) * (self.config.stockRecruitmentModelCode == 3)
+        return int(np.argmax(periods))
+
     def gear(self, vectors: Floats, fleet: Fleet) -> Gear:
         """The fleet in future years: unscaled, and with its recent weights."""
         config, k, columns = self.config, fleet.number, fleet.columns

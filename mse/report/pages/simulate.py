@@ -7,7 +7,7 @@ import pandas as pd
 from mse.report import simulation_plots as plots
 from mse.report.assessment_text import fit_warnings
 from mse.report.blocks import Block, Page, Plot, Section, Table, Verdict
-from mse.report.performance import headline_table, trouble, verdict
+from mse.report.performance import checklist_sections, headline_table, trouble, verdict
 from mse.report.stored import Stored
 from mse.report.text import cell, number
 
@@ -18,6 +18,7 @@ def page(stored: Stored) -> Page:
     risk, risks = plots.risk_by_year(trajectories, b_lim, run["risk_limit"])
     fans, spread = plots.fans(trajectories, stored.table("history.parquet"), b_lim)
     sections = [
+        *checklist_sections(run),
         Section(
             "Risk",
             [
@@ -57,8 +58,9 @@ def _rule(trajectories: pd.DataFrame, run: dict[str, Any]) -> list[Block]:
     listed = ", ".join(
         f"{key} = {cell(v)}" for key, v in hcr.items() if key not in ("option", "_target_") and v is not None
     )
+    first = "each replicate's catch at its last F, with a median of" if run.get("own_first_tac") else "fixed at"
     blocks: list[Block] = [
-        f"Rule {hcr['option']}: {listed}. The first year's TAC is fixed at {number(run['first_tac'])} t."
+        f"Rule {hcr['option']}: {listed}. The first year's TAC is {first} {number(run['first_tac'])} t."
     ]
     if trajectories.year.nunique() > 1 and trajectories.ssb_forecast.notna().any():
         figure, numbers = plots.rule(trajectories, hcr, run["b_lim"])

@@ -7,6 +7,7 @@ from mse.report.assessment_text import fit_warnings
 from mse.report.blocks import Block, Page, Plot, Section, Table
 from mse.report.comparison import MOST_ROWS, Comparison, wide
 from mse.report.pages.jobs import failures, listing
+from mse.report.performance import checklist_sections
 from mse.report.stored import Stored
 
 MOST_MAPS, MOST_PAIRS = 8, 24
@@ -35,6 +36,7 @@ def page(stored: Stored) -> Page:
         rows[NUMBERS],
     )
     sections = [
+        *checklist_sections(run),
         Section("Verdict", overview),
         Section("Catch and risk", _maps(comparison)),
         Section("Trade-offs", [trade_offs]),

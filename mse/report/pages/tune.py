@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from mse.report.assessment_text import fit_warnings
 from mse.report.blocks import Page, Plot, Section, Table
 from mse.report.pages.sweep import NUMBERS
+from mse.report.performance import checklist_sections
 from mse.report.stored import Stored
 from mse.report.style import BLUE, ORANGE, RED, legend, panels
 from mse.report.sweep_plots import CATCH, THOUSAND, axis_label, trade_offs
@@ -17,6 +18,7 @@ def page(stored: Stored) -> Page:
     searched = tuning.searched.sort_values(["iterations", "catch"], ascending=False)
     final = pd.concat([searched[searched.iterations == searched.iterations.max()], tuning.rows[tuning.rows.unfished]])
     sections = [
+        *checklist_sections(run),
         Section(
             "Verdict",
             [*tuning.verdicts(), *fit_warnings(run), Table(tuning.finalists(), "With 95% Monte Carlo intervals.")],
