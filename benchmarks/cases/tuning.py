@@ -14,7 +14,7 @@ from benchmarks.harness import Figure
 from hcr import HockeyStick
 from mse.simulation.loop import Records
 from mse.simulation.paired import Sampled
-from mse.simulation.statistics import catch_change, largest_share, pooled_median
+from mse.simulation.statistics import largest_share, pooled_median
 from mse.simulation.tuning import Point, Score, Search
 from mse.tasks.config import Config
 from mse.tasks.strategy import conditioner_of, simulation_of
@@ -35,7 +35,7 @@ def measure() -> Iterator[Figure]:
         rule = HockeyStick(f_target=F_TARGETS[point[0]], b_trigger=B_TRIGGERS[point[1]])
         simulation = replace(base, plan=replace(base.plan, rule=rule), seed=base.seed + fresh)
         records = simulation.run(range(1, ITERATIONS + 1))
-        series = {"catch": records["catch"], "ssb": records["ssb"], "change": catch_change(records["catch"], 0.0)}
+        series = {"catch": records["catch"], "ssb": records["ssb"], "change": records["catch_change"]}
         return {name: values[:, long].copy() for name, values in series.items()}
 
     def score(point: Point, count: int, fresh: bool, b_lim: float) -> Score:

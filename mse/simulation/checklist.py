@@ -146,7 +146,7 @@ def _weights(world: World) -> Iterator[Check]:
     weights = world.biology.stock_weight
     logs = mean_f(np.log(np.where(weights > 0.0, weights, 1.0)), columns)
     rows = rows_of(world.om.biology_years, stock.first_year, stock.last_year, "om.biology_years")
-    whole = (stock.biology.stock_weight[:, columns] > 0.0).all(axis=1)
+    whole: Floats = np.asarray((stock.biology.stock_weight[:, columns] > 0.0).all(axis=1))
     real = np.where(whole, logs[0, : len(whole)], np.nan)
     past = np.diff(real[max(min(rows.start - 1, len(stock.years) - 11), 0) :])
     if not np.isfinite(past).any():
