@@ -66,22 +66,22 @@ def test_all_faults_are_reported_at_once(check, folder, fishmse):
     change(folder / "sw.dat", [3], 1, "2010")
     change(folder / "pf.dat", [4], 0, "4")
     change(folder / "pf.dat", [4], 1, "12")
-    change(folder / "survey.dat", [6], 0, "1")
-    change(folder / "survey.dat", [6], 1, "5")
+    change(folder / "survey.dat", [6], 0, "12")
+    change(folder / "survey.dat", [6], 1, "16")
     expected = [
         r"cn.dat, line 8: catch in numbers is negative \(-250\) at age 5 in 1986",
         r"mo.dat, line 9: maturity is over 1 \(1.4\) at age 7 in 1987",
         "nm.dat, line 10: the row of 1988 has 8 values",
         "sw.dat, line 3: the years are 1985-2010",
         "pf.dat, line 4: the ages are 4-12",
-        "survey.dat, line 6: RU-BTr-Q4 has ages 1-5",
+        "survey.dat, line 6: RU-BTr-Q4 has ages 12-16",
     ]
     status, run, data = check()
     with pytest.raises(InputError) as refusal:
         fishmse("task=assess", "stock=custom", f"stock.data={folder}")
     for pattern in expected:
         assert re.search(pattern, messages(run, "error")) and re.search(pattern, str(refusal.value))
-    assert status != 0 and {"cn", "mo", "sw", "RU-BTr-Q4"} <= set(data.table) and "nm" not in set(data.table)
+    assert status != 0 and {"cn", "mo", "sw", "NoRu-Aco-Q1"} <= set(data.table) and "nm" not in set(data.table)
 
 
 def test_a_model_cfg_of_the_wrong_shape_is_reported_beside_faults_in_the_data(check, folder):

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from mse.assessment.sam import Sam
 from mse.data_limited.base import Data
 from mse.data_limited.methods import TABLES, available, long_table
 from mse.report.pages.check import overview, verdict
@@ -19,9 +20,11 @@ from mse.tasks.output import Output, input_files
 from mse.tasks.plan import plan_settings
 from operating_models.data import Stock, long_form, units
 from operating_models.data.findings import Findings, unlogged
-from operating_models.data.folder import Reading, examine
+from operating_models.data.folder import Reading
 from operating_models.data.limits import MAX_BYTES
+from operating_models.data.lowestoft import read_surveys
 from operating_models.data.sheets import find_sheet
+from operating_models.data.unread import unread_files, unread_message
 from operating_models.errors import require
 
 FAULTY = 2  # the status of all bad input
@@ -38,8 +41,7 @@ class CheckData:
     def run(self, config: Config) -> int:
         settings = config.stock
         require(not config.from_life_history, "This stock is made from a life history, and has no data to check.")
-        data = settings.folder()
-        reading = examine(data, fbar=settings.fbar, name=settings.name, plus_group=settings.plus_group)
+        data, reading = settings.folder(), settings.examine()
         stock, inputs, tables, models = reading.stock, list(reading.files.values()), {}, []
         findings, sound = reading.findings, stock is not None and not reading.findings.of("error")
         table = long_form.as_used(stock) if stock and sound and settings.plus_group else long_form.as_read(reading)
@@ -64,6 +66,8 @@ class CheckData:
                 files = {name: str(limited.get(name, limited.get("series"))) for name in more.table} | files
                 table = pd.concat([table, more]) if len(table) else more
             inputs += limited.values()
+        tried = input_files(stock, Sam()) if stock and sound and not isinstance(config.estimator, Sam) else []
+        _name_unread(reading.folder or data, [*inputs, *tried], findings)
         clear_earlier(config, lambda run: run["task"] == "check")
         output = Output(config, [path for path in inputs if path.is_file() and path.stat().st_size <= MAX_BYTES])
         output.write(tables | {"data": table})
@@ -89,6 +93,16 @@ def clear_earlier(config: Config, replaceable: Callable[[dict[str, Any]], bool])
             (out / name).unlink(missing_ok=True)
 
 
+def _name_unread(data: Path, read: list[Path], findings: Findings) -> None:
+    """The surveys of young fish are read first. Only RCT3 uses them, so a fault in them stops no fit."""
+    if (young := data / "recruits.dat").is_file():
+        read = [*read, young]
+        with findings.catching("warning"), findings.listening():
+            read_surveys(young)
+    if unread := unread_files(data, read):
+        findings.add("note", unread_message(data, unread))
+
+
 def _try_methods(config: Config, data: Path, findings: Findings) -> list[dict[str, Any]]:
     """What each data-limited method makes of the lengths and series."""
     lines = []
@@ -112,16 +126,20 @@ def _try_models(config: Config, stock: Stock, findings: Findings, sound: bool) -
     if config.limited or not hasattr(config.estimator, "check"):
         chosen = config.om.assessment or "sam"  # the model that would condition the truth
     for name in dict.fromkeys((chosen, *ALWAYS_TRIED) if sound else (chosen,)):
-        own, files = Findings(), []
-        with own.catching():
+        own, files, model = Findings(), [], None
+        with own.catching(), own.listening():
             model = config.estimator if name == config.choices["estimator"] else _with_estimator(config, name)
             files = list(model.files(stock).values()) if hasattr(model, "files") else []
             model.check(stock)
         refusals = [each for each in own.of("error") if sound or each.startswith(tuple(map(str, files)))]
         for message in refusals if name == chosen and not config.limited else ():
             findings.add("error", message)
+        for message in own.of("warning") if name == chosen and not config.limited else ():
+            findings.add("warning", message)
         if sound:
             text = " ".join(refusals) or "The data allow a fit."
+            if isinstance(model, Sam) and not refusals:
+                text += f" {model.describe(stock)}"
             models.append({"name": name, "status": "warning" if refusals else "ok", "finding": text})
     return models
 

@@ -11,11 +11,13 @@ from typing import Any
 
 from hcr.settings import Settings
 from mse.assessment.points import POINTS
+from mse.assessment.sam.unsupported import refuse_biology_models
 from mse.refpoints.points_file import read_points
 from mse.tasks.build import build
 from operating_models.data import Stock
-from operating_models.data.folder import read_stock
+from operating_models.data.folder import Reading, examine
 from operating_models.data.sources import ADDRESSES, sam_config, source_folder
+from operating_models.data.surveys import SurveyChoice
 from operating_models.data.units import check_scale
 from operating_models.errors import require
 
@@ -32,6 +34,12 @@ class StockSettings(Settings):
     credit: str = ""  # shown in reports
     fbar: tuple[int, int] | None = None  # the ages of mean F; None is model.cfg's fbarRange
     plus_group: int | None = None  # gather this age and all older ones; None keeps the ages of the data
+    survey_file: Path | None = None  # the Lowestoft file of surveys, where the data's folder has several
+    surveys: tuple[str | int, ...] | None = (
+        None  # those to use, in order, by name or by number in the data; None is all
+    )
+    survey_ages: dict[str | int, tuple[int, int]] | None = None  # the first and last to use, by survey: {1:[3,7]}
+    survey_years: dict[str | int, tuple[int, int]] | None = None  # likewise: {1:[1995,2009]}
     refpoints: Path | None = None  # the folder of a task=refpoints run, whose points replace the preset's
     b_lim: float | None = None  # the SSB against which risk is measured
     b_pa: float | None = None  # the precautionary SSB
@@ -53,12 +61,20 @@ class StockSettings(Settings):
         require(self.data or self.source, "stock.data is not set. Name the folder of Lowestoft files: stock.data=DIR.")
         return self.data.expanduser() if self.data else source_folder(str(self.source))
 
+    def examine(self) -> Reading:
+        """All that can be read, and all that is wrong with it."""
+        choice = SurveyChoice(self.survey_file, self.surveys, self.survey_ages or {}, self.survey_years or {})
+        reading = examine(self.folder(), fbar=self.fbar, name=self.name, plus_group=self.plus_group, choice=choice)
+        if reading.findings.of("error") and reading.stock and (config := reading.stock.sam_config):
+            refuse_biology_models(config, reading.findings)
+        return reading
+
     def read(self) -> Stock:
-        stock = read_stock(self.folder(), fbar=self.fbar, name=self.name, plus_group=self.plus_group)
+        stock = self.examine().sound_stock()
         if path := self.refpoints_file():
             _check_origin(path.with_name("run.json"), stock)
         check_scale(stock, {f"stock.{key}": getattr(self, key) for key in ("b_lim", "b_pa", "b_trigger", "tac")})
-        if self.source in ADDRESSES and not (stock.folder and (stock.folder / "model.cfg").exists()):
+        if self.source in ADDRESSES and not stock.sam_config:
             return replace(stock, files=stock.files | {"model.cfg": sam_config(self.source)})
         return stock
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from operating_models.arrays import Flags
 from operating_models.data.findings import Findings, Level, listing
-from operating_models.data.roles import ROLES
+from operating_models.data.roles import NUMBERS, ROLES
 from operating_models.data.stock import is_closed
 from operating_models.data.table import NO_AGE, SurveyTable, Table
 
@@ -23,6 +23,16 @@ def check_values(name: str, table: Table, findings: Findings) -> Table:
         highest = table.values[over].max()
         cure = "Give shares from 0 to 1, not percentages." if highest > 50 else "Give a share from 0 to 1."
         findings.add("error", f"{table.at(over)}: {meaning} is over 1 ({highest:g}) {table.which(over)}. {cure}")
+    if table.is_yearly and len(table.ages) > 2 and (table.values > 0.0).any() and name in (*NUMBERS, "cw", "sw"):
+        findings.add(
+            "error" if name in NUMBERS else "warning",
+            f"{table.source}, line {table.lines[0, 0]} and on: this is read as the {meaning}, but it has one value a "
+            "year for all ages, as totals have. Give values at age, or correct the file's name, type code or place.",
+        )
+    if table.weights is not None and name != "cn":
+        findings.add(
+            "warning", f"{table.source}: the attribute #'@weight has no effect here, only under catches and surveys."
+        )
     if name == "nm" and (odd := (table.values > HIGH_MORTALITY) | (table.values == 0.0)).any():
         findings.add(
             "warning",
@@ -43,7 +53,7 @@ def fits_catch(table: Table, catch: Table, findings: Findings) -> bool:
         findings.add(
             "error",
             f"{table.source}, line {table.ages_line}: {own}, but {catch.source}, line {catch.ages_line} has "
-            f"{catch.ages[0]}-{catch.ages[-1]}. Give every table the same ages.",
+            f"{catch.ages[0]}-{catch.ages[-1]}. Give it every age of the catch, and the same plus group.",
         )
     if not years:
         findings.add(
@@ -80,15 +90,21 @@ def check_cells(tables: dict[str, Table], findings: Findings) -> None:
     )
     closed = np.broadcast_to(is_closed(values["cn"])[:, None], caught.shape) & caught.any()
     report("warning", "cn", closed, "0", ". SAM takes such a year as missing, and the other models as a closure.")
+    blank = np.zeros(caught.shape)
+    uncaught, weight, mature = values["cn"] == 0.0, values.get("sw", blank), values.get("mo", blank)
+    unweighed = (weight == 0.0) | (np.isnan(weight) & (uncaught | (mature == 0.0)))
     for name in ("sw", "nm", "mo", "pf", "pm"):
         if name in values:
-            report("error", name, np.isnan(values[name]), "missing", ". Every model needs it there. Fill it in.")
+            no_fish = {"sw": unweighed, "mo": unweighed & ((weight == 0.0) | uncaught)}.get(name, blank > 0.0)
+            gaps = np.isnan(values[name]) & ~no_fish
+            report("error", name, gaps, "missing", ". Every model needs it there. Fill it in.")
     landed = values.get("lf", np.ones(caught.shape))
     weightless = np.zeros(caught.shape, bool)
     for name, fish in (("cw", caught), ("lw", caught & (landed > 0.0)), ("dw", caught & (landed < 0.999))):
         if name in values:
             for state, cells in (("0", values[name] == 0.0), ("missing", np.isnan(values[name]))):
-                tail = f", but {source} has fish there. They add nothing to the tonnes. Enter their mean weight in kg."
+                tail = f", but {source} has fish there. They add nothing to that year's tonnes. "
+                tail += "Enter their mean weight in kg."
                 report("warning", name, cells & fish & ~weightless, state, tail)
                 weightless |= cells & fish
     if "lf" in values:
@@ -100,29 +116,25 @@ def check_cells(tables: dict[str, Table], findings: Findings) -> None:
             ", so those fish count neither as landed nor as discarded. Fill it in.",
         )
     if "sw" in values and "mo" in values:
-        tail = ", where fish are mature. They add nothing to SSB. Enter their mean weight in kg."
-        report("warning", "sw", (values["sw"] == 0.0) & (values["mo"] > 0.0), "0", tail)
+        whole = np.broadcast_to(unweighed.all(axis=1, keepdims=True), caught.shape) & ~unweighed.all()
+        report("warning", "sw", whole, "0 or missing", ". The nearest year's weights stand in. Enter the right ones.")
+        tail = ", where fish are mature. They add nothing to that year's SSB. Enter their mean weight in kg."
+        report("warning", "sw", unweighed & ~whole & (mature > 0.0), "0 or missing", tail)
     if "mo" in values and (values["mo"] == 0.0).all():
         findings.add("error", f"{tables['mo'].source}: no fish is ever mature, so SSB is 0. Check the file.")
 
 
 def check_survey(survey: SurveyTable, catch: Table, findings: Findings) -> None:
     name, table = survey.name, survey.table
-    if table.first_age != NO_AGE and not set(table.ages) <= set(catch.ages):
-        findings.add(
-            "error",
-            f"{table.source}, line {table.ages_line}: {name} has ages {table.ages[0]}-{table.ages[-1]}, outside the "
-            f"stock's {catch.ages[0]}-{catch.ages[-1]} in {catch.source}. Remove the other ages, or correct the line.",
-        )
     told = f"{table.source}, line {table.years_line}: {name}"
     years = (
         f"{told} has the years {table.years[0]}-{table.years[-1]}, but the catches {catch.years[0]}-{catch.years[-1]}"
     )
     if table.years[-1] < catch.years[0] or table.years[0] > catch.years[-1] + 1:
-        findings.add("error", f"{years}. Correct its years, or remove it.")
+        findings.add("error", f"{years}. Correct its years, or choose the other surveys with stock.surveys.")
     elif table.years[0] < catch.years[0]:
         findings.add("warning", f"{years}. Its years before {catch.years[0]} are left out.")
     elif table.years[-1] > catch.years[-1] + 1:
-        findings.add("warning", f"{years}. A model can use at most one year after the catches. Check the years.")
+        findings.add("warning", f"{years}. A model can use at most one year after the catches: see stock.survey_years.")
     if not (table.values > 0.0).any():
         findings.add("warning", f"{told} has no value above 0, so it tells a model nothing. Check it, or remove it.")

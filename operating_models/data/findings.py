@@ -44,6 +44,19 @@ class Findings(list[Finding]):
         except InputError as error:
             self.add(level, str(error))
 
+    @contextlib.contextmanager
+    def listening(self) -> Iterator[None]:
+        """Record the warnings that are logged, in place of showing them."""
+        handler, packages = _Recorder(self), [logging.getLogger(name) for name in ("mse", "operating_models")]
+        before = [(each.handlers, each.propagate) for each in packages]
+        for each in packages:
+            each.handlers, each.propagate = [handler], False
+        try:
+            yield
+        finally:
+            for each, state in zip(packages, before, strict=True):
+                each.handlers, each.propagate = state
+
     def of(self, level: Level) -> list[str]:
         return [finding.message for finding in self if finding.level == level]
 
@@ -53,6 +66,15 @@ class Findings(list[Finding]):
             log.warning("%s", message)
         if self.of("error"):
             raise Refusals(self.of("error"))
+
+
+class _Recorder(logging.Handler):
+    def __init__(self, findings: Findings) -> None:
+        super().__init__(logging.WARNING)
+        self.findings = findings
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.findings.add("warning", record.getMessage())
 
 
 class Refusals(InputError):

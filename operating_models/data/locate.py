@@ -11,7 +11,7 @@ from pathlib import Path
 
 from operating_models.data.findings import Findings, Level
 from operating_models.data.limits import MAX_FILES
-from operating_models.data.lowestoft import ONE_FLEET, type_code
+from operating_models.data.lowestoft import ONE_FLEET, read_table, type_code
 from operating_models.data.roles import BY_CODE, BY_NAME, NEEDED, ROLES, named_in, squeezed
 from operating_models.data.sheets import OTHER_WORKBOOKS, SHEETS, WORKBOOKS, Sheet, read_sheet, read_sheets
 from operating_models.data.text import Line, read_lines
@@ -19,6 +19,11 @@ from operating_models.errors import InputError, require
 
 _NOT_DATA = re.compile(
     r"^[.~]|~$|\.(md|json|cfg|ya?ml|html|r|rmd|py|rdata|rd[as]|parquet|pdf|png|docx?|zip|bak|log)$", re.I
+)
+_R_OBJECTS = (".rdata", ".rda", ".rds")
+_NO_R_OBJECTS = (
+    "cannot be read: saved R objects are not supported. Write the tables from R, with write.data.files and saveConf "
+    "for a sam fit, or with writeFLStock for an FLStock."
 )
 _FOR_OTHER_READERS = ("n", "f", "published", "weights", "lengths", "series", "recruits")
 _INDEX_ORDER = ("landings", *NEEDED)
@@ -55,6 +60,14 @@ class Source:
             return None if self.sheet else type_code(self.path)
         return None
 
+    @cached_property
+    def yearly(self) -> bool:
+        """Whether it is a Lowestoft table with one value a year, as totals in tonnes are."""
+        with contextlib.suppress(InputError):
+            if self.code not in (None, 100) and (table := read_table(self.path, Findings())):
+                return table.is_yearly
+        return False
+
     def cells(self) -> Sheet:
         return self.sheet or read_sheet(self.path)
 
@@ -66,6 +79,7 @@ class Located:
     tables: dict[str, Source] = field(default_factory=dict)
     index: Path | None = None
     unsettled: set[str] = field(default_factory=set)  # tables whose absence is reported already
+    given: set[str] = field(default_factory=set)  # tables whose file a setting names
 
     @property
     def unused(self) -> list[Source]:
@@ -73,14 +87,48 @@ class Located:
         return [source for source in free if source.name.lower() not in _FOR_OTHER_READERS]
 
 
-def locate(data: Path, findings: Findings) -> Located:
+def locate(data: Path, findings: Findings, survey_file: Path | None = None) -> Located:
     """`data` is a folder, an index file, a workbook, or the catch file of one set among several."""
     require(data.exists(), f"{data} does not exist. Set stock.data to the folder of your files, or to an index file.")
+    require(data.suffix.lower() not in _R_OBJECTS, f"{data} {_NO_R_OBJECTS}")
+    found = _locate(_data_folder(data), survey_file, findings)
+    if not found.tables and (
+        saved := sorted(each.name for each in data.glob("*") if each.suffix.lower() in _R_OBJECTS)
+    ):
+        findings.add("error", f"{data} has no table of catches, and {', '.join(saved[:30])} {_NO_R_OBJECTS}")
+        found.unsettled |= set(ROLES)
+    _compare_codes(found, findings)
+    return found
+
+
+def _data_folder(data: Path) -> Path:
+    """The folder data/, if the tables are in there and not beside it."""
+    if not (data / "data").is_dir():
+        return data
+    own = any(_is_table(path) or path.suffix.lower() in WORKBOOKS for path in _files(data))
+    return data / "data" if not own and any(map(_is_table, _files(data / "data"))) else data
+
+
+def _is_table(path: Path) -> bool:
+    return bool(named_in(path.stem) & {"cn", "ln"}) or Source(path).code not in (None, 100)
+
+
+def _start(folder: Path, sources: list[Source], survey_file: Path | None) -> Located:
+    found = Located(folder, sources)
+    if survey_file:
+        path = folder / survey_file if (folder / survey_file).is_file() else survey_file.expanduser()
+        require(path.is_file(), f"stock.survey_file is {survey_file}, which is not in {folder}. Correct the name.")
+        found.tables["survey"] = next((each for each in sources if each.path == path), Source(path))
+        found.given.add("survey")
+    return found
+
+
+def _locate(data: Path, survey_file: Path | None, findings: Findings) -> Located:
     if data.is_file() and data.suffix.lower() in WORKBOOKS + OTHER_WORKBOOKS and len(sheets := read_sheets(data)) > 1:
-        found = Located(data.parent, [Source(data, sheet) for sheet in sheets])
+        found = _start(data.parent, [Source(data, sheet) for sheet in sheets], survey_file)
         return _by_name(found, _catch(found, findings), findings)
     folder = data if data.is_dir() else data.parent
-    found = Located(folder, [Source(path) for path in _files(folder)])
+    found = _start(folder, [Source(path) for path in _files(folder)], survey_file)
     if data.is_dir():
         plain = any(source.path.name.lower() == "cn.dat" for source in found.sources)
         if not plain and (index := _only_index(found)):
@@ -165,8 +213,10 @@ def _only_index(found: Located) -> Path | None:
 def _by_index(found: Located, index: Path, findings: Findings) -> Located:
     found.index, lines = index, _entries(index)
     listed = [_listed(found, line) for line in lines]
-    for line, source, table in zip(lines, listed, _index_tables(listed), strict=True):
+    for line, source, table in zip(lines, listed, _index_tables(listed, lines, findings), strict=True):
         name = _file_name(line)
+        if table in found.given or (source is None and found.given & named_in(name)):
+            continue
         if source is None and re.search(r"\w", name):
             level: Level = "error" if table in NEEDED or "survey" in named_in(name) else "warning"
             findings.add(level, f"{line}: {name} is not in {found.folder}. Add the file, or correct the line.")
@@ -183,30 +233,56 @@ def _by_index(found: Located, index: Path, findings: Findings) -> Located:
     return found
 
 
-def _index_tables(listed: list[Source | None]) -> list[str | None]:
+def _index_tables(listed: list[Source | None], lines: list[Line], findings: Findings) -> list[str | None]:
     """What each line stands for. The first eight have fixed places, but index files leave lines out.
 
     So a place yields to a file's name, or to its type code, unless the other of the two confirms the place.
+    A table of one value a year keeps the place of the landings, whatever its code.
     """
     codes = [(source.code or 0) if source else 0 for source in listed]
     names = [named_in(source.name) if source else set() for source in listed]
-    no_landings = "landings" not in names[0] and (codes[0] == 2 or names[0] == {"cn"}) and codes[1] != 2
+    totals = bool(listed[0] and listed[0].yearly)
+    no_landings = not totals and "landings" not in names[0] and (codes[0] == 2 or names[0] == {"cn"}) and codes[1] != 2
     tables: list[str | None] = []
-    for source, code, named, place in zip(
-        listed, codes, names, [*_INDEX_ORDER[no_landings:], *[None] * len(listed)], strict=False
+    for line, source, code, named, place in zip(
+        lines, listed, codes, names, [*_INDEX_ORDER[no_landings:], *[None] * len(listed)], strict=False
     ):
         coded = BY_CODE.get(code) if codes.count(code) == 1 or code == 100 else None
         if coded == "survey" or (place is None and code > 20):
             tables.append({25: "all cn", 26: "all cw"}.get(code) or coded)
         elif place is None:
             tables.append(next((each for each in ("lf", "lw", "dw", "survey") if each in named), None))
-        elif listed.count(source) > 1 or place in named or place == coded:
+        elif listed.count(source) > 1 or place in named or place == coded or (place == "landings" and totals):
             tables.append(place)
         else:
             tables.append(next(iter(named)) if len(named) == 1 and named <= set(_INDEX_ORDER) else coded or place)
+        if source and place and listed.count(source) == 1:
+            _compare_clues(line, tables[-1] or place, place, named, coded, findings)
     if "all cn" in tables or "dn" in tables:  # FLR's form, in which the first tables are of the landings alone
         tables = [{"cn": "ln", "cw": "lw"}.get(table or "", table) for table in tables]
     return [table and table.removeprefix("all ") for table in tables]
+
+
+def _compare_clues(line: Line, table: str, place: str, named: set[str], coded: str | None, findings: Findings) -> None:
+    """Warn where a file is read against its name, or against its place on the word of one clue alone."""
+    told = f"{line}: {_file_name(line)} is read as the {ROLES[table].meaning}, though its"
+    if table not in named and (others := named & set(NEEDED)):
+        findings.add("warning", f"{told} name is that of the {ROLES[min(others)].meaning}. Check the list.")
+    elif table not in (place, "survey") and not (table in named and table == coded):
+        findings.add("warning", f"{told} place is that of the {ROLES[place].meaning}. Check the list.")
+
+
+def _compare_codes(found: Located, findings: Findings) -> None:
+    """A type code that several files share was copied along with the header, and says nothing."""
+    codes = [source.code for source in found.tables.values()]
+    for table, source in found.tables.items():
+        coded = BY_CODE.get(source.code or 0)
+        if coded not in (None, table) and ROLES[table].code and codes.count(source.code) == 1:
+            findings.add(
+                "warning",
+                f"{source} is read as the {ROLES[table].meaning}, but its type code, {source.code}, stands for the "
+                f"{ROLES[str(coded)].meaning}. Check the file, and set the code to {ROLES[table].code}.",
+            )
 
 
 def _listed(found: Located, line: Line) -> Source | None:
@@ -264,7 +340,7 @@ def _by_name(found: Located, catch: Source | None, findings: Findings) -> Locate
         found.unsettled |= set(ROLES)
         return found
     for table in ROLES:
-        if table != "cn":
+        if table != "cn" and table not in found.given:
             _choose(found, table, catch, findings)
     return found
 
@@ -294,6 +370,7 @@ def _choose(found: Located, table: str, catch: Source | None, findings: Findings
     elif best:
         findings.add(
             "warning" if table == "landings" else "error",
-            f"{' and '.join(map(str, best))} could each hold the {meaning}. Name the one to read {table}.dat.",
+            f"{' and '.join(map(str, best))} could each hold the {meaning}. Name the one to read {table}.dat"
+            f"{', or set stock.survey_file' * (table == 'survey')}.",
         )
         found.unsettled.add(table)

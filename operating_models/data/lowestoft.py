@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from operating_models.data.attributes import Attribute, split_attributes, with_attributes
 from operating_models.data.findings import Findings
 from operating_models.data.limits import MAX_AGES, MAX_SURVEYS, MAX_WORDS
 from operating_models.data.rows import Shape, commas_separate, has_content, is_row, leading, read_rows, words_of
@@ -69,7 +70,8 @@ def type_code(path: Path) -> int | None:
 
 def read_table(path: Path, findings: Findings) -> Table | None:
     """A table under any format code: 1 (years by ages), 2 (by age), 3 (one value) or 5 (by year)."""
-    lines = [line for line in _lines(path) if has_content(line)]
+    lines, attributes = split_attributes(_lines(path))
+    lines = [line for line in lines if has_content(line)]
     place = _table_header(lines[:20])
     lines = [line for line in lines if line.number > 2] if place is None else lines[place:]
     require(
@@ -103,7 +105,7 @@ def read_table(path: Path, findings: Findings) -> Table | None:
     if read is None:
         return None
     values, numbers = (np.broadcast_to(each, (years, ages)).copy() for each in read)
-    return Table(
+    table = Table(
         source=str(path),
         first_year=first_year,
         first_age=first_age,
@@ -112,6 +114,7 @@ def read_table(path: Path, findings: Findings) -> Table | None:
         years_line=lines[0].number,
         ages_line=lines[1].number,
     )
+    return with_attributes(table, attributes, findings)
 
 
 def _values(line: Line) -> list[str]:
@@ -128,7 +131,7 @@ def _is_survey_header(lines: list[Line]) -> bool:
 
 def survey_tables(path: Path, findings: Findings) -> list[SurveyTable]:
     """The surveys that can be read. Each is a name, its years, two codes with its timing, its ages and its rows."""
-    every = [line for line in _lines(path) if line.text.strip(",; \t")]
+    every, attributes = split_attributes([line for line in _lines(path) if line.text.strip(",; \t")])
     lines = [line for line in every if has_content(line)]
     starts = [
         place
@@ -154,13 +157,19 @@ def survey_tables(path: Path, findings: Findings) -> list[SurveyTable]:
             f"{stray[-1]}: the code {100 + counts[-1]} announces {counts[-1]} surveys, but the file has {len(starts)}. "
             "All of them are used. Correct the code, or the surveys.",
         )
-    surveys = []
+    surveys, tops = [], [(name or lines[start]).number for name, start in zip(names, starts, strict=True)]
     for start, end, name in zip(starts, [*starts[1:], len(lines)], names, strict=False):
         with findings.catching():
             if name is None:
                 raise lines[start].error("a survey starts here without a name. Put its name on the line above.")
-            surveys += _read_survey(name, [line for line in lines[start:end] if line not in names], findings)
+            own = [each for each in attributes if _owner(each, tops) == name.number]
+            surveys += _read_survey(name, [line for line in lines[start:end] if line not in names], own, findings)
     return surveys
+
+
+def _owner(attribute: Attribute, tops: list[int]) -> int:
+    """Of the lines that the surveys start on, that of the one which the attribute follows."""
+    return max((top for top in tops if top < attribute.line.number), default=tops[0])
 
 
 def _opens(lines: list[Line]) -> bool:
@@ -183,7 +192,7 @@ def _name_line(lines: list[Line], start: int, before: dict[int, Line]) -> Line |
     return above
 
 
-def _read_survey(title: Line, lines: list[Line], findings: Findings) -> list[SurveyTable]:
+def _read_survey(title: Line, lines: list[Line], attributes: list[Attribute], findings: Findings) -> list[SurveyTable]:
     name = title.text.strip()
     if lines[0].text.rstrip().endswith((",", ";")):  # saved from a spreadsheet
         name = name.rstrip(",; ").strip('"')
@@ -217,7 +226,7 @@ def _read_survey(title: Line, lines: list[Line], findings: Findings) -> list[Sur
         years_line=lines[0].number,
         ages_line=lines[2].number,
     )
-    return [SurveyTable.of(name, table, read[0][:, 0], start, end, findings)]
+    return [SurveyTable.of(name, with_attributes(table, attributes, findings), read[0][:, 0], start, end, findings)]
 
 
 def read_surveys(path: Path) -> tuple[Survey, ...]:

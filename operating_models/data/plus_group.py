@@ -30,6 +30,7 @@ def with_plus_group(stock: Stock, age: int) -> Stock:
     numbers = _shares(stock.catch[..., column:], len(old))
     landed = np.nan_to_num(old.landed_fraction, nan=1.0)
     weights = {
+        "stock_weight": numbers * (old.stock_weight != 0.0),
         "maturity": numbers * np.nan_to_num(old.stock_weight),  # so that mature biomass is kept
         "landings_weight": numbers * landed,
         "discard_weight": numbers * (1.0 - landed),
@@ -40,6 +41,7 @@ def with_plus_group(stock: Stock, age: int) -> Stock:
         catch=_joined(stock.catch[..., :column], stock.catch[..., column:].sum(axis=-1)),
         biology=stock.biology.map(lambda table, oldest: _joined(table[..., :column], oldest), merged),
         surveys=tuple(_survey(survey, age) for survey in stock.surveys),
+        observation_weights={name: _weights(name, cells, age) for name, cells in stock.observation_weights.items()},
     )
 
 
@@ -71,8 +73,22 @@ def _survey(survey: Survey, age: int) -> Survey:
         f"stock.plus_group is {age}, but {survey.name} starts at age {survey.first_age}, so it would be no index of "
         "that group. Choose an older plus group, or remove the survey.",
     )
-    column = age - survey.first_age
-    older = survey.index[..., column:]
+    return replace(survey, index=gathered(survey.index, age - survey.first_age))
+
+
+def gathered(index: Floats, column: int) -> Floats:
+    """An index with its ages from that column on added up."""
+    older = index[..., column:]
     ever = ~np.isnan(older).all(axis=-2, keepdims=True)  # an age that was never recorded leaves no gap
     oldest = np.where(ever.any(axis=-1), np.where(ever, older, 0.0).sum(axis=-1), np.nan)
-    return replace(survey, index=_joined(survey.index[..., :column], oldest))
+    return _joined(index[..., :column], oldest)
+
+
+def _weights(fleet: str, cells: dict[tuple[int, int], float], age: int) -> dict[tuple[int, int], float]:
+    """The ages that are gathered must share their weight, since no rule gives that of their sum."""
+    require(
+        all(weight == cells.get((year, min(own, age))) for (year, own), weight in cells.items()),
+        f"stock.plus_group is {age}, but the weights under #'@weight differ among the ages of {fleet} that it gathers. "
+        "Make them equal, or give weights for the new ages in weights.csv instead.",
+    )
+    return {cell: weight for cell, weight in cells.items() if cell[1] <= age}

@@ -32,6 +32,7 @@ ROLES = {
 """By SAM's name for each, where it has one."""
 
 NEEDED = ("cn", "cw", "sw", "nm", "mo", "pf", "pm")
+NUMBERS = ("cn", "ln", "dn")
 BY_CODE = {role.code: table for table, role in ROLES.items() if role.code}
 BY_NAME = {name: table for table, role in ROLES.items() for name in (table, *role.names)}
 

@@ -13,6 +13,7 @@ from operating_models.data.stock import Survey
 from operating_models.errors import require
 
 NO_AGE = -1
+MOST_PATTERNS = 4  # of ages, that a message lists one by one
 MISSING_MARKS = (-1.0, -9.0, -11.0, -99.0, -999.0, -9999.0, -99999.0, -9.9, -9.99, -99.9, -99.99, -999.9, -999.99)
 
 
@@ -25,6 +26,7 @@ class Table:
     lines: Ints  # of each value
     years_line: int
     ages_line: int
+    weights: Floats | None = None  # of each observation, for SAM; NaN for none
 
     @property
     def years(self) -> Ints:
@@ -34,27 +36,57 @@ class Table:
     def ages(self) -> Ints:
         return self.first_age + np.arange(self.values.shape[1])
 
+    @property
+    def is_yearly(self) -> bool:
+        """Whether it holds one value a year, which is the same at any age."""
+        return not np.nansum(np.abs(np.diff(self.values)))
+
     def at(self, cells: Flags) -> str:
         """The file and lines of some cells."""
         lines = set(self.lines[cells].tolist())
         return f"{self.source}, line{'s' * (len(lines) > 1)} {listing(lines)}"
 
     def which(self, cells: Flags) -> str:
-        """The ages and years of some cells: "at age 1 in 2007, 2008"."""
-        ages, words = self.ages[cells.any(axis=0)], []
+        """The ages and years of some cells: "at age 1 in 2007, 2008 and at every age in 2009"."""
+        patterns = {row.tobytes(): row for row in cells if row.any()}.values()
+        if len(patterns) > MOST_PATTERNS:
+            ages, years = listing(self.ages[cells.any(axis=0)]), listing(self.years[cells.any(axis=1)])
+            return f"in {cells.sum()} cells, among the ages {ages} and the years {years}"
+        return " and ".join(self._block(row, (cells == row).all(axis=1)) for row in patterns)
+
+    def _block(self, columns: Flags, rows: Flags) -> str:
+        ages, words = self.ages[columns], []
         if self.first_age != NO_AGE:
             every = len(ages) == len(self.ages) > 1
             words.append("at every age" if every else f"at age{'s' * (len(ages) > 1)} {listing(ages)}")
         if self.first_year is not None:
-            words.append(f"in {listing(self.years[cells.any(axis=1)])}")
+            words.append(f"in {listing(self.years[rows])}")
         return " ".join(words)
 
     def during(self, first_year: int, count: int) -> Table:
         """For these years, with missing values where it has none."""
         rows = np.zeros(count, int) if self.first_year is None else np.arange(count) + first_year - self.first_year
-        inside, rows = ((rows >= 0) & (rows < len(self.values)))[:, None], rows.clip(0, len(self.values) - 1)
-        values, lines = np.where(inside, self.values[rows], np.nan), np.where(inside, self.lines[rows], self.years_line)
-        return replace(self, first_year=first_year, values=values, lines=lines)
+        return replace(self._take(rows, 0, np.nan, self.years_line), first_year=first_year)
+
+    def at_ages(self, first: int, last: int, fill: float = np.nan) -> Table:
+        """For these ages, with `fill` where it has none."""
+        columns = np.arange(first, last + 1) - self.first_age
+        return replace(self._take(columns, 1, fill, self.ages_line), first_age=first)
+
+    def _take(self, places: Ints, axis: int, fill: float, line: int) -> Table:
+        inside = np.expand_dims((places >= 0) & (places < self.values.shape[axis]), 1 - axis)
+
+        def take(table: Floats, outside: float) -> Floats:
+            return np.where(inside, table.take(places, axis, mode="clip"), outside)
+
+        weights = None if self.weights is None else take(self.weights, np.nan)
+        return replace(self, values=take(self.values, fill), lines=take(self.lines, line), weights=weights)
+
+    def weights_by_cell(self) -> dict[tuple[int, int], float]:
+        """By year and age."""
+        weights = np.empty((0, 0)) if self.weights is None else self.weights
+        cells = np.argwhere(~np.isnan(weights))
+        return {(int(self.years[row]), int(self.ages[column])): float(weights[row, column]) for row, column in cells}
 
     def without_negatives(self, what: str, level: Level, findings: Findings) -> Table:
         """Negative values become missing. One that is no usual mark for that is reported."""

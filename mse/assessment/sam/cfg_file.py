@@ -3,12 +3,13 @@
 import difflib
 import logging
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from operating_models.arrays import Floats, Ints
-from operating_models.data.findings import MOST_OF_A_KIND, Findings
+from operating_models.data.findings import Findings
 from operating_models.data.spelling import to_number
 from operating_models.data.text import Line, read_lines
 from operating_models.errors import InputError
@@ -25,7 +26,8 @@ class CfgFile:
         self._rows: dict[str, list[list[str]]] = {}
         rows = None
         for line in read_lines(path):
-            words = [word.strip("\"'") for word in line.words]
+            text = line.text.partition("|")[0] if line.text.lstrip().startswith("$") else line.text  # a remark follows
+            words = [word.strip("\"'") for word in replace(line, text=text).words]
             if words and words[0].startswith("$"):
                 key, words = words[0][1:80], words[1:]
                 if key in self._heads:
@@ -33,7 +35,10 @@ class CfgFile:
                 self._heads[key], rows = line, self._rows.setdefault(key, [])
             if words:
                 if rows is None:
-                    raise line.error("values come before the first key. Open a key with $name, or comment with #.")
+                    raise line.error(
+                        "values come before the first key. Open a key with $name, or comment with #. A file of the "
+                        "older SAM, without keys, cannot be read: estimator.config=defaults does without it."
+                    )
                 rows.append(words)
         if not self._heads:
             log.warning("%s has no keys, so SAM's defaults hold.", path)
@@ -47,6 +52,9 @@ class CfgFile:
         if key in self:
             raise self._heads[key].error(f"${key} {message}")
         raise InputError(f"{self.path}: ${key} is absent, and its default {message}")
+
+    def warn(self, key: str, message: str) -> None:
+        log.warning("%s: $%s %s", self._heads[key], key, message)
 
     def words(self, key: str) -> list[str]:
         return [word for row in self.rows(key) for word in row]
@@ -63,41 +71,54 @@ class CfgFile:
     def rows(self, key: str) -> list[list[str]]:
         return self._rows.get(key, [])
 
-    def vector(self, key: str, length: int | None = None, or_one: bool = False) -> Ints:
+    def vector(self, key: str, length: int | None = None, or_one: bool = False, *, spare: bool = False) -> Ints:
+        """With `spare`, values beyond `length` are left out with a warning."""
         values = self.reals(key)
         whole = (np.abs(values) < 10_000) & (values == np.round(values))
         self.require(key, whole.all(), "takes whole numbers under 10000. Correct its values.")
+        if spare and length:
+            values = values[: self._needed(key, len(values), length, "values")]
         fits = length in (None, len(values)) or (or_one and len(values) == 1)
         self.require(key, fits, f"has {len(values)} values, but the data call for {length}. Give it {length}.")
         return np.maximum(values, -1).astype(np.int64)
+
+    def _needed(self, key: str, count: int, length: int, what: str) -> int:
+        """R reads as many as the data call for, and files in use have more."""
+        if count > length:
+            self.warn(key, f"has {count} {what}, but the data call for {length}. As in R, the rest are not used.")
+        return length
 
     def number(self, key: str) -> int:
         return int(self.vector(key, 1)[0])
 
     def choices(self, key: str, length: int, allowed: tuple[str, ...]) -> tuple[str, ...]:
         words = ["ID" if word == "NA" else word for word in self.words(key)]
+        words = words[: self._needed(key, len(words), length, "values")]
         fits = len(words) == length and set(words) <= set(allowed)
         self.require(key, fits, f"needs one of {', '.join(allowed)} for each of the {length} fleets.")
         return tuple(words)
 
     def matrix(self, key: str, rows: int | None, columns: int, row_meaning: str) -> Ints:
-        """Spare columns on the right are allowed while they hold no key, as files in use have them."""
+        """Spare columns on the right are left out, with a warning if they hold a key."""
         values, lengths = self.vector(key), [len(row) for row in self.rows(key)]
         rows = len(lengths) if rows is None else rows
         width = max(lengths, default=columns)
         fits = len(lengths) == rows and set(lengths) <= {width} and width >= columns
-        if fits:
-            values = values.reshape(rows, width)
         self.require(
             key,
-            fits and (values[:, columns:] < 0).all(),
+            fits,
             f"has {len(lengths)} rows of up to {width} values, but the data call for {rows} rows of {columns}. "
             f"Give one row per {row_meaning}.",
         )
+        values = values.reshape(rows, width)
+        if (values[:, columns:] >= 0).any():
+            self._needed(key, width, columns, "columns")
         return values[:, :columns]
 
     def refuse_unknown(self, known: Collection[str], findings: Findings) -> None:
-        for key in [key for key in self._heads if key not in known][:MOST_OF_A_KIND]:
-            close = difflib.get_close_matches(key, known, 1)
+        faults = []
+        for key in [key for key in self._heads if key not in known]:
+            close = difflib.get_close_matches(key, [each for each in known if each not in self], 1, cutoff=0.8)
             hint = f"Did you mean ${close[0]}?" if close else "Remove it if the model does not need it."
-            findings.add("error", f"{self._heads[key]}: ${key} is not a supported key. {hint}")
+            faults.append(f"{self._heads[key]}: ${key} is not a supported key. {hint}")
+        findings.add_errors(str(self.path), faults)

@@ -10,20 +10,17 @@ import numpy as np
 
 from mse.assessment.sam.cfg_file import CfgFile
 from mse.assessment.sam.fleets import Fleet, fleets_of
-from operating_models.arrays import Ints
+from mse.assessment.sam.unsupported import UNSUPPORTED, WITHOUT_EFFECT, require_off
+from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
 from operating_models.data.findings import Findings
 from operating_models.data.lowestoft import ONE_FLEET
+from operating_models.data.unread import holds_tags, unread_files
+from operating_models.errors import InputError
 
 RECRUITMENT_MODELS = {
     0: "random walk", 1: "Ricker", 2: "Beverton-Holt", 3: "constant by period", 61: "hockey stick", 62: "AR(1)",
     63: "bent hyperbola",
-}  # fmt: skip
-_NEUTRAL = {
-    "fracMixF": "heavy-tailed F steps", "fracMixN": "heavy-tailed survival", "fracMixObs": "heavy-tailed observations",
-    "stockWeightModel": "a model for stock weights", "catchWeightModel": "a model for catch weights",
-    "matureModel": "a model for maturity", "mortalityModel": "a model for natural mortality",
-    "logNMeanAssumption": "a mean or mode in the N process", "initState": "estimated first-year states",
 }  # fmt: skip
 _NUMBERED = (
     "keyLogFpar",
@@ -35,13 +32,9 @@ _NUMBERED = (
     "predVarObsLink",
     "keyParScaledYA",
 )
+_BY_FLEET = ("keyLogFsta", "keyLogFpar", "keyQpow", "keyVarF", "keyVarObs", "predVarObsLink", "keyCorObs")
 MAX_KEY = 1000  # each key up to the highest is a parameter
-_UNBUILT = ("keyVarLogP", "obsLikelihoodFlag")
 _OF_THE_DATA = ("minAge", "maxAge", "noScaledYears")  # checked, but not kept
-_WITHOUT_EFFECT = (  # they belong to options that are refused
-    "keyStockWeightMean", "keyStockWeightObsVar", "keyCatchWeightMean", "keyCatchWeightObsVar", "keyMatureMean",
-    "keyMortalityMean", "keyMortalityObsVar",
-)  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -64,7 +57,7 @@ class Config:
     fbarRange: Ints
     keyBiomassTreat: Ints
     fixVarToWeight: Ints
-    constRecBreaks: Ints
+    constRecBreaks: Floats
     predVarObsLink: Ints
     keyXtraSd: Ints  # rows of fleet (from 1), year, age, key
 
@@ -121,8 +114,9 @@ def read_config(path: Path, stock: Stock) -> Config:
     fished = [row for row in file.rows("keyLogFsta") if any(word.isdecimal() for word in row)]
     wrapped = len({len(row) for row in file.rows("keyLogFsta")}) > 1
     file.require("keyLogFsta", len(fished) < 2 or wrapped, f"has F states for {len(fished)} fleets. {ONE_FLEET}")
+    _check_fleet_count(file, stock)
     values = dict[str, Any]()
-    for key in (*vars(default), *_OF_THE_DATA, *_NEUTRAL, *_UNBUILT):
+    for key in (*vars(default), *_OF_THE_DATA, *UNSUPPORTED):
         if key in file:
             with findings.catching():
                 values[key] = _value(file, key, default, stock)
@@ -136,7 +130,7 @@ def read_config(path: Path, stock: Stock) -> Config:
         with findings.catching():
             highest = np.max(values.get(key, 0), initial=0)
             file.require(key, highest < MAX_KEY, f"has the key {highest}. Number its keys from 0, and under {MAX_KEY}.")
-    file.refuse_unknown({*vars(default), *_OF_THE_DATA, *_NEUTRAL, *_UNBUILT, *_WITHOUT_EFFECT}, findings)
+    file.refuse_unknown({*vars(default), *_OF_THE_DATA, *UNSUPPORTED, *WITHOUT_EFFECT}, findings)
     findings.settle()
     config = replace(default, **{key: value for key, value in values.items() if key in vars(default)})
     with findings.catching():
@@ -148,6 +142,25 @@ def read_config(path: Path, stock: Stock) -> Config:
     return config
 
 
+def _check_fleet_count(file: CfgFile, stock: Stock) -> None:
+    """A file made for other fleets is one fault, and not one in each of its keys."""
+    counts = {key: len(file.rows(key)) for key in _BY_FLEET if key in file}
+    (count, *others), own = {*counts.values()} or {0}, 1 + len(stock.surveys)
+    if len(counts) < 3 or others or count == own:
+        return
+    unread = unread_files(stock.folder, stock.files.values()) if stock.folder else []
+    cure = "Give it a row per fleet, choose its surveys with stock.surveys, or add estimator.config=defaults."
+    if count > own and (tags := [path.name for path in unread if holds_tags(path)]):
+        cure = (
+            f"R counts the tagging data of {' and '.join(tags)} as a fleet, but they are not supported. To fit without "
+            "them, remove that fleet from each key, or add estimator.config=defaults."
+        )
+    raise InputError(
+        f"{file.path} has rows for {count} fleet{'s' * (count != 1)}, but the data have {own}: the catch and {own - 1} "
+        f"survey{'s' * (own != 2)}. {cure}"
+    )
+
+
 def _scaled_years(file: CfgFile) -> int:
     return file.number("noScaledYears") if "noScaledYears" in file else 0
 
@@ -156,20 +169,24 @@ def _value(file: CfgFile, key: str, default: Config, stock: Stock) -> Any:
     """A key's values, in the shape that the data call for."""
     count, ages = 1 + len(stock.surveys), len(stock.ages)
     match key:
-        case "keyLogFsta" | "keyLogFpar" | "keyQpow" | "keyVarF" | "keyVarObs" | "predVarObsLink" | "keyCorObs":
+        case _ if key in _BY_FLEET:
             return file.matrix(key, count, ages - (key == "keyCorObs"), "fleet, the catch first")
-        case "keyVarLogN" | "keyBiomassTreat" | "fbarRange":
-            return file.vector(key, len(getattr(default, key)))
+        case "keyVarLogN" | "keyBiomassTreat":
+            return file.vector(key, len(getattr(default, key)), spare=True)
+        case "fbarRange":
+            return file.vector(key, 2)
         case "corFlag" | "stockRecruitmentModelCode" | "noScaledYears":
             return file.number(key)
-        case "keyScaledYears" | "constRecBreaks":
+        case "keyScaledYears":
             return file.vector(key)
+        case "constRecBreaks":
+            return file.reals(key)
         case "obsCorStruct":
             return file.choices(key, count, ("ID", "AR", "US"))
         case "fixVarToWeight":
-            return np.resize(file.vector(key, count, or_one=True), count)
+            return np.resize(file.vector(key, count, or_one=True, spare=True), count)
         case "maxAgePlusGroup":
-            flags = file.vector(key, count, or_one=True)
+            flags = file.vector(key, count, or_one=True, spare=True)
             return np.concatenate([flags, default.maxAgePlusGroup[len(flags) :]])
         case "keyXtraSd":
             return file.matrix(key, None, 4, "observation: fleet, year, age, key")
@@ -179,18 +196,8 @@ def _value(file: CfgFile, key: str, default: Config, stock: Stock) -> Any:
             given, age = file.number(key), stock.first_age if key == "minAge" else stock.last_age
             cure = "Make them agree, or add estimator.config=defaults to fit without this file."
             file.require(key, given == age, f"is {given}, but the data have {age}. {cure}")
-        case "keyVarLogP":
-            message = "asks for spawning components, which are not supported. Leave it empty."
-            file.require(key, not file.words(key), message)
-        case "obsLikelihoodFlag":
-            message = (
-                'asks for a likelihood other than the lognormal, which is not supported. Use "LN" for every fleet.'
-            )
-            file.require(key, set(file.words(key)) <= {"LN"}, message)
         case _:
-            file.require(
-                key, not file.reals(key).any(), f"asks for {_NEUTRAL[key]}, which is not supported. Set it to 0."
-            )
+            require_off(file, key)
     return None
 
 
@@ -238,7 +245,8 @@ def _check_fleet(file: CfgFile, config: Config, fleet: Fleet) -> None:
     if k and fleet.aged and fleet.columns.stop == len(config.keyVarLogN):
         message = f"{where}, which reaches the oldest age, differs from that for the catch. Make them equal."
         file.require("maxAgePlusGroup", config.maxAgePlusGroup[k] == config.maxAgePlusGroup[0], message)
-    gaps = config.keyCorObs[k, fleet.gaps] >= 0
+    used = np.flatnonzero(np.broadcast_to(needed, fleet.width))
+    gaps = config.keyCorObs[k, fleet.gaps][used.min(initial=fleet.width) : used.max(initial=0)] >= 0
     if config.obsCorStruct[k] == "AR":
         file.require(
             "keyCorObs", gaps.all() or not gaps.any(), f"has keys for only some gaps {where}. Key all or none."

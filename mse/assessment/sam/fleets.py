@@ -6,7 +6,7 @@ import numpy as np
 
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
-from operating_models.data.stock import TABLE_NAMES
+from operating_models.data.stock import CATCH, TABLE_NAMES
 from operating_models.errors import require
 
 
@@ -42,7 +42,7 @@ class Fleet:
 
 
 def fleets_of(stock: Stock, model: str = "SAM") -> list[Fleet]:
-    fleets = [Fleet(0, "catch", True, slice(0, len(stock.years)), slice(0, len(stock.ages)), 0.0)]
+    fleets = [Fleet(0, CATCH, True, slice(0, len(stock.years)), slice(0, len(stock.ages)), 0.0)]
     for survey in stock.surveys:
         where = f"{stock.file('survey')}: {survey.name}"
         require(
@@ -79,7 +79,7 @@ def check_data(stock: Stock, treatments: Ints, model: str = "SAM") -> None:
     require(
         years <= len(stock.years) + 1,
         f"{stock.file('survey')} runs to {stock.first_year + years - 1}, more than a year after the catches "
-        f"({stock.last_year}). Remove its last rows, or add rows of NA to {stock.file('cn')}.",
+        f"({stock.last_year}). Leave its last years out with stock.survey_years, or remove them.",
     )
     by_weight = [fleet for fleet in fleets if not fleet.aged and treatments[fleet.number] in (1, 2, 3, 4)]
     needed = dict.fromkeys(

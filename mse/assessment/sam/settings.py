@@ -12,8 +12,10 @@ import numpy as np
 from mse.assessment.refit import AgeModel
 from mse.assessment.sam.config import Config, default_config, read_config
 from mse.assessment.sam.fleets import check_data
-from mse.assessment.sam.weights import Weights, read_weights
+from mse.assessment.sam.weights import Weights, weights_of
 from operating_models.data import Stock
+from operating_models.data.stock import CATCH
+from operating_models.data.unread import unread_files
 from operating_models.errors import require
 
 if TYPE_CHECKING:
@@ -37,19 +39,23 @@ class Sam(AgeModel):
 
     def files(self, stock: Stock) -> dict[str, Path]:
         """The files that a fit reads, besides the stock's."""
+        beside = stock.folder / "weights.csv" if stock.folder else None
+        usual = {"config": stock.sam_config, "weights": beside if beside and beside.exists() else None}
         found = {}
-        for key, given, name in (("config", self.config, "model.cfg"), ("weights", self.weights, "weights.csv")):
-            if given is None and stock.folder and (stock.folder / name).exists():
-                found[key] = stock.folder / name
-            elif given is None and name in stock.files:  # a preset's own
-                found[key] = stock.files[name]
-            elif given is not None and str(given) != "defaults":
-                found[key] = Path(given).expanduser()
+        for key, given in (("config", self.config), ("weights", self.weights)):
+            if str(given) != "defaults" and (path := usual[key] if given is None else Path(given).expanduser()):
+                found[key] = path
         return found
+
+    def configuration(self, stock: Stock) -> str:
+        """Where the settings of a fit come from: a file, or "defaults"."""
+        return str(self.files(stock).get("config", "defaults"))
 
     def check(self, stock: Stock) -> tuple[Stock, Config, Weights]:
         """Read the configuration and refuse what SAM cannot fit, without fitting. The stock gets its `fbar`."""
         files = self.files(stock)
+        if self.config is None and stock.folder:
+            _name_other_configurations(stock.folder, files.get("config"))
         config = read_config(files["config"], stock) if "config" in files else default_config(stock)
         first, last = config.fbarRange.tolist()
         require(
@@ -62,10 +68,32 @@ class Sam(AgeModel):
         if ((stock.catch > 0.0).any(axis=0) & (config.keyLogFsta[0] < 0)).any():
             log.warning("keyLogFsta is -1 at an age with catches. As in R, the fit leaves those catches out.")
         require(np.any(config.keyLogFsta[0, stock.fbar_columns] >= 0), "No age of mean F is fished. Change stock.fbar.")
-        return stock, config, read_weights(files["weights"], stock) if "weights" in files else Weights({})
+        return (
+            stock,
+            config,
+            Weights({}) if str(self.weights) == "defaults" else weights_of(stock, files.get("weights")),
+        )
+
+    def describe(self, stock: Stock) -> str:
+        """One line on the settings and the weights that a fit uses."""
+        files = self.files(stock)
+        config, own = files.get("config"), () if str(self.weights) == "defaults" else stock.observation_weights
+        sources = [stock.file("cn" if name == CATCH else "survey") for name in own] + [str(files.get("weights"))] * (
+            "weights" in files
+        )
+        told = f"SAM uses the configuration in {config}" if config else "SAM uses its default configuration"
+        return told + f", and the observation weights in {' and '.join(dict.fromkeys(sources))}" * bool(sources) + "."
 
     def fit(self, stock: Stock) -> SamFit:
         checked = self.check(stock)
+        log.info("%s", self.describe(stock))
         from mse.assessment.sam.fit import SamFit  # loads the compiler, so after the checks
 
         return SamFit(*checked, self)
+
+
+def _name_other_configurations(folder: Path, used: Path | None) -> None:
+    for path in unread_files(folder, [used] if used else []):
+        if path.suffix.lower() == ".cfg":
+            instead = used or "its default configuration"
+            log.warning("%s is not read: SAM uses %s. To use that file, set estimator.config=%s.", path, instead, path)

@@ -78,6 +78,7 @@ def _amish(name: str, files: Files) -> Stock:
         f_before_spawning=spawning,
         m_before_spawning=spawning,
         landed_fraction=each_year(1.0),
+        uncaught=None,
         **dict.fromkeys(("stock_weight", "catch_weight", "landings_weight", "discard_weight"), weight),
     )
     first_year = int(block("# Start year").item())
