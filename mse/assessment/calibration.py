@@ -1,5 +1,6 @@
 """The bias, spread and autocorrelation of an assessment's errors in the closed loop."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,8 +8,13 @@ import numpy as np
 
 from operating_models.arrays import Floats
 from operating_models.errors import InputError, require
+from operating_models.streams import Streams
 
 FEWEST_PAIRS = 30
+ADVICE_COLUMNS = ("ssb", "ssb_estimate", "ssb_forecast", "fbar", "f_advice", "f_capped", "tac", "catch")
+"""Those of the trajectories that `AdviceError` reads."""
+_NONE = 1e-9  # a spread that is only rounding
+_HIGHEST_RHO = 0.999
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,23 +44,66 @@ class EstimationError:
             "Run more iterations or years, with a yearly assessment that estimates SSB in tonnes.",
         )
         early, late, sd = errors[:, :-1][both], errors[:, 1:][both], float(errors[known].std())
-        rho = np.corrcoef(early, late)[0, 1] if min(early.std(), late.std()) > 1e-9 else 0.0
-        return cls(bias=float(np.exp(np.median(errors[known]))), sd=sd, rho=float(np.clip(rho, -0.999, 0.999)))
+        rho = np.corrcoef(early, late)[0, 1] if min(early.std(), late.std()) > _NONE else 0.0
+        rho = np.clip(rho, -_HIGHEST_RHO, _HIGHEST_RHO)
+        return cls(bias=float(np.exp(np.median(errors[known]))), sd=sd, rho=float(rho))
+
+    def factors(self, streams: Streams, years: int) -> Floats:
+        """By replicate and year. All errors draw the same normals, so they go up and down together."""
+        return self.bias * np.exp(self.sd * streams.autocorrelated("estimate", self.rho, years))
+
+    def moved(self, start: "EstimationError", end: "EstimationError") -> "EstimationError":
+        """This error, changed as another was from `start` to `end`."""
+        return EstimationError(
+            bias=self.bias * (end.bias / start.bias),
+            sd=self.sd * (end.sd / start.sd) if start.sd > _NONE else float(np.hypot(self.sd, end.sd)),
+            rho=float(np.clip(self.rho + (end.rho - start.rho), -_HIGHEST_RHO, _HIGHEST_RHO)),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdviceError:
+    """The errors of a loop's forecasts for the TAC year."""
+
+    ssb: EstimationError
+    f: EstimationError  # of the F that takes the TAC, over the F advised
+
+    @classmethod
+    def of(cls, records: Mapping[str, Floats], source: str) -> "AdviceError":
+        """Implementation error is taken out of F, since a loop adds its own. The catch goes as 1 - exp(-F) for that."""
+        with np.errstate(all="ignore"):
+            taken = -np.expm1(-records["fbar"]) * records["tac"] / records["catch"]
+            meant = np.where((taken < 1.0) & (records["f_capped"] == 0), -np.log1p(-taken), records["fbar"])
+        return cls(
+            ssb=EstimationError.of(records["ssb_forecast"][:, :-1], records["ssb"][:, 1:], source),
+            f=error_in_f({**records, "fbar": meant}, source),
+        )
+
+
+def error_in_f(records: Mapping[str, Floats], source: str) -> EstimationError:
+    """Of the true F over the F advised, in the years whose advice came from a new assessment."""
+    fresh = np.isfinite(records["ssb_estimate"][:, :-1])
+    return EstimationError.of(np.where(fresh, records["fbar"][:, 1:], np.nan), records["f_advice"][:, 1:], source)
 
 
 def trajectories_in(folder: Path) -> Path:
     return Path(folder).expanduser() / "trajectories.parquet"
 
 
-def read_error(folder: Path) -> EstimationError:
-    """The error in each assessment year's SSB, from the folder of a simulation. Failed fits have no estimate."""
+def read_records(folder: Path, columns: Sequence[str]) -> dict[str, Floats]:
+    """Some columns of a simulation's trajectories, by replicate and year."""
     import pandas as pd
 
     path, cure = trajectories_in(folder), "Set estimator.calibration to the folder of a finished task=simulate run."
     require(path.is_file(), f"{path} does not exist. {cure}")
     try:
-        table = pd.read_parquet(path, columns=["iteration", "year", "ssb", "ssb_estimate"])
-        wide = table.pivot(index="iteration", columns="year")
+        wide = pd.read_parquet(path, columns=["iteration", "year", *columns]).pivot(index="iteration", columns="year")
+        return {name: wide[name].to_numpy(float) for name in columns}
     except (OSError, ValueError, KeyError):
-        raise InputError(f"{path} is damaged, or lacks ssb and ssb_estimate by iteration and year. {cure}") from None
-    return EstimationError.of(wide["ssb_estimate"].to_numpy(float), wide["ssb"].to_numpy(float), str(path))
+        raise InputError(f"{path} is damaged, or lacks {', '.join(columns)} by iteration and year. {cure}") from None
+
+
+def read_error(folder: Path) -> EstimationError:
+    """The error in each assessment year's SSB, from the folder of a simulation. Failed fits have no estimate."""
+    records = read_records(folder, ("ssb", "ssb_estimate"))
+    return EstimationError.of(records["ssb_estimate"], records["ssb"], str(trajectories_in(folder)))

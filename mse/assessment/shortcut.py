@@ -1,22 +1,31 @@
 """Estimators that are handed the truth instead of fitting a model."""
 
 import logging
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from functools import partial
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from hcr import Advice, Outlook
 from hcr.settings import Settings
 from mse.assessment.assumptions import Assumptions
-from mse.assessment.calibration import EstimationError, read_error, trajectories_in
+from mse.assessment.calibration import (
+    ADVICE_COLUMNS,
+    AdviceError,
+    EstimationError,
+    error_in_f,
+    read_error,
+    read_records,
+    trajectories_in,
+)
 from mse.assessment.estimator import Assessor, Estimate
 from mse.assessment.intermediate import Recent, intermediate_year
-from mse.assessment.projection import Assumed, Projection
+from mse.assessment.projection import AgeOutlook, Assumed, Projection
 from operating_models.arrays import Floats
 from operating_models.data import Stock
-from operating_models.errors import require
+from operating_models.errors import InputError, require
 from operating_models.streams import Streams
 from operating_models.world import World
 
@@ -51,15 +60,28 @@ class Shortcut(Settings):
         return {"calibration": trajectories_in(self.calibration)} if self.calibration else {}
 
     def prepare(self, stock: Stock, assumptions: Assumptions) -> Assessor:
-        if self.calibration:
-            found = read_error(self.calibration)
-            log.info("The shortcut is calibrated from %s: %s.", self.calibration, found)
-            for key, value in asdict(found).items():
-                if getattr(self, key) != value:
-                    log.warning(
-                        "estimator.%s=%g is set, and replaces that. Set it to null to undo.", key, getattr(self, key)
-                    )
-        return _Informed(self._error, assumptions)
+        if not self.calibration:
+            return Informed(self._error, assumptions)
+        found = read_error(self.calibration)
+        log.info("The shortcut is calibrated from %s. Its error in this year's SSB: %s.", self.calibration, found)
+        for key, value in asdict(found).items():
+            if getattr(self, key) != value:
+                log.warning(
+                    "estimator.%s=%g is set. It replaces that, and the errors of the advice move with it. "
+                    "Set it to null to undo.", key, getattr(self, key),
+                )  # fmt: skip
+        try:
+            records, source = read_records(self.calibration, ADVICE_COLUMNS), str(self.calibration)
+            advice, copied = AdviceError.of(records, source), error_in_f(records, source)
+        except InputError:
+            log.warning(
+                "%s has too few years of fishing at an advised F, so the shortcut copies the error in SSB alone, and "
+                "its error in F may differ. Calibrate on a run with more iterations or years.", self.calibration,
+            )  # fmt: skip
+            return Informed(self._error, assumptions)
+        log.info("Its error in F, true over advised: %s.", copied)
+        moved = AdviceError(ssb=advice.ssb.moved(found, self._error), f=advice.f.moved(found, self._error))
+        return Informed(self._error, assumptions, moved, copied)
 
 
 @dataclass(frozen=True)
@@ -70,38 +92,84 @@ class Perfect(Settings):
     """
 
     def prepare(self, stock: Stock, assumptions: Assumptions) -> Assessor:
-        return _Informed(EstimationError(bias=1.0, sd=0.0, rho=0.0), assumptions)
+        return Informed(EstimationError(bias=1.0, sd=0.0, rho=0.0), assumptions)
 
 
 @dataclass(frozen=True)
-class _Informed:
-    error: EstimationError
+class Informed:
+    """An assessor that sees the truth through errors. With `advice`, those are the whole error of the TAC year."""
+
+    error: EstimationError  # of this year's numbers
     assumptions: Assumptions
+    advice: AdviceError | None = None
+    copied: EstimationError | None = None  # the error in F of the loop that it was calibrated on
+
+    @classmethod
+    def copying(cls, records: Mapping[str, Floats], assumptions: Assumptions, source: str) -> "Informed":
+        """Calibrated on the records of a loop."""
+        error = EstimationError.of(records["ssb_estimate"], records["ssb"], source)
+        return cls(error, assumptions, AdviceError.of(records, source), error_in_f(records, source))
 
     def watch(self, world: World) -> Callable[[], World]:
         return lambda: world
 
     def begin(self, streams: Streams, years: int) -> Callable[[World], Estimate]:
-        factors = self.error.bias * np.exp(self.error.sd * streams.autocorrelated("estimate", self.error.rho, years))
-        return lambda world: self._estimate(world, factors[:, world.row - world.first_row])
+        errors = (self.error, self.advice.ssb, self.advice.f) if self.advice else (self.error,)
+        factors = np.stack([error.factors(streams, years) for error in errors])
+        return lambda world: self._estimate(world, *factors[..., world.row - world.first_row])
 
-    def _estimate(self, world: World, factor: Floats) -> Estimate:
-        stock, recruits = world.stock, factor * world.recruits_next_year()
+    def _estimate(self, world: World, factor: Floats, *of_advice: Floats) -> Estimate:
+        now = _seen(world, world.row, factor, factor * world.recruits_next_year())
+        recent = Recent.of(world.stock, world.f[:, : world.row] / factor[:, None, None], world.row, self.assumptions)
 
-        def assume(year: int) -> Assumed:
-            row = year - stock.first_year
-            selectivity = world.selectivity[:, row - world.first_row]
-            return Assumed(biology=world.biology.rows(row), selectivity=selectivity, recruits=recruits)
+        def forecast(advice: Advice) -> Outlook:
+            usual = intermediate_year(now, recent, self.assumptions, advice)
+            return _Calibrated.of(usual, world, *of_advice) if of_advice else usual
 
-        now = Projection(
-            year=world.year,
-            first_age=stock.first_age,
-            n=world.n[:, world.row] * factor[:, None],
-            selectivity=world.selectivity[:, world.row - world.first_row],
-            biology=world.biology.rows(world.row),
-            assume=assume,
-            plus_group=world.history.plus_group,
-        )
-        recent = Recent.of(stock, world.f[:, : world.row] / factor[:, None, None], world.row, self.assumptions)
-        forecast = partial(intermediate_year, now, recent, self.assumptions)
         return Estimate(ok=np.ones(len(factor), bool), retried=np.zeros(len(factor), bool), forecast=forecast)
+
+
+def _seen(world: World, row: int, factor: Floats, recruits: Floats) -> Projection:
+    """The true stock of a year times `factor`, with the true biology and selectivity to come."""
+    stock = world.stock
+
+    def assume(year: int) -> Assumed:
+        later = year - stock.first_year
+        selectivity = world.selectivity[:, later - world.first_row]
+        return Assumed(biology=world.biology.rows(later), selectivity=selectivity, recruits=recruits)
+
+    return Projection(
+        year=stock.first_year + row,
+        first_age=stock.first_age,
+        n=world.n[:, row] * factor[:, None],
+        selectivity=world.selectivity[:, row - world.first_row],
+        biology=world.biology.rows(row),
+        assume=assume,
+        plus_group=world.history.plus_group,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Calibrated(AgeOutlook):
+    """The TAC year is not forecast, which would add errors of its own, but is the truth seen through given ones."""
+
+    seen: Projection
+    true: Projection  # the numbers that the catch is taken from
+    f_factor: Floats  # the catch that is advised for an F takes so many times that F
+
+    @classmethod
+    def of(cls, usual: AgeOutlook, world: World, ssb_factor: Floats, f_factor: Floats) -> "_Calibrated":
+        row = world.row + 1
+        seen = _seen(world, row, ssb_factor, ssb_factor * world.recruits_next_year())
+        true = replace(seen, n=world.exposed(row).copy())
+        return cls(usual.now, usual.f_now, usual.tac, usual.f_last, seen=seen, true=true, f_factor=f_factor)
+
+    @cached_property
+    def ahead(self) -> Projection:
+        return self.seen
+
+    def catch_at(self, f: Floats) -> Floats:
+        return self.true.catch(f * self.f_factor)
+
+    def f_for_catch(self, catch: Floats) -> Floats:
+        return self.true.f_for_catch(catch) / self.f_factor
