@@ -10,6 +10,7 @@ import pytest
 import hcr
 import mse
 from benchmarks.known_stocks import FLAT_AGE, separable
+from mse.assessment import diagnostics
 from mse.assessment.xsa import fit as xsa_fit
 from operating_models.data.writing import write_stock
 
@@ -80,3 +81,30 @@ def test_residuals_that_do_not_exist_are_reported(fishmse, tmp_path, capsys):
     assert fishmse("task=assess", "estimator.config=model.cfg", *none, "out=run") == 0
     lacking = pd.read_csv(tmp_path / "run" / "residuals.csv").residual.isna().sum()
     assert f"[warning] Residuals: {lacking} observations of 1984" in capsys.readouterr().out
+
+
+def test_checks_say_so_when_every_refit_failed(haddock_sam):
+    def refuse():
+        raise mse.InputError("Too few years.")
+
+    none, summary = diagnostics._gather([(1, refuse), (2, refuse)]), haddock_sam.summary()
+    checks = [
+        diagnostics.retrospective_check(summary, none),
+        diagnostics.restart_check(haddock_sam, none),
+        diagnostics.self_test_check(summary, none),
+    ]
+    assert [check.finding.split(",")[0] for check in checks] == [
+        "No peel could be fitted",
+        "None of 2 restarts converged",
+        "None of 2 fits to data simulated from this one converged",
+    ]
+    assert all(check.status == "warning" and "nan" not in check.finding for check in checks)
+
+
+def test_mohns_rho_of_f_passes_over_closed_years():
+    summary = pd.DataFrame({"year": [2001, 2002, 2003], "ssb": 10.0, "fbar": [0.2, 0.0, 0.3]})
+    series = pd.DataFrame({"run": [1, 2], "year": [2002, 2001], "ssb": [11.0, 12.0], "fbar": [0.1, 0.22]})
+    peels = diagnostics.Refits(pd.DataFrame({"run": [1, 2], "converged": True}), series)
+    assert mse.mohn_rho(summary, peels) == pytest.approx({"ssb": 0.15, "fbar": 0.1})
+    check = diagnostics.retrospective_check(summary.assign(fbar=0.0), peels)
+    assert check.status == "ok" and "nan" not in check.finding

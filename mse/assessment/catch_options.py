@@ -12,7 +12,8 @@ from hcr.settings import Settings
 from mse.assessment.assumptions import Assumptions
 from mse.assessment.fit import AgeFit
 from mse.assessment.forecast import OutOfReach, Year, first_year, summarised, year_row
-from mse.assessment.median_outlook import MedianOutlook, status_quo_factor
+from mse.assessment.intermediate import Recent, follows_advice
+from mse.assessment.median_outlook import MedianOutlook, at_status_quo
 from mse.assessment.points import POINTS
 from operating_models.errors import require
 
@@ -57,10 +58,11 @@ def catch_options(
     if year.stock.year == fit.stock.last_year:
         lead_up.append(year_row(year, year.scaled(1.0), b_lim))
         year = year.next(year.scaled(1.0))
-    f_now = f_status_quo = year.scaled(status_quo_factor(fit.stock, fit.f[None], assumptions))
-    if tac is not None and assumptions.intermediate == "tac":
+    recent = Recent.of(fit.stock, fit.f[None], len(fit.stock.years), assumptions)
+    f_now = f_status_quo = at_status_quo(year, fit.stock, fit.f[None], recent)
+    if tac is not None and follows_advice(year.catch_at, recent, assumptions, Advice(tac=np.array([tac])))[0]:
         cap = assumptions.max_intermediate_f
-        most = float(np.median(year.stock.catch(year.at_f(cap))))
+        most = float(year.catch_at(cap)[0])
         require(
             tac <= most,
             f"stock.tac is {tac:,.0f} t, but an F of {cap:g} (forecast.max_intermediate_f) takes only {most:,.0f} t "

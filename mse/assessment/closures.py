@@ -42,13 +42,14 @@ class Closures:
     def __init__(self, gears: Sequence[Gear | None], replicates: int) -> None:
         self._from_the_fishery = [gear is not None and gear.measure in _FROM_THE_FISHERY for gear in gears]
         self._closed = np.zeros((replicates, 0), bool)  # by simulated year
-        self._real: int | None = None  # the number of real years
+        self._real: Stock | None = None
         self._token = np.zeros(replicates)  # tonnes
         self._failures = np.zeros(replicates, int)  # assessments in a row
 
     def told(self, observed: Stock) -> Stock:
         """The data for a refit. The first call has the real data alone, which stay as they are."""
-        self._real = real = len(observed.years) if self._real is None else self._real
+        self._real = self._real or observed
+        real = len(self._real.years)
         for row in range(real + self._closed.shape[1], len(observed.years)):
             tonnes = catch_weight(np.nan_to_num(observed.catch[:, row]), observed.biology.rows(row))
             # Without an assessment the TAC stands: a catch that dwindles under it is a collapse, not a closure.
@@ -58,8 +59,8 @@ class Closures:
             return observed
         closed = np.pad(self._closed, ((0, 0), (real, 0)))
         surveys = tuple(
-            _without(survey, closed, observed.first_year) if blind else survey
-            for survey, blind in zip(observed.surveys, self._from_the_fishery, strict=True)
+            _without(survey, closed, observed.first_year, len(past.years)) if blind else survey
+            for survey, past, blind in zip(observed.surveys, self._real.surveys, self._from_the_fishery, strict=True)
         )
         return replace(observed, catch=np.where(closed[..., None], 0.0, observed.catch), surveys=surveys)
 
@@ -69,6 +70,8 @@ class Closures:
         self._failures = np.where(ok, 0, self._failures + 1)
 
 
-def _without(survey: Survey, closed: Flags, first_year: int) -> Survey:
-    rows = np.minimum(survey.years - first_year, closed.shape[1] - 1)
-    return replace(survey, index=np.where(closed[:, rows, None], np.nan, survey.index))
+def _without(survey: Survey, closed: Flags, first_year: int, real: int) -> Survey:
+    """The survey with nothing in the closed years that follow its `real` rows."""
+    rows = np.minimum(survey.years[real:] - first_year, closed.shape[1] - 1)
+    blank = np.pad(closed[:, rows], ((0, 0), (real, 0)))
+    return replace(survey, index=np.where(blank[..., None], np.nan, survey.index))

@@ -80,14 +80,22 @@ def self_test(fit: StockFit, count: int = 20, seed: int = 1) -> Refits:
 
 
 def mohn_rho(summary: pd.DataFrame, peels: Refits, lag: int = 0) -> dict[str, float]:
-    """The mean relative gap between each peel's last year, less `lag`, and the full fit. Failed peels do not count."""
+    """The mean relative gap between each peel's last year, less `lag`, and the full fit.
+
+    Failed peels do not count, nor does a year whose value in the full fit is 0, as F is in a closure. A series
+    with no peel left has NaN.
+    """
     ends = peels.series[peels.series.year == peels.series.groupby("run").year.transform("max") - lag]
-    full = summary.set_index("year").reindex(ends.year)
-    return {name: float((ends[name].to_numpy() / full[name] - 1.0).mean()) for name in SERIES if name in summary}
+    full = summary.set_index("year").reindex(ends.year).replace(0.0, np.nan)
+    return {name: float((ends[name].to_numpy(float) / full[name] - 1.0).mean()) for name in SERIES if name in summary}
 
 
 def retrospective_check(summary: pd.DataFrame, peels: Refits) -> Check:
-    rho, (low, high) = mohn_rho(summary, peels), RHO_RANGE
+    rho = {name: value for name, value in mohn_rho(summary, peels).items() if np.isfinite(value)}
+    if not rho:
+        finding = f"No peel could be fitted, so there is no Mohn's rho.{peels.note('peel')}"
+        return Check("Retrospective", "warning", finding, "The table of peels says why.")
+    low, high = RHO_RANGE
     names = {"ssb": "SSB", "fbar": "mean F", "zbar": "mean Z", "recruits": "recruits"}
     values = ", ".join(f"{rho[key]:.3f} for {name}" for key, name in names.items() if key in rho)
     used = f"{len(peels.runs) - len(peels.failed)} of {len(peels.runs)} peels"
@@ -111,6 +119,9 @@ def residual_checks(residuals: pd.DataFrame) -> list[Check]:
 
 
 def restart_check(fit: Fit, others: Refits) -> Check:
+    if len(others.failed) == len(others.runs):
+        finding = f"None of {len(others.runs)} restarts converged, so they do not show whether this is the best fit."
+        return Check("Restarts", "warning", finding, "The table of restarts says why.")
     done, ssb = others.runs[others.runs.converged], fit.summary().ssb.iloc[-1]
     if fit.nll is not None and (done.nll < fit.nll - SAME_OPTIMUM).any():
         finding = f"A restart reached a negative log-likelihood of {done.nll.min():.4f}, below the fit's {fit.nll:.4f}."
@@ -126,12 +137,15 @@ def restart_check(fit: Fit, others: Refits) -> Check:
 
 
 def self_test_check(summary: pd.DataFrame, fits: Refits) -> Check:
+    if len(fits.failed) == len(fits.runs):
+        finding = f"None of {len(fits.runs)} fits to data simulated from this one converged, so its bias is unknown."
+        return Check("Self-test", "warning", finding, "The table of self-tests says why. Simplify the model.")
     ratios = fits.series.ssb.to_numpy(float) / summary.set_index("year").ssb.reindex(fits.series.year)
     bias = float(ratios.groupby(level=0).median().tail(5).mean()) - 1.0
     return Check.of(
         "Self-test",
         abs(bias) <= SELF_TEST_BIAS and len(fits.failed) <= 0.1 * len(fits.runs),
-        f"{len(fits.runs)} fits to data simulated from this one miss its last five years' SSB by a median of "
-        f"{bias:+.1%}.{fits.note('fit')}",
+        f"{len(fits.runs) - len(fits.failed)} fits to data simulated from this one miss its last five years' SSB by a "
+        f"median of {bias:+.1%}.{fits.note('fit')}",
         "The model does not recover its own stock from data like these. Simplify it, or raise task.self_tests.",
     )

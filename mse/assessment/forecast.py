@@ -54,6 +54,10 @@ class Year:
         """Each draw's Fbar, when one factor scales them all to a median of `f`."""
         return self.usual_f * (f / median(self.usual_f))[:, None]
 
+    def catch_at(self, f: Floats | float) -> Floats:
+        """The median catch at a median Fbar of `f`."""
+        return median(self.stock.catch(self.at_f(f)))
+
     def f_for_catch(self, tonnes: Floats, cap: float = HIGHEST_F) -> Floats:
         """The median Fbar at which half the draws catch more than `tonnes`, at most `cap`."""
         return np.minimum(median(self.stock.f_for_catch(tonnes[:, None], 10.0 * HIGHEST_F) / self.at_f(1.0)), cap)

@@ -34,20 +34,22 @@ class Recent:
 
 def intermediate_year(now: Projection, recent: Recent, assumptions: Assumptions, advice: Advice) -> AgeOutlook:
     """The outlook once the current year has been fished under its advice, or at status-quo F."""
-    f, advised = recent.status_quo, follows_advice(now, recent, assumptions, advice)
+    f, advised = recent.status_quo, follows_advice(now.catch, recent, assumptions, advice)
     if advised.any():
         f = np.where(advised, advised_f(now.f_for_catch, assumptions, advice), f)
     return AgeOutlook(now, f, advice.tac, recent.last)
 
 
-def follows_advice(now: Projection, recent: Recent, assumptions: Assumptions, advice: Advice) -> Flags:
+def follows_advice(
+    catch_at: Callable[[Floats], Floats], recent: Recent, assumptions: Assumptions, advice: Advice
+) -> Flags:
     """Where the advice sets the year's F. No status quo holds for a fishery that the manager has closed or reopened."""
     if assumptions.intermediate == "tac":
         return np.ones(advice.tac.shape, bool)
     if advice.by_effort and advice.f is not None:
         closed = advice.f <= recent.token
     else:
-        closed = _allowed(advice) <= now.catch(recent.token)
+        closed = _allowed(advice) <= catch_at(recent.token)
     return np.asarray(closed | (recent.status_quo <= recent.token))
 
 

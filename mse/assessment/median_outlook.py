@@ -8,7 +8,6 @@ from hcr import Advice
 from mse.assessment.assumptions import Assumptions
 from mse.assessment.forecast import Year, median
 from mse.assessment.intermediate import Recent, advised_f, follows_advice
-from mse.assessment.projection import Projection
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.population import mean_f
@@ -38,7 +37,7 @@ class MedianOutlook:
         return self._at("ssb_next", f)
 
     def catch_at(self, f: Floats) -> Floats:
-        return self._at("catch", f)
+        return self._ahead.catch_at(f)
 
     def f_for_catch(self, catch: Floats) -> Floats:
         return self._ahead.f_for_catch(np.broadcast_to(catch, self.tac.shape))
@@ -47,19 +46,21 @@ class MedianOutlook:
         return median((self._now if now else self._ahead).stock.biomass(first_age))
 
 
-def status_quo_factor(stock: Stock, f: Floats, assumptions: Assumptions) -> Floats:
-    """Status-quo F over the last year's. It scales each draw's own F, as SAM's forecast does."""
+def at_status_quo(year: Year, stock: Stock, f: Floats, recent: Recent) -> Floats:
+    """Each draw's own F, scaled as SAM's forecast does: by status-quo F over that of the assessment's last year."""
     last = mean_f(f[:, -1], stock.fbar_columns)
-    return assumptions.status_quo(stock, f) / np.where(last > 0.0, last, 1.0)
+    fished = last > 0.0
+    scaled = year.scaled(recent.status_quo / np.where(fished, last, 1.0))
+    return scaled if fished.all() else np.where(fished[:, None], scaled, year.at_f(recent.status_quo))
 
 
 def median_outlook(
-    year: Year, now: Projection, stock: Stock, f: Floats, recent: Recent, assumptions: Assumptions, advice: Advice
+    year: Year, stock: Stock, f: Floats, recent: Recent, assumptions: Assumptions, advice: Advice
 ) -> MedianOutlook:
-    """From an assessment's last `year`, with its estimated `f`, through the current year, which is `now` undrawn."""
+    """From an assessment's last year, with its estimated `f`, through the current year under its advice."""
     if year.stock.year == stock.last_year:
         year = year.next(year.scaled(1.0))
-    f_now = year.scaled(status_quo_factor(stock, f, assumptions))
-    if (advised := follows_advice(now, recent, assumptions, advice)).any():
+    f_now = at_status_quo(year, stock, f, recent)
+    if (advised := follows_advice(year.catch_at, recent, assumptions, advice)).any():
         f_now = np.where(advised[:, None], year.at_f(advised_f(year.f_for_catch, assumptions, advice)), f_now)
     return MedianOutlook(year, f_now, advice.tac, assumptions, recent.last)

@@ -129,5 +129,5 @@ class AgeAssessor:
         forecast: Callable[[Advice], Outlook] = partial(intermediate_year, now, recent, self.assumptions)
         if noise is not None:
             year = start(observed, fit.n, fit.f, last, self.assumptions, noise)
-            forecast = partial(median_outlook, year, now, observed, fit.f, recent, self.assumptions)
+            forecast = partial(median_outlook, year, observed, fit.f, recent, self.assumptions)
         return Estimate(ok=ok & believed, retried=fit.retried, forecast=forecast, plausible=believed)

@@ -251,10 +251,16 @@ class SamFit(AgeFit):
         return Check("States", "failed", finding, advice)
 
     def _closures(self) -> list[Check]:
-        closed = self.stock.years[is_closed(self.stock.catch)]
-        finding = f"Every catch of {listing(closed)} is 0. SAM takes that as missing, and estimates a fishery then."
-        advice = "If the fishery was closed, use estimator=tsa or scaa."
-        return [Check("Closure", "warning", finding, advice)] if len(closed) else []
+        rows = np.flatnonzero(is_closed(self.stock.catch))
+        if not len(rows):
+            return []
+        fbar = self.quantities(self.n, self.f)["fbar"][rows].mean()
+        finding = (
+            f"Every catch of {listing(self.stock.years[rows])} is 0. SAM takes that as missing, as R does, and "
+            f"estimates a fishery then, at a mean F of {fbar:.2g}. Forecasts and simulations inherit those catches"
+            + (", and take such an F for the status quo." if rows[-1] == len(self.stock.years) - 1 else ".")
+        )
+        return [Check("Closure", "warning", finding, "If the fishery was closed, use estimator=tsa or scaa.")]
 
     def _determined(self) -> Check:
         if not self._vague.any():

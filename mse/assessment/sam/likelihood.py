@@ -115,7 +115,10 @@ def model_of(equations: Equations, program: Program) -> Model:
 def build_model(
     stock: Stock, config: Config, weights: Weights, real: Stock | None = None, closed_from: int | None = None
 ) -> Model:
-    """The model of `stock`. Years beyond those of `real` are simulated: a replicate has all of a row or none of it."""
+    """The model of `stock`. Years beyond those of `real` are simulated, and which values they have is data.
+
+    Of a fleet with correlated errors, a replicate has either all the sampled ages of such a year or none.
+    """
     graph = Graph()
     equations = equations_of(
         stock, config, graph.parameters(parameters.size_of(parameters.layout(config, fleets_of(stock)))), closed_from
@@ -128,23 +131,34 @@ def build_model(
     return model_of(equations, program)
 
 
+def sampled_ages(stock: Stock, fleet: Fleet, real: Floats) -> Flags:
+    """The ages that a fleet goes on reporting. A truth simulates none that its own model left out."""
+    if not fleet.number:
+        return np.asarray((real > 0.0).any(axis=0))
+    return np.asarray(~np.isnan(fleet.values(stock)[..., len(real) :, :].reshape(-1, fleet.width)).all(axis=0))
+
+
 def _add_fleet(
     equations: Equations, weights: Weights, fleet: Fleet, real: Floats, terms: list[Expr], offsets: list[Expr]
 ) -> None:
     shape, known, used = (fleet.length, fleet.width), len(real), usable(equations.config, fleet)
-    present = np.vstack([real > 0.0, np.ones((fleet.length - known, fleet.width), bool)]) & used
+    apart = covariance.structure(equations.config, fleet) == "ID"
+    later = used if apart else used & sampled_ages(equations.stock, fleet, real)
+    present = np.vstack([(real > 0.0) & used, np.tile(later, (fleet.length - known, 1))])
 
     def log_values(stock: Stock) -> Floats:
         values = fleet.values(stock)
         return np.log(np.where(values > 0.0, values, 1.0))
 
-    def whole_rows(stock: Stock) -> Floats:
-        return (fleet.values(stock)[..., known:, used] > 0.0).all(axis=-1, keepdims=True).astype(float)
+    def gates(stock: Stock) -> Floats:
+        found = fleet.values(stock)[..., known:, :] > 0.0
+        return (found if apart else found[..., later].all(axis=-1, keepdims=True)).astype(float)
 
     seen, predicted = equations.data(shape, log_values), equations.predicted(fleet)
-    gate = equations.graph.lift(np.ones((known, 1)))
+    width = fleet.width if apart else 1
+    gate = equations.graph.lift(np.ones((known, width)))
     if known < fleet.length:
-        gate = concatenate([gate, equations.data((fleet.length - known, 1), whole_rows)])
+        gate = concatenate([gate, equations.data((fleet.length - known, width), gates)])
     log_sd = log_sd_of(equations, weights, fleet, predicted)
     terms += observation_terms(equations, fleet, seen - predicted, log_sd, present, gate.broadcast(shape))
     if log_sd.has_states():  # as in R, a missing observation still pulls on the states through its variance

@@ -13,7 +13,7 @@ from mse.assessment.sam import start
 from mse.assessment.sam.config import Config
 from mse.assessment.sam.fleets import fleets_of, model_years
 from mse.assessment.sam.gears import f_at_age
-from mse.assessment.sam.likelihood import Model, build_model
+from mse.assessment.sam.likelihood import Model, build_model, sampled_ages
 from mse.assessment.sam.weights import Weights
 from mse.numerics import laplace, optimum
 from operating_models.arrays import Floats, Ints
@@ -22,7 +22,7 @@ from operating_models.population import survivors
 
 LEAP = 0.04  # times the root of the tolerance: how far the last step may move any log N or log F
 EVALUATIONS = 60  # a warm refit that needs more is retried cold
-_models: dict[str, dict[tuple[int, ...], Model]] = {}  # this process's, for its last few refitters
+_models: dict[str, dict[tuple[tuple[int, bytes], ...], Model]] = {}  # this process's, for its last few refitters
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +44,17 @@ class SamRefitter:
         return WarmStart(self, replicates)
 
     def model(self, observed: Stock) -> Model:
-        """The model for data of this length. All chunks meet the same lengths, so each is built once."""
+        """The model for data of this shape. All chunks meet the same shapes, so each is built once."""
         if self.token not in _models and len(_models) >= 4:
             del _models[next(iter(_models))]
-        built, lengths = _models.setdefault(self.token, {}), tuple(fleet.length for fleet in fleets_of(observed))
-        if lengths not in built:
-            built[lengths] = build_model(observed, self.config, self.weights, self.stock, len(self.stock.years))
-        return built[lengths]
+        built = _models.setdefault(self.token, {})
+        shape = tuple(
+            (fleet.length, sampled_ages(observed, fleet, fleet.values(self.stock)).tobytes() * (fleet.width > 1))
+            for fleet in fleets_of(observed)
+        )
+        if shape not in built:
+            built[shape] = build_model(observed, self.config, self.weights, self.stock, len(self.stock.years))
+        return built[shape]
 
 
 def _cells(stock: Stock) -> int:

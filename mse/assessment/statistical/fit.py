@@ -135,11 +135,12 @@ class StatisticalFit(AgeFit):
         if any(check.status == "failed" for check in checks):
             return checks
         error = self.log_errors["ssb"][-1]
-        size = f"The log of SSB in {self.years[-1]} has a standard error of {error:.2g}."
+        size = f"a standard error of {error:.2g}" if np.isfinite(error) else "no finite standard error"
+        size = f"The log of SSB in {self.years[-1]} has {size}."
         advice = "The data say little about the size of the stock. Add a survey, or lower estimator.flat_age."
         return [
             *checks,
-            Check.of("Stock size", not error > LOOSE, size, advice, fatal=error > LOST),
+            Check.of("Stock size", error <= LOOSE, size, advice, fatal=error > LOST),
             *self.own_checks(),
         ]
 

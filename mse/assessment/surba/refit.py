@@ -24,6 +24,8 @@ from operating_models.settings import rows_of
 from operating_models.streams import Streams
 from operating_models.world import World
 
+STALE = 3  # without an index of one of so many last catch years, or of the year after, SURBA has nothing to follow
+
 
 @dataclass(frozen=True, eq=False)
 class SurbaAssessor:
@@ -40,15 +42,16 @@ class SurbaAssessor:
         stock, first, given = fit.stock, int(fit.years[0]), fit.surba.reference_years
         require(fit.solution.ok[0], f"SURBA does not converge on the data of {stock.name}. task=assess shows the fit.")
         require(
-            fit.years[-1] >= stock.last_year,
-            f"{stock.file('survey')}: the surveys at age end in {fit.years[-1]}, before the catches, so SURBA would "
-            "get no new data in the loop. Choose another estimator.",
+            fit.years[-1] > stock.last_year - STALE,
+            f"{stock.file('survey')}: the surveys at age end in {fit.years[-1]}, long before the catches, so SURBA "
+            "would get no new data in the loop. Choose another estimator.",
         )
         rows = rows_of(given or (first, stock.last_year), first, stock.last_year, "estimator.reference_years")
         tonnes = catch_weight(stock.catch, stock.biology.rows(slice(len(stock.years))))[fit.surveys.rows.start :][rows]
+        lacking = first + rows.start + np.flatnonzero(~(tonnes > 0.0))
         require(
             np.isfinite(tonnes).all() and tonnes.any(),
-            f"{stock.file('cn')} lacks the catch of {listing(fit.years[rows][~(tonnes > 0.0)])}, which the TAC is "
+            f"{stock.file('cn')} lacks the catch of {listing(lacking)}, which the TAC is "
             "scaled to. Choose other years with estimator.reference_years=[FIRST,LAST].",
         )
         return cls(fit.surba, fit.surveys, fit.solution.unknowns, rows, float(tonnes.mean()))
@@ -77,7 +80,7 @@ class WarmStart:
         self.unknowns = [np.where(found.ok[:, None], part, 1.0) for part in found.unknowns]
         ssb = total(np.exp(found.log_n) * surveys.relative_weight(observed))
         ssb /= total(ssb[:, base.reference])[:, None] / (base.reference.stop - base.reference.start)
-        year, current = observed.last_year + 1, surveys.weights[..., len(observed.years) - 1 :].any(axis=(-1, -2))
+        year, current = observed.last_year + 1, surveys.weights[..., len(observed.years) - STALE :].any(axis=(-1, -2))
 
         def forecast(advice: Advice) -> RelativeOutlook:
             return RelativeOutlook(year=year, tac=advice.tac, relative_ssb=ssb, reference_catch=base.reference_catch)

@@ -1,0 +1,62 @@
+"""A calibrated shortcut copies the errors of the loop that it was calibrated on."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from toy_truth import toy
+
+from mse.assessment.assumptions import Assumptions
+from mse.assessment.shortcut import Shortcut
+from mse.simulation.results import long_table
+from operating_models.settings import OperatingModel
+
+MANY = range(1, 301)
+
+
+def run(estimator, intermediate="tac", replicates=MANY, seed=1, **om):
+    simulation = toy().simulation(OperatingModel(**{"implementation_sd": 0.1} | om), years=15)
+    assessor = estimator.prepare(simulation.truth.stock, Assumptions(intermediate=intermediate))
+    return replace(simulation, assessor=assessor, seed=seed).run(replicates)
+
+
+def stored(records, folder, without=()):
+    long_table(records, 2021).drop(columns=[*without]).to_parquet(folder / "trajectories.parquet")
+    return folder
+
+
+def f_error(records):
+    return np.log(records["fbar"] / records["f_advice"])[:, 1:]
+
+
+@pytest.mark.parametrize(("theirs", "ours"), [("tac", "status_quo"), ("status_quo", "tac")])
+def test_the_errors_in_f_and_ssb_are_copied_whatever_the_forecast(tmp_path, theirs, ours):
+    source = run(Shortcut(sd=0.15, bias=1.1), theirs, implementation_bias=1.1)
+    calibration = stored(source, tmp_path, without=["fit_plausible"])
+    copy = run(Shortcut(calibration=calibration), ours, seed=2, implementation_bias=1.1)
+    for error in (
+        f_error,
+        lambda records: np.log(records["ssb_estimate"] / records["ssb"]),
+        lambda records: np.log(records["ssb_forecast"][:, :-1] / records["ssb"][:, 1:]),
+    ):
+        assert error(copy).std() == pytest.approx(error(source).std(), rel=0.06)
+        assert np.median(error(copy)) == pytest.approx(np.median(error(source)), abs=0.025)
+
+
+def test_a_scenario_adds_its_own_implementation_error_and_a_key_moves_the_advice(tmp_path):
+    calibration = stored(run(Shortcut(sd=0.1), implementation_sd=0.2), tmp_path)
+    shortcut = Shortcut(calibration=calibration)
+    exact = f_error(run(shortcut, implementation_sd=0.0))
+    assert exact.std() == pytest.approx(f_error(run(Shortcut(sd=0.1), implementation_sd=0.0)).std(), rel=0.15)
+    doubled = f_error(run(Shortcut(calibration=calibration, sd=2.0 * shortcut.sd), implementation_sd=0.0))
+    assert_allclose(doubled - doubled.mean(), 2.0 * (exact - exact.mean()), atol=1e-6)
+    assert_array_equal(f_error(run(shortcut, replicates=range(7, 9), implementation_sd=0.0)), exact[6:8])
+
+
+def test_without_advised_f_the_error_in_ssb_alone_is_copied_with_a_warning(tmp_path, caplog):
+    source = run(Shortcut(), replicates=range(1, 9))
+    shortcut = Shortcut(calibration=stored(source | {"f_advice": 0.0 * source["f_advice"]}, tmp_path))
+    plain = replace(shortcut, calibration=None)
+    assert_array_equal(*(run(each, replicates=range(1, 3))["tac"] for each in (shortcut, plain)))
+    assert "copies the error in SSB alone" in caplog.text
