@@ -57,7 +57,6 @@ def loop(sam):
             assessor=ready[name],
             plan=plan or Plan(fishing),
             first_tac=30000.0,
-            first_f=0.3,
             years=years,
             seed=1,
         )
