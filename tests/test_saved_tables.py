@@ -151,6 +151,16 @@ def test_what_was_left_out_comes_with_the_refusal(tmp_path):
             method.check(Data(tmp_path))
 
 
+def test_catches_in_different_units_are_converted(tmp_path):
+    table = series(tmp_path, "year,Discards (kg),landings_t,advice ('000 t)\n2001,500,8,0.25\n")
+    assert [each.value[0] for each in table.series.values()] == [0.5, 8, 250]
+
+
+def test_a_name_is_a_synonym_only_where_the_usual_one_is_absent(tmp_path):
+    assert series(tmp_path, "Year,2024\nyear,Catches,cpue_std\n2001,5,1\n").indices == ["cpue_std"]
+    assert series(tmp_path, "year,catch,catches\n2001,5,1\n").series["catch"].value.tolist() == [5]
+
+
 def test_the_catch_is_landings_plus_discards(tmp_path):
     table = series(tmp_path, "year,catch,landings,discards\n2000,,7,\n2001,,8,2\n2002,20,9,3\n")
     assert Observations.of(table).value.tolist() == [10, 20]
@@ -262,7 +272,7 @@ def test_labels_of_classes(tmp_path, heads, is_open):
     [
         ("length,2021,2O22,2023\n20.5,1,2,3\n21.5,1,2,3\n22.5,1,2,3\n", "line 1: column 3 is headed '2O22'"),
         ("length,first,second\n20.5,1,2\n21.5,1,2\n22.5,1,2\n", "line 1: .* 'first'"),
-        ("year,length,abundance\n2021,20.5,4\n2021,21.5,9\n2021,22.5,2\n", "If 'abundance' counts the fish"),
+        ("year,length,no_fish\n2021,20.5,4\n2021,21.5,9\n2021,22.5,2\n", "If 'no_fish' counts the fish"),
         ("length,2021\n<20,1\n20-25,4\n25-30,2\n", "line 2: '<20' is an open class"),
         ("year,fleet,20.5,21.5,22.5\n2021,A,1,2,3\n2021,B,1,2,3\n", r"lengths\.only\.fleet=all"),
     ],

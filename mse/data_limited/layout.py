@@ -33,7 +33,7 @@ def long_header(sheet: Sheet, names: dict[str, str], needed: Sequence[str]) -> t
             name: [at for at, cell in enumerate(row) if re.fullmatch(pattern, word(cell))]
             for name, pattern in names.items()
         }
-        if all(found[name] for name in needed):
+        if all(found[name] for name in needed) and not any(map(is_time, row)):
             for name, places in found.items():
                 if len(places) > 1:
                     both = " and ".join(row[at].text for at in places)
@@ -60,7 +60,7 @@ def wide_header(sheet: Sheet, is_head: Callable[[Cell], bool], cure: str) -> tup
             continue  # a title, though it may hold a year
         if len(places) == 1 and len(row) > 2 and sum(map(is_time, sheet.rows[top + 1])) > 1:
             continue
-        if readings(row[0].text) and not all(is_time(row[at]) for at in places):
+        if readings(row[0].text) and "year" not in map(word, row) and not all(is_time(row[at]) for at in places):
             break  # the values have begun
         for at, cell in enumerate(row):
             odd = places[0] < at < places[-1] or _has_digit(cell) or (at > places[0] and not cell.text)

@@ -54,10 +54,11 @@ def read_lengths(path: Path, settings: LengthFile, life: LifeHistory) -> Lengths
         np.add.at(biomass, (rows, places), np.where(numbers > 0, numbers * np.where(each > 0, each, np.nan), 0))
     used, held = table.any(axis=1), np.flatnonzero(table.any(axis=0))
     require(used.any(), f"{sheet.source} holds no fish: every number is 0. Check the file.")
-    require(np.ptp(held) >= 2, f"{sheet.source} has fish in fewer than three length classes. Check the file.")
     if not used.all():
         notes.append(f"{sheet.source} has no fish in {listed(distinct[~used])}: those years are left out.")
-    mids, table, biomass = (each[..., held[0] : held[-1] + 1] for each in (mids, table, biomass))
+    kept = np.arange(held[0], max(held[-1], held[0] + 2) + 1)  # three or more
+    table, biomass = (np.pad(each, ((0, 0), (0, 2)))[:, kept] for each in (table, biomass))
+    mids = mids[0] + (mids[1] - mids[0]) * kept
     require(
         mids[0] > 0, f"{sheet.source} has a class with the mid-point 0. If they are bounds: lengths.labels=lower_bound."
     )

@@ -11,14 +11,14 @@ from operating_models.errors import require
 
 _NAMES = {
     "year": r"years?|yr",
-    "length": r"(mid|lower|mean|total|fork)?_?(length|lngt|len|size|l)s?"
-    r"(_?(class|bin|group|mid_?(point)?s?|lower(_bound)?|[cm]m))*",
+    "length": r"(mid|lower)?_?(length|lngt|len|size|l)s?(_?(class|bin|group|mid_?(point)?s?|lower(_bound)?|[cm]m))*",
     "number": r"numbers?|counts?|freq(uency)?|n|no|canum|numbers?_at_length",
     "weight": r"(mean_?)?weights?(_k?g)?",
 }
+_MEASURES = {"length": r"(total|fork|carapace|mean)_?length(_[cm]m)?|tl|fl"}  # where no column is named length
 _OF_A_FISH = (
-    r"(.*_)?(id|fish|specimen|age|sex|mat|maturity|day|date|month|quarter|season|"
-    r"haul|station|trip|sample|fleet|gear|area|vessel|depth|lat|lon)(_?(id|no|number))?"
+    r"id|(fish|specimen)_?(id|no|number)|(age|sex|mat|maturity|day|date|month|quarter|season|haul|station|trip|sample|"
+    r"fleet|gear|area|vessel|depth|lat|lon)(_?(id|no|number))?"
 )
 _CURE = "Name the columns year, length, number; or give each year, or each length class, a column headed by its number."
 Only = dict[str, str | int]
@@ -35,7 +35,8 @@ class Found:
 
 def find_entries(sheet: Sheet, only: Only, columns: str | None) -> Found:
     """`only` and `columns` are the keys of `lengths`."""
-    found = long_header(sheet, _NAMES, ("year", "length"))
+    needed = "year", "length"
+    found = long_header(sheet, _NAMES, needed) or long_header(sheet, _NAMES | _MEASURES, needed)
     if found and ("number" in found[1] or not any(map(is_length, sheet.rows[found[0]]))):
         require(columns is None, f"lengths.columns is for a wide table, but {sheet.source} is long. Remove it.")
         return _long(sheet, *found, only)
@@ -43,14 +44,14 @@ def find_entries(sheet: Sheet, only: Only, columns: str | None) -> Found:
     header, rows = sheet.rows[top], body(sheet, top)
     heading, years = _heading(sheet, top, header), all(is_time(header[at]) for at in places)
     others = {name: at for at, cell in enumerate(header) for name in _NAMES if re.fullmatch(_NAMES[name], word(cell))}
-    if years and columns != "lengths" and "length" not in others and _lists_fish(rows, places[0]):
+    if years and columns != "lengths" and "length" not in others and _lists_fish(header, rows, places[0]):
         require(not only, f"lengths.only needs further columns, but {sheet.source} has none. Remove the setting.")
         entries = [Entry(header[at], row[at], row[at]) for at in places for row in rows]
         return Found(_measured(entries), heading, passed_over(sheet, top, places), single=True)
-    if not places[0]:
-        raise header[0].error(f"no column before '{header[0].text}' holds the years. {_CURE}")
     key = others.get("length", others.get("year")) if years else others.get("year", others.get("length"))
     if key is None:
+        if not places[0]:
+            raise header[0].error(f"no column before '{header[0].text}' holds the years. {_CURE}")
         fitting = [at for at in range(places[0]) if all((is_length if years else is_time)(row[at]) for row in rows)]
         fitting = [at for at in fitting if header[at].text] or fitting or [places[0] - 1]
         if len(fitting) > 1:
@@ -73,10 +74,11 @@ def find_entries(sheet: Sheet, only: Only, columns: str | None) -> Found:
     return Found(entries, heading, chosen.notes, [row[at] for row, _ in pairs for at in weight])
 
 
-def _lists_fish(rows: list[list[Cell]], first: int) -> bool:
-    """No column of classes comes before the years. One that numbers the rows is none, if no count follows it of 0."""
-    numbered = first == 1 and all(row[0].text == str(number) for number, row in enumerate(rows, 1))
-    return not first or (numbered and all(cell.text != "0" and not cell.missing for cell in rows[0][1:]))
+def _lists_fish(header: list[Cell], rows: list[list[Cell]], first: int) -> bool:
+    """No column of classes comes before the years. One that numbers the rows is none, unless its first row is empty."""
+    plain = first == 1 and re.fullmatch(r"|x|id|no|row|fish.*", word(header[0]))
+    numbered = plain and all(row[0].text == str(number) for number, row in enumerate(rows, 1))
+    return not first or bool(numbered and all(cell.text != "0" and not cell.missing for cell in rows[0][1:]))
 
 
 def _measured(entries: list[Entry]) -> list[Entry]:
@@ -111,9 +113,7 @@ def _long(sheet: Sheet, top: int, places: dict[str, int], only: Only) -> Found:
         chosen.refuse_repeats(entries, rows)
         return Found(entries, heading, chosen.notes, [row[places["weight"]] for row in rows if "weight" in places])
     for at in chosen.others.values():
-        if not re.fullmatch(_OF_A_FISH, word(header[at])) and all(
-            readings(row[at].text) or row[at].missing for row in chosen.rows
-        ):
+        if not re.fullmatch(_OF_A_FISH, word(header[at])) and any(readings(row[at].text) for row in chosen.rows):
             raise header[at].error(
                 f"no column is named number. If '{header[at].text[:40]}' counts the fish, name it so. "
                 "If each row is one fish, remove that column."

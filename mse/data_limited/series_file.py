@@ -1,5 +1,6 @@
 """Read series.csv: long, with a column per series, or with years as columns."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,10 +9,10 @@ import numpy as np
 from mse.data_limited import periods
 from mse.data_limited.layout import Entry, body, is_time, long_header, passed_over, wide_header
 from mse.data_limited.series import Series, SeriesTable
-from mse.data_limited.series_names import KNOWN, NAMES_THAT_COUNT, describes, is_index, name_of
+from mse.data_limited.series_names import KNOWN, NAMES_THAT_COUNT, describes, is_index, name_of, tonnes_per_unit
 from operating_models.arrays import Floats
 from operating_models.data.limits import MAX_SURVEYS, MAX_YEARS
-from operating_models.data.sheets import Cell, Sheet, read_sheet
+from operating_models.data.sheets import Cell, Sheet, label, read_sheet
 from operating_models.data.spelling import readings
 from operating_models.errors import require
 
@@ -23,6 +24,7 @@ _NAMES = {
     "sd_factor": r"sd_factor",
 }
 _OVER_PERIODS = ("catch", "landings", "discards", "effort")
+_WEIGHED = ("catch", "landings", "discards", "advice", "advice_landings", "advice_discards")
 _CURE = (
     "Name the columns time, series, value; or give each series a column beside one named year; or each year a column."
 )
@@ -30,33 +32,14 @@ Row = tuple[Entry, dict[str, Cell]]  # with the cells of its duration and sd_fac
 
 
 def read_series(path: Path) -> SeriesTable:
-    sheet, named = read_sheet(path), dict[str, list[Row]]()
+    sheet = read_sheet(path)
     source, (rows, left_out) = sheet.source, _rows(sheet)
-    for entry, extra in rows:
-        if name := name_of(entry.key):
-            named.setdefault(name, []).append((entry, extra))
-        elif not entry.value.missing:
-            raise entry.value.error(f"'{entry.value.text[:40]}' has no name of a series. Fill it in.")
-    named = {name: rows for name, rows in named.items() if not all(entry.value.missing for entry, _ in rows)}
-    about = {name: found for name in named if (found := describes(name, named))}
-    series = {
-        name: _series(name, named[name]) for name in named if name in KNOWN or (is_index(name) and name not in about)
-    }
-    series = {name: each for name, each in series.items() if len(each.time)}
+    named = _by_name(rows)
     if unknown := [name for name in named if name not in KNOWN and not is_index(name)]:
         left_out.append(f"No method uses the series {', '.join(unknown)} of {source}. {NAMES_THAT_COUNT}")
-    about |= {name: ("time", None) for name, each in series.items() if is_index(name) and _holds_dates(each)}
-    series, notes = {name: each for name, each in series.items() if name not in about}, []
-    for name, (kind, index) in about.items():
-        if kind == "time" and index in series and (dated := _dated(series[index], named[name])):
-            series[index] = dated
-            notes.append(f"The times of {index} in {source} are taken from {name}.")
-        else:
-            left_out.append(
-                f"{name} of {source} is taken for the {kind} of an index, and is left out. Rename it if it is an index."
-                + " To weigh SPiCT's values, use the long form's column sd_factor." * (kind == "uncertainty")
-                + " To date an index, give its rows times such as 2010.5." * (kind == "time")
-            )
+    indices, notes = _indices(named, source, left_out)
+    series = {name: indices.get(name) or _series(name, named[name]) for name in named if name in (*KNOWN, *indices)}
+    series = {name: each for name, each in series.items() if len(each.time)}
     table = SeriesTable(series, source, left_out=tuple(left_out))
     table.require(series, f"{source} has no values of a known series. Name them catch, index, effort or mean_length.")
     require(len(series) <= MAX_SURVEYS, f"{source} has over {MAX_SURVEYS} series. Check the file.")
@@ -65,17 +48,61 @@ def read_series(path: Path) -> SeriesTable:
         np.ptp(times) <= MAX_YEARS,
         f"{source} runs from {times.min():g} to {times.max():g}, over {MAX_YEARS} years. Correct the times.",
     )
-    taken = np.array([time for rows in named.values() for time in _times(rows, filled=True)])
+    taken = np.concatenate([_times(rows, filled=True) for rows in named.values()])
     for name, each in series.items():
-        if name not in _OVER_PERIODS:
-            series[name] = replace(each, duration=0.0 * each.time)
-            continue
-        empty = np.setdiff1d(_times(named[name], filled=False), taken)
-        duration = periods.durations(name, each.time, each.duration, empty, source)
-        if np.isnan(each.duration).any():
-            notes += periods.inferred(name, each.time, duration, empty[~periods.in_step(empty, taken)], source)
-        series[name] = replace(each, duration=duration)
-    return replace(table, series=series, notes=(*left_out, *notes))
+        if name in _OVER_PERIODS:
+            empty = np.setdiff1d(_times(named[name], filled=False), taken)
+            series[name] = replace(each, duration=periods.durations(name, each.time, each.duration, empty, source))
+            if np.isnan(each.duration).any():
+                padding = empty[~periods.in_step(empty, taken)]
+                notes += periods.inferred(name, each.time, series[name].duration, padding, source)
+    units = {name: size for name in series if name in _WEIGHED and (size := tonnes_per_unit(named[name][0][0].key))}
+    for name, size in units.items():
+        first = min(units, key=_WEIGHED.index)
+        if size != units[first]:
+            series[name] = replace(series[name], value=series[name].value * size / units[first])
+            notes.append(f"The {name} of {source} are converted to the unit of its {first}.")
+    return replace(table, notes=(*left_out, *notes))
+
+
+def _by_name(rows: list[Row]) -> dict[str, list[Row]]:
+    """Without the series that are empty."""
+    keys = {entry.key.text: entry.key for entry, _ in rows}
+    labels = {label(each) for each in keys.values()}
+    names = {text: name_of(key, labels) for text, key in keys.items()}
+    named: dict[str, list[Row]] = {}
+    for entry, extra in rows:
+        if name := names[entry.key.text]:
+            named.setdefault(name, []).append((entry, extra))
+        elif not entry.value.missing:
+            raise entry.value.error(f"'{entry.value.text[:40]}' has no name of a series. Fill it in.")
+    return {name: rows for name, rows in named.items() if not all(entry.value.missing for entry, _ in rows)}
+
+
+def _indices(named: dict[str, list[Row]], source: str, left_out: list[str]) -> tuple[dict[str, Series], list[str]]:
+    """The indices, and notes. What only describes one is added to `left_out`, unless it gives its times."""
+    names = [name for name in named if is_index(name)]
+    require(len(names) <= 10 * MAX_SURVEYS, f"{source} has over {MAX_SURVEYS} series. Check the file.")
+    about = {name: found for name in names if (found := describes(name, names))}
+    indices = {name: _series(name, named[name]) for name in names if name not in about}
+    about |= {name: ("time", None) for name, each in indices.items() if _holds_dates(each)}
+    indices = {name: each for name, each in indices.items() if name not in about}
+    notes = [
+        f"{name} of {source} is taken to be in proportion to biomass. If it holds logarithms, undo them."
+        for name in indices
+        if re.search(r"(^|[\W_])(log|ln)([\W_]|index|cpue|$)", name)
+    ]
+    for name, (kind, index) in about.items():
+        if kind == "time" and index in indices and (dated := _dated(indices[index], named[name])):
+            indices[index] = dated
+            notes.append(f"The times of {index} in {source} are taken from {name}.")
+        else:
+            left_out.append(
+                f"{name} of {source} is taken for the {kind} of an index, and is left out. Rename it if it is an index."
+                + " To weigh SPiCT's values, use the long form's column sd_factor." * (kind == "uncertainty")
+                + " To date an index, give its rows times such as 2010.5." * (kind == "time")
+            )
+    return indices, notes
 
 
 def _rows(sheet: Sheet) -> tuple[list[Row], list[str]]:
@@ -87,7 +114,7 @@ def _rows(sheet: Sheet) -> tuple[list[Row], list[str]]:
             sheet, top, places.values()
         )
     found = long_header(sheet, {name: _NAMES[name] for name in ("time", "duration")}, ("time",))
-    if found and not any(map(is_time, sheet.rows[found[0]])) and not readings(sheet.rows[found[0]][-1].text):
+    if found and sum(bool(readings(cell.text)) for cell in sheet.rows[found[0]]) < 2:
         top, places = found
         rows, time = body(sheet, top), places["time"]
         heads = [
@@ -102,13 +129,13 @@ def _rows(sheet: Sheet) -> tuple[list[Row], list[str]]:
         ], []
     top, columns = wide_header(sheet, lambda cell: is_time(cell) or bool(readings(cell.text)), _CURE)
     header, rows = sheet.rows[top], body(sheet, top)
-    if not columns[0]:
+    if len(columns) == len(header):
         raise header[0].error(f"no column names the series. {_CURE}")
 
     def names(at: int) -> int:
         return sum(name in KNOWN or is_index(name) for name in (name_of(row[at]) for row in rows))
 
-    key = max(range(columns[0]), key=names)
+    key = max((at for at in range(len(header)) if at not in columns), key=names)
     return [(Entry(header[at], row[key], row[at]), {}) for row in rows for at in columns], passed_over(
         sheet, top, [key, *columns]
     )
@@ -127,7 +154,7 @@ def _times(rows: list[Row], *, filled: bool) -> Floats:
 
 
 def _series(name: str, rows: list[Row]) -> Series:
-    """Its duration is NaN where none is stated."""
+    """The duration of a catch or effort is NaN where none is stated."""
     found: dict[float, tuple[float, float, float]] = {}
     for entry, extra in rows:
         if np.isnan(value := entry.value.amount(f"the {name} of {entry.time.text[:20]}")):
@@ -136,7 +163,7 @@ def _series(name: str, rows: list[Row]) -> Series:
             raise entry.value.error(f"this {name} has no time. Fill it in.")
         if time in found:
             raise entry.value.error(f"{name} has a second value for {time:g}. Remove one, or rename its series.")
-        duration = _optional(extra, "duration", np.nan) if name in _OVER_PERIODS else np.nan
+        duration = _optional(extra, "duration", np.nan) if name in _OVER_PERIODS else 0.0
         found[time] = value, duration, _optional(extra, "sd_factor", 1.0)
     values, durations, factors = np.array([found[time] for time in sorted(found)]).reshape(-1, 3).T
     return Series(time=np.array(sorted(found)), value=values, duration=durations, sd_factor=factors)

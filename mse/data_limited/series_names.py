@@ -12,6 +12,7 @@ KNOWN = (
 )  # fmt: skip
 NAMES_THAT_COUNT = f"The names are {', '.join(KNOWN)}, and for an index any name with index, survey or cpue in it."
 _OTHER_NUMBER = {"catches": "catch", "landing": "landings", "discard": "discards"}
+_WEIGHTS = {r"kt|(1 ?)?000 ?(t|tonnes|tons)|thousand (t|tonnes|tons)": 1e3, "t|tonnes|tons": 1.0, "kg": 1e-3}
 _INDEX = re.compile("index|survey|[cl]pue")
 _QUALIFIERS = r"log|ln|bounds?|limits?|pct|percent|of|rel|relative|standard|factor"
 _ABOUT = {
@@ -32,15 +33,24 @@ def is_index(name: str) -> bool:
     return bool(_INDEX.search(name))
 
 
-def name_of(cell: Cell) -> str:
-    """In lower case. Brackets hold units and are dropped, unless they say what it is of an index: "Index (CV)"."""
+def name_of(cell: Cell, others: Collection[str] = ()) -> str:
+    """In lower case. Brackets hold units and are dropped, unless they say what it is of an index: "Index (CV)".
+
+    Catches or catch_t is catch, unless that is among the `others`.
+    """
     name = unicodedata.normalize("NFKC", label(cell)).strip(".:")
     plain = re.sub(r"_(t|kt|tonnes|tons|kg)$", "", re.sub(r"[\W_]+", "_", name))
-    if (plain := _OTHER_NUMBER.get(plain, plain)) in KNOWN:
+    if (plain := _OTHER_NUMBER.get(plain, plain)) in KNOWN and plain not in others:
         return plain
     aside = re.findall(r"[a-z]+", " ".join(re.findall(r"[(\[]([^)\]]*)", cell.text.lower())))
     said = [each for each in aside if not re.fullmatch(_QUALIFIERS, each)]
     return "_".join([name, *aside]) if is_index(name) and said and all(map(_kind, said)) else name
+
+
+def tonnes_per_unit(cell: Cell) -> float | None:
+    """Of the unit of weight that ends the name, if one does."""
+    text = re.sub(r"[\W_]+", " ", cell.text.lower()).strip()
+    return next((size for unit, size in _WEIGHTS.items() if re.search(rf" ({unit})$", text)), None)
 
 
 def _kind(word: str) -> str | None:
@@ -71,4 +81,4 @@ def describes(name: str, names: Collection[str]) -> tuple[str, str | None] | Non
             return "sampling", other
     subdivision = re.search(r"sd_?[23]\d", name)  # of the Baltic
     kind = None if subdivision else _kind(said[0]) or _kind(said[-1])
-    return (kind, None) if kind else None
+    return (kind, None) if kind and "std" not in said else None  # cpue_std may be standardised
