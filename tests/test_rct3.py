@@ -7,7 +7,7 @@ import pytest
 from benchmarks.validation._known_stock import known_stock
 from benchmarks.validation.adapt import rct3_example
 from mse.assessment.assumptions import Assumptions
-from mse.assessment.recruit_surveys import observer
+from mse.assessment.recruit_surveys import observer, read_young
 from mse.tasks.config import Config
 from mse.tasks.strategy import conditioner_of, simulation_of
 from operating_models.data import Survey
@@ -66,6 +66,31 @@ def test_simulated_indices_follow_the_true_year_classes_and_never_change():
     np.testing.assert_array_equal(seen[-1].index[:, :-3], seen[-4].index)
     indices, recruits = seen[-1].index[0, 2011 - 1981 : -1, 0], world.n[0, 2013 - 1984 : world.row + 1, 0]
     assert np.corrcoef(np.log(indices), np.log(recruits))[0, 1] == pytest.approx(1.0)
+
+
+def test_a_young_survey_keeps_the_calendar_of_its_observations():
+    config, found = Config({"estimator": "xsa", "years": "6"}), []
+    run = simulation_of(config, conditioner_of(config))
+    index = np.where(np.arange(1980, 2011) % 2 == 0, np.linspace(1.0, 9.0, 31), np.nan)[:, None]
+    index[-1] = np.nan
+    for rows in (29, 31):  # to its last observation, or with two rows of NA after it
+        world = run.world(range(1, 3))
+        series = Survey(name="larvae", first_year=1980, first_age=1, start=0.5, end=0.5, index=index[:rows])
+        observe = observer(world, [series])
+        for _ in range(6):
+            world.fish(np.full(2, 1e5))
+            (seen,) = observe().young
+            world.step()
+        found.append(seen.index)
+    np.testing.assert_array_equal(*found)
+    assert seen.years[np.isfinite(seen.index[0, :, 0])][-4:].tolist() == [2008, 2010, 2012, 2014]
+
+
+def test_young_surveys_from_a_spreadsheet(tmp_path):
+    (tmp_path / "larvae.csv").write_text("Larvae\nYear;0;1\n2008;1,5;-1\n2010;2;4\n")
+    (survey,) = read_young(tmp_path / "larvae.csv")
+    assert (survey.name, survey.first_year, survey.first_age) == ("larvae", 2008, 0)
+    np.testing.assert_array_equal(survey.index, [[1.5, np.nan], [np.nan, np.nan], [2, 4]])
 
 
 def test_in_the_loop_it_sharpens_the_forecast(fishmse, tmp_path):

@@ -1,14 +1,21 @@
-"""In the loop, the surveys of young fish that RCT3 reads and the assessment does not."""
+"""The surveys of young fish that RCT3 reads and the assessment does not: their file, and their future in the loop."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
+from pathlib import Path
 
 import numpy as np
 
 from mse.assessment.rct3 import FEWEST_PAIRS, Line, by_recruitment, first_row
 from operating_models.arrays import Floats
-from operating_models.data import Stock, Survey
+from operating_models.data import Stock, Survey, crosstab
+from operating_models.data.findings import Findings
+from operating_models.data.lowestoft import read_surveys
+from operating_models.data.sheets import OTHER_WORKBOOKS, SHEETS, read_sheets
+from operating_models.data.table import NO_AGE
+from operating_models.errors import require
 from operating_models.observation import Observer
+from operating_models.survey_calendar import calendar_of
 from operating_models.world import LOOK_AHEAD, World
 
 FEWEST_SHARED = 10  # year classes that all series have seen, for their errors to be drawn together
@@ -19,6 +26,19 @@ class StockWithYoung(Stock):
     """Observations that carry their own surveys of young fish, an age each."""
 
     young: tuple[Survey, ...]
+
+
+def read_young(path: Path) -> tuple[Survey, ...]:
+    """From the format of survey.dat, or from a CSV file or workbook with a survey to a sheet. RCT3 needs no timing."""
+    if path.suffix.lower() not in SHEETS + OTHER_WORKBOOKS:
+        return read_surveys(path)
+    findings, sheets = Findings(), [sheet for sheet in read_sheets(path) if sheet.has_numbers]
+    require(sheets, f"{path} has no table of numbers. Check that it is the right file.")
+    tables = [table for sheet in sheets for table in crosstab.read_survey(sheet, sheet.name, (0.0, 0.0), findings)]
+    findings.settle()
+    for each in tables:
+        require(each.table.first_age != NO_AGE, f"{each.table.source} gives no ages. Head each column with its age.")
+    return tuple(table.survey() for table in tables)
 
 
 def observer(world: World, young: Sequence[Survey]) -> Callable[[], Stock]:
@@ -32,6 +52,13 @@ def observer(world: World, young: Sequence[Survey]) -> Callable[[], Stock]:
     return with_young
 
 
+def _ending(series: Survey, year: int) -> Survey:
+    """Cut at that year, or taken on to it with missing values."""
+    index = series.until(year).index
+    lacking = max(year - series.first_year + 1 - len(index), 0)
+    return replace(series, index=np.pad(index, ((0, lacking), (0, 0)), constant_values=np.nan))
+
+
 class _Future:
     """Each replicate regresses the real log indices on its own log recruits, and resamples the residuals.
 
@@ -40,12 +67,15 @@ class _Future:
 
     def __init__(self, world: World, young: Sequence[Survey]) -> None:
         stock, known = world.stock, world.known
-        self.world, self.young = world, [series.until(stock.last_year + 1) for series in young]
+        self.world, self.calendars = world, [calendar_of(series, stock.last_year) for series in young]
+        self.young = [
+            _ending(series, stock.last_year + each.lead) for series, each in zip(young, self.calendars, strict=True)
+        ]
         past = [np.log(by_recruitment(series, stock, known)) for series in self.young]
         running = [
             k
-            for k, series in enumerate(self.young)
-            if series.last_year >= stock.last_year and np.isfinite(past[k]).sum() >= FEWEST_PAIRS
+            for k, calendar in enumerate(self.calendars)
+            if calendar.every and np.isfinite(past[k]).sum() >= FEWEST_PAIRS
         ]
         shared = np.flatnonzero(np.isfinite([past[k] for k in running]).reshape(-1, known).all(axis=0))
         chances = world.streams.uniform("recruit surveys", world.n.shape[1], 1 + len(young))
@@ -68,6 +98,7 @@ class _Future:
             if end > begin:
                 world.look_ahead(end - 1 - world.row)
             new = np.exp(level[:, begin:end] + slope * np.log(world.n[:, begin:end, 0]))
+            new[:, [not self.calendars[k].is_run(series.last_year + 1 + at) for at in range(end - begin)]] = np.nan
             real = np.broadcast_to(series.index, (len(new), *series.index.shape))
             seen[k] = replace(series, index=np.concatenate([real, new[..., None]], axis=1))
         return tuple(seen)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from operating_models.data.sheets import TOTALS, Cell, Sheet, is_total, label
@@ -16,9 +17,16 @@ class Entry(NamedTuple):
     value: Cell
 
 
+def dated(cell: Cell) -> Cell:
+    """With 2021* or R's X2021.5 as the plain number."""
+    if readings(cell.text):
+        return cell
+    return replace(cell, text=str(cell.year or re.sub(r"^X(?=\d{4}\.\d+$)", "", cell.text)), decimal=".")
+
+
 def is_time(cell: Cell) -> bool:
     """A calendar year, or a moment in one."""
-    return any(1500 <= value <= 2200 for value in (cell.year or 0, *readings(cell.text).values()))
+    return any(1500 <= value <= 2200 for value in readings(dated(cell).text).values())
 
 
 def word(cell: Cell) -> str:

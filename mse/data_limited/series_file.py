@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.data_limited import periods
-from mse.data_limited.layout import Entry, body, is_time, long_header, passed_over, wide_header
+from mse.data_limited.layout import Entry, body, dated, is_time, long_header, passed_over, wide_header
 from mse.data_limited.series import Series, SeriesTable
 from mse.data_limited.series_names import KNOWN, NAMES_THAT_COUNT, describes, is_index, name_of, tonnes_per_unit
 from operating_models.arrays import Floats
@@ -93,8 +93,8 @@ def _indices(named: dict[str, list[Row]], source: str, left_out: list[str]) -> t
         if re.search(r"(^|[\W_])(log|ln)([\W_]|index|cpue|$)", name)
     ]
     for name, (kind, index) in about.items():
-        if kind == "time" and index in indices and (dated := _dated(indices[index], named[name])):
-            indices[index] = dated
+        if kind == "time" and index in indices and (timed := _dated(indices[index], named[name])):
+            indices[index] = timed
             notes.append(f"The times of {index} in {source} are taken from {name}.")
         else:
             left_out.append(
@@ -142,7 +142,7 @@ def _rows(sheet: Sheet) -> tuple[list[Row], list[str]]:
 
 
 def _time(cell: Cell) -> float:
-    return float(cell.year) if cell.year and not readings(cell.text) else cell.number("a time in years")
+    return dated(cell).number("a time in years")
 
 
 def _times(rows: list[Row], *, filled: bool) -> Floats:
@@ -150,7 +150,7 @@ def _times(rows: list[Row], *, filled: bool) -> Floats:
     cells = [
         entry.time for entry, _ in rows if filled == any(each >= 0.0 for each in readings(entry.value.text).values())
     ]
-    return np.array([_time(cell) for cell in cells if cell.year or readings(cell.text)])
+    return np.array([_time(cell) for cell in cells if readings(dated(cell).text)])
 
 
 def _series(name: str, rows: list[Row]) -> Series:

@@ -263,7 +263,7 @@ def _separator(lines: list[str]) -> str:
     for sign in "\t;|,":
         if 2 * sum(sign in line.strip(" \t") for line in sample) > len(sample):
             return sign
-    return " "
+    return " " if any(" " in line or "\t" in line for line in sample) else "\t"  # one column: a title stays whole
 
 
 def _workbook(path: Path) -> list[Sheet]:
