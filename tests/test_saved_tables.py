@@ -179,6 +179,11 @@ def empirical(folder, **changes):
     return Empirical().fit(Data(folder))
 
 
+def test_a_table_that_is_not_used_is_named(tmp_path):
+    save(tmp_path, "series_new", [["year", "index"], [2001, 5]])
+    assert empirical(tmp_path).data.checks()[0].finding == "Read: series.csv. Not used: series_new.csv."
+
+
 def test_an_index_of_0_sets_no_trigger_and_gives_no_status(tmp_path):
     fit = empirical(tmp_path, index={1: 0})
     assert fit.advice(Rb())["advice"] == pytest.approx(100 * (2.5 / 5) * (2 / 2.8) * 0.5)

@@ -16,7 +16,7 @@ from mse.data_limited.length_file import LengthFile, read_lengths
 from mse.data_limited.lengths import Lengths
 from mse.data_limited.series import SeriesTable
 from mse.data_limited.series_file import read_series
-from operating_models.data.sheets import find_sheet
+from operating_models.data.sheets import OTHER_WORKBOOKS, SHEETS, find_sheet
 from operating_models.errors import InputError, require
 from operating_models.life_history import LifeHistory
 from operating_models.sampling import Sampling
@@ -58,6 +58,16 @@ class Data:
     def files(self) -> list[Path]:
         """Those that have been read."""
         return [path for table in ("lengths", "series") if table in vars(self) and (path := self.path(table))]
+
+    def checks(self) -> list[Check]:
+        """The tables that have been read and those that have not, and a warning for each of the readers' notes."""
+        read = [path.name for path in self.files()]
+        others = sorted(
+            path.name for path in self.folder.iterdir()
+            if path.suffix.lower() in SHEETS + OTHER_WORKBOOKS and path.name not in read
+        )  # fmt: skip
+        finding = f"Read: {', '.join(read)}." + f" Not used: {', '.join(others)}." * bool(others)
+        return [Check("Tables", "ok", finding), *(Check("Reading", "warning", note) for note in self.notes())]
 
     def notes(self) -> list[str]:
         """What their readers inferred or left out."""

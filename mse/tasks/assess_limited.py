@@ -41,7 +41,7 @@ def run(config: Config) -> int:
     fit.peel_count, fit.restart_count = (task[key] * task["diagnostics"] for key in ("peels", "restarts"))
     output.lap("fit")
     advised, facts, warnings = _advise(fit, data, rule, config) if fit.converged else ({}, {}, [])
-    checks = [*(Check("Reading", "warning", note) for note in data.notes()), *fit.checks(), *warnings]
+    checks = [*data.checks(), *fit.checks(), *warnings]
     tables = fit.tables() | advised
     output.lap("diagnostics")
     output.write(tables)
