@@ -1,6 +1,7 @@
 """Put the question to a rule, whoever wrote it, and check its answer."""
 
 import inspect
+import signal
 import traceback
 from collections.abc import Callable
 from dataclasses import replace
@@ -27,7 +28,9 @@ def ask(rule: Rule, outlook: Outlook, count: int) -> Advice:
         answer = rule(read(outlook, "ssb", who, _CURE).copy() if takes_ssb else outlook)
     except PlanError:
         raise
-    except Exception as error:
+    except BaseException as error:
+        if not ends_own_code(error):
+            raise
         if isinstance(error, AttributeError) and error.obj is outlook and hasattr(Outlook, str(error.name)):
             read(outlook, str(error.name), who, _CURE)
         raise PlanError(f"{who} failed in {getattr(outlook, 'year', 'the loop')}: {_explain(error)}") from error
@@ -44,6 +47,15 @@ def ask(rule: Rule, outlook: Outlook, count: int) -> Advice:
     return Advice(tac=np.where(f >= 0.0, read(outlook, "catch_at", who, _CURE)(f), np.nan), f=f)
 
 
+def ends_own_code(error: BaseException) -> bool:
+    """Whether a user's code failed or called `sys.exit`. Ctrl-C, Slurm and Ray end a run from outside, by a signal."""
+    if isinstance(error, Exception | KeyboardInterrupt):
+        return isinstance(error, Exception)
+    handlers = [signal.getsignal(number) for number in signal.valid_signals()]
+    codes = {each.__code__ for each in handlers if inspect.isfunction(each) or inspect.ismethod(each)}
+    return not any(frame.f_code in codes for frame, _ in traceback.walk_tb(error.__traceback__))
+
+
 def _per_replicate(answer: object, count: int, who: str) -> Floats:
     try:
         values = np.asarray(answer)
@@ -58,7 +70,7 @@ def _per_replicate(answer: object, count: int, who: str) -> Floats:
     return np.broadcast_to(values.astype(float), (count,))
 
 
-def _explain(error: Exception) -> str:
+def _explain(error: BaseException) -> str:
     """The error, and the last line of the rule's own file that it passed."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
     ours = str(Path(__file__).parent.parent / "mse")
@@ -68,6 +80,8 @@ def _explain(error: Exception) -> str:
     hint = ""
     if "truth value of an array" in str(error) or "converted to Python scalars" in str(error):
         hint = " A rule gets all replicates at once: use np.where, np.minimum and np.exp for if, min and math.exp."
+    if isinstance(error, SystemExit):
+        hint = " A rule must not end the program. Return np.nan where it has no answer."
     return f"{where}{type(error).__name__}: {str(error).rstrip('.')}.{hint}"
 
 

@@ -8,10 +8,14 @@ import sys
 from collections.abc import Sequence
 
 from hcr import PlanError
+from hcr.asking import ends_own_code
+from mse.execution import OUT_OF_MEMORY
+from mse.execution.atomic import CannotWrite
 from mse.tasks.messages import log_to_stderr
 from operating_models.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
+KEPT = "Finished replicates are kept: the same command goes on where it stopped."
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -21,8 +25,12 @@ def run(arguments: Sequence[str]) -> int:
 
         print(help_text())
         return 0
+    from mse.execution import watching
+    from mse.execution.pool import ClusterError
     from mse.tasks import folder, grid
 
+    watching.forget()
+    folder.claimed.clear()
     command = grid.read(arguments)
     try:
         if command.is_sweep:
@@ -31,6 +39,14 @@ def run(arguments: Sequence[str]) -> int:
             return run_sweep(command)
         config = grid.checked(command.jobs[0].given)
         return config.task.run(config)
+    except (KeyboardInterrupt, MemoryError, CannotWrite, ClusterError) as error:
+        if folder.can_resume():
+            error.add_note(KEPT)
+        raise
+    except SystemExit as error:
+        if not ends_own_code(error):
+            raise
+        raise InputError(f"Your own code ends the program, with {error!r}. Remove that.") from error
     finally:
         folder.release()
 
@@ -45,12 +61,16 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # like Ctrl-C, so that Ray is shut down
     try:
         status = run(sys.argv[1:])
-    except (InputError, PlanError, OSError) as error:
+    except (InputError, PlanError, OSError, MemoryError) as error:
         if os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise
-        print(f"Error: {error}", file=sys.stderr)
+        _say(f"Error: {OUT_OF_MEMORY if isinstance(error, MemoryError) else error}", error)
         status = BAD_INPUT
-    except KeyboardInterrupt:
-        print("Interrupted. Finished replicates are kept: the same command goes on where it stopped.", file=sys.stderr)
+    except KeyboardInterrupt as error:
+        _say("Interrupted.", error)
         status = INTERRUPTED
     sys.exit(status)
+
+
+def _say(message: str, error: BaseException) -> None:
+    print(message, *[KEPT] * (KEPT in vars(error).get("__notes__", ())), file=sys.stderr)

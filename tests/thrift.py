@@ -1,5 +1,7 @@
 """Spares tests of the command the work that they are not about."""
 
+import logging
+
 import pytest
 
 import mse.report
@@ -15,3 +17,10 @@ def thrifty(monkeypatch, haddock_sam):
     for module in (mse.report, comparison):
         monkeypatch.setattr(module, "write_report", lambda folder: folder / "report.html")
     return fits
+
+
+@pytest.fixture
+def mse_log(caplog, monkeypatch):
+    """What `mse` logs, even after a command in this process has sent that to stderr."""
+    monkeypatch.setattr(logging.getLogger("mse"), "propagate", True)
+    return caplog

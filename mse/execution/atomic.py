@@ -12,6 +12,11 @@ from operating_models.errors import InputError
 class CannotWrite(InputError):
     """The disk is full, or refuses. It would do so for every other job too."""
 
+    @classmethod
+    def because(cls, error: OSError, path: Path) -> "CannotWrite":
+        cure = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Mend that"
+        return cls(f"Cannot write {path} ({error.strerror or error}). {cure}, and run the same command again.")
+
 
 @contextlib.contextmanager
 def atomic(path: Path) -> Iterator[Path]:
@@ -19,16 +24,19 @@ def atomic(path: Path) -> Iterator[Path]:
     draft = path.with_name(f".{path.name}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        draft.unlink(missing_ok=True)  # it may be a link
+        draft.touch(exist_ok=False)
         yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        draft.replace(path)
+        settle(draft, path)
     except OSError as error:
-        cure = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Mend that"
-        raise CannotWrite(
-            f"Cannot write {path} ({error.strerror or error}). {cure}, and run the same command again: "
-            "it goes on where it stopped."
-        ) from None
+        raise CannotWrite.because(error, path) from None
     finally:
         with contextlib.suppress(OSError):
             draft.unlink(missing_ok=True)
+
+
+def settle(draft: Path, path: Path) -> None:
+    """Put a finished draft in its place, once the disk holds it."""
+    with draft.open("rb+") as file:
+        os.fsync(file.fileno())
+    draft.replace(path)

@@ -13,6 +13,7 @@ from mse.execution.backend import Backend
 from mse.execution.pool import Pool
 from mse.execution.ray_session import local_ray
 from mse.execution.stores import Memory, Store
+from mse.execution.watching import Watched
 from mse.simulation.loop import Records, Simulation
 
 log = logging.getLogger(__name__)
@@ -34,15 +35,22 @@ class Job:
     store: Store = field(default_factory=Memory)
     error: Exception | None = None  # why it failed
     computed: int = 0  # replicates that the store lacked
-    _inherited: bool = field(default=False, init=False)
+    _rechecked: bool = field(default=False, init=False)
 
     def missing(self) -> list[range]:
-        """The replicates that are left to compute."""
-        if not self._inherited:
-            self._inherited = True
-            with contextlib.suppress(Exception):  # a real chunk will meet the same error, and report it
-                self.store.inherit(self.iterations, lambda chunk: self.prepare().run(chunk))
-        return self.store.missing(self.iterations)
+        """The replicates that are left to compute: all, if the recheck of the stored ones fails with an error."""
+        if not self._rechecked:
+            self._rechecked = True
+            try:
+                self.store.recheck(self.iterations, lambda chunk: self.runnable(self.prepare()).run(chunk))
+            except CannotWrite:
+                raise
+            except Exception as error:
+                self.error = error
+        return self.store.missing(self.iterations) if self.error is None else [range(1, self.iterations + 1)]
+
+    def runnable(self, simulation: Simulation) -> Simulation | Watched:
+        return Watched(simulation) if self.store.own_code else simulation
 
     def records(self) -> Records:
         """Raises the job's error, if it has one."""
@@ -101,6 +109,8 @@ class Runner:
                 turn = waiting.popleft()
                 if not turn.running:
                     yield turn.job
+            elif waiting and (error := waiting[0].job.error):
+                self._fail(waiting[0], error)
             elif waiting and waiting[0].simulation is None:
                 self._prepare(waiting[0])
             elif self._pool is None:
@@ -132,13 +142,13 @@ class Runner:
             return
         probing = undecided and self._cost is None
         if probing:
-            self._warm_up(turn.simulation)
+            self._warm_up(turn.job, turn.simulation)
         else:
             self._say_serial()
         chunk, began = turn.take(_PROBE if probing else CHUNK), time.process_time()
         result: Records | Exception
         try:
-            result = turn.simulation.run(chunk)
+            result = turn.job.runnable(turn.simulation).run(chunk)
         except Exception as error:
             result = error
         cost = (time.process_time() - began) / max(len(chunk), _PROBE)
@@ -167,8 +177,8 @@ class Runner:
         assert turn.simulation is not None
         if turn.shared is None:
             try:
-                self._warm_up(turn.simulation)
-                turn.shared = pool.share(turn.simulation)
+                self._warm_up(turn.job, turn.simulation)
+                turn.shared = pool.share(turn.job.runnable(turn.simulation))
             except Exception as error:
                 self._fail(turn, error)
                 return
@@ -176,14 +186,14 @@ class Runner:
         self._left -= len(chunk)
         pool.submit(turn, turn.shared, chunk)
 
-    def _warm_up(self, simulation: Simulation) -> None:
+    def _warm_up(self, job: Job, simulation: Simulation) -> None:
         """Compile here, once and visibly, what workers would otherwise wait for in silence."""
         assessor = simulation.assessor
         kind = type(simulation.truth), type(assessor), type(getattr(assessor, "refitter", None))
         if kind not in self._warm:
             self._warm.add(kind)
             with contextlib.suppress(Exception):  # a real chunk will meet the same error, and report it
-                replace(simulation, years=min(simulation.years, 2)).run(range(1, 2))
+                job.runnable(replace(simulation, years=min(simulation.years, 2))).run(range(1, 2))
 
     def _book(self, turn: _Turn, chunk: range, result: Records | Exception) -> None:
         turn.running -= 1

@@ -1,5 +1,6 @@
 """Short names for settings and for code, which change whenever those do."""
 
+import contextlib
 import functools
 import hashlib
 import json
@@ -15,6 +16,15 @@ _LIBRARIES = ("numpy", "scipy", "numba")  # those that decide the last bits of a
 def digest(value: Any) -> str:
     """Of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def file_hash(path: Path) -> str | None:
+    """The SHA-256 of a file. None if it cannot be read, or is no plain file: reading a pipe would empty it."""
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
 
 
 @functools.cache

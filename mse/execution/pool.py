@@ -9,6 +9,7 @@ from typing import Any
 
 from mse.execution.backend import Backend
 from mse.execution.fingerprint import code_version
+from mse.execution.watching import Watched
 from mse.simulation.loop import Records, Simulation
 from operating_models.errors import InputError
 
@@ -21,9 +22,9 @@ class ClusterError(InputError):
 
 
 @functools.lru_cache(maxsize=2)
-def _unpack(packed: bytes) -> Simulation:
+def _unpack(packed: bytes) -> Simulation | Watched:
     """From bytes, since arrays from Ray's store are read-only and numba would compile for them anew."""
-    simulation: Simulation = pickle.loads(packed)
+    simulation: Simulation | Watched = pickle.loads(packed)
     return simulation
 
 
@@ -61,7 +62,7 @@ class Pool:
         """Each worker has a second chunk waiting, unless a cluster's spare CPUs would start on it."""
         return len(self) < self.workers * (1 if self.workers < self._cpus else 2)
 
-    def share(self, simulation: Simulation) -> Any:
+    def share(self, simulation: Simulation | Watched) -> Any:
         """Store a simulation once for all its chunks."""
         return self._ray.put(self._ray.cloudpickle.dumps(simulation))
 
@@ -80,7 +81,7 @@ class Pool:
             elif time.monotonic() - seen > PATIENCE:
                 raise ClusterError(
                     f"The Ray cluster has had no CPUs for {PATIENCE:.0f} s. Add worker nodes, and run the same "
-                    "command again: it goes on where it stopped."
+                    "command again."
                 )
         owner, chunk = self._running.pop(done[0])
         return owner, chunk, self._result(done[0])
@@ -104,8 +105,8 @@ class Pool:
             return cause
         except self._ray.exceptions.RayError as error:
             return InputError(
-                f"A chunk's worker was lost again and again ({type(error).__name__}), perhaps for lack of memory. "
-                "Lower backend.workers, and run the same command again: it goes on where it stopped."
+                f"A chunk's worker was lost again and again ({type(error).__name__}), perhaps for lack of memory, or "
+                "because your own code crashes. Lower backend.workers, and run the same command again."
             )
         if isinstance(result, str):
             raise ClusterError(f"Version mismatch: the Ray worker on {result}. Install the same versions on all nodes.")

@@ -92,7 +92,8 @@ class _KernelCache(caching.FunctionCache):
             config.CACHE_DIR = before
         if not Path(self.cache_path).is_relative_to(folder):  # numba's own fallback would miss an edit to a callee
             raise PermissionError(folder)
-        self._cache_file = _SealedFiles(self.cache_path, self._impl.filename_base, self._cache_file._source_stamp)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _SealedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

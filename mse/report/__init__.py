@@ -8,16 +8,17 @@ from operating_models.errors import require
 
 def write_report(results: Path, out: Path | None = None) -> Path:
     """Draw report.html from the files of a run, into `out` or else beside them."""
+    from mse.execution.atomic import atomic
     from mse.report.html import render
-    from mse.report.stored import Stored
+    from mse.report.stored import Stored, refuse_unless_signed
 
-    stored = Stored(results)
-    pages = {path.stem for path in (Path(__file__).parent / "pages").glob("[a-z]*.py")}
+    stored, path = Stored(results), (out or results).expanduser() / "report.html"
+    pages = [each.stem for each in (Path(__file__).parent / "pages").glob("[a-z]*.py")]
     kind = stored.run.get("page", stored.run["task"])
-    require(kind in pages, f"{results / 'run.json'} is of the unknown task '{kind}'. Upgrade fishmse.")
-    path = (out or results).expanduser() / "report.html"
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(
-        render(importlib.import_module(f"mse.report.pages.{kind}").page(stored), stored.run), encoding="utf-8"
-    )
+    require(kind in pages, f"{results / 'run.json'} is damaged, or of the unknown task '{kind}'. Upgrade fishmse.")
+    refuse_unless_signed(path)
+    with stored.in_use():
+        page = render(importlib.import_module(f"mse.report.pages.{kind}").page(stored), stored.run)
+    with atomic(path) as draft:
+        draft.write_text(page, encoding="utf-8")
     return path

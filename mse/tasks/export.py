@@ -1,26 +1,28 @@
 """`task=export`: an earlier run as Lowestoft files and in FLR's long form."""
 
-import hashlib
 from dataclasses import dataclass, replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from hcr.settings import Settings
-from mse.report.stored import Stored
+from mse.assessment.points import POINTS
+from mse.report.stored import Stored, refuse_link
 from mse.tasks import console
-from mse.tasks.build import build
+from mse.tasks.build import build, keys_of
 from mse.tasks.check import clear_earlier
 from mse.tasks.config import Config
-from mse.tasks.output import Output
+from mse.tasks.folder import named
+from mse.tasks.output import Output, hashes
 from mse.tasks.stock import StockSettings
 from operating_models.arrays import Floats
 from operating_models.data import Stock, flr
-from operating_models.data.text import read_bytes
-from operating_models.data.writing import write_stock, write_table
+from operating_models.data.writing import naming, write_stock, write_table
 from operating_models.errors import InputError, require
+
+_NOT_DATA = ("refpoints", "tac", *POINTS)  # the keys of `stock` that have no say in what is read
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +36,10 @@ class Export(Settings):
         if config.run.results is None:
             raise InputError("task=export needs the folder of an earlier run. Add results=DIR.")
         stored = Stored(config.run.results.expanduser())
+        with stored.in_use():
+            return self._export(config, stored)
+
+    def _export(self, config: Config, stored: Stored) -> int:
         task = stored.run["task"]
         simulated = stored.has("trajectories.parquet") and task != "assess"
         require(
@@ -46,13 +52,17 @@ class Export(Settings):
             f"{stored.folder} holds a fit that did not converge, so it is not exported. Its report says what to try.",
         )
         stock = self._stock(stored) if not simulated and stored.has("n") and stored.has("f") else None
-        config = config if config.run.out else config.but({"out": str(stored.folder / "export")})
+        if config.run.out is None:
+            refuse_link(stored.folder / "export")
+            config = config.but({"out": str(stored.folder / "export")})
         _refuse_overwriting(config.run.out, stored, stock)
         clear_earlier(
-            config, lambda run: run["task"] == "export" and run["config"]["results"] == str(config.run.results)
+            config,
+            lambda run: run["task"] == "export" and run.get("config", {}).get("results") == str(config.run.results),
         )
         output = Output(config, [stored.folder / "run.json"])
-        files = _simulation(stored, output.folder) if simulated else _assessment(stored, stock, output.folder)
+        with output.drafts() as drafts:
+            files = _simulation(stored, drafts) if simulated else _assessment(stored, stock, drafts)
         facts = {"stock": stored.run.get("stock", ""), "fbar": stored.run.get("fbar"), "files": files}
         report = output.finish(facts)
         print(f"Exported to {output.folder}: {', '.join(files)}")
@@ -62,23 +72,32 @@ class Export(Settings):
     def _stock(self, stored: Stored) -> Stock:
         """The run's data, read again. They must be the very files that were fitted."""
         values = stored.run.get("config", {}).get("stock", {})
-        kept = {key: values[key] for key in ("name", "data", "source", "fbar", "plus_group") if key in values}
+        kept = {key: values[key] for key in keys_of(StockSettings) if key in values and key not in _NOT_DATA}
         settings = build(StockSettings, kept, "stock", "a stock")
         settings = replace(settings, data=self.data or settings.data)
         require(
             settings.folder().exists(),
             f"The run in {stored.folder} read its data from {settings.folder()}, which is gone. Add task.data=DIR.",
         )
-        stock, fitted = settings.read(), set(stored.run.get("inputs", {}).values())
-        changed = [
-            str(path) for path in stock.files.values() if hashlib.sha256(read_bytes(path)).hexdigest() not in fitted
-        ]
+        stock = settings.read()
+        changed = _changed(hashes(stock.files.values()), stored.run.get("inputs", {}))
         require(
             not changed,
             f"{', '.join(changed)} changed after the run in {stored.folder}, so its estimates no longer match. "
             "Run task=assess again, or name the earlier files with task.data=DIR.",
         )
         return stock
+
+
+def _changed(files: dict[str, str], fitted: dict[str, str]) -> list[str]:
+    """The data's files that were not fitted under their names, and those that were fitted beside them and are gone."""
+    if len(files) == 1 and set(files.values()) <= set(fitted.values()):  # a workbook names its tables inside
+        return []
+    then = list(map(PureWindowsPath, fitted))
+    homes = {old.parent: Path(new).parent for old in then for new in files if old.name == Path(new).name}
+    gone = [homes[old.parent] / old.name for old in then if old.parent in homes]
+    edited = [path for path, content in files.items() if (Path(path).name, content) not in named(fitted)]
+    return edited + [str(path) for path in gone if not path.exists()]
 
 
 def _refuse_overwriting(out: Path | None, stored: Stored, stock: Stock | None) -> None:
@@ -94,7 +113,8 @@ def _refuse_overwriting(out: Path | None, stored: Stored, stock: Stock | None) -
 
 
 def _write(frame: pd.DataFrame, path: Path) -> None:
-    frame.to_csv(path, index=False, na_rep="NA")
+    with naming(path):
+        frame.to_csv(path, index=False, na_rep="NA")
 
 
 def _simulation(stored: Stored, folder: Path) -> list[str]:

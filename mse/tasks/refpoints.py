@@ -147,16 +147,24 @@ class RefPoints(RefPointSettings):
         output.settings["om"] |= plain(as_plain(loop.om))
         real, count = simulation_of(loop, conditioner), self.feedback_iterations
 
+        closed: list[dict[str, Any]] = []  # the rules run with the real assessment, whose errors the shortcut gets
+        jobs: list[chunks.Job] = []
+
         def run(simulation: Simulation) -> Records:
-            rule, job = as_plain(simulation.plan.rule), chunks.Job(lambda: simulation, count)
-            if slow := simulation.assessor is real.assessor:
-                log.info("Closed loop at F = %.3f%s.", rule["f_target"], " with the rule" * bool(rule["b_trigger"]))
+            rule, slow = as_plain(simulation.plan.rule), simulation.assessor is real.assessor
+            store = output.checkpoint(output.settings["om"], rule, None if slow else closed)
+            jobs.append(job := chunks.Job(lambda: simulation, count, store))
+            if slow:
+                closed.append(rule)
+                how = " with the rule" * bool(rule["b_trigger"]) + " is in the checkpoint" * (not job.missing())
+                log.info("Closed loop at F = %.3f%s.", rule["f_target"], how)
             list(runner.run([job], later=4 * count * slow))
             return job.records()
 
         with chunks.Runner(config.backend) as runner:
             found = with_feedback(found, self, real, config.forecast, run)
-            return replace(found, facts=found.facts | runner.facts)
+            computed = {"computed_replicates": sum(job.computed for job in jobs)}
+            return replace(found, facts=found.facts | runner.facts | computed)
 
     def _like_eqsim(self, config: Config, found: ReferencePoints) -> dict[str, str]:
         """Overrides that give the operating model EqSim's curves and years, unless the user chose others."""

@@ -12,9 +12,10 @@ from typing import Any
 import pandas as pd
 
 from hcr import PlanError
+from mse.execution import OUT_OF_MEMORY
 from mse.execution.atomic import CannotWrite
 from mse.execution.fingerprint import digest
-from mse.report.stored import Stored
+from mse.report.stored import Stored, refuse_link
 from mse.tasks import console, folder, grid
 from mse.tasks.config import Config
 from mse.tasks.messages import log_to_stderr
@@ -46,6 +47,8 @@ class Member:
 
 
 def describe(error: Exception | str) -> str:
+    if isinstance(error, MemoryError):
+        return OUT_OF_MEMORY
     return str(error) if isinstance(error, str | InputError | PlanError) else f"{type(error).__name__}: {error}"
 
 
@@ -87,7 +90,13 @@ def open_folder(members: list[Member], inputs: list[Path]) -> Output:
     settings = _common([member.settings for member in members]) | {"sweep": sorted(first.cell.swept)}
     inputs = [*dict.fromkeys([*inputs, *(path for member in members for path in user_code(member.config))])]
     name = {member.cell.folder: digest(folder.decisive(member.settings)) for member in members}
-    output = Output(first.config, inputs, settings=settings, name=name)
+
+    def suits(other: Path) -> bool:
+        return {path.name for path in folder.job_folders(other)} == set(name) and not any(
+            folder.differences(other / each.cell.folder, each.settings, None, each.cell.given) for each in members
+        )
+
+    output = Output(first.config, inputs, settings=settings, name=name, suits=suits)
     for old in folder.job_folders(output.folder):
         require(
             old.name in name,
@@ -95,6 +104,7 @@ def open_folder(members: list[Member], inputs: list[Path]) -> Output:
             "Keep that job in the sweep, name another folder, or delete this one.",
         )
     for member in members:
+        refuse_link(output.folder / member.cell.folder)
         folder.refuse_other(output.folder / member.cell.folder, member.settings, None, member.cell.given)
         member.config = grid.checked(member.cell.given | {"out": str(output.folder.absolute() / member.cell.folder)})
     return output

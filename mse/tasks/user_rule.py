@@ -11,7 +11,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from hcr.asking import ends_own_code
 from hcr.errors import suggest
+from mse.execution.watching import note_values, watching
 from operating_models.errors import InputError, require
 
 
@@ -36,13 +38,21 @@ def loaded(target: str) -> Iterator[type]:
     importlib.invalidate_caches()
     no_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True  # it would hide an edit of the same second
     try:
-        module = _import(module_name, key, folder)
+        with watching():
+            module = _import(module_name, key, folder)
         names = [each for each, value in vars(module).items() if getattr(value, "__module__", None) == module_name]
         require(hasattr(module, name), f"{key}: {_file_of(module)} has no {name}. {suggest(name, names)}")
         kind = _as_dataclass(getattr(module, name), key)
         files = [module, *own_modules().values()]
         kind._source_files = tuple(sorted({str(each.__file__) for each in files if getattr(each, "__file__", None)}))
-        yield kind
+        for each in own_modules().values():
+            note_values(each)
+        with watching():  # the rule is made in the block, and may read a file that a setting names
+            yield kind
+    except BaseException as error:
+        if isinstance(error, Exception) or not ends_own_code(error):
+            raise
+        raise InputError(f"{key} ends the program while it is set up, with {error!r}. Remove that.") from None
     finally:
         sys.dont_write_bytecode = no_bytecode
         for each in own_modules():

@@ -86,7 +86,9 @@ def indices_frame(stock: Stock) -> pd.DataFrame:
 def series_frame(table: pd.DataFrame) -> pd.DataFrame:
     """From a table with the columns year and perhaps iteration, and one per quantity. True is 1 and false is 0."""
     keys = {"age": "all", "year": table.year, **_ONE_OF_EACH, "iter": table.get("iteration", 1)}
-    parts = [pd.DataFrame({"qname": name, **keys, "data": table[name].astype(float)}) for name in quantities(table)]
+    parts = [
+        pd.DataFrame({"qname": as_text(name), **keys, "data": table[name].astype(float)}) for name in quantities(table)
+    ]
     return pd.concat(parts, ignore_index=True)
 
 

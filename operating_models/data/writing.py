@@ -1,6 +1,7 @@
-"""Write Lowestoft files."""
+"""Write Lowestoft files, into a folder of drafts: the caller puts them in their place."""
 
-from collections.abc import Iterable, Sequence
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +42,17 @@ def write_surveys(path: Path, title: str, surveys: Sequence[Survey]) -> None:
 
 
 def write_lines(path: Path, lines: Iterable[str]) -> None:
-    path.write_text("".join(" ".join(line.splitlines()) + "\n" for line in lines), encoding="utf-8", newline="\n")
+    with naming(path):
+        path.write_text("".join(" ".join(line.splitlines()) + "\n" for line in lines), encoding="utf-8", newline="\n")
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[Path]:
+    """Put the file's name into an error from writing it. That of a full disk has none."""
+    try:
+        yield path
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from error
 
 
 def _row(values: Iterable[float]) -> str:
