@@ -19,9 +19,19 @@ most_requeues=20
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
 
+# A node's name in Slurm may be any text. Its address is NodeAddr.
+address_of() {
+  local address
+  address=$(scontrol show node "$1" | sed -n 's/.*NodeAddr=\([^ ]*\).*/\1/p')
+  if [ "${#nodes[@]}" -eq 1 ] && [[ $(getent ahostsv4 "${address:-$1}") == 127.* ]]; then
+    address=127.0.0.1  # no other machine has to reach it
+  fi
+  echo "${address:-$1}"
+}
+
 mapfile -t nodes < <(scontrol show hostnames "$SLURM_JOB_NODELIST")
 port=$((20000 + SLURM_JOB_ID % 10000))
-head=${nodes[0]}:$port
+head=$(address_of "${nodes[0]}"):$port
 
 stop() {
   kill "${foreground:-}" 2>/dev/null && wait "$foreground" || true
@@ -45,7 +55,7 @@ requeue() {
 
 start_node() {
   srun --nodes=1 --ntasks=1 --nodelist="$1" --cpus-per-task="$SLURM_CPUS_PER_TASK" --quiet \
-    python -m mse.execution.node --host="$1" "$2" &
+    python -m mse.execution.node --host="$(address_of "$1")" "$2" &
 }
 
 # bash handles a signal at once during `wait`, but not while a command runs in the foreground.

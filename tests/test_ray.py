@@ -1,6 +1,7 @@
 """Ray on this machine: the very same numbers, quietly, and on loopback alone."""
 
 import json
+import sys
 
 import pytest
 from isolation import (
@@ -59,6 +60,23 @@ def test_a_sweep_on_three_workers_stays_on_loopback_and_equals_the_serial_one(fi
     assert done.stderr.count("Back end: Ray") == 1 and "too high" in facts("ray")["jobs"][0]["error"]
     fishmse(*sweep[1:], "hcr.f=0.1", "backend=serial", "out=serial")
     assert_same_results("ray/hcr.f=0.1", "serial")
+
+
+NOTEBOOK = """
+from unittest.mock import patch
+import ray
+from ray._private.authentication.authentication_utils import is_token_auth_enabled
+from mse.execution.ray_session import local_ray
+assert not is_token_auth_enabled()  # which Ray now remembers
+with patch("ray._private.services.node_ip_address_from_perspective", side_effect=AssertionError), local_ray(1):
+    print(ray.get(ray.remote(lambda: 7).remote()), ray.nodes()[0]["NodeManagerAddress"], is_token_auth_enabled())
+"""
+
+
+@needs_strace
+def test_the_private_ray_stays_on_loopback_and_has_its_token_after_an_earlier_import(tmp_path):
+    done = succeed([*ISOLATED, *TRACED, sys.executable, "-c", NOTEBOOK], tmp_path, RAY_AUTH_MODE="disabled")
+    assert done.stdout.split() == ["7", "127.0.0.1", "True"] and reached(tmp_path) <= {"127.0.0.1", "::1"}
 
 
 @slow("FISHMSE_CLUSTER_TESTS", "test-cluster")

@@ -73,8 +73,15 @@ def main() -> int:
         parser.error("set RAY_AUTH_TOKEN to the same secret on all nodes: whoever reaches Ray's ports can run code")
     try:
         address = socket.gethostbyname(arguments.host)
-    except OSError as error:
-        parser.error(f"--host {arguments.host} has no address ({error.strerror})")
+    except (OSError, UnicodeError) as error:
+        parser.error(f"--host {arguments.host} has no address ({error})")
+    meant = address == "127.0.0.1" and arguments.host in (address, "localhost")  # a cluster on this machine alone
+    if not meant and (ipaddress.ip_address(address).is_loopback or ipaddress.ip_address(address).is_unspecified):
+        parser.error(
+            f"--host {arguments.host} means {address} here, a loopback or wildcard address that no other machine can "
+            "use (see /etc/hosts). Give this node's address on the cluster's network, in numbers, as `ip address` "
+            "shows it. For a cluster on this machine alone, give 127.0.0.1"
+        )
     with private_home() as environment:
         command = [
             sys.executable, "-c", _RAY, address, "start", "--block", "--disable-usage-stats",

@@ -27,7 +27,7 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NU
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # binds to loopback, on Linux too
 _PRIVATE = LOOPBACK | {
     "RAY_AUTH_MODE": "token",  # keeps out the machine's other users
-    "RAY_AUTH_TOKEN": secrets.token_hex(32),  # Ray reads it once per process
+    "RAY_AUTH_TOKEN": secrets.token_hex(32),
 }
 _IDLE = ("start_monitor", "start_log_monitor", "start_api_server")
 """These start the autoscaler, the log relay and the usage reporter: a third of the start, and no use to us.
@@ -55,13 +55,21 @@ def connected(ray: ModuleType, environment: dict[str, str], **options: Any) -> I
     """`ray.init` until the block ends. What Ray does to SIGTERM is undone, since Slurm's launcher handles it."""
     handler = signal.getsignal(signal.SIGTERM)
     try:
-        with patch.dict(os.environ, environment):
+        no_uv = patch("ray._private.ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)  # read at Ray's import
+        with patch.dict(os.environ, environment), no_uv:
+            _read_token_again(ray)
             ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
         if handler is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, handler)
         yield
     finally:
         ray.shutdown()
+
+
+def _read_token_again(ray: ModuleType) -> None:
+    """Ray reads its token, and whether it needs one, once in a process. A notebook may have used Ray before."""
+    ray._raylet.Config.initialize("")
+    ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
 
 
 @contextlib.contextmanager
@@ -73,7 +81,9 @@ def local_ray(workers: int) -> Iterator[ModuleType]:
         require(not ray.is_initialized(), "Ray is already running in this process. Call ray.shutdown() first.")
         skipped: dict[str, Any] = dict.fromkeys(_IDLE, lambda *_, **__: None)
         idle = patch.multiple("ray._private.node.Node", create=True, **skipped)
-        with idle, connected(
+        # Ray takes this from the environment at its import, which may have been long ago.
+        loopback = patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False)
+        with idle, loopback, connected(
             ray, environment, address="local", num_cpus=workers, num_gpus=0, include_dashboard=False,
             object_store_memory=200 * 2**20, _temp_dir=environment["HOME"], _node_ip_address="127.0.0.1",
         ):  # fmt: skip

@@ -4,7 +4,9 @@ import contextlib
 import functools
 import importlib.util
 import logging
+import re
 import shutil
+import subprocess
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -20,12 +22,14 @@ from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from mse.report.stored import refuse_link
 from operating_models.errors import InputError, require
 
 log = logging.getLogger(__name__)
 Work = Callable[[], str | None]
 """A job. It returns its error."""
 LAUNCHERS = ("submitit_slurm", "submitit_local")
+MOST_IN_AN_ARRAY = 1000  # jobs. Slurm's MaxArraySize is 1001 by default
 _DEFAULTS = {"hydra.launcher.name": "fishmse", "hydra.launcher.cpus_per_task": "1"}
 _REQUEUE = {"hydra.launcher.max_num_timeout": "20"}  # Submitit would give up at the first time limit
 
@@ -59,7 +63,23 @@ def check(given: dict[str, str]) -> None:
 
 
 def run_jobs(given: dict[str, str], jobs: Sequence[Work], out: Path) -> list[str | None]:
-    """Run the jobs and wait for all of them. Returns each one's error, or None."""
+    """Run the jobs, one array after another, and wait for all of them. Returns each one's error, or None."""
+    size = _array_size() if given["hydra/launcher"] == "submitit_slurm" else MOST_IN_AN_ARRAY
+    arrays = [jobs[first : first + size] for first in range(0, len(jobs), size)]
+    return [error for array in arrays for error in _run_array(given, array, out)]
+
+
+def _array_size() -> int:
+    """The most jobs to send at once."""
+    with contextlib.suppress(OSError, subprocess.SubprocessError):
+        settings = subprocess.run(["scontrol", "show", "config"], capture_output=True, timeout=60, check=True).stdout
+        if limit := re.search(rb"^MaxArraySize\s*=\s*(\d+)", settings, re.MULTILINE):
+            return max(min(int(limit[1]), MOST_IN_AN_ARRAY), 1)
+    return MOST_IN_AN_ARRAY
+
+
+def _run_array(given: dict[str, str], jobs: Sequence[Work], out: Path) -> list[str | None]:
+    refuse_link(out / "launcher")
     (out / "launcher").mkdir(exist_ok=True)
     folder = Path(tempfile.mkdtemp(prefix="", dir=out.absolute() / "launcher"))
     log.info("Sending %d jobs to %s. Their logs are in %s.", len(jobs), given["hydra/launcher"], folder)
