@@ -44,6 +44,11 @@ class Composed:
     given: dict[str, str]  # the overrides as typed, by key
 
 
+def is_verbatim(key: str, value: str) -> bool:
+    """`estimator.weights` is a file for SAM, but a list of rows for ADAPT and SURBA."""
+    return key in VERBATIM and not (key == "estimator.weights" and re.fullmatch(r"\[\s*(\[.*\])?\s*\]", value))
+
+
 def option_file(group: str, option: str) -> dict[str, Any]:
     values: Any = OmegaConf.to_container(OmegaConf.load(CONF / group / f"{option}.yaml"))
     return dict(values)
@@ -109,7 +114,7 @@ def compose(given: dict[str, str]) -> Composed:
             hint = "For a sweep, add -m." if "," in value else suggest(value, options(key), f"{key}=")
             require(value in options(key), f"{key}={value} does not exist. {hint}")
             groups.append(f"{'+' * (key == 'experiment')}{key}={value}")
-        elif key not in VERBATIM:
+        elif not is_verbatim(key, value):
             require(not key.startswith("hydra"), f"{key} is not used here. Set the folder with out=DIR.")
             override = parse(key, value)
             require(
@@ -126,7 +131,7 @@ def compose(given: dict[str, str]) -> Composed:
     except (HydraException, OmegaConfBaseException) as error:
         raise InputError(f"Cannot put the settings together: {str(error).splitlines()[0].rstrip('.')}.") from None
     for key in VERBATIM:
-        if key in given:
+        if key in given and is_verbatim(key, given[key]):
             value = unquoted(given[key])
             require(value, f"{key} is empty. Give it a value.")
             _put(tree, key.split("."), None if value == "null" else value)
