@@ -20,8 +20,13 @@ HEAD = """# Configuration
 
 Settings are `key=value` on the command line. A value comes from the first of: the command line, the experiment,
 the chosen option's file in conf/, the stock's preset, and the default below. A mistyped key or an impossible value
-is refused before any work starts, and a setting that the task does not read is named in a warning. run.json
-records every value that was used. Quote lists for the shell: `'stock.fbar=[4,7]'`.
+is refused before any work starts. run.json records every value that was used. Quote lists for the shell:
+`'stock.fbar=[4,7]'`.
+
+A key that you type and that cannot move the result is named in a warning, which says why and what would give it an
+effect. So is such a key of a typed `om=` scenario. In Python, `mse.simulate`, `forecast`, `project` and `fit` warn of
+the settings that differ from their defaults. A threshold or a TAC limit that the stock happens never to meet is not
+named.
 
 A key that ends in `_years` mostly takes a number of last years, or the first and last as `[2010,2014]`.
 

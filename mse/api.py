@@ -3,7 +3,7 @@
 import numbers
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,7 @@ from mse.execution import chunks
 from mse.execution.backend import Backend
 from mse.refpoints import RefPointSettings, reference_points
 from mse.report import assessment_plots, simulation_plots
+from mse.simulation import idle
 from mse.simulation.conditioning import Conditioner
 from mse.simulation.results import Results, collect
 from mse.simulation.statistics import Statistics
@@ -67,6 +68,7 @@ def fit(stock: Stock, model: Any = None) -> Any:
     _expect("stock", stock, Stock, "the result of mse.read")
     _expect("model", model, AgeModel | Surba | None, "a model's settings, such as mse.Sam() or mse.Xsa()")
     result = (model or Sam()).fit(stock)
+    _warn_of_idle(idle.Setup(task="fit", estimator=model, stock=stock))
     for check in result.checks():
         if check.status != "ok":
             warnings.warn(f"{result.model}, {check.name} {check.status}: {check.finding} {check.advice}", stacklevel=2)
@@ -82,7 +84,10 @@ def forecast(fit: AgeFit, *, rule: Rule | Plan | None = None, seed: int = 1, **s
     stock, rows, assumptions = _shared_out(settings, parts, "forecast()")
     points = {key: getattr(stock, key) for key in POINTS if getattr(stock, key) is not None}
     plan = None if rule is None else _plan(rule)
-    return catch_options(_usable(fit), assumptions, rows, points=points, plan=plan, tac=stock.tac, seed=seed).options
+    found = catch_options(_usable(fit), assumptions, rows, points=points, plan=plan, tac=stock.tac, seed=seed)
+    setup = idle.Setup(task="forecast", forecast=assumptions, points={"tac": stock.tac}, stock=fit.stock)
+    _warn_of_idle(setup if plan is None else replace(setup, plan=plan), seed)
+    return found.options
 
 
 def project(
@@ -90,7 +95,9 @@ def project(
 ) -> pd.DataFrame:
     """A forecast with one target a year, from the assessment's last. `settings` are the keys of `forecast`."""
     (assumptions,) = _shared_out(settings, {Assumptions: keys_of(Assumptions)}, "project()")
-    return yearly.project(yearly.first_year(_usable(fit), assumptions, seed), targets, b_lim)
+    table = yearly.project(yearly.first_year(_usable(fit), assumptions, seed), targets, b_lim)
+    _warn_of_idle(idle.Setup(task="project", forecast=assumptions, stock=fit.stock), seed)
+    return table
 
 
 def simulate(
@@ -127,7 +134,13 @@ def simulate(
         _usable(fit), om=om, estimator=estimator or _Refitted(fit), assumptions=forecast or Assumptions(),
         plan=_plan(rule), years=years, seed=seed, first_tac=tac,
     )  # fmt: skip
+    setup = idle.Setup(
+        task="simulate", loop=True, estimator=estimator, om=om, forecast=forecast or Assumptions(),
+        plan=simulation.plan, stock=fit.stock, truth=fit,
+    )  # fmt: skip
+    named = _warn_of_idle(setup, seed)
     records = chunks.run(simulation, iterations, backend or Backend()).records
+    _warn_of_idle(replace(setup, records=records), seed, named)
     name = name_of(simulation.plan.rule)
     return collect(simulation, records, strategy=name, b_lim=b_lim, settings=statistics)
 
@@ -153,6 +166,15 @@ class _Refitted:
 
     def prepare(self, stock: Stock, assumptions: Assumptions) -> Assessor:
         return AgeAssessor.of(self.fit, assumptions)
+
+
+def _warn_of_idle(setup: idle.Setup, seed: int = Run.seed, named: Sequence[str] = ()) -> list[str]:
+    """Warn of the settings that are not at their defaults and have no effect, but for those `named`. Returns them."""
+    keys = [*idle.changed(setup), *["seed"] * (seed != Run.seed)]
+    found = idle.find([key for key in keys if key not in named], setup)
+    for each in found:
+        warnings.warn(str(each), stacklevel=3)
+    return [key for each in found for key in each.keys]
 
 
 def _expect(name: str, value: object, kind: Any, wanted: str) -> None:

@@ -5,7 +5,6 @@ A value comes from the first of: the command line, the experiment, the chosen gr
 """
 
 import contextlib
-import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,13 +13,16 @@ from typing import Any, ClassVar, Protocol
 from hcr import Plan
 from hcr.settings import Settings
 from mse.assessment.assumptions import Assumptions
+from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel
 from mse.data_limited.length_file import LengthFile
 from mse.execution.backend import Backend
+from mse.simulation import idle
 from mse.simulation.statistics import Statistics
 from mse.tasks import compose
 from mse.tasks.build import MissingKeys, as_plain, build, keys_of, locate, refuse_unknown
 from mse.tasks.help import options
+from mse.tasks.idle import Watch, typed_keys
 from mse.tasks.pairing import refuse_mismatch
 from mse.tasks.plan import build_plan, plan_preset, plan_settings
 from mse.tasks.stock import StockSettings, build_stock
@@ -30,7 +32,6 @@ from operating_models.life_stock import LifeStock
 from operating_models.sampling import Sampling
 from operating_models.settings import OperatingModel
 
-log = logging.getLogger(__name__)
 LIMITED_SECTIONS = ("life_history", "lengths", "sampling")
 SECTIONS = ("task", "stock", "om", "estimator", "hcr", "forecast", "statistics", "backend", *LIMITED_SECTIONS)
 
@@ -69,6 +70,7 @@ class Config:
         composed = compose.compose(({"hcr": "custom"} if own_rule else {}) | given)
         self.given, self.choices, self._tree = given, composed.choices, composed.tree
         self._preset: dict[str, dict[str, Any]] = self._tree.pop("preset", {})
+        self.idle = Watch()  # empty until `check`, so that a configuration derived from this one names nothing
         refuse_unknown(self._tree, [*keys_of(Run), *SECTIONS], "", "fishmse")
         for section in SECTIONS:
             values = self._tree.setdefault(section, {})
@@ -83,23 +85,37 @@ class Config:
         return Config(self.given | changes)
 
     def check(self) -> None:
-        """Refuse any mistyped key or impossible value, and name the settings that the task has no use for."""
+        """Refuse any mistyped key or impossible value, and name the typed keys that have no effect."""
         require(
             not self.from_life_history or "om" in self.task.uses or "stock" not in self.task.uses,
             f"stock=life_history has no data, and is for the loop. For task={self.choices['task']}, name your own: "
             "stock=custom stock.data=DIR.",
         )
-        self.resolved()
-        used = {"task", "experiment", "out", *self.uses}
-        if "om" in used and not self.limited:
-            used -= {"sampling"} if self.from_life_history else {"sampling", "life_history"}
-        idle = [key for key in self.given if key.split(".")[0] not in used]
-        for section in {key.split(".")[0] for key in idle if "." in key}:
+        search = self.resolved()["task"].get("search", {})
+        for section in {key.split(".")[0] for key in self.given if "." in key} & set(SECTIONS):
             getattr(self, section)
-        if idle:
-            by_estimator = "estimator" in used and any(key.split(".")[0] in LIMITED_SECTIONS for key in idle)
-            with_whom = f" with estimator={self.choices['estimator']}" * by_estimator
-            log.warning("task=%s%s has no use for %s.", self.choices["task"], with_whom, ", ".join(idle))
+        scenario = self.given.get("om") if "om" in self.uses else None
+        ends = [
+            self.but({f"hcr.{key}": f"{span[end]:.12g}" for key, span in search.items()}) for end in (0, 1) if search
+        ]
+        self.idle = Watch(typed_keys(self.given, scenario), [each._setup() for each in ends or [self]])
+        self.idle.warn()
+
+    def _setup(self) -> idle.Setup:
+        """The sections that the task reads, as the library's own objects."""
+        parts = {name: getattr(self, name) for name in idle.SECTIONS if name in self.uses}
+        if "hcr" in self.uses:
+            parts["plan"] = self.hcr
+        if "stock" in self.uses:
+            parts["points"] = {key: as_plain(self.stock)[key] for key in (*POINTS, "tac")}
+        return idle.Setup(
+            task=self.choices["task"],
+            reads=frozenset({"task", "experiment", "out", *self.uses}),
+            loop="om" in self.uses,
+            options=self.task,
+            from_life_history=self.from_life_history,
+            **parts,
+        )
 
     @property
     def limited(self) -> bool:

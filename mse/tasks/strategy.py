@@ -4,7 +4,6 @@ import logging
 from pathlib import Path
 
 from mse.assessment.refit import AgeModel
-from mse.assessment.shortcut import Perfect, Shortcut
 from mse.simulation.conditioning import Conditioner
 from mse.simulation.loop import Simulation
 from mse.tasks.config import Config
@@ -36,12 +35,6 @@ def check_simulation(config: Config) -> None:
         not (config.from_life_history and isinstance(config.estimator, AgeModel)),
         f"stock=life_history has no data at age for estimator={name}. Use empirical, spict, shortcut or perfect.",
     )
-    blind = [key for key in ("catchability_drift", "lost_surveys", "catch_sd") if getattr(config.om, key)]
-    if isinstance(config.estimator, Perfect | Shortcut):
-        for key in blind:
-            log.warning("estimator=%s reads no observations, so om.%s has no effect.", name, key)
-        if config.forecast.draws:
-            log.warning("estimator=%s forecasts without draws, so forecast.draws has no effect.", name)
     if config.om.unreported_catch and config.hcr.control.control == "effort":
         log.warning(
             "Under effort control om.unreported_catch hides catch from the estimator, but adds none to the true F."
@@ -52,8 +45,6 @@ def check_simulation(config: Config) -> None:
 
 def _check_limited(config: Config, name: str) -> None:
     require(not config.om.lost_surveys, f"om.lost_surveys has no meaning for estimator={name}, which has one index.")
-    if "om.catch_sd" in config.given:
-        log.warning("om.catch_sd is for catches at age, which estimator=%s does not see. Use sampling.catch_sd.", name)
     config.estimator.assessor(config.life_history, config.sampling, config.forecast)
     require(
         config.hcr.control.control == "tac",
@@ -65,8 +56,10 @@ def _check_limited(config: Config, name: str) -> None:
 
 
 def simulation_of(config: Config, conditioner: Conditioner) -> Simulation:
+    truth = config.life_stock if config.from_life_history else conditioner.fit(config.truth_model)
+    config.idle.warn(stock=truth.stock, truth=truth)
     return conditioner.simulation(
-        config.life_stock if config.from_life_history else conditioner.fit(config.truth_model),
+        truth,
         om=config.om,
         estimator=config.estimator,
         assumptions=config.forecast,
@@ -84,6 +77,7 @@ def conditioner_of(config: Config) -> Conditioner:
     stock = config.life_stock.stock if config.from_life_history else config.stock.read()
     if "hcr" in config.uses:
         check_scale(stock, rule_tonnes(plan_settings(config.hcr)))
+    config.idle.warn(stock=stock)
     return Conditioner(stock)
 
 
