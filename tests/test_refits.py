@@ -220,6 +220,15 @@ def test_every_refit_goes_on_through_years_without_a_survey(loop, name):
     assert_array_equal(simulation.run(range(2, 3))["tac"], gaps["tac"][1:2])
 
 
+@pytest.mark.parametrize("name", ["sam", "scaa", "tsa"])
+def test_an_empty_row_after_the_catches_changes_no_refit(loop, sam, name):
+    (survey,), biology = sam.stock.surveys, sam.stock.biology.map(lambda table: np.vstack([table, table[-1:]]))
+    survey = replace(survey, index=np.vstack([survey.index, np.nan * survey.index[-1:]]))
+    padded = ESTIMATORS[name].prepare(replace(sam.stock, biology=biology, surveys=(survey,)), Assumptions())
+    simulation = loop(name, years=3)
+    assert_near(simulation.run(FOUR), replace(simulation, assessor=padded).run(FOUR), 2e-3)
+
+
 @pytest.mark.parametrize("errors", ["independent", "correlated"])
 def test_sam_keeps_a_survey_that_lacks_an_age(loop, haddock_sam, errors):
     """As it does under a truth that has no use for that age."""

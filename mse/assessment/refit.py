@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import repeat
 from typing import Protocol
@@ -80,6 +80,19 @@ def into_assessment_year(last: Projection, stock: Stock, f: Floats) -> Projectio
     return last if last.year > stock.last_year else last.next(mean_f(f[..., -1, :], stock.fbar_columns))
 
 
+def _without_empty_year(fit: AgeFit) -> AgeFit:
+    """The fit without any survey's empty rows after the catches: the loop may yet fill them, or not show them."""
+    stock = fit.stock
+    empty = [
+        each.last_year > stock.last_year and not (each.index[each.years > stock.last_year] > 0.0).any()
+        for each in stock.surveys
+    ]
+    if not any(empty):
+        return fit
+    surveys = (each.until(stock.last_year) if cut else each for each, cut in zip(stock.surveys, empty, strict=True))
+    return converged(fit.refit(replace(stock, surveys=tuple(surveys))))
+
+
 @dataclass(frozen=True)
 class AgeAssessor:
     refitter: Refitter
@@ -93,6 +106,7 @@ class AgeAssessor:
     @classmethod
     def of(cls, fit: AgeFit, assumptions: Assumptions) -> "AgeAssessor":
         require(assumptions.draws <= 2000, "forecast.draws may be at most 2000 in the loop; 100 is usually enough.")
+        fit = _without_empty_year(fit)
         noise = Noise.for_loop(fit) if assumptions.draws else None
         return cls(
             fit.refitter(),
