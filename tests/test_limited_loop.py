@@ -150,16 +150,21 @@ SPICT = "estimator=spict hcr=fractile estimator.fixed.n=2 estimator.steps_per_ye
 LIMITED = ["hcr=rfb", "hcr=rb", "hcr=chr life_history.past_f=[0.3,1]", "hcr=two_over_three", SPICT]
 
 
+def last_catch(world):
+    return world.record(slice(world.row))["catch"][:, -1]
+
+
 def advice_after(keys, f):
     """What the rule advises in each of five years, with the fishery at that F in the second and third."""
     run = simulation(f"{keys} years=5 om.implementation_sd=0")
     world = run.world(range(1, 9))
     observe, assess, answers = run.assessor.watch(world), run.assessor.begin(world.streams, 5), []
+    usual, usual_f = last_catch(world), world.record(slice(world.row))["fbar"][:, -1]
     for year in range(5):
-        tac = np.full(8, run.first_tac * (f / run.first_f if year in (1, 2) else 1.0))
+        tac = usual * (f / usual_f if year in (1, 2) else 1.0)
         world.fish(tac)
         with np.errstate(all="ignore"):
-            answers.append(run.plan.rule(assess(observe()).forecast(Advice(tac=tac))).tac / run.first_tac)
+            answers.append(run.plan.rule(assess(observe()).forecast(Advice(tac=tac))).tac / usual)
         world.step()
     return np.array(answers)
 
@@ -189,7 +194,7 @@ def test_an_index_of_0_sets_no_trigger():
 def first_refit(keys, count):
     run = simulation(f"{keys} years=2 estimator.tolerance=1e-7")
     world = run.world(range(1, count + 1))
-    world.fish(np.full(count, run.first_tac))
+    world.fish(last_catch(world))
     return run.assessor, run.assessor.watch(world)()
 
 

@@ -66,7 +66,7 @@ class Data:
             path.name for path in self.folder.iterdir()
             if path.suffix.lower() in SHEETS + OTHER_WORKBOOKS and path.name not in read
         )  # fmt: skip
-        finding = f"Read: {', '.join(read)}." + f" Not used: {', '.join(others)}." * bool(others)
+        finding = f"It uses {' and '.join(read)}." + f" It does not use {', '.join(others)}." * bool(others)
         return [Check("Tables", "ok", finding), *(Check("Reading", "warning", note) for note in self.notes())]
 
     def notes(self) -> list[str]:
