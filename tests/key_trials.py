@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from hcr import Plan, PlanError
+from mse.assessment.points import POINTS
 from mse.simulation.conditioning import Conditioner
 from mse.simulation.results import collect
 from mse.tasks import console, folder, grid, strategy
@@ -122,7 +123,7 @@ _read, _fit, _stocks, _fits = StockSettings.read, Conditioner.fit, {}, {}
 
 
 def _shared_read(settings):
-    key = settings.folder(), settings.fbar, settings.plus_group, settings.name
+    key = repr(replace(settings, tac=None, **dict.fromkeys(POINTS)))
     return _stocks[key] if key in _stocks else _stocks.setdefault(key, _read(settings))
 
 

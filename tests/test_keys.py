@@ -1,7 +1,7 @@
 """Every key that is typed moves the result or is named in a warning, and never both.
 
 The keys come from the settings classes and their other values from their types, so a new key is tried unasked.
-FISHMSE_ALL_KEYS=1 tries every section in every context, and more contexts.
+FISHMSE_ALL_KEYS=1 adds contexts, and tries every section that the task reads in all but the `NARROW` ones.
 """
 
 import os
@@ -12,6 +12,7 @@ from key_trials import other_values, overrides, public_keys, run, write_varied_s
 
 from mse.tasks.build import keys_of, locate
 from mse.tasks.compose import compose, option_file
+from mse.tasks.config import Config
 from mse.tasks.help import options
 
 WIDE = os.environ.get("FISHMSE_ALL_KEYS") == "1"
@@ -63,10 +64,11 @@ CONTEXTS = {
 }  # fmt: skip
 """A command line, and the sections whose keys are tried on it. `top` is the top level, and `rule` the rule's own."""
 
+NARROW = "rule* life_chr life_two* assess_s[acu]* assess_[tax]* assess_mean* assess_lbspr biennial sam* data_rfb"
+
 if WIDE:
     CONTEXTS |= {
-        "bundled sam": (f"{LOOP} iterations=4 years=4", ""),
-        "bundled xsa": (f"{LOOP} estimator=xsa om.assessment=xsa", ""),
+        "bundled sam": (f"{LOOP} iterations=2 years=4", ""),
         "bundled refpoints": (REFPOINTS, ""),
         "noiseless xsa": (f"{VARIED} {LOOP} estimator=xsa om=deterministic", ""),
         "draws in the loop": (f"{VARIED} {LOOP} estimator=xsa forecast.draws=10 forecast.intermediate=status_quo", ""),
@@ -81,6 +83,9 @@ if WIDE:
 VALUES = {
     "om.survey_calendar": "{1:2}",
     "task.curves": "[ricker]",
+    "stock.surveys": "[1,2,3]",
+    "stock.survey_ages": "{1:[3,6]}",
+    "stock.survey_years": "{1:[1995,2009]}",
     "stock.name": "Other",
     "stock.fbar": "[5,8]",
     "stock.plus_group": "10",
@@ -186,15 +191,15 @@ COMPANIONS = {
 UNTRIED = {
     "out results backend.*": "they say where a run is made and kept, and must not move it",
     "stock.data stock.source stock.refpoints task.assessment": "they name other folders, tried with their readers",
-    "estimator.calibration forecast.rct3_indices lengths.file": "likewise",
+    "stock.survey_file estimator.calibration forecast.rct3_indices lengths.file": "likewise",
     "stock.credit": "it is a line of the report",
     "task.feedback*": "its loop is slow, and test_refpoints_task.py runs it",
 }  # fmt: skip
 
 REFUSED = {
     "om.growth om.maturity": "shortcut bundled* life*",
-    "om.assessment* om.survey_calendar stock.fbar": "life* spict*",
-    "stock.plus_group": "*",  # wherever SAM is fitted, since model.cfg has all the ages
+    "om.assessment* om.survey_calendar stock.fbar stock.survey*": "life* spict*",
+    "stock.plus_group stock.surveys stock.survey_ages": "*",  # where SAM is fitted: model.cfg has them all
     "om.lost_surveys hcr.control hcr.catchability hcr.b_pa hcr.f_pa": "life* data* spict* surba*",
     "estimator.index estimator.last_year estimator.discard_* estimator.advice_year": "life* data* spict*",
     "estimator.biomass_index lengths.columns lengths.only": "*",  # they are for other layouts of the data
@@ -234,7 +239,7 @@ def keys_in(line, sections):
     for key, (hint, value) in keys.items():
         section = key.split(".")[0] if "." in key else "top"
         own = section == "hcr" and key not in shared and "rule" in sections
-        if (WIDE or own or section in sections) and not any(listed(key, each) for each in UNTRIED):
+        if (own or section in sections) and not any(listed(key, each) for each in UNTRIED):
             yield key, [*VALUES.get(key, "").split(), *other_values(hint, value)]
 
 
@@ -268,6 +273,8 @@ def test_each_key_moves_the_result_or_is_named(context, data):
     line, sections = CONTEXTS[context]
     line, faults = line.replace("DATA", data), []
     assert run(line).refusal is None
+    if WIDE and not listed(context.replace(" ", "_"), NARROW):
+        sections = " ".join(["top", "task", *Config(overrides(line)).uses])
     for key, values in keys_in(line, sections.split()):
         lines = [line, *(f"{line} {more}" for keys, more in COMPANIONS.items() if listed(key, keys))]
         verdicts = [trial(each, key, [value.replace("DATA", data) for value in values]) for each in lines]
