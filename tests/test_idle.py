@@ -60,8 +60,8 @@ def test_the_command_names_what_was_typed(named, line, subjects):
 
 def test_a_rule_of_ones_own_may_read_anything(named, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "mine.py").write_text("def rule(outlook, b_pa, trigger_factor=1.0):\n    return 0.1\n")
-    line = "hcr._target_=mine.rule estimator=empirical stock.b_pa=9e4 hcr.trigger_factor=2 sampling.fish=50"
+    (tmp_path / "mine.py").write_text("def rule(outlook, b_pa, lift_limit=1.0):\n    return 0.1\n")
+    line = "hcr._target_=mine.rule estimator=empirical stock.b_pa=9e4 hcr.lift_limit=2 sampling.fish=50"
     assert named(line) == []
 
 

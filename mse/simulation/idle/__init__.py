@@ -26,7 +26,7 @@ class Idle:
 
 def find(keys: Iterable[str], setup: Setup) -> list[Idle]:
     """Those of the keys, such as "om.weight_rho", that cannot move the result. Each is named once."""
-    left, found = list(keys), []
+    left, found = [key for key in keys if not setup.of_own_rule(key)], []
     estimator = "".join(f"_{c.lower()}" if c.isupper() else c for c in type(setup.estimator).__name__).lstrip("_")
     if unread := tuple(key for key in left if not setup.may_read(key)):
         with_whom = f" with estimator={estimator}" * (setup.estimator is not None and setup.task == "assess")

@@ -52,6 +52,11 @@ class Setup:
         tried = self.task == "check" and key == "om.assessment" and (self.limited or self.informed)
         return self.reads is None or key.split(".")[0] in self.reads or tried
 
+    def of_own_rule(self, key: str) -> bool:
+        """Whether the key is a setting of a user's rule, which may have any name and any effect."""
+        ours = type(self.plan.rule).__module__.split(".")[0] == "hcr"
+        return not ours and key in (f"hcr.{name}" for name in self.rule_values)
+
     def by(self, *kinds: type) -> bool:
         """Whether the estimator is one of these. A user's subclass is not, since it may read anything."""
         return type(self.estimator) in kinds

@@ -171,16 +171,12 @@ _THE_FORECAST = (
 )
 
 _THE_PLAN = (
-    Row("hcr: banking borrowing suspend_transfers tac_years catchability", lambda s: s.task == "forecast",
+    Row("hcr: banking borrowing suspend_transfers b_pa f_pa tac_years catchability", lambda s: s.task == "forecast",
         "in {task}, which gives one TAC, before banking and borrowing. Use task=simulate."),
     Row("hcr: control", lambda s: s.task == "forecast" and _no_limit(s),
         "in {task} without a limit on change: the effort then takes the same catch."),
-    Row("hcr: suspend_transfers", lambda s: not s.plan.transfers,
+    Row("hcr: suspend_transfers b_pa f_pa", lambda s: not s.plan.transfers,
         "without banking or borrowing. Add hcr.banking=0.1, say."),
-    Row("hcr: b_pa", lambda s: (s.task == "forecast" or not s.plan.transfers) and "b_pa" not in s.rule_values,
-        "without banking or borrowing in the loop. Add hcr.banking=0.1, say."),
-    Row("hcr: f_pa", lambda s: (s.task == "forecast" or not s.plan.transfers) and "f_pa" not in s.rule_values,
-        "without banking or borrowing in the loop. Add hcr.banking=0.1, say."),
     Row("hcr: lift_limit", _no_limit, "without a limit on change. Add hcr.max_tac_change=0.2, say."),
     Row("hcr: lift_limit", lambda s: not s.plan.b_trigger, "while the rule has no b_trigger to lift the limit."),
     Row("hcr: suspend_transfers",
@@ -255,7 +251,8 @@ _THE_ESTIMATOR = (
         "in {task}: only the refits in the loop read it."),
     Row("estimator: bootstraps", lambda s: s.by(Adapt, Surba) and s.task in ("simulate", "tune", "forecast"),
         "in {task}. task=assess gives the intervals."),
-    Row("estimator: rho", lambda s: s.by(Shortcut) and s.estimator.sd == 0, "while estimator.sd is 0. Raise that."),
+    Row("estimator: rho", lambda s: s.by(Shortcut) and s.estimator.sd == 0 and not s.estimator.calibration,
+        "while estimator.sd is 0. Raise that."),
     Row("estimator: window", lambda s: s.by(Xsa), "in XSA, here as in FLXSA. estimator.tsrange limits the years."),
     Row("estimator: shk_n", lambda s: s.by(Xsa) and s.estimator.rage < (s.stock.first_age if s.stock else 0),
         "while estimator.rage is below the first age. Raise that."),
