@@ -86,17 +86,20 @@ class Biology:
         An age without fish in those rows takes the nearest years that had some. One that never had any takes the
         values that it was given, which may be 0.
         """
-        window = self.rows(years)
-        seen, means = window.observed(), {}
-        for name in TABLE_NAMES:
-            mean = _mean_of_known(getattr(seen, name))
-            if np.isnan(mean).any():
-                given = getattr(window, name)
-                stated = _or_else(_mean_of_known(np.where(given > 0.0, given, np.nan)), _mean_of_known(given))
-                nearest = _mean_of_nearest(getattr(self.observed(), name), years)
-                mean = _or_else(mean, np.where(np.isnan(stated), np.nan, _or_else(nearest, stated)))
-            means[name] = mean
-        return Biology(**means)
+        means = self.rows(years).observed().map(_mean_of_known)
+        return replace(means, **{name: self._stand_in(name, years, getattr(means, name)) for name in TABLE_NAMES})
+
+    def _stand_in(self, name: str, years: slice, mean: Floats) -> Floats:
+        """The mean, completed at the ages without an observation in those rows."""
+        given = getattr(self, name)[..., years, :]
+        if np.isnan(mean).any():  # such as a discard weight without discards, which multiplies 0
+            caught = True if self.uncaught is None else ~self.uncaught[..., years, :]
+            mean = _or_else(mean, _mean_of_known(np.where((given > 0.0) & caught, given, np.nan)))
+        if not np.isnan(mean).any():
+            return mean
+        stated = _or_else(_mean_of_known(np.where(given > 0.0, given, np.nan)), _mean_of_known(given))
+        nearest = _mean_of_nearest(getattr(self.observed(), name), years)
+        return _or_else(mean, np.where(np.isnan(stated), np.nan, _or_else(nearest, stated)))
 
     def filled(self, default: Biology) -> Biology:
         """With `default` in place of what was not observed."""
@@ -108,10 +111,21 @@ class Biology:
         Such a cell holds 0, which keeps a year's totals finite, unless a value was given. After the catches it holds
         NaN. A year in which no fish has a stock weight takes the nearest year's.
         """
-        none = (catch == 0.0) | ~(catch > 0.0).any(axis=-2, keepdims=True)
-        uncaught = np.zeros((*catch.shape[:-2], len(self), catch.shape[-1]), bool)
-        uncaught[..., : catch.shape[-2], :] = none[..., : len(self), :]
-        past = np.arange(len(self))[:, None] < catch.shape[-2]
+        years, uncaught = catch.shape[-2], np.zeros((*catch.shape[:-2], len(self), catch.shape[-1]), bool)
+        if not (caught := catch > 0.0).all():
+            uncaught[..., :years, :] = ((catch == 0.0) | ~caught.any(axis=-2, keepdims=True))[..., : len(self), :]
+        past = np.arange(len(self))[:, None] < years
+        new = replace(self, uncaught=uncaught if uncaught.any() else None)
+        if any(np.isnan(getattr(self, name)).any() for name in (*OF_THE_CATCH, "stock_weight", "maturity")):
+            new = new._with_zeros(uncaught, past)
+        if not all(getattr(self, name)[..., years:, :].all() for name in OF_THE_CATCH):
+            ahead = {name: ~past & (getattr(self, name) == 0.0) for name in OF_THE_CATCH}
+            ahead["landed_fraction"] = ahead["landed_fraction"] & ahead["catch_weight"]
+            new = replace(new, **{name: _put(new, name, cells, np.nan) for name, cells in ahead.items()})
+        return new if new.stock_weight.all() else new._with_every_year_weighed()
+
+    def _with_zeros(self, uncaught: Flags, past: Flags) -> Biology:
+        """With 0 in place of NaN where there are no fish to describe."""
         weighed = past | (self.stock_weight >= 0.0).any(axis=-1, keepdims=True)
         no_fish = {
             "catch_weight": uncaught,
@@ -121,12 +135,8 @@ class Biology:
             "stock_weight": uncaught | (weighed & (self.maturity == 0.0)),
             "maturity": (self.stock_weight == 0.0) | (uncaught & np.isnan(self.stock_weight)),
         }
-        tables = {name: _put(self, name, cells & np.isnan(getattr(self, name)), 0.0) for name, cells in no_fish.items()}
-        new = replace(self, uncaught=uncaught if uncaught.any() else None, **tables)
-        ahead = {name: ~past & (tables[name] == 0.0) for name in OF_THE_CATCH}
-        ahead["landed_fraction"] = ahead["landed_fraction"] & ahead["catch_weight"]
-        new = replace(new, **{name: _put(new, name, cells, np.nan) for name, cells in ahead.items()})
-        return new._with_every_year_weighed()
+        gaps = {name: cells & np.isnan(getattr(self, name)) for name, cells in no_fish.items()}
+        return replace(self, **{name: _put(self, name, cells, 0.0) for name, cells in gaps.items()})
 
     def _with_every_year_weighed(self) -> Biology:
         unweighed = (self.stock_weight == 0.0).all(axis=-1, keepdims=True)

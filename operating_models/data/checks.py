@@ -133,7 +133,10 @@ def check_survey(survey: SurveyTable, catch: Table, findings: Findings) -> None:
     if table.years[-1] < catch.years[0] or table.years[0] > catch.years[-1] + 1:
         findings.add("error", f"{years}. Correct its years, or choose the other surveys with stock.surveys.")
     elif table.years[0] < catch.years[0]:
-        findings.add("warning", f"{years}. Its years before {catch.years[0]} are left out.")
+        findings.add(
+            "warning",
+            f"{years}. Its years before {catch.years[0]} are left out. R's SAM fits them, so its estimates differ.",
+        )
     elif table.years[-1] > catch.years[-1] + 1:
         findings.add("warning", f"{years}. A model can use at most one year after the catches: see stock.survey_years.")
     if not (table.values > 0.0).any():

@@ -277,7 +277,8 @@ def _compare_codes(found: Located, findings: Findings) -> None:
     codes = [source.code for source in found.tables.values()]
     for table, source in found.tables.items():
         coded = BY_CODE.get(source.code or 0)
-        if coded not in (None, table) and ROLES[table].code and codes.count(source.code) == 1:
+        own = table == "landings" or (table in NEEDED and codes.count(source.code) == 1)
+        if own and coded not in (None, table):
             findings.add(
                 "warning",
                 f"{source} is read as the {ROLES[table].meaning}, but its type code, {source.code}, stands for the "
