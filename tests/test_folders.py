@@ -256,3 +256,14 @@ def test_a_file_that_only_this_version_lists_is_new_if_it_is_younger(fishmse, da
     else:
         with pytest.raises(InputError, match="pm.dat has changed"):
             fishmse(*SMALL, *OWN, "out=x")
+
+
+def test_an_export_can_be_repeated_after_a_move_or_a_refusal(fishmse, tmp_path):
+    fishmse(*ASSESS, "out=x")
+    fishmse("task=export", "results=x")
+    Path("x").rename("moved")
+    mine = plant(tmp_path / "moved" / "export" / "n.dat")
+    with pytest.raises(InputError, match="n.dat was changed"):
+        fishmse("task=export", "results=moved")
+    mine.unlink()
+    assert fishmse("task=export", "results=moved") == 0

@@ -71,7 +71,8 @@ def test_sweeps_and_searches_follow_it_too(fishmse, set_f, command):
 
 
 def test_a_rules_own_scratch_files_do_not_prevent_a_resume_and_a_new_error_is_reported(fishmse, monkeypatch):
-    scratch = "open('log', 'a').write('.'), open('log').read(), os.environ['NEEDED'], os.chdir('..')"
+    scratch = "open('log', 'a').write('.'), open('log').read(), os.system('date > t'), open('t').read(), os.remove('t')"
+    scratch += ", os.environ['NEEDED'], os.chdir('..')"
     Path("mine.py").write_text(f"{HEAD}def rule(ssb):\n    os.chdir({str(Path.cwd())!r}), {scratch}\n    return 0.3\n")
     monkeypatch.setenv("NEEDED", "")
     fishmse(*OWN, "iterations=4", "out=x")

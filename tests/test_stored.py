@@ -106,3 +106,18 @@ def test_a_report_is_whole_or_absent_and_replaces_only_a_report(tmp_path, monkey
             write_report(stored)
         assert [path.read_text() for path in stored.glob("*report*")] == ["mine"] * (kind != "full disk")
     assert notes.read_text() == "mine"
+
+
+def test_lost_years_are_refused(stored):
+    table = pd.read_parquet(path := stored / "trajectories.parquet")
+    table[table.year != table.year.max()].to_parquet(path)
+    with pytest.raises(InputError, match="trajectories.parquet is damaged: it has"):
+        write_report(stored)
+
+
+def test_an_edited_job_of_a_sweep_is_named(fishmse):
+    fishmse("-m", "task=assess", "task.diagnostics=false", "estimator=xsa", "out=s")
+    path = Path("s/job/run.json")
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"checks": 3}))
+    with pytest.raises(InputError, match="^s/job/run.json is damaged"):
+        write_report(Path("s"))

@@ -61,7 +61,7 @@ class _Watch:
                 for path in {os.fsdecode(word), *os.fsdecode(word).split()}:
                     if os.path.isfile(full := Path(arguments[2] or "", path)):  # noqa: PTH113, which never raises
                         self._read(full.absolute())
-        elif event == "open" and (arguments[2] & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL)):
+        elif event == "open" and (arguments[2] & (os.O_WRONLY | os.O_CREAT)):
             self.written.add(str(Path(os.fsdecode(arguments[0])).absolute()))
         else:
             self._read(Path(os.fsdecode(arguments[0])).absolute())
@@ -165,6 +165,7 @@ class Watched:
     simulation: Simulation
 
     def run(self, replicates: range) -> Records:
+        reads, before = _watch().reads, seen()
         try:
             with contextlib.chdir("."), watching():  # a relative `out` must stay where it is
                 records = self.simulation.run(replicates)
@@ -172,4 +173,6 @@ class Watched:
             if not ends_own_code(error):
                 raise
             raise InputError(f"Your own code ends the program in the loop, with {error!r}. Remove that.") from error
+        for path in [path for path in reads if path not in before and reads[path] and not Path(path).exists()]:
+            del reads[path]  # another program wrote it for this chunk alone
         return records | {READS: np.array(json.dumps(seen()))}

@@ -5,6 +5,7 @@ import json
 import logging
 import os
 from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ UNFINISHED = ".run.json.old"  # run.json, while its tables are being replaced
 _CURE = "Restore it, or delete it and run the command again."
 _SIGNATURES = {"run.json": b'"format_version"', "report.html": b'<link rel="icon" href="data:,">\n<title>'}
 """What these files have near their start, if any version of fishmse wrote them."""
+_opened: ContextVar[list["Stored"] | None] = ContextVar("opened", default=None)  # a sweep's page opens its jobs too
 
 
 def sealed(run: dict[str, Any]) -> dict[str, Any]:
@@ -64,6 +66,8 @@ class Stored:
         require(not newer, f"{path} has format {self.run['format_version']}, from a later fishmse. Upgrade to open it.")
         self._edited = [path] if "checksum" in self.run and sealed(self.run) != self.run else []
         self._unproven = [] if "checksum" in self.run else [path]  # the first release wrote no checksums
+        if (opened := _opened.get()) is not None:
+            opened.append(self)
 
     def has(self, name: str) -> bool:
         """Whether the run wrote this table. An earlier run may have left one of the same name."""
@@ -82,7 +86,7 @@ class Stored:
             raise InputError(f"{path} is missing or damaged. {_CURE}") from None
         written = self.run.get("written", {}).get(path.name, {})
         if file_hash(path) != written.get("sha256"):
-            harm = _harm(path, table, written)
+            harm = _harm(path, table, written or self._expected(path))
             require(not harm, f"{path} is damaged: {harm}. {_CURE}")
             (self._edited if written else self._unproven).append(path)
         return table
@@ -90,18 +94,29 @@ class Stored:
     @contextlib.contextmanager
     def in_use(self) -> Iterator[None]:
         """An error in the block is put down to the files that were edited, or may have been. An edit is named."""
+        opened = [self]
+        token = _opened.set(opened)
         try:
             yield
         except (InputError, OSError, MemoryError):
             raise
         except Exception as error:
-            suspects = list(dict.fromkeys(self._edited or self._unproven))
+            edited = [path for each in opened for path in each._edited]
+            suspects = list(dict.fromkeys(edited or [path for each in opened for path in each._unproven]))
             if not suspects or os.environ.get("HYDRA_FULL_ERROR") == "1":
                 raise
             finding = f"{error} is missing" if type(error) is KeyError else "something is missing or out of place"
             raise InputError(f"{' or '.join(map(str, reversed(suspects)))} is damaged: {finding}. {_CURE}") from None
-        for path in dict.fromkeys(self._edited):
+        finally:
+            _opened.reset(token)
+        for path in dict.fromkeys(path for each in opened for path in each._edited):
             log.warning("%s was edited after the run, and is used as it is now.", path)
+
+    def _expected(self, path: Path) -> dict[str, Any]:
+        """What the settings tell of a table of the first release."""
+        config = self.run.get("config", {})
+        sized = path.name == "trajectories.parquet" and self.run["task"] == "simulate"
+        return {"rows": config["iterations"] * config["years"]} if sized else {}
 
     def _path(self, name: str) -> Path:
         return self.folder / (name if name.endswith(".parquet") else f"{name}.csv")

@@ -15,6 +15,7 @@ from mse.tasks.build import build, keys_of
 from mse.tasks.check import clear_earlier
 from mse.tasks.config import Config
 from mse.tasks.folder import named
+from mse.tasks.ledger import LEDGER
 from mse.tasks.output import Output, hashes
 from mse.tasks.stock import StockSettings
 from operating_models.arrays import Floats
@@ -52,14 +53,15 @@ class Export(Settings):
             f"{stored.folder} holds a fit that did not converge, so it is not exported. Its report says what to try.",
         )
         stock = self._stock(stored) if not simulated and stored.has("n") and stored.has("f") else None
-        if config.run.out is None:
+        if beside := config.run.out is None:
             refuse_link(stored.folder / "export")
             config = config.but({"out": str(stored.folder / "export")})
         _refuse_overwriting(config.run.out, stored, stock)
-        clear_earlier(
-            config,
-            lambda run: run["task"] == "export" and run.get("config", {}).get("results") == str(config.run.results),
-        )
+
+        def of_this_run(run: dict[str, Any]) -> bool:
+            return beside or run.get("config", {}).get("results") == str(config.run.results)
+
+        clear_earlier(config, lambda run: run["task"] == "export" and of_this_run(run))
         output = Output(config, [stored.folder / "run.json"])
         with output.drafts() as drafts:
             files = _simulation(stored, drafts) if simulated else _assessment(stored, stock, drafts)
@@ -104,6 +106,7 @@ def _refuse_overwriting(out: Path | None, stored: Stored, stock: Stock | None) -
     """An export has files named run.json and cn.dat, so it may replace an earlier export and nothing else."""
     folder = Path(out or "").expanduser()
     earlier = (folder / "run.json").is_file() and Stored(folder).run["task"] == "export"
+    earlier = earlier or (not (folder / "run.json").exists() and (folder / LEDGER).exists())  # it was interrupted
     taken = [name for name in ("run.json", "cn.dat", "survey.dat", "stock.csv") if (folder / name).exists()]
     own_data = stock is not None and stock.folder is not None and stock.folder.resolve() == folder.resolve()
     require(
