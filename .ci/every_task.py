@@ -25,5 +25,8 @@ for library in ("ray", "rdata", "pooch", "hydra_plugins.hydra_submitit_launcher.
     importlib.import_module(library)
 for command in COMMANDS:
     assert run(command.split()) == 0, command
-pd.read_csv("checked/data.csv").to_excel("data.xlsx", index=False)
-assert run(["task=check", "stock=custom", "stock.data=data.xlsx", "stock.fbar=[4,7]"]) == 0
+with pd.ExcelWriter("data.xlsx") as workbook:
+    for name, rows in pd.read_csv("checked/data.csv").groupby("table"):
+        if len(name) == 2:  # a table, and no survey
+            rows.pivot(index="year", columns="age", values="value").to_excel(workbook, sheet_name=name)
+assert run(["task=check", "stock=custom", "stock.data=data.xlsx", "stock.fbar=[4,7]", "estimator=shortcut"]) == 0
