@@ -1,6 +1,7 @@
 """A user's code never gets old results for new inputs, and cannot end the run in silence."""
 
 import os
+import shutil
 import signal
 import sys
 from pathlib import Path
@@ -81,6 +82,17 @@ def test_a_rules_own_scratch_files_do_not_prevent_a_resume_and_a_new_error_is_re
     monkeypatch.delenv("NEEDED")
     with pytest.raises(InputError, match="KeyError: 'NEEDED'"):
         fishmse(*OWN, "iterations=4", "out=x")
+
+
+@pytest.mark.parametrize(("f", "computed"), [(0.2, 0), (0.6, 130)])
+def test_a_copy_of_the_working_folder_is_judged_by_its_own_files(fishmse, tmp_path_factory, set_f, f, computed):
+    Path("mine.py").write_text(HEAD + READERS["when called"])
+    set_f(0.2)
+    fishmse(*OWN, "iterations=130", "out=x")
+    os.chdir(shutil.copytree(".", tmp_path_factory.mktemp("copy"), dirs_exist_ok=True))
+    set_f(f)
+    fishmse(*OWN, "iterations=130", "out=x")
+    assert facts("x")["computed_replicates"] == computed
 
 
 def test_a_built_in_rule_is_not_run_again(fishmse, monkeypatch):

@@ -12,7 +12,7 @@ import os
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, NoReturn
@@ -41,36 +41,37 @@ class _Watch:
     def __init__(self) -> None:
         self.reads: Reads = {}
         self.written: set[str] = set()
-        self.on = False
+        self.home: Path | None = None  # the command's working folder, while the watch is on
         sys.addaudithook(self._hook)
 
     def _hook(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if not self.on or event not in ("open", "sqlite3.connect", "subprocess.Popen"):
+        if self.home is None or event not in ("open", "sqlite3.connect", "subprocess.Popen"):
             return
-        self.on = False  # hashing opens the file too
+        home, self.home = self.home, None  # hashing opens the file too
         try:
             with contextlib.suppress(TypeError, ValueError, OSError):  # the open itself will say what is wrong
-                self._note(event, arguments)
+                self._note(event, arguments, home)
         finally:
-            self.on = True
+            self.home = home
 
-    def _note(self, event: str, arguments: tuple[Any, ...]) -> None:
+    def _note(self, event: str, arguments: tuple[Any, ...], home: Path) -> None:
         if event == "subprocess.Popen":  # a program's script and data are often named on its command line
             words = [arguments[1]] if isinstance(arguments[1], str | bytes | Path) else arguments[1]
             for word in words:
                 for path in {os.fsdecode(word), *os.fsdecode(word).split()}:
                     if os.path.isfile(full := Path(arguments[2] or "", path)):  # noqa: PTH113, which never raises
-                        self._read(full.absolute())
+                        self._read(full.absolute(), home)
         elif event == "open" and (arguments[2] & (os.O_WRONLY | os.O_CREAT)):
             self.written.add(str(Path(os.fsdecode(arguments[0])).absolute()))
         else:
-            self._read(Path(os.fsdecode(arguments[0])).absolute())
+            self._read(Path(os.fsdecode(arguments[0])).absolute(), home)
 
-    def _read(self, path: Path) -> None:
+    def _read(self, path: Path, home: Path) -> None:
+        """A path under `home` is kept relative, so that a copy of that folder is judged by its own files."""
         if path.parent.name == "__pycache__":
             path = Path(importlib.util.source_from_cache(path))
         if str(path) not in self.written and not path.is_dir() and not _is_installed(path):
-            self.reads[str(path)] = file_hash(path)
+            self.reads[str(path.relative_to(home) if path.is_relative_to(home) else path)] = file_hash(path)
 
 
 _watch = functools.cache(_Watch)  # a hook cannot be removed, so it is added once, and only for a user's code
@@ -83,14 +84,15 @@ def _libraries() -> tuple[str, ...]:
 
 def _is_installed(path: Path) -> bool:
     """Of the system, of fishmse, or the code of a library, which processes import at different moments."""
-    if path.suffix in (".nbi", ".nbc") or any(path.is_relative_to(each) for each in _IGNORED):
+    kernel = "kernels" in path.parts and (path.suffix in (".nbi", ".nbc") or path.name == "lock")
+    if kernel or any(path.is_relative_to(each) for each in _IGNORED):
         return True
     in_library = path.suffix == ".py" and any(map(path.is_relative_to, _libraries()))
     return in_library or path.parent.suffix in (".dist-info", ".egg-info")
 
 
 @contextlib.contextmanager
-def watching() -> Iterator[None]:
+def watching(home: Path) -> Iterator[None]:
     """Note the files that are read in the block. `os._exit` raises SystemExit there, so that it can be reported."""
     watch, process, leave = _watch(), os.getpid(), os._exit
 
@@ -99,12 +101,12 @@ def watching() -> Iterator[None]:
             raise SystemExit(status)
         leave(status)
 
-    before, watch.on = watch.on, True
+    before, watch.home = watch.home, home
     try:
         with patch.object(os, "_exit", exit_politely):
             yield
     finally:
-        watch.on = before
+        watch.home = before
 
 
 def note_values(module: ModuleType) -> None:
@@ -163,16 +165,17 @@ class Watched:
     """A simulation with a user's code in it. Its records carry what that code has read, under `READS`."""
 
     simulation: Simulation
+    home: Path = field(default_factory=Path.cwd)  # the driver's
 
     def run(self, replicates: range) -> Records:
         reads, before = _watch().reads, seen()
         try:
-            with contextlib.chdir("."), watching():  # a relative `out` must stay where it is
+            with contextlib.chdir("."), watching(self.home):  # a relative `out` must stay where it is
                 records = self.simulation.run(replicates)
         except SystemExit as error:
             if not ends_own_code(error):
                 raise
             raise InputError(f"Your own code ends the program in the loop, with {error!r}. Remove that.") from error
-        for path in [path for path in reads if path not in before and reads[path] and not Path(path).exists()]:
+        for path in [path for path in reads if path not in before and reads[path] and not (self.home / path).exists()]:
             del reads[path]  # another program wrote it for this chunk alone
         return records | {READS: np.array(json.dumps(seen()))}

@@ -38,7 +38,7 @@ def loaded(target: str) -> Iterator[type]:
     importlib.invalidate_caches()
     no_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True  # it would hide an edit of the same second
     try:
-        with watching():
+        with watching(folder):
             module = _import(module_name, key, folder)
         names = [each for each, value in vars(module).items() if getattr(value, "__module__", None) == module_name]
         require(hasattr(module, name), f"{key}: {_file_of(module)} has no {name}. {suggest(name, names)}")
@@ -47,7 +47,7 @@ def loaded(target: str) -> Iterator[type]:
         kind._source_files = tuple(sorted({str(each.__file__) for each in files if getattr(each, "__file__", None)}))
         for each in own_modules().values():
             note_values(each)
-        with watching():  # the rule is made in the block, and may read a file that a setting names
+        with watching(folder):  # the rule is made in the block, and may read a file that a setting names
             yield kind
     except BaseException as error:
         if isinstance(error, Exception) or not ends_own_code(error):
