@@ -35,16 +35,16 @@ def biology_pool(stock: Stock, om: OperatingModel) -> Biology:
 def extended(real: Biology, future: Biology, known: int) -> Biology:
     """`known` real years, then the future, in which real values that run on after the catches are kept."""
 
-    def join(past: Floats, later: Floats) -> Floats:
+    def join(past: Floats, seen: Floats, later: Floats) -> Floats:
         table = np.concatenate(
             [np.broadcast_to(past[:known], (*later.shape[:-2], *past[:known].shape)), later], axis=-2
         )
-        extra = past[known : table.shape[-2]]
+        extra = seen[known : table.shape[-2]]
         rows = table[..., known : known + len(extra), :]
         np.copyto(rows, extra, where=~np.isnan(extra))
         return table
 
-    return real.map(join, future)
+    return real.map(join, real.observed(), future)
 
 
 def true_biology(stock: Stock, om: OperatingModel, streams: Streams, years: int) -> Biology:
@@ -75,9 +75,9 @@ def _drawn(stock: Stock, om: OperatingModel, pool: Biology, drawn: Ints, *, nois
     future = pool.rows(drawn) if noisy else mean.map(lambda row: row[None]).rows(np.zeros_like(drawn))
     if not om.remembers:
         return future
-    tables = {}
+    tables, seen = {}, stock.biology.observed()
     for name in _REMEMBERED:
-        model = Persistence.fitted(getattr(stock.biology, name), _rows(stock, om), getattr(mean, name))
+        model = Persistence.fitted(getattr(seen, name), _rows(stock, om), getattr(mean, name))
         varies = model.shares.any()
         tables[name] = model.future(len(stock.years), drawn, noisy=noisy) if varies else getattr(future, name)
     tables["maturity"] = np.minimum(tables["maturity"], 1.0)

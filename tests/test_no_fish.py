@@ -9,12 +9,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mse
-from operating_models.biology import biology_pool
+from operating_models.biology import WEIGHTS, biology_pool, true_biology
 from operating_models.data.biology import OF_THE_CATCH, TABLE_NAMES
 from operating_models.data.folder import examine
 from operating_models.data.plus_group import with_plus_group
 from operating_models.data.writing import write_stock, write_table
 from operating_models.settings import OperatingModel
+from operating_models.streams import Streams
 
 
 def with_cells(stock, cells, value, tables=OF_THE_CATCH):
@@ -108,3 +109,18 @@ def test_an_age_that_is_never_caught_or_weighed_still_runs(haddock):
     assert np.isfinite(fit.summary()[["ssb", "tsb", "catch"]]).all(axis=None)
     assert np.isfinite(mse.forecast(fit, f=[0.3]).catch).all()
     assert biology_pool(stock, OperatingModel()).stock_weight[:, 0].max() == 0.0
+
+
+@pytest.mark.parametrize("om", [{}, {"biology_memory": False}, {"growth": "cohort"}, {"growth": "increment"}])
+def test_no_future_fish_are_weightless(haddock, om):
+    noise = np.random.default_rng(1).lognormal(0.0, 0.1, haddock.catch.shape)
+    varied = replace(haddock.biology, **{name: getattr(haddock.biology, name) * noise for name in WEIGHTS})
+    stock = with_cells(replace(haddock, biology=varied), block(haddock, [2004, 2009], [11]), 0.0, ["stock_weight"])
+    cells = block(stock, [2005, 2006, 2009], stock.ages) | block(stock, [2007, 2008], [3, 4])
+    futures = [
+        true_biology(with_cells(stock, cells, value), OperatingModel(**om), Streams(1, range(16)), 10)
+        for value in (0.0, 0.999)
+    ]
+    zero, filler = (each.rows(slice(26, None)) for each in futures)
+    assert_same_biology(zero, filler, ("catch_weight", "landed_weight", "discarded_weight"))
+    assert zero.catch_weight.min() > 0.1 and zero.stock_weight[..., -1].min() > 1.5

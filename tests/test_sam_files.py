@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from mse.assessment.fbar import with_fbar
 from mse.assessment.sam import Sam
 from mse.assessment.sam.fleets import fleets_of
 from mse.tasks.config import Config
@@ -123,12 +124,12 @@ def test_a_run_from_stockassessment_org(folder, given, logged):
     folder.rename(run / "data")
     stock = read_stock(run / given)
     assert stock.name == "run7" and Sam().files(stock) == {"config": run / "conf" / "model.cfg"}
-    assert Sam().check(stock)[0].fbar == (4, 7) and "trial.cfg is not read" in logged.text
+    assert Sam().check(stock)[0].fbar == with_fbar(stock).fbar == (4, 7) and "trial.cfg is not read" in logged.text
 
 
 def test_a_fit_says_which_configuration_it_uses(folder, logged):
     (folder / "model.cfg").rename(folder / "modelConf.cfg")
-    Sam().fit(read_stock(folder))
+    assert Sam().fit(read_stock(folder)).facts()["configuration"] == "defaults"
     assert "SAM uses its default configuration." in logged.messages and "modelConf.cfg is not read" in logged.text
 
 

@@ -11,11 +11,10 @@ log = logging.getLogger(__name__)
 
 
 def with_fbar(stock: Stock) -> Stock:
-    """The stock with `fbar` set: its own, else the fbarRange of its folder's model.cfg, else SAM's default."""
+    """The stock with `fbar` set: its own, else the fbarRange of its model.cfg, else SAM's default."""
     if stock.fbar is not None:
         return stock
-    path = stock.folder / "model.cfg" if stock.folder else None
-    if path and path.exists() and "fbarRange" in (file := CfgFile(path)):
+    if (path := stock.sam_config) and "fbarRange" in (file := CfgFile(path)):
         first, last = file.vector("fbarRange", 2).tolist()
     else:
         first, last = default_fbar(stock)

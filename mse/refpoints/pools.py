@@ -52,7 +52,7 @@ def pools_of(assessed: Assessed, settings: RefPointSettings) -> Pools:
         raise InputError(f"Mean F is 0 in {year}, so that year has no selectivity. Change task.selectivity_years.")
     selectivity = selectivity_of(assessed.f[fished], stock.fbar_columns)
     landed, mean_landed = _landed(stock.catch[fished], past.landed_fraction[fished])
-    pool = _without_gaps(stock, past.rows(alive))
+    pool = _without_gaps(stock, past.rows(alive).filled(past.mean(alive)))
     same = {
         "f_before_spawning": past.mean(fished).filled(pool.mean(slice(None))).f_before_spawning,
         "m_before_spawning": pool.m_before_spawning.mean(axis=0),

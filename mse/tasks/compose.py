@@ -26,6 +26,7 @@ VERBATIM = (
     "stock.data",
     "stock.name",
     "stock.refpoints",
+    "stock.survey_file",
     "estimator.config",
     "estimator.weights",
     "hcr._target_",

@@ -147,6 +147,7 @@ class SamFit(AgeFit):
         return super().facts() | {
             "n_parameters": int(np.sum(~self.optimum.unused)),
             "max_gradient": float(np.abs(self.optimum.gradient).max()),
+            "configuration": self.settings.configuration(self.stock),
             "recruitment_model": RECRUITMENT_MODELS[self.config.stockRecruitmentModelCode],
         }
 
