@@ -2,6 +2,7 @@
 
 import csv
 import io
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -10,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hcr.empirical import Rb
+from mse.assessment.assumptions import Assumptions
 from mse.data_limited.base import Data
 from mse.data_limited.empirical import Empirical
 from mse.data_limited.lbi import Lbi
@@ -20,6 +22,7 @@ from mse.data_limited.spict import Spict
 from mse.data_limited.spict.observations import Observations
 from mse.refpoints.assessed import read_assessment
 from mse.refpoints.points_file import read_points
+from mse.tasks.config import Config
 from operating_models.errors import InputError
 from operating_models.life_history import LifeHistory
 
@@ -347,3 +350,14 @@ def test_n_and_f_in_any_layout(tmp_path, haddock, layout, form):
         save(tmp_path, name, rows[layout], form)
     found = read_assessment(haddock, tmp_path)
     assert (found.n.tolist(), found.f.tolist()) == (tables["n"].tolist(), tables["f"].tolist())
+
+
+def test_a_folder_may_hold_its_tables_as_workbooks(tmp_path, haddock):
+    save(tmp_path, "refpoints", [["name", "value"], *POINTS], "xlsx")
+    assert Config({"stock.refpoints": str(tmp_path)}).stock.f_msy == 0.35
+    stock, forecast = replace(haddock, folder=tmp_path, surveys=()), Assumptions(recruitment="rct3")
+    save(tmp_path, "recruits", [["year", 1], [2006, 4], [2007, 5], [2008, 6]], "xlsx")
+    assert forecast.young_surveys(stock)[0].index.tolist() == [[4], [5], [6]]
+    save(tmp_path, "recruits", [["year", 1], [2006, 4], [2007, 5], [2008, "NA"]])
+    with pytest.raises(InputError, match="no survey has one"):
+        forecast.young_surveys(stock)

@@ -14,10 +14,10 @@ from mse.assessment import rct3
 from mse.assessment.closures import token_f
 from mse.assessment.fitted import frame
 from mse.assessment.projection import Assumed, Projection
-from mse.assessment.recruit_surveys import StockWithYoung
+from mse.assessment.recruit_surveys import StockWithYoung, read_young
 from operating_models.arrays import Floats
 from operating_models.data import Stock, Survey
-from operating_models.data.lowestoft import read_surveys
+from operating_models.data.sheets import find_sheet
 from operating_models.errors import require
 from operating_models.fishery import selectivity_of
 from operating_models.population import mean_f, total
@@ -86,8 +86,11 @@ class Assumptions(Settings):
         """The files that a forecast reads, besides the stock's."""
         if self.rct3_indices is not None:
             return {"rct3_indices": Path(self.rct3_indices).expanduser()}
-        usual = stock.folder / "recruits.dat" if stock.folder and self.recruitment == "rct3" else None
-        return {"rct3_indices": usual} if usual and usual.exists() else {}
+        if stock.folder is None or self.recruitment != "rct3":
+            return {}
+        text = stock.folder / "recruits.dat"
+        usual = text if text.exists() else find_sheet(stock.folder, "recruits")
+        return {"rct3_indices": usual} if usual else {}
 
     def young_surveys(self, stock: Stock, assessed: int = 0) -> tuple[Survey, ...]:
         """What RCT3 reads and the assessment does not, an age each: its own file, and ages below the catches'.
@@ -98,9 +101,13 @@ class Assumptions(Settings):
             return ()
         if isinstance(stock, StockWithYoung):
             return stock.young
-        own = [survey for path in self.files(stock).values() for survey in read_surveys(path)]
+        own = [survey for path in self.files(stock).values() for survey in read_young(path)]
         young = rct3.by_age(own, 0, stock.first_age) + rct3.by_age(stock.surveys, 0, stock.first_age - 1)
-        reach = (rct3.first_row(series, stock) + len(series.years) for series in young + _at_recruitment(stock))
+        reach = (
+            rct3.first_row(series, stock) + int(np.nonzero(series.index > 0.0)[-2].max()) + 1
+            for series in young + _at_recruitment(stock)
+            if (series.index > 0.0).any()
+        )
         known = max(len(stock.years), assessed)
         require(
             max(reach, default=0) > known,

@@ -8,7 +8,7 @@ from typing import Any
 from mse.assessment.refit import AgeModel
 from mse.execution import chunks
 from mse.refpoints import ReferencePoints, RefPointSettings, read_assessment, reference_points
-from mse.refpoints.assessed import FILES
+from mse.refpoints.assessed import assessment_files
 from mse.refpoints.feedback import with_feedback
 from mse.report.refpoints_text import listing, notes, side_by_side
 from mse.simulation.conditioning import Conditioner
@@ -55,7 +55,7 @@ class RefPoints(RefPointSettings):
         conditioner = conditioner_of(config)
         stock, folder = conditioner.stock, self._folder(config, conditioner.stock.folder)
         if folder:
-            output = Output(config, [*input_files(stock), *(folder / name for name in FILES)])
+            output = Output(config, [*input_files(stock), *assessment_files(folder)])
             del output.settings["estimator"]
             assessment: Any = read_assessment(stock, folder)
         else:
@@ -121,7 +121,7 @@ class RefPoints(RefPointSettings):
         """Where N and F are read from; None if they are fitted."""
         if self.assessment:
             return self.assessment.expanduser()
-        if data is None or not any((data / name).exists() for name in FILES):
+        if data is None or not any(path.exists() for path in assessment_files(data)):
             return None
         if self.refit or self.feedback or _names_estimator(config):
             log.info("n.csv and f.csv in %s are not used: the estimator is fitted instead.", data)

@@ -16,6 +16,7 @@ from mse.refpoints.points_file import read_points
 from mse.tasks.build import build
 from operating_models.data import Stock
 from operating_models.data.folder import Reading, examine
+from operating_models.data.sheets import find_sheet
 from operating_models.data.sources import ADDRESSES, sam_config, source_folder
 from operating_models.data.surveys import SurveyChoice
 from operating_models.data.units import check_scale
@@ -80,7 +81,9 @@ class StockSettings(Settings):
 
     def refpoints_file(self) -> Path | None:
         path = self.refpoints.expanduser() if self.refpoints else None
-        return path if path is None or path.is_file() else path / "refpoints.csv"
+        if path is None or path.is_file():
+            return path
+        return (path.is_dir() and find_sheet(path, "refpoints")) or path / "refpoints.csv"
 
 
 def build_stock(values: Mapping[str, Any], typed: Collection[str]) -> StockSettings:

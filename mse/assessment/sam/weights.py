@@ -85,7 +85,7 @@ def read_weights(path: Path, stock: Stock) -> Weights:
 def _enter(table: Floats, row: dict[str, Cell], fleet: Fleet, stock: Stock) -> bool:
     """False for a cell of the stock that the fleet lacks, as it does once its years or ages have been cut."""
     year, age = row["year"].integer("a year"), row["age"].integer("an age") if fleet.aged else stock.first_age
-    weight, cell = row["weight"].number("a weight"), fleet.cell(year - stock.first_year, age - stock.first_age)
+    weight, cell = row["weight"].amount("the weight"), fleet.cell(year - stock.first_year, age - stock.first_age)
     which = f"for age {age} in {year}" if fleet.aged else f"in {year}"
     if cell is None and stock.first_year <= year <= stock.last_year + 1 and age in stock.ages:
         return False
