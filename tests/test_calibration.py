@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from toy_truth import toy
 
 from mse.assessment.assumptions import Assumptions
@@ -40,18 +40,32 @@ def test_the_errors_in_f_and_ssb_are_copied_whatever_the_forecast(tmp_path, thei
         lambda records: np.log(records["ssb_estimate"] / records["ssb"]),
         lambda records: np.log(records["ssb_forecast"][:, :-1] / records["ssb"][:, 1:]),
     ):
-        assert error(copy).std() == pytest.approx(error(source).std(), rel=0.06)
-        assert np.median(error(copy)) == pytest.approx(np.median(error(source)), abs=0.025)
+        copied, wanted = error(copy)[:, 1:], error(source)[:, 1:]  # the first advice follows a TAC from outside
+        assert copied.std() == pytest.approx(wanted.std(), rel=0.06)
+        assert np.median(copied) == pytest.approx(np.median(wanted), abs=0.025)
 
 
 def test_a_scenario_adds_its_own_implementation_error_and_a_key_moves_the_advice(tmp_path):
-    calibration = stored(run(Shortcut(sd=0.1), implementation_sd=0.2), tmp_path)
+    source = run(Shortcut(sd=0.1), implementation_sd=0.2)
+    calibration = stored(source, tmp_path)
     shortcut = Shortcut(calibration=calibration)
     exact = f_error(run(shortcut, implementation_sd=0.0))
-    assert exact.std() == pytest.approx(f_error(run(Shortcut(sd=0.1), implementation_sd=0.0)).std(), rel=0.15)
+    assert f_error(run(shortcut, implementation_sd=0.2)).std() == pytest.approx(f_error(source).std(), rel=0.06)
+    assert exact.var() < f_error(source).var() - 0.2**2  # F errs by more than the catch does
     doubled = f_error(run(Shortcut(calibration=calibration, sd=2.0 * shortcut.sd), implementation_sd=0.0))
-    assert_allclose(doubled - doubled.mean(), 2.0 * (exact - exact.mean()), atol=1e-6)
+    assert doubled.std() == pytest.approx(2.0 * exact.std(), rel=0.05)
     assert_array_equal(f_error(run(shortcut, replicates=range(7, 9), implementation_sd=0.0)), exact[6:8])
+
+
+def test_an_assessment_that_lags_behind_the_stock_is_copied_so(tmp_path):
+    source = run(Shortcut(sd=0.05), implementation_sd=0.0)
+
+    def trend(records):
+        return np.log(records["tsb"][:, 2:] / records["tsb"][:, :-2])
+
+    source["f_advice"][:, 2:] = source["fbar"][:, 2:] * np.exp(0.5 * trend(source))
+    copy = run(Shortcut(calibration=stored(source, tmp_path)), seed=2, implementation_sd=0.0)
+    assert np.median(np.abs(f_error(copy)[:, 1:] + 0.5 * trend(copy))) < 0.005 < 0.05 < f_error(copy).std()
 
 
 def test_without_advised_f_the_error_in_ssb_alone_is_copied_with_a_warning(tmp_path, caplog):

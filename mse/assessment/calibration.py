@@ -1,7 +1,7 @@
 """The bias, spread and autocorrelation of an assessment's errors in the closed loop."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +11,12 @@ from operating_models.errors import InputError, require
 from operating_models.streams import Streams
 
 FEWEST_PAIRS = 30
-ADVICE_COLUMNS = ("ssb", "ssb_estimate", "ssb_forecast", "fbar", "f_advice", "f_capped", "tac", "catch")
-"""Those of the trajectories that `AdviceError` reads."""
+ADVICE_COLUMNS = ("ssb", "ssb_estimate", "ssb_forecast", "fbar", "f_advice", "f_capped", "tac", "catch", "tsb")
+"""Those of the trajectories that `forecast_errors` reads."""
+TREND_YEARS = 2  # a forecast lags behind the change in true biomass over so many years, up to the TAC year
 _NONE = 1e-9  # a spread that is only rounding
 _HIGHEST_RHO = 0.999
+_ROUNDS = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,28 +64,61 @@ class EstimationError:
 
 
 @dataclass(frozen=True, kw_only=True)
-class AdviceError:
-    """The errors of a loop's forecasts for the TAC year."""
+class ForecastError:
+    """An error of the TAC year. Part of it follows the true stock: a forecast is too high for one that is falling."""
 
-    ssb: EstimationError
-    f: EstimationError  # of the F that takes the TAC, over the F advised
+    slope: float  # of the log error on the trend, which is the change in log total biomass
+    trends: tuple[float, float]  # the range in which that was seen, and beyond which the error grows no more
+    rest: EstimationError
 
     @classmethod
-    def of(cls, records: Mapping[str, Floats], source: str) -> "AdviceError":
-        """Implementation error is taken out of F, since a loop adds its own. The catch goes as 1 - exp(-F) for that."""
+    def of(cls, ratio: Floats, tsb: Floats, source: str) -> "ForecastError":
+        """From tables by replicate and year. `ratio` starts with the second year, which is the first with advice."""
         with np.errstate(all="ignore"):
-            taken = -np.expm1(-records["fbar"]) * records["tac"] / records["catch"]
-            meant = np.where((taken < 1.0) & (records["f_capped"] == 0), -np.log1p(-taken), records["fbar"])
-        return cls(
-            ssb=EstimationError.of(records["ssb_forecast"][:, :-1], records["ssb"][:, 1:], source),
-            f=error_in_f({**records, "fbar": meant}, source),
-        )
+            errors, trend = np.log(ratio[:, TREND_YEARS - 1 :]), np.log(tsb[:, TREND_YEARS:] / tsb[:, :-TREND_YEARS])
+        known = np.isfinite(errors + trend)
+        low, high = np.quantile(trend[known], [0.005, 0.995]).tolist() if known.any() else (0.0, 0.0)
+        trend = np.clip(trend, low, high)
+        both, slope = known[:, 1:] & known[:, :-1], 0.0
+        rest = EstimationError.of(np.exp(errors), np.ones(1), source)
+        # Cochrane and Orcutt's rounds. A lasting error itself moves the stock, which a plain line would count twice.
+        for _ in range(_ROUNDS):
+            x, y = (each[:, 1:][both] - rest.rho * each[:, :-1][both] for each in (trend, errors))
+            slope = float(np.polyfit(x, y, 1)[0]) if x.std() > 1e-6 else 0.0
+            rest = EstimationError.of(np.exp(errors), np.exp(slope * trend), source)
+        return cls(slope=slope, trends=(low, high), rest=rest)
+
+    def lag(self, trend: Floats) -> Floats:
+        """The factor that the trend explains."""
+        return np.asarray(np.exp(self.slope * np.clip(trend, *self.trends)))
+
+    def moved(self, start: EstimationError, end: EstimationError) -> "ForecastError":
+        """This error, changed as another was from `start` to `end`."""
+        slope = self.slope * (end.sd / start.sd) if start.sd > _NONE else self.slope
+        return replace(self, slope=slope, rest=self.rest.moved(start, end))
+
+
+def forecast_errors(records: Mapping[str, Floats], source: str) -> tuple[ForecastError, ForecastError]:
+    """Of the SSB of the TAC year, and of the F that takes the TAC over the F advised.
+
+    Implementation error is taken out of F, since a loop adds its own. The catch goes as 1 - exp(-F) for that.
+    """
+    with np.errstate(all="ignore"):
+        taken = -np.expm1(-records["fbar"]) * records["tac"] / records["catch"]
+        meant = np.where((taken < 1.0) & (records["f_capped"] == 0), -np.log1p(-taken), records["fbar"])
+        ssb, f = records["ssb_forecast"][:, :-1] / records["ssb"][:, 1:], _over_advised(meant, records)
+    return ForecastError.of(ssb, records["tsb"], source), ForecastError.of(f, records["tsb"], source)
 
 
 def error_in_f(records: Mapping[str, Floats], source: str) -> EstimationError:
-    """Of the true F over the F advised, in the years whose advice came from a new assessment."""
-    fresh = np.isfinite(records["ssb_estimate"][:, :-1])
-    return EstimationError.of(np.where(fresh, records["fbar"][:, 1:], np.nan), records["f_advice"][:, 1:], source)
+    """Of the true F over the F advised."""
+    return EstimationError.of(_over_advised(records["fbar"], records), np.ones(1), source)
+
+
+def _over_advised(f: Floats, records: Mapping[str, Floats]) -> Floats:
+    """From the second year on, where the advice came from a new assessment."""
+    with np.errstate(all="ignore"):
+        return np.where(np.isfinite(records["ssb_estimate"][:, :-1]), (f / records["f_advice"])[:, 1:], np.nan)
 
 
 def trajectories_in(folder: Path) -> Path:

@@ -13,9 +13,11 @@ from hcr.settings import Settings
 from mse.assessment.assumptions import Assumptions
 from mse.assessment.calibration import (
     ADVICE_COLUMNS,
-    AdviceError,
+    TREND_YEARS,
     EstimationError,
+    ForecastError,
     error_in_f,
+    forecast_errors,
     read_error,
     read_records,
     trajectories_in,
@@ -26,6 +28,7 @@ from mse.assessment.projection import AgeOutlook, Assumed, Projection
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.errors import InputError, require
+from operating_models.population import total_biomass
 from operating_models.streams import Streams
 from operating_models.world import World
 
@@ -72,7 +75,7 @@ class Shortcut(Settings):
                 )  # fmt: skip
         try:
             records, source = read_records(self.calibration, ADVICE_COLUMNS), str(self.calibration)
-            advice, copied = AdviceError.of(records, source), error_in_f(records, source)
+            advice, copied = forecast_errors(records, source), error_in_f(records, source)
         except InputError:
             log.warning(
                 "%s has too few years of fishing at an advised F, so the shortcut copies the error in SSB alone, and "
@@ -80,7 +83,7 @@ class Shortcut(Settings):
             )  # fmt: skip
             return Informed(self._error, assumptions)
         log.info("Its error in F, true over advised: %s.", copied)
-        moved = AdviceError(ssb=advice.ssb.moved(found, self._error), f=advice.f.moved(found, self._error))
+        moved = tuple(error.moved(found, self._error) for error in advice)
         return Informed(self._error, assumptions, moved, copied)
 
 
@@ -101,30 +104,35 @@ class Informed:
 
     error: EstimationError  # of this year's numbers
     assumptions: Assumptions
-    advice: AdviceError | None = None
+    advice: tuple[ForecastError, ...] = ()  # in SSB and in F
     copied: EstimationError | None = None  # the error in F of the loop that it was calibrated on
 
     @classmethod
     def copying(cls, records: Mapping[str, Floats], assumptions: Assumptions, source: str) -> "Informed":
         """Calibrated on the records of a loop."""
         error = EstimationError.of(records["ssb_estimate"], records["ssb"], source)
-        return cls(error, assumptions, AdviceError.of(records, source), error_in_f(records, source))
+        return cls(error, assumptions, forecast_errors(records, source), error_in_f(records, source))
 
     def watch(self, world: World) -> Callable[[], World]:
         return lambda: world
 
     def begin(self, streams: Streams, years: int) -> Callable[[World], Estimate]:
-        errors = (self.error, self.advice.ssb, self.advice.f) if self.advice else (self.error,)
+        errors = self.error, *(error.rest for error in self.advice)
         factors = np.stack([error.factors(streams, years) for error in errors])
         return lambda world: self._estimate(world, *factors[..., world.row - world.first_row])
 
-    def _estimate(self, world: World, factor: Floats, *of_advice: Floats) -> Estimate:
+    def _estimate(self, world: World, factor: Floats, *rests: Floats) -> Estimate:
         now = _seen(world, world.row, factor, factor * world.recruits_next_year())
         recent = Recent.of(world.stock, world.f[:, : world.row] / factor[:, None, None], world.row, self.assumptions)
 
         def forecast(advice: Advice) -> Outlook:
             usual = intermediate_year(now, recent, self.assumptions, advice)
-            return _Calibrated.of(usual, world, *of_advice) if of_advice else usual
+            if not self.advice:
+                return usual
+            rows = world.row + 1, world.row + 1 - TREND_YEARS
+            late, early = (total_biomass(world.n[:, row], world.biology.rows(row)) for row in rows)
+            lags = (error.lag(np.log(late / early)) for error in self.advice)
+            return _Calibrated.of(usual, world, *(lag * rest for lag, rest in zip(lags, rests, strict=True)))
 
         return Estimate(ok=np.ones(len(factor), bool), retried=np.zeros(len(factor), bool), forecast=forecast)
 
