@@ -16,6 +16,7 @@ from operating_models.data.findings import Findings
 from operating_models.data.sheets import find_sheet, read_sheet
 from operating_models.data.table import Table
 from operating_models.errors import InputError, require
+from operating_models.year_classes import seen_classes
 
 log = logging.getLogger(__name__)
 FILES = ("n.csv", "f.csv")
@@ -32,6 +33,7 @@ class Assessed:
     plus_group: bool = True
     sigma_ssb: float | None = None  # standard errors of the logs in the last year, where the model has them
     sigma_f: float | None = None
+    seen: int | None = None  # the years whose recruits rest on an observation; None is all
 
     @classmethod
     def of(cls, fit: AgeFit) -> "Assessed":
@@ -51,6 +53,7 @@ class Assessed:
             plus_group=fit.plus_group,
             sigma_ssb=error("ssb"),
             sigma_f=error("fbar"),
+            seen=seen_classes(fit.stock, years),
         )
 
     @property

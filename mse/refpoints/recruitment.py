@@ -43,7 +43,7 @@ def pairs_of(assessed: Assessed, settings: RefPointSettings) -> Pairs:
             f"SSB or recruitment is 0 or missing in {year}, in {assessed.source}. Check that year's numbers, "
             f"and its rows in {stock.file('mo')} and {stock.file('sw')}."
         )
-    recruits = assessed.n[stock.first_age :, 0]
+    recruits = assessed.n[stock.first_age : assessed.seen, 0]
     years = stock.years[: len(recruits)]
     require(len(years) >= FEWEST_PAIRS, f"A stock-recruit curve needs {FEWEST_PAIRS} pairs; there are {len(years)}.")
     first, last = settings.first_year_class, settings.last_year_class

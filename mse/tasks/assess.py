@@ -48,7 +48,7 @@ class Assess(Settings):
             return assess_limited.run(config)
         stock = config.stock.read()
         model.check(stock)
-        output = Output(config, input_files(stock, model))
+        output = Output(config, input_files(stock, model), stock)
         fit: StockFit = model.fit(stock)
         tables, checks = fit.tables(), fit.checks()
         output.lap("fit")

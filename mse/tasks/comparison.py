@@ -98,7 +98,7 @@ def compare(command: grid.Command, members: list[Member]) -> int:
     scenarios, scenario_keys = _scenarios(members)
     fished = []
     for member in members:
-        own = Output(member.config, inputs[member])
+        own = Output(member.config, inputs[member], conditioners[member].stock)
         folder.release(own.folder)  # until its turn: a large sweep would run out of open files
         fished.append(_Strategy(member, conditioners[member], scenarios[member], own))
     if command.launcher:

@@ -42,7 +42,7 @@ class Forecast(Options):
         model, settings, seed = config.estimator, config.stock, config.run.seed
         stock = settings.read()
         config.forecast.young_surveys(stock)
-        output = Output(config, input_files(stock, model, config.forecast))
+        output = Output(config, input_files(stock, model, config.forecast), stock)
         fit = Conditioner(stock).fit(model)
         points = {key: getattr(settings, key) for key in POINTS if getattr(settings, key) is not None}
         plan = config.hcr if "hcr" in config.uses else None

@@ -5,21 +5,16 @@ import sys
 
 
 class _ToStderr(logging.Handler):
-    """Looks stderr up for each message, so that it prints above a progress bar. A sweep's jobs share a warning."""
+    """Looks stderr up for each message, so that it prints above a progress bar. Each message is given once."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._warned: set[str] = set()
-        self._last = ""
+        self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.getMessage() == self._last:  # a model's checks run before its fit, and again in it
+        if record.getMessage() in self._said:
             return
-        self._last = record.getMessage()
-        if record.levelno >= logging.WARNING:
-            if record.getMessage() in self._warned:
-                return
-            self._warned.add(record.getMessage())
+        self._said.add(record.getMessage())
         print(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
 
 

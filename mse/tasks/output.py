@@ -18,6 +18,7 @@ from mse.execution.fingerprint import PACKAGES, code_version, digest
 from mse.execution.stores import Checkpoint
 from mse.report.stored import FORMAT_VERSION, UNFINISHED, sealed
 from mse.tasks import folder
+from mse.tasks.account import account
 from mse.tasks.config import Config
 from mse.tasks.plan import plan_files
 from operating_models.data import Stock
@@ -74,6 +75,7 @@ class Output:
         self,
         config: Config,
         inputs: Iterable[Path],
+        stock: Stock | None = None,
         *,
         settings: dict[str, Any] | None = None,
         name: Any = None,
@@ -93,6 +95,7 @@ class Output:
         self.folder = config.run.out.expanduser() if config.run.out else self._default(stem, name, suits)
         files = _LONG_RUNS.get(f"sweep of {task}" if is_sweep else task, [])
         folder.claim(self.folder, self.settings, self.inputs, config.given, files)
+        self._account = [] if is_sweep else account(config, stock, map(Path, self.inputs), self.settings)
 
     def _default(self, stem: str, name: Any, suits: Callable[[Path], bool]) -> Path:
         """Named after the settings and inputs. Another version, with other keys, named the same run otherwise."""
@@ -150,6 +153,7 @@ class Output:
             "task": self.config.choices["task"],
             "config": self.settings,
             "overrides": self.config.given,
+            "account": self._account,
             **plain(facts),
             "inputs": self.inputs,
             "written": self._written,

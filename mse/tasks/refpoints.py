@@ -55,7 +55,7 @@ class RefPoints(RefPointSettings):
         conditioner = conditioner_of(config)
         stock, folder = conditioner.stock, self._folder(config, conditioner.stock.folder)
         if folder:
-            output = Output(config, [*input_files(stock), *assessment_files(folder)])
+            output = Output(config, [*input_files(stock), *assessment_files(folder)], stock)
             del output.settings["estimator"]
             assessment: Any = read_assessment(stock, folder)
         else:
@@ -69,7 +69,7 @@ class RefPoints(RefPointSettings):
                 f"{stock.folder} has neither a survey.dat to fit {name} to, nor n.csv and f.csv from another "
                 "assessment. Add one or the other, or name their folder with task.assessment=DIR.",
             )
-            output = Output(config, input_files(stock, model, config.estimator))
+            output = Output(config, input_files(stock, model, config.estimator), stock)
             assessment = conditioner.fit(model)
         output.lap("assessment")
         run = config.run
@@ -178,6 +178,7 @@ class RefPoints(RefPointSettings):
         wanted = {
             **({} if any(f"om.{key}" in config.given for key in curve) else curve),
             "recruitment_years": [int(fitted.min()), int(fitted.max())],
+            "biology_memory": False,
             "biology_years": list(facts["biology_years"]),
             "selectivity_years": list(facts["selectivity_years"]),
             **{

@@ -37,7 +37,7 @@ def compute(config: Config) -> tuple[Output, Job, dict[str, Any]]:
     """Fill the checkpoint. Returns the folder, the finished job and what back end was used."""
     check_simulation(config)
     conditioner = conditioner_of(config)
-    output = Output(config, inputs_of(config, conditioner))
+    output = Output(config, inputs_of(config, conditioner), conditioner.stock)
     simulation = simulation_of(config, conditioner)
     output.lap("conditioning")
     jobs = [Job(lambda: simulation, config.run.iterations, output.checkpoint())]

@@ -103,7 +103,7 @@ class Tune(Settings):
         for corner in itertools.product(*((0, -1) for _ in axes)):
             _rule(config, axes, corner).hcr  # noqa: B018, an impossible value is refused before any work
         conditioner = conditioner_of(config)
-        output = Output(config, inputs_of(config, conditioner), settings=_settings(config))
+        output = Output(config, inputs_of(config, conditioner), conditioner.stock, settings=_settings(config))
         limits = {"risk3": config.statistics.risk_limit} | self.limits
         with console.progress("Replicates computed", None) as advance, Runner(config.backend, advance) as runner:
             trials = _Trials(config, self, axes, conditioner, output, runner, work)

@@ -61,7 +61,9 @@ class Findings(list[Finding]):
         return [finding.message for finding in self if finding.level == level]
 
     def settle(self) -> None:
-        """Log the warnings, and raise the errors as one."""
+        """Log the notes and the warnings, and raise the errors as one."""
+        for message in [] if self.of("error") else self.of("note"):
+            log.info("%s", message)
         for message in self.of("warning"):
             log.warning("%s", message)
         if self.of("error"):
