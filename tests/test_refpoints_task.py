@@ -40,7 +40,7 @@ def facts(folder):
 
 
 def test_files_and_our_own_fit_agree_and_say_which_they_are(fishmse, data, haddock, tmp_path, capsys, no_report):
-    assert fishmse(*FILES, "stock.b_lim=50000", "stock.b_pa=80000", "out=files") == 0
+    assert fishmse(*FILES, "stock.b_lim=50000", "stock.b_pa=80000", "task.curves=[hockey_stick]", "out=files") == 0
     assert "n.csv" in capsys.readouterr().out
     assert fishmse(*SMALL, "out=fit") == 0
     assert "our own SAM fit" in capsys.readouterr().out
@@ -111,7 +111,7 @@ def test_feedback_refits_the_assessment_and_calibrates_the_shortcut(fishmse, tmp
     loop = "task.feedback=true", "task.feedback_iterations=16", "task.feedback_years=10", "backend=serial"
     fishmse(*SMALL, *loop, "estimator=xsa", "out=run")
     run = facts(tmp_path / "run")
-    assert "XSA" in run["source"] and run["config"]["om"]["recruitment"] == "average"
+    assert "XSA" in run["source"] and run["config"]["om"]["recruitment"] == "hockey_stick"
     real, shortcut = run["feedback"]["errors"][:2]
     assert real["sd"] > 0.05 and shortcut["sd"] == pytest.approx(real["sd"], rel=0.3)
     table = pd.read_csv("run/equilibrium.csv")
