@@ -196,3 +196,11 @@ def test_amish_input_is_converted(tmp_path):
     )
     assert (survey.first_age, survey.start, survey.end) == (1, 0.75, 0.8333)
     assert_array_equal(survey.index, [[11, 12], [np.nan] * 2, [31, 32]])
+
+
+def test_cached_data_that_were_changed_are_set_aside_and_made_again(server, tmp_path):
+    table = StockSettings(source=NAME).folder() / "nm.dat"
+    sound = table.read_text()
+    table.write_text(sound.replace("0.2", "0.3"))
+    assert (StockSettings(source=NAME).folder() / "nm.dat").read_text() == sound
+    assert len(list(tmp_path.glob("stocks/*/changed-*/*/nm.dat"))) == 1 and server.asked == list(server.files)

@@ -5,6 +5,7 @@ addresses.json gives each stock's files as REPOSITORY/COMMIT/PATH, with their SH
 
 import hashlib
 import json
+import logging
 import os
 import shutil
 import tempfile
@@ -15,6 +16,7 @@ from platformdirs import user_cache_path
 from operating_models.data.folder import BUNDLED
 from operating_models.errors import require
 
+log = logging.getLogger(__name__)
 _HERE = Path(__file__).parent
 ADDRESSES: dict[str, dict[str, str]] = json.loads((_HERE / "addresses.json").read_text(encoding="utf-8"))
 
@@ -35,6 +37,12 @@ def source_folder(source: str) -> Path:
     config = sam_config(source)
     recipe = [json.dumps(ADDRESSES[source]).encode(), *map(Path.read_bytes, [config, *sorted(_HERE.glob("*.py"))])]
     folder = cache / "stocks" / hashlib.sha256(b"".join(recipe)).hexdigest()[:8] / source
+    seal = folder.with_name(f"{source}.sha256")
+    if folder.is_dir() and not (seal.is_file() and set(seal.read_bytes().splitlines()) <= _hashes(folder)):
+        aside = folder.rename(Path(tempfile.mkdtemp(prefix="changed-", dir=folder.parent), source))
+        log.warning(
+            "The cached data of %s were changed, and are made again. The changed ones are in %s.", source, aside
+        )
     if not folder.is_dir():
         from operating_models.data.sources.conversions import convert
         from operating_models.data.sources.download import download
@@ -46,9 +54,16 @@ def source_folder(source: str) -> Path:
             draft.mkdir()
             convert(source, {file.name: file for file in files}, draft)
             shutil.copyfile(config, draft / "model.cfg")
+            Path(scratch, "seal").write_bytes(b"\n".join(sorted(_hashes(draft))))
+            Path(scratch, "seal").replace(seal)
             try:
                 draft.rename(folder)
             except OSError:
                 if not folder.is_dir():  # or else another process was quicker
                     raise
     return folder
+
+
+def _hashes(folder: Path) -> set[bytes]:
+    files = filter(Path.is_file, folder.iterdir())
+    return {f"{hashlib.sha256(path.read_bytes()).hexdigest()} ".encode() + os.fsencode(path.name) for path in files}
