@@ -9,7 +9,8 @@ from toy_truth import toy
 
 from mse.assessment.assumptions import Assumptions
 from mse.assessment.shortcut import Shortcut
-from mse.simulation.results import long_table
+from mse.simulation.results import collect, long_table
+from mse.simulation.statistics import Statistics
 from operating_models.settings import OperatingModel
 
 MANY = range(1, 301)
@@ -74,3 +75,15 @@ def test_without_advised_f_the_error_in_ssb_alone_is_copied_with_a_warning(tmp_p
     plain = replace(shortcut, calibration=None)
     assert_array_equal(*(run(each, replicates=range(1, 3))["tac"] for each in (shortcut, plain)))
     assert "copies the error in SSB alone" in caplog.text
+
+
+def test_the_checklist_sets_both_errors_in_f_side_by_side(tmp_path):
+    source = run(Shortcut(sd=0.1), replicates=range(1, 65))
+    shortcut = Shortcut(calibration=stored(source, tmp_path))
+    for sd, status in (0.1, "ok"), (0.4, "warning"):
+        simulation = toy().simulation(OperatingModel(implementation_sd=sd), estimator=shortcut)
+        records = simulation.run(range(1, 65))
+        facts = collect(simulation, records, strategy="", b_lim=1.0, settings=Statistics()).facts
+        (check,) = (each for each in facts["checks"] if each["name"] == "Calibration")
+        assert check["status"] == status
+        assert all(f"sd {f_error(each).std():.3g}," in check["finding"] for each in (source, records))

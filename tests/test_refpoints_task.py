@@ -114,6 +114,8 @@ def test_feedback_refits_the_assessment_and_calibrates_the_shortcut(fishmse, tmp
     assert "XSA" in run["source"] and run["config"]["om"]["recruitment"] == "hockey_stick"
     real, shortcut = run["feedback"]["errors"][:2]
     assert real["sd"] > 0.05 and shortcut["sd"] == pytest.approx(real["sd"], rel=0.3)
+    real, shortcut = run["feedback"]["errors"][4:]
+    assert "F advised" in real["of"] and shortcut["sd"] == pytest.approx(real["sd"], rel=0.15)
     table = pd.read_csv("run/equilibrium.csv")
     assert run["feedback"]["fits"] == 160 * table.run.str.startswith("feedback").sum()
 

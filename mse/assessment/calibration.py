@@ -10,7 +10,7 @@ from operating_models.arrays import Floats
 from operating_models.errors import InputError, require
 from operating_models.streams import Streams
 
-FEWEST_PAIRS = 30
+FEWEST_PAIRS = 24  # the forecasts of the shortest loop that task.feedback allows have so many
 ADVICE_COLUMNS = ("ssb", "ssb_estimate", "ssb_forecast", "fbar", "f_advice", "f_capped", "tac", "catch", "tsb")
 """Those of the trajectories that `forecast_errors` reads."""
 TREND_YEARS = 2  # a forecast lags behind the change in true biomass over so many years, up to the TAC year

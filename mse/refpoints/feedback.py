@@ -10,8 +10,8 @@ import pandas as pd
 
 from hcr import HockeyStick, Plan
 from mse.assessment.assumptions import Assumptions
-from mse.assessment.calibration import EstimationError
-from mse.assessment.shortcut import Shortcut
+from mse.assessment.calibration import EstimationError, error_in_f
+from mse.assessment.shortcut import Informed
 from mse.refpoints.point import Point
 from mse.refpoints.procedure import RISK
 from mse.refpoints.reading import Smooth, f_at_risk
@@ -115,7 +115,7 @@ class _Scan:
         return {
             "SSB in the assessment year": EstimationError.of(records["ssb_estimate"], records["ssb"], source),
             "SSB in the TAC year": EstimationError.of(records["ssb_forecast"][:, :-1], records["ssb"][:, 1:], source),
-            "F realised over F advised": EstimationError.of(records["fbar"][:, 1:], records["f_advice"][:, 1:], source),
+            "F realised over F advised": error_in_f(records, source),
         }
 
 
@@ -148,8 +148,8 @@ def with_feedback(
                 counts["fits"] += int(records["assessed"].sum())
                 counts["failed_fits"] += int(np.sum(~records["fit_ok"]))
                 counts["capped_f"] += int(records["f_capped"].sum())
-            shortcut = Shortcut(**asdict(errors[kind]["SSB in the assessment year"]))
-            simulation = replace(simulation, assessor=shortcut.prepare(simulation.truth.stock, assumptions))
+            shortcut = Informed.copying(constant.records[_PARTS], assumptions, "task.feedback")
+            simulation = replace(simulation, assessor=shortcut)
     facts: dict[str, Any] = {
         **counts,
         "f_of_errors": _PARTS * steps[0],

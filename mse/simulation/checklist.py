@@ -9,11 +9,14 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from mse.assessment import diagnostics
+from mse.assessment.calibration import error_in_f
 from mse.assessment.fit import AgeFit, Check
+from mse.assessment.shortcut import Informed
 from mse.simulation.loop import Records, Simulation
 from operating_models.arrays import Floats
 from operating_models.data.findings import listing
 from operating_models.data.stock import is_closed
+from operating_models.errors import InputError
 from operating_models.population import mean_f
 from operating_models.settings import rows_of
 from operating_models.stock_recruit import lag_one_correlation, near_b_lim
@@ -38,6 +41,7 @@ def checklist(simulation: Simulation, world: World, records: Records, b_lim: flo
         *_effort(simulation),
         _closures(world, records),
         *_refits(simulation, records),
+        *_calibration(simulation, records),
     ]
 
 
@@ -227,6 +231,25 @@ def _refits(simulation: Simulation, records: Records) -> Iterator[Check]:
     )
     if simulation.fit is not None:
         yield _retrospective(simulation.fit, bias)
+
+
+def _calibration(simulation: Simulation, records: Records) -> Iterator[Check]:
+    """A calibrated shortcut's error in F, beside that of the loop that it copies."""
+    if not isinstance(simulation.assessor, Informed) or (theirs := simulation.assessor.copied) is None:
+        return
+    finding = f"True F over advised F has {theirs} in the loop that the shortcut copies"
+    try:
+        ours = error_in_f(records, "This run")
+    except InputError:
+        yield Check("Calibration", "ok", f"{finding}. This run has too few successive years of advice to compare.")
+        return
+    yield Check.of(
+        "Calibration",
+        _alike(ours.sd + 0.01, theirs.sd + 0.01, ALIKE) and _alike(ours.bias, theirs.bias, ALIKE),
+        f"{finding}, and {ours} here.",
+        "The runs differ in implementation error, in how often F is capped, or by estimator.sd or estimator.bias. "
+        "If that is not meant, calibrate on a run of this scenario.",
+    )
 
 
 @functools.lru_cache(maxsize=8)

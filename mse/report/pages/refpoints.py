@@ -84,7 +84,7 @@ def _feedback(run: dict[str, Any], points: pd.DataFrame, table: pd.DataFrame) ->
         ),
         Table(
             errors.assign(run=errors.run.map(METHODS)).rename(columns={"of": "error in"}),
-            f"What the shortcut hides, at F = {loop['f_of_errors']:.3g}. It is calibrated to the first row. Bias is "
+            f"What the shortcut hides, at F = {loop['f_of_errors']:.3g}. It is calibrated to all three errors. Bias is "
             "the median ratio; sd and rho are the spread and autocorrelation of its log.",
         ),
     ]
