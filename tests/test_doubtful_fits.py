@@ -108,3 +108,18 @@ def test_mohns_rho_of_f_passes_over_closed_years():
     assert mse.mohn_rho(summary, peels) == pytest.approx({"ssb": 0.15, "fbar": 0.1})
     check = diagnostics.retrospective_check(summary.assign(fbar=0.0), peels)
     assert check.status == "ok" and "nan" not in check.finding
+
+
+def test_sam_can_be_told_of_a_real_closure():
+    known = separable(3, noise=True, f_factor=np.where(np.arange(25) >= 22, 1e-9, 1.0))
+    known.stock.catch[22:] = 0.0
+    as_r, told = (mse.Sam(closures=closures).fit(known.stock) for closures in (False, True))
+    assert any("status quo" in check.finding for check in as_r.checks()) and as_r.f[22:].all()
+    assert told.converged and not told.f[22:].any() and "Closure" not in [check.name for check in told.checks()]
+    summary, true = told.summary(), told.quantities(known.n, known.f)["ssb"][-1]
+    assert summary.notna().all(axis=None) and summary.ssb_low.iloc[-1] < true < summary.ssb_high.iloc[-1]
+    assert abs(np.log(summary.ssb.iloc[-1] / true)) < abs(np.log(as_r.summary().ssb.iloc[-1] / true))
+    plan = hcr.Plan(hcr.ConstantF(f_target=0.3))
+    rows = mse.simulate(told, plan, b_lim=1.0, estimator=mse.Sam(closures=True), iterations=8, years=3).trajectories
+    by_year = rows.groupby("year").fbar.median()
+    assert rows.fit_ok.all() and by_year.iloc[0] == 0.0 and by_year.iloc[1] == pytest.approx(0.3, rel=0.3)

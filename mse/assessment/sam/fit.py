@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mse.assessment.closures import closed_years
 from mse.assessment.fit import AgeFit, Check, Draws, Fit
 from mse.assessment.fitted import Prediction, frame
 from mse.assessment.sam import parameters, residuals, start
@@ -52,7 +53,9 @@ class SamFit(AgeFit):
         self, stock: Stock, config: Config, weights: Weights, settings: Sam, starts: Floats | None = None
     ) -> None:
         self.stock, self.config, self.weights, self.settings = stock, config, weights, settings
-        self.interpreter, self.laplace = Interpreter(stock, config, weights), build_model(stock, config, weights)
+        self._closed_from = 0 if settings.closures else None
+        self.interpreter = Interpreter(stock, config, weights)
+        self.laplace = build_model(stock, config, weights, closed_from=self._closed_from)
         rough = start.rough_states(stock, config)
         if starts is None:
             starts = start.starting_values(stock, config, *rough)
@@ -77,6 +80,7 @@ class SamFit(AgeFit):
             self.stock, self.config, self.weights, self.settings.tolerance, vector, *states,
             self.optimum.covariance(self.optimum.free & ~held, floor=0.1),
             (np.where(held, vector, lower), np.where(held, vector, upper)),
+            0 if self.settings.closures else len(self.stock.years),
         )  # fmt: skip
 
     def restarts(self, streams: Streams) -> list[Fit]:
@@ -88,7 +92,7 @@ class SamFit(AgeFit):
         return self._predictions
 
     def residuals(self) -> pd.DataFrame:
-        return residuals.one_step_ahead(self.stock, self.config, self.weights, *self._estimates)
+        return residuals.one_step_ahead(self.stock, self.config, self.weights, *self._estimates, self._closed_from)
 
     def last_year_draws(self, streams: Streams) -> Draws:
         """As in R, the states are drawn and the parameters are not."""
@@ -111,7 +115,7 @@ class SamFit(AgeFit):
 
     @cached_property
     def _predictions(self) -> list[Prediction]:
-        return residuals.predictions(self.stock, self.config, self.weights, *self._estimates)
+        return residuals.predictions(self.stock, self.config, self.weights, *self._estimates, self._closed_from)
 
     @cached_property
     def year_covariance(self) -> Floats:
@@ -129,6 +133,7 @@ class SamFit(AgeFit):
             with np.errstate(all="ignore"):
                 slopes = np.log(above[name] / below[name]) / (2.0 * step)
                 spread = np.exp(INTERVAL * np.sqrt(np.einsum("iy,yij,jy->y", slopes, self.year_covariance, slopes)))
+            spread = np.where(value == 0.0, 1.0, spread)
             columns |= {name: value, f"{name}_low": value / spread, f"{name}_high": value * spread}
         return frame(columns)
 
@@ -213,7 +218,8 @@ class SamFit(AgeFit):
 
     def _natural(self, states: Floats) -> tuple[Floats, Floats]:
         log_n, log_f = self.laplace.unpack(states)
-        return np.exp(log_n), f_at_age(self.config, log_f)
+        closed = closed_years(self.stock, log_n.shape[-2]) & self.settings.closures
+        return np.exp(log_n), np.where(closed[:, None], 0.0, f_at_age(self.config, log_f))
 
     @cached_property
     def _names(self) -> list[tuple[str, int]]:
@@ -253,7 +259,7 @@ class SamFit(AgeFit):
 
     def _closures(self) -> list[Check]:
         rows = np.flatnonzero(is_closed(self.stock.catch))
-        if not len(rows):
+        if self.settings.closures or not len(rows):
             return []
         fbar = self.quantities(self.n, self.f)["fbar"][rows].mean()
         finding = (
@@ -261,7 +267,11 @@ class SamFit(AgeFit):
             f"estimates a fishery then, at a mean F of {fbar:.2g}. Forecasts and simulations inherit those catches"
             + (", and take such an F for the status quo." if rows[-1] == len(self.stock.years) - 1 else ".")
         )
-        return [Check("Closure", "warning", finding, "If the fishery was closed, use estimator=tsa or scaa.")]
+        advice = (
+            "If the fishery was closed, set estimator.closures=true, or om.assessment_settings={closures:true} "
+            "where SAM is only the truth."
+        )
+        return [Check("Closure", "warning", finding, advice)]
 
     def _determined(self) -> Check:
         if not self._vague.any():

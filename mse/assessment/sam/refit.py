@@ -38,6 +38,7 @@ class SamRefitter:
     log_f: Floats
     inverse_hessian: Floats
     bounds: tuple[Floats, Floats]
+    closed_from: int  # the first row in which a year without catches is a closure
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def begin(self, replicates: int) -> Callable[[Stock], Refit]:
@@ -53,7 +54,7 @@ class SamRefitter:
             for fleet in fleets_of(observed)
         )
         if shape not in built:
-            built[shape] = build_model(observed, self.config, self.weights, self.stock, len(self.stock.years))
+            built[shape] = build_model(observed, self.config, self.weights, self.stock, self.closed_from)
         return built[shape]
 
 
@@ -95,7 +96,7 @@ class WarmStart:
         return Refit(n=np.exp(self.log_n), f=self._f(observed), ok=ok, retried=retried)
 
     def _f(self, observed: Stock) -> Floats:
-        closed = closed_years(observed, self.log_f.shape[1], len(self.base.stock.years))
+        closed = closed_years(observed, self.log_f.shape[1], self.base.closed_from)
         return np.where(closed[..., None], 0.0, f_at_age(self.base.config, self.log_f))
 
     def _extend(self, observed: Stock) -> None:

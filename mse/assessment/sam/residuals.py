@@ -25,11 +25,17 @@ _ROWS = 256  # evaluations at a time; each has a gate for every observation
 
 
 def predictions(
-    stock: Stock, config: Config, weights: Weights, vector: Floats, log_n: Floats, log_f: Floats
+    stock: Stock,
+    config: Config,
+    weights: Weights,
+    vector: Floats,
+    log_n: Floats,
+    log_f: Floats,
+    closed_from: int | None = None,
 ) -> list[Prediction]:
     """The likelihood's own predictions and standard deviations, at the given parameters and states."""
     graph = Graph()
-    equations, pieces = equations_of(stock, config, graph.lift(vector)), list[Expr]()
+    equations, pieces = equations_of(stock, config, graph.lift(vector), closed_from), list[Expr]()
     for fleet in equations.fleets:
         if fleet.length:
             predicted = equations.predicted(fleet)
@@ -49,7 +55,13 @@ def predictions(
 
 
 def one_step_ahead(
-    stock: Stock, config: Config, weights: Weights, vector: Floats, log_n: Floats, log_f: Floats
+    stock: Stock,
+    config: Config,
+    weights: Weights,
+    vector: Floats,
+    log_n: Floats,
+    log_f: Floats,
+    closed_from: int | None = None,
 ) -> pd.DataFrame:
     """Each observation's z-score given those before it, in the order of year, fleet and age.
 
@@ -60,9 +72,9 @@ def one_step_ahead(
     from scipy.special import lambertw
 
     graph = Graph()
-    equations = equations_of(stock, config, graph.lift(vector))
+    equations = equations_of(stock, config, graph.lift(vector), closed_from)
     fleets, tables = [fleet for fleet in equations.fleets if fleet.length], list(fleet_tables(stock))
-    expected = predictions(stock, config, weights, vector, log_n, log_f)
+    expected = predictions(stock, config, weights, vector, log_n, log_f, closed_from)
     predicted = [equations.predicted(fleet) for fleet in fleets]
     log_sds = [log_sd_of(equations, weights, fleet, each) for fleet, each in zip(fleets, predicted, strict=True)]
     first = equations.log_n[0] if config.corFlag == 3 else equations.states[0]

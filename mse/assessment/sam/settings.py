@@ -31,6 +31,7 @@ class Sam(AgeModel):
     config: Path | str | None = None  # None is the data folder's model.cfg, if there is one; "defaults" is SAM's own
     weights: Path | str | None = None  # of single observations; None is the data folder's weights.csv, if there is one
     tolerance: float = 0.05  # the log-likelihood that the last step of a refit in the loop may be expected to gain
+    closures: bool = False  # a real year whose catches are all 0 had no fishery; false reads it as missing, as R does
     hold: tuple[str, ...] = ()  # parameters that the loop keeps at their first estimates, such as [logScale]
 
     def __post_init__(self) -> None:
