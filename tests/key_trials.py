@@ -83,9 +83,10 @@ class Outcome:
     named: list  # the keys in warnings that they have no effect, as often as they were named
     refusal: str | None = None
 
-    def differs(self, other):
+    def differs(self, other, but=()):
+        """`but` are the names of facts that do not count."""
         return self.result.keys() != other.result.keys() or not all(
-            _same(value, other.result[name]) for name, value in self.result.items()
+            _same(value, other.result[path]) for path, value in self.result.items() if not {*path} & {*but}
         )
 
 

@@ -133,6 +133,8 @@ VALUES = {
     "estimator.change_years": "[2012]",
     "estimator.changes": "0",
     "estimator.qage": "6",
+    "estimator.reference_age": "4",
+    "estimator.bootstraps": "50",
     "estimator.flat_age": "6",
     "estimator.survey_flat_age": "5",
     "estimator.blocks": "[1997]",
@@ -197,26 +199,40 @@ UNTRIED = {
 }  # fmt: skip
 
 REFUSED = {
-    "om.growth om.maturity": "shortcut bundled* life*",
+    "om.growth om.maturity": "shortcut bundled* life* spict*",
     "om.assessment* om.survey_calendar stock.fbar stock.survey*": "life* spict*",
     "stock.plus_group stock.surveys stock.survey_ages": "*",  # where SAM is fitted: model.cfg has them all
     "om.lost_surveys hcr.control hcr.catchability hcr.b_pa hcr.f_pa": "life* data* spict* surba*",
     "estimator.index estimator.last_year estimator.discard_* estimator.advice_year": "life* data* spict*",
+    "om.assessment_settings": "adapt*",
+    "hcr.max_* hcr.lift_limit hcr.b[ao]* hcr.sus* hcr.?_pa hcr.control hcr.catchability hcr.tac_years": "assess*",
     "estimator.biomass_index lengths.columns lengths.only": "*",  # they are for other layouts of the data
 }
 """Keys that are refused in some contexts, with a message that says why."""
 
 SILENT = {
-    "stock.b_lim stock.b_pa stock.f_lim stock.f_msy": "assess* diagnose* *refpoints",  # drawn in the report
+    "stock.b_lim stock.b_pa stock.f_*": "assess* diagnose* *refpoints",  # drawn in the report
+    "estimator.qage": "xsa* noiseless* diagnose* draws* forecast *refpoints",  # no survey is that old
     "estimator.index": "*empirical",  # there is only one to choose
     "hcr.max_rise hcr.closure hcr.biomass_fractile": "life_rb *spict*",  # thresholds that the stock never meets
     "hcr.max_tac_increase hcr.max_tac_decrease": "forecast*",  # one advice meets only one of the two
     "hcr.b_lim": "rule_ices_c",  # it acts only under a quarter of b_trigger
     "estimator.convention": "assess_lbi",  # the first peak is the highest
-    "hcr.f_pa": "rule_constant_f",
+    "hcr.f_pa": "rule_constant_f life_shortcut noiseless* perfect xsa*",  # F or SSB never meets it
+    "hcr.suspend_transfers hcr.max_tac_increase": "noiseless perfect",  # likewise
+    "hcr.catchability": "noiseless",  # it is estimated without error
+    "hcr.lift_limit hcr.suspend_transfers hcr.?_pa hcr.max_tac_decrease stock.b_lim": "bundled_sam adapt* surba*",
+    "hcr.i_trigger hcr.trigger_factor hcr.index_years sampling.past_years": "data_rb",  # every cut is at its limit
+    "forecast.max_intermediate_f": "forecast_draws",  # it only decides whether stock.tac is refused
+    "stock.plus_group": "diagnose_surba",  # no survey reaches that age
+    "statistics.medium": "spict*",  # the run is too short for another
     "task.sigma_ssb": "*refpoints",  # the stock has its own Bpa
 }
 """Keys that are read, but move nothing in some contexts because of their data or draws, and are not named."""
+
+
+ECHOES = ("biology_years", "length_unit")
+"""Facts that only repeat a setting."""
 
 
 def listed(name, patterns):
@@ -253,7 +269,8 @@ def trial(line, key, values):
         if after.refusal:
             verdict = verdict if verdict[0] == "silent" else ("refused", after.refusal)
             continue
-        moved, named = after.differs(before), after.named.count(key)
+        named = after.named.count(key)
+        moved = after.differs(before, but=ECHOES if named else ())
         if moved or named:
             return "sound" if moved + named == 1 else "false", f"{key}={value}"
         verdict = "silent", f"{key}={value}"

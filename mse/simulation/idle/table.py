@@ -71,6 +71,10 @@ def _has_numbers(folder: Path | None) -> bool:
     return folder is not None and any(folder.glob("[nf].csv"))
 
 
+def _at_means(s: Setup) -> bool:
+    return not (s.om.resample or s.om.remembers)
+
+
 def _no_chance(s: Setup) -> bool:
     exact = s.by(Perfect, Surba, Empirical, Spict) or (s.by(*_AGED) and not s.forecast.draws)
     return (
@@ -121,10 +125,14 @@ _WHAT_THE_ESTIMATOR_READS = (
 _THE_TRUTH = (
     Row("om: weight_rho", lambda s: s.om.weight_sd == 0, "while om.weight_sd is 0. Add om.weight_sd=0.1, say."),
     Row("om: predation_rho", lambda s: s.om.predation_sd == 0, "while om.predation_sd is 0. Raise that."),
-    Row("om: base_m", lambda s: not (s.om.predation or s.om.predation_sd) and s.steady("natural_mortality"),
+    Row("om: maturity", lambda s: _at_means(s) and s.om.growth == "past" and not s.om.weight_sd,
+        "while the true weights stay at their means. Add om.weight_sd=0.1, say."),
+    Row("om: base_m",
+        lambda s: not (s.om.predation or s.om.predation_sd) and (s.steady("natural_mortality") or _at_means(s)),
         "where it only splits an M that never varies. Add om.predation_sd=0.3, say."),
     Row("om: recruitment_rho", lambda s: s.om.recruitment_sd == 0, "while om.recruitment_sd is 0. Raise that."),
-    Row("om: recruitment_noise", lambda s: s.om.recruitment_sd == 0 and s.om.recruitment != "auto",
+    Row("om: recruitment_noise",
+        lambda s: s.om.recruitment_sd == 0 and (s.om.recruitment != "auto" or (s.past and not s.past.recruitment)),
         "while om.recruitment_sd is 0. Raise that."),
     Row("om: recruitment_years", _curve_is_given,
         "on recruitment while its curve and noise are given, and not fitted."),
@@ -141,7 +149,7 @@ _THE_TRUTH = (
     Row("om: biology_years biology_memory", lambda s: s.steady(),
         "where the data have the same weights, maturity and M every year."),
     Row("om: observe_biology",
-        lambda s: not s.sizes_modelled and (s.steady() or not (s.om.resample or s.om.remembers)),
+        lambda s: not s.sizes_modelled and (s.steady() or _at_means(s)),
         "while the true weights and maturity are the same every year. Add om.weight_sd=0.1, say."),
     Row("om: max_f", lambda s: s.highest_f < min(s.om.max_f, OperatingModel.max_f) * (1.0 - 1e-9),
         "where F never reaches it."),
@@ -158,7 +166,7 @@ _THE_FORECAST = (
     Row("forecast: intermediate max_intermediate_f", lambda s: s.task == "forecast" and s.points.get("tac") is None,
         "without stock.tac: the year of the assessment is then fished at status-quo F. Give its TAC."),
     Row("forecast: max_intermediate_f", lambda s: s.forecast.intermediate == "status_quo",
-        "with forecast.intermediate=status_quo. Set it to tac."),
+        "with forecast.intermediate=status_quo, except in a year when a closed fishery reopens. Set it to tac."),
     Row("forecast: max_intermediate_f", lambda s: s.loop and s.plan.control.control == "effort",
         "under effort control, which has no TAC to take."),
     Row("forecast: recruitment", lambda s: s.forecast.draws and s.forecast.recruitment != "rct3",
