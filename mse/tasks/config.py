@@ -120,7 +120,12 @@ class Config:
     def preset_keys(self, section: str) -> list[str]:
         """The keys of a section that the stock's preset has a value for."""
         option = self.choices.get(section)
-        names = {"task": [f"task_{option}"], "estimator": [option], "hcr": ["hcr", option]}.get(section, [section])
+        special: dict[str, list[str | None]] = {
+            "task": [f"task_{option}"],
+            "estimator": [option],
+            "hcr": ["hcr", option],
+        }
+        names = special.get(section, [section])
         return list(dict.fromkeys(key for name in names for key in self._preset.get(str(name), {})))
 
     @property
