@@ -58,6 +58,19 @@ def test_the_command_names_what_was_typed(named, line, subjects):
     assert named(line) == subjects
 
 
+@pytest.mark.parametrize(
+    ("line", "key"),
+    [
+        ("task=forecast estimator=xsa forecast.biology_years=3", "forecast.biology_years"),
+        ("task=assess task.diagnostics=false estimator=xsa estimator.rage=1 estimator.shk_n=false", "estimator.shk_n"),
+        ("estimator=perfect om.assessment=xsa iterations=2 years=3 backend=serial om.max_f=1.9", "om.max_f"),
+    ],
+)
+def test_what_the_data_or_the_draws_leave_idle_is_named_once(named, fishmse, caplog, line, key):
+    assert fishmse(*line.split()) == 0
+    assert sum(text.startswith(f"{key} has no effect") for text in caplog.messages) == 1
+
+
 def test_a_rule_of_ones_own_may_read_anything(named, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text("def rule(outlook, b_pa, lift_limit=1.0):\n    return 0.1\n")
@@ -117,3 +130,4 @@ def test_weights_are_a_file_or_rows():
     rows = grid.checked({"estimator": "adapt", "estimator.weights": "[[A,null,3,4,0.2]]"}).estimator.weights
     assert rows == (("A", None, 3, 4, 0.2),)
     assert str(grid.checked({"estimator.weights": "[old] weights.csv"}).estimator.weights) == "[old] weights.csv"
+    assert len(grid.read(["-m", "estimator=adapt", "estimator.weights=[[A,null,3,4,0.2]]"]).jobs) == 1

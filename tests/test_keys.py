@@ -213,7 +213,6 @@ REFUSED = {
 SILENT = {
     "stock.b_lim stock.b_pa stock.f_*": "assess* diagnose* *refpoints",  # drawn in the report
     "estimator.qage": "xsa* noiseless* diagnose* draws* forecast *refpoints",  # no survey is that old
-    "estimator.closures": "assess_sam",  # the data have no closed year
     "estimator.index": "*empirical",  # there is only one to choose
     "hcr.max_rise hcr.closure hcr.biomass_fractile": "life_rb *spict*",  # thresholds that the stock never meets
     "hcr.max_tac_increase hcr.max_tac_decrease": "forecast*",  # one advice meets only one of the two

@@ -47,6 +47,7 @@ class Assess(Settings):
 
             return assess_limited.run(config)
         stock = config.stock.read()
+        config.idle.warn(stock=stock)
         model.check(stock)
         output = Output(config, input_files(stock, model), stock)
         fit: StockFit = model.fit(stock)

@@ -41,6 +41,7 @@ class Forecast(Options):
     def run(self, config: Config) -> int:
         model, settings, seed = config.estimator, config.stock, config.run.seed
         stock = settings.read()
+        config.idle.warn(stock=stock)
         config.forecast.young_surveys(stock)
         output = Output(config, input_files(stock, model, config.forecast), stock)
         fit = Conditioner(stock).fit(model)

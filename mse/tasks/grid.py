@@ -13,7 +13,7 @@ from typing import Any
 from hydra.core.override_parser.types import Glob, RangeSweep
 
 from hcr.errors import suggest
-from mse.tasks.compose import GROUPS, VERBATIM, option_file, parse, split_overrides, unquoted
+from mse.tasks.compose import GROUPS, VERBATIM, is_verbatim, option_file, parse, split_overrides, unquoted
 from mse.tasks.config import Config
 from mse.tasks.help import options
 from operating_models.errors import InputError, require
@@ -141,7 +141,7 @@ def _values(key: str, text: str) -> list[str]:
     """The values of one key in a sweep, each as it would be typed alone."""
     if key in _NEVER_SWEPT or (key in VERBATIM and unquoted(text) != text):
         return [text]
-    if key in VERBATIM:
+    if is_verbatim(key, text):
         return _paths(text)
     if not text.isascii() and not re.search(r"""[][(){}'"]""", text):
         return text.split(",")

@@ -51,6 +51,7 @@ def compute(config: Config) -> tuple[Output, Job, dict[str, Any]]:
 
 def write_tables(output: Output, simulation: Simulation, records: Records, strategy: str) -> Results:
     config = output.config
+    config.idle.warn(records=records)
     results = collect(simulation, records, strategy=strategy, b_lim=b_lim_of(config), settings=config.statistics)
     output.write({
         "trajectories.parquet": results.trajectories,
