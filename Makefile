@@ -10,10 +10,10 @@ test: .venv/tools
 	$(BIN)/python -m pytest -q -n 2 $(ARGS)
 
 test-cluster: .venv/tools
-	FISHMSE_CLUSTER_TESTS=1 $(BIN)/python -m pytest -q -rs tests/test_cluster.py tests/test_ray.py $(ARGS)
+	FISHMSE_CLUSTER_TESTS=1 $(BIN)/python -m pytest -q -rs tests/mse/execution/test_cluster.py tests/mse/execution/test_ray.py $(ARGS)
 
 test-slurm: .venv/tools
-	FISHMSE_SLURM_TESTS=1 $(BIN)/python -m pytest -q -rs tests/test_slurm.py $(ARGS)
+	FISHMSE_SLURM_TESTS=1 $(BIN)/python -m pytest -q -rs tests/mse/command/test_slurm.py $(ARGS)
 
 lint: .venv/tools
 	$(BIN)/ruff check .

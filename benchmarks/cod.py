@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from benchmarks.harness import SHARED
+from mse.command.config import Config
+from mse.command.strategy import conditioner_of, simulation_of
 from mse.simulation.loop import Simulation
-from mse.tasks.config import Config
-from mse.tasks.strategy import conditioner_of, simulation_of
 
 DATA = SHARED / "reference" / "sam" / "data" / "north_sea_cod"
 

@@ -11,10 +11,10 @@ from typing import Any
 
 from hcr import Plan
 from hcr.settings import describe
-from mse.tasks.build import keys_of, locate
-from mse.tasks.compose import option_file
-from mse.tasks.config import SECTIONS, Config, Run
-from mse.tasks.help import options, summary_of
+from mse.command.build import keys_of, locate
+from mse.command.compose import option_file
+from mse.command.config import SECTIONS, Config, Run
+from mse.command.help import options, summary_of
 
 HEAD = """# Configuration
 
@@ -41,8 +41,12 @@ A key that ends in `_years` mostly takes a number of last years, or the first an
 
 
 def _meaning(kind: type, key: str) -> str:
-    """The comment that ends the field's line."""
+    """The field's entry under Parameters in the docstring of the class that declares it."""
     owner = next(base for base in kind.__mro__ if key in vars(base).get("__annotations__", {}))
+    if entry := re.search(
+        rf"^(?:\w+, )*{key}(?:, \w+)*\n((?:    .*\n?)+)", inspect.cleandoc(owner.__doc__ or ""), re.MULTILINE
+    ):
+        return " ".join(entry[1].split()).replace("None", "null").replace("True", "true").replace("False", "false")
     found = re.search(rf"^    {key}: (?:[^#\n]|\n {{8}}|\n    \))*# (.*)$", inspect.getsource(owner), re.MULTILINE)
     return found[1].replace("None", "null") if found else ""
 

@@ -12,13 +12,13 @@ from matplotlib.figure import Figure
 
 from hcr import Plan
 from hcr.asking import Rule, name_of
-from mse.assessment import forecast as yearly
 from mse.assessment.adapt import Adapt
-from mse.assessment.assumptions import Assumptions
-from mse.assessment.catch_options import Options, catch_options
 from mse.assessment.diagnostics import Refits, leave_one_out, mohn_rho, retrospective
 from mse.assessment.estimator import Assessor, Estimator
 from mse.assessment.fit import AgeFit, Fit
+from mse.assessment.forecast import years as yearly
+from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.forecast.catch_options import Options, catch_options
 from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeAssessor, AgeModel, converged
 from mse.assessment.sam import Sam
@@ -27,6 +27,11 @@ from mse.assessment.shortcut import Perfect, Shortcut
 from mse.assessment.surba import Surba
 from mse.assessment.tsa import Tsa
 from mse.assessment.xsa import Xsa
+from mse.command.build import build, keys_of, refuse_unknown
+from mse.command.config import Config, Run
+from mse.command.help import options
+from mse.command.output import plain
+from mse.command.stock import StockSettings
 from mse.execution import chunks
 from mse.execution.backend import Backend
 from mse.refpoints import RefPointSettings, reference_points
@@ -35,11 +40,6 @@ from mse.simulation import idle
 from mse.simulation.conditioning import Conditioner
 from mse.simulation.results import Results, collect
 from mse.simulation.statistics import Statistics
-from mse.tasks.build import build, keys_of, refuse_unknown
-from mse.tasks.config import Config, Run
-from mse.tasks.help import options
-from mse.tasks.output import plain
-from mse.tasks.stock import StockSettings
 from operating_models.data import Biology, Stock, Survey
 from operating_models.data.folder import read_stock
 from operating_models.errors import InputError, require

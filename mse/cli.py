@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 from hcr import PlanError
 from hcr.asking import ends_own_code
+from mse.command.messages import log_to_stderr
 from mse.execution import OUT_OF_MEMORY
 from mse.execution.atomic import CannotWrite
-from mse.tasks.messages import log_to_stderr
 from operating_models.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -21,20 +21,21 @@ KEPT = "Finished replicates are kept: the same command goes on where it stopped.
 def run(arguments: Sequence[str]) -> int:
     """Carry out a command line, and return its exit status. Bad input raises `InputError`."""
     if {"-h", "--help"} & set(arguments):
-        from mse.tasks.help import help_text
+        from mse.command.help import help_text
 
         print(help_text())
         return 0
+    from mse.command import grid
     from mse.execution import watching
     from mse.execution.pool import ClusterError
-    from mse.tasks import folder, grid
+    from mse.studies import folder
 
     watching.forget()
     folder.claimed.clear()
     command = grid.read(arguments)
     try:
         if command.is_sweep:
-            from mse.tasks.sweep import run_sweep
+            from mse.command.sweep import run_sweep
 
             return run_sweep(command)
         config = grid.checked(command.jobs[0].given)

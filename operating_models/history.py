@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from operating_models.arrays import Floats
-from operating_models.gear import Gear
+from operating_models.observation.gear import Gear
 
 LogRecruits = Callable[[Floats, Floats], Floats]
 """The log of median recruitment, from the parents' SSB and last year's recruits. Replicates are the last axis."""

@@ -11,7 +11,7 @@ from operating_models.data import Biology, Stock
 from operating_models.errors import require
 from operating_models.history import History
 from operating_models.life_history import LifeHistory
-from operating_models.stock_recruit import CURVES
+from operating_models.processes.stock_recruit import CURVES
 from operating_models.streams import Streams
 
 F_GRID = np.arange(2001) / 1000.0  # on which Fmsy is sought

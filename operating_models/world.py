@@ -4,16 +4,16 @@ import numpy as np
 
 from operating_models import population
 from operating_models.arrays import Flags, Floats
-from operating_models.biology import true_biology, true_selectivity
-from operating_models.changes import changes_of
 from operating_models.data import Stock
 from operating_models.fishery import f_for_catch
 from operating_models.history import History
-from operating_models.recruitment import fit_recruitment
+from operating_models.observation.survey_calendar import calendars
+from operating_models.observation.year_classes import seen_classes
+from operating_models.processes.biology import true_biology, true_selectivity
+from operating_models.processes.changes import changes_of
+from operating_models.processes.recruitment import fit_recruitment
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
-from operating_models.survey_calendar import calendars
-from operating_models.year_classes import seen_classes
 
 LOOK_AHEAD = 2  # years beyond the last that an estimator with perfect knowledge may ask about
 FEWEST = 1e-30  # thousands of fish; keeps the logs of a collapsed stock finite

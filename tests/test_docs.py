@@ -11,7 +11,7 @@ from isolation import ROOT, succeed
 
 import hcr
 import mse.api
-from mse.tasks import grid
+from mse.command import grid
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 

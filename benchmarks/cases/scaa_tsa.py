@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from benchmarks.harness import SHARED, Figure, cpu_seconds, spread
-from mse.tasks.config import Config
-from mse.tasks.strategy import conditioner_of, simulation_of
+from mse.command.config import Config
+from mse.command.strategy import conditioner_of, simulation_of
 
 REPLICATES, YEARS = 64, 20
 CASES = (  # the model, the preset, and its folder among the reference data unless it is bundled

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import SHARED, Figure, cpu_seconds, has_r, ratio, run_r, spread
+from mse.command.config import Config
+from mse.command.strategy import conditioner_of, simulation_of
 from mse.data_limited.series_file import read_series
 from mse.data_limited.spict import Spict
 from mse.data_limited.spict.fit import SpictFit
@@ -15,8 +17,6 @@ from mse.data_limited.spict.model import Model
 from mse.data_limited.spict.observations import Observations
 from mse.data_limited.spict.warm import WarmStart
 from mse.numerics import laplace, optimum
-from mse.tasks.config import Config
-from mse.tasks.strategy import conditioner_of, simulation_of
 from operating_models.streams import Streams
 
 REPLICATES = 128

@@ -12,12 +12,12 @@ import numpy as np
 
 from benchmarks.harness import Figure
 from hcr import HockeyStick
+from mse.command.config import Config
+from mse.command.strategy import conditioner_of, simulation_of
 from mse.simulation.loop import Records
 from mse.simulation.paired import Sampled
 from mse.simulation.statistics import largest_share, pooled_median
-from mse.simulation.tuning import Point, Score, Search
-from mse.tasks.config import Config
-from mse.tasks.strategy import conditioner_of, simulation_of
+from mse.studies.search import Point, Score, Search
 
 F_TARGETS, B_TRIGGERS = np.linspace(0.02, 0.82, 41), np.linspace(50e3, 300e3, 11)
 ITERATIONS = 1000

@@ -6,9 +6,9 @@ import pandas as pd
 from benchmarks.harness import SHARED, markdown
 from benchmarks.validation._known_stock import known_stock, noisy
 from benchmarks.validation.xsa import HADDOCK, fit_case
-from mse.assessment import rct3
 from mse.assessment.adapt import Adapt
-from mse.assessment.assumptions import Assumptions
+from mse.assessment.forecast import rct3
+from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.surba import Surba
 from operating_models import population
 from operating_models.data.folder import BUNDLED, read_stock

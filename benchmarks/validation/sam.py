@@ -10,8 +10,8 @@ import pandas as pd
 
 from benchmarks.harness import SHARED, markdown
 from mse.assessment import diagnostics
-from mse.assessment.assumptions import Assumptions
-from mse.assessment.forecast import first_year, project
+from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.forecast.years import first_year, project
 from mse.assessment.sam import Sam
 from mse.assessment.sam.fit import SamFit
 from operating_models.data.folder import read_stock

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mse.assessment.projection import Projection
+from mse.assessment.forecast.projection import Projection
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock, Survey
 from operating_models.data.stock import is_closed
-from operating_models.gear import Gear, Measure
+from operating_models.observation.gear import Gear, Measure
 from operating_models.population import catch_weight, mean_f, total
 
 CLOSED = 1e-8

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from hcr import Advice, Outlook
-from mse.assessment.assumptions import Assumptions
+from mse.assessment.forecast.assumptions import Assumptions
 from operating_models.arrays import Flags
 from operating_models.data import Stock
 from operating_models.streams import Streams

@@ -12,8 +12,8 @@ from mse.assessment.fitted import Prediction, fitted_values, frame, predictions,
 from operating_models import population
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
-from operating_models.gear import Gear
 from operating_models.history import History
+from operating_models.observation.gear import Gear
 from operating_models.streams import Streams
 
 if TYPE_CHECKING:

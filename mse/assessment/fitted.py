@@ -10,7 +10,7 @@ import numpy as np
 
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
-from operating_models.gear import Gear
+from operating_models.observation.gear import Gear
 from operating_models.streams import Streams
 
 if TYPE_CHECKING:

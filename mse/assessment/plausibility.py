@@ -7,7 +7,7 @@ import numpy as np
 from mse.assessment.closures import OF_THE_CATCH
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
-from operating_models.gear import Gear
+from operating_models.observation.gear import Gear
 from operating_models.population import total
 
 FACTOR = 3.0  # by which a refit's stock may differ from that of the latest surveys

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.assessment.rct3 import FEWEST_PAIRS, Line, by_recruitment, first_row
+from mse.assessment.forecast.rct3 import FEWEST_PAIRS, Line, by_recruitment, first_row
 from operating_models.arrays import Floats
 from operating_models.data import Stock, Survey, crosstab
 from operating_models.data.findings import Findings
@@ -14,8 +14,8 @@ from operating_models.data.lowestoft import read_surveys
 from operating_models.data.sheets import OTHER_WORKBOOKS, SHEETS, read_sheets
 from operating_models.data.table import NO_AGE
 from operating_models.errors import require
-from operating_models.observation import Observer
-from operating_models.survey_calendar import calendar_of
+from operating_models.observation.observer import Observer
+from operating_models.observation.survey_calendar import calendar_of
 from operating_models.world import LOOK_AHEAD, World
 
 FEWEST_SHARED = 10  # year classes that all series have seen, for their errors to be drawn together

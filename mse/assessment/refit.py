@@ -11,21 +11,21 @@ import numpy as np
 
 from hcr import Advice, Outlook
 from hcr.settings import Settings
-from mse.assessment.assumptions import Assumptions
 from mse.assessment.closures import Closures
 from mse.assessment.estimator import Assessor, Estimate
 from mse.assessment.fit import AgeFit
-from mse.assessment.forecast import start
-from mse.assessment.forecast_noise import Noise
-from mse.assessment.intermediate import Recent, intermediate_year
-from mse.assessment.median_outlook import median_outlook
+from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.forecast.intermediate import Recent, intermediate_year
+from mse.assessment.forecast.median_outlook import median_outlook
+from mse.assessment.forecast.noise import Noise
+from mse.assessment.forecast.projection import Projection
+from mse.assessment.forecast.years import start
 from mse.assessment.plausibility import plausible
-from mse.assessment.projection import Projection
 from mse.assessment.recruit_surveys import observer
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock, Survey
 from operating_models.errors import InputError, require
-from operating_models.gear import Gear
+from operating_models.observation.gear import Gear
 from operating_models.population import mean_f
 from operating_models.streams import Streams
 from operating_models.world import World

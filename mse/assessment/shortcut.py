@@ -10,7 +10,6 @@ import numpy as np
 
 from hcr import Advice, Outlook
 from hcr.settings import Settings
-from mse.assessment.assumptions import Assumptions
 from mse.assessment.calibration import (
     ADVICE_COLUMNS,
     TREND_YEARS,
@@ -23,8 +22,9 @@ from mse.assessment.calibration import (
     trajectories_in,
 )
 from mse.assessment.estimator import Assessor, Estimate
-from mse.assessment.intermediate import Recent, intermediate_year
-from mse.assessment.projection import AgeOutlook, Assumed, Projection
+from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.forecast.intermediate import Recent, intermediate_year
+from mse.assessment.forecast.projection import AgeOutlook, Assumed, Projection
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.errors import InputError, require

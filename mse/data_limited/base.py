@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from hcr.settings import Settings
-from mse.assessment.assumptions import Assumptions
 from mse.assessment.estimator import Assessor
 from mse.assessment.fit import Check, Fit
+from mse.assessment.forecast.assumptions import Assumptions
 from mse.data_limited.length_file import LengthFile, read_lengths
 from mse.data_limited.lengths import Lengths
 from mse.data_limited.series import SeriesTable
@@ -19,7 +19,7 @@ from mse.data_limited.series_file import read_series
 from operating_models.data.sheets import OTHER_WORKBOOKS, SHEETS, find_sheet
 from operating_models.errors import InputError, require
 from operating_models.life_history import LifeHistory
-from operating_models.sampling import Sampling
+from operating_models.observation.sampling import Sampling
 
 Z95 = 1.959964
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from hcr.empirical import IndexRule, Safeguarded, lowest_index
-from mse.assessment.assumptions import Assumptions
 from mse.assessment.estimator import Assessor
 from mse.assessment.fit import Check
 from mse.assessment.fitted import frame
+from mse.assessment.forecast.assumptions import Assumptions
 from mse.data_limited.base import SIZE_UNKNOWN, Data, InLoop, LimitedFit, fishing_status
 from mse.data_limited.indicators import POOLED_YEARS, EmpiricalAssessor, Indicators, reference_lengths
 from mse.data_limited.lengths import mean_length, shape_checks
@@ -20,7 +20,7 @@ from operating_models.arrays import Floats
 from operating_models.data.findings import listing
 from operating_models.errors import require
 from operating_models.life_history import LifeHistory
-from operating_models.sampling import Sampling
+from operating_models.observation.sampling import Sampling
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,7 +14,7 @@ from mse.assessment.estimator import Estimate
 from mse.data_limited.lengths import first_capture, length_at_f_equal_m, mean_length
 from operating_models.arrays import Floats
 from operating_models.life_history import LifeHistory
-from operating_models.sampling import Sampler, Samples, Sampling
+from operating_models.observation.sampling import Sampler, Samples, Sampling
 from operating_models.streams import Streams
 from operating_models.world import World
 

@@ -11,7 +11,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.numerics import bfgs, lanes, sweeps
+from mse.numerics import bfgs, lanes
+from mse.numerics import forward as sweeps
 from mse.numerics.bfgs import Search, Stopping
 from mse.numerics.jit import WIDTH, entry, kernel
 from mse.numerics.program import Program, Work, work_sizes

@@ -2,7 +2,9 @@
 
 import math
 
-from mse.numerics import band, pulls, sweeps
+from mse.numerics import adjoints as pulls
+from mse.numerics import band
+from mse.numerics import forward as sweeps
 from mse.numerics.jit import kernel
 from mse.numerics.lanes import Lane, Lanes, absolute, fill, less, maximum, minimum, some, spread, where
 from mse.numerics.program import JOINT, OFFSET, Program, Work

@@ -16,7 +16,7 @@ from operating_models.data.findings import Findings
 from operating_models.data.sheets import find_sheet, read_sheet
 from operating_models.data.table import Table
 from operating_models.errors import InputError, require
-from operating_models.year_classes import seen_classes
+from operating_models.observation.year_classes import seen_classes
 
 log = logging.getLogger(__name__)
 FILES = ("n.csv", "f.csv")

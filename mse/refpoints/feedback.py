@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hcr import HockeyStick, Plan
-from mse.assessment.assumptions import Assumptions
 from mse.assessment.calibration import EstimationError, error_in_f
+from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.shortcut import Informed
 from mse.refpoints.point import Point
 from mse.refpoints.procedure import RISK

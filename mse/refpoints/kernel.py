@@ -11,7 +11,7 @@ import numpy as np
 from mse.numerics.jit import entry, inline
 from mse.numerics.lanes import Lane, Lanes, cutter, exp, maximum, minimum, spread
 from operating_models.arrays import Floats, Ints
-from operating_models.stock_recruit import CURVES
+from operating_models.processes.stock_recruit import CURVES
 from operating_models.world import FEWEST
 
 SERIES = ("recruits", "ssb", "catch", "landings", "f_realised")

@@ -17,7 +17,7 @@ from mse.refpoints.reading import NEAR_MSY, Smooth, f_at_risk
 from mse.refpoints.recruitment import NAMES, draw_curves, likeliest, limit_of, pairs_of
 from mse.refpoints.settings import HIGHEST_F, RefPointSettings
 from operating_models.errors import require
-from operating_models.stock_recruit import near_b_lim
+from operating_models.processes.stock_recruit import near_b_lim
 from operating_models.streams import Streams
 
 RISK = 0.05

@@ -11,8 +11,8 @@ from mse.refpoints.point import tonnes
 from mse.refpoints.settings import RefPointSettings
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.errors import InputError, require
-from operating_models.recruitment import FEWEST_PAIRS
-from operating_models.stock_recruit import CURVES, best_curves, lag_one_correlation
+from operating_models.processes.recruitment import FEWEST_PAIRS
+from operating_models.processes.stock_recruit import CURVES, best_curves, lag_one_correlation
 from operating_models.streams import Streams
 
 NAMES = tuple(CURVES)

@@ -5,8 +5,8 @@ from typing import Literal
 
 from hcr.settings import Settings
 from operating_models.errors import require
+from operating_models.processes.stock_recruit import CURVES
 from operating_models.settings import Years
-from operating_models.stock_recruit import CURVES
 
 HIGHEST_F = 4.0
 """No reference point is looked for above this mean F."""

@@ -18,8 +18,8 @@ from operating_models.data.findings import listing
 from operating_models.data.stock import is_closed
 from operating_models.errors import InputError
 from operating_models.population import mean_f
+from operating_models.processes.stock_recruit import lag_one_correlation, near_b_lim
 from operating_models.settings import rows_of
-from operating_models.stock_recruit import lag_one_correlation, near_b_lim
 from operating_models.world import World
 
 ALIKE = 1.3  # a level or a spread may be so many times the past's, or so many times less

@@ -4,15 +4,15 @@ import logging
 from dataclasses import dataclass, field
 
 from hcr import Plan
-from mse.assessment.assumptions import Assumptions
 from mse.assessment.estimator import Assessor, Estimator
 from mse.assessment.fit import AgeFit
+from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.refit import AgeAssessor, AgeModel, converged, warnings_of
 from mse.data_limited.base import InLoop
 from mse.simulation.loop import Simulation, Truth
 from operating_models.data import Stock
 from operating_models.life_history import LifeHistory
-from operating_models.sampling import Sampling
+from operating_models.observation.sampling import Sampling
 from operating_models.settings import OperatingModel
 
 log = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from hcr import ConstantF, Plan
-from mse.assessment.assumptions import Assumptions
+from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.shortcut import Perfect
 from mse.simulation.loop import Simulation
 

@@ -9,10 +9,10 @@ import pandas as pd
 from hcr.settings import Settings
 from mse.assessment import diagnostics
 from mse.assessment.fit import Check, StockFit
+from mse.command import console
+from mse.command.config import Config
+from mse.command.output import Output, input_files
 from mse.report.assessment_text import latest_years
-from mse.tasks import console
-from mse.tasks.config import Config
-from mse.tasks.output import Output, input_files
 from operating_models.errors import require
 
 

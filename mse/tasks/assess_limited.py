@@ -9,14 +9,14 @@ import pandas as pd
 from hcr.empirical import IndexRule, Safeguarded
 from hcr.fractile import Fractile
 from mse.assessment.fit import Check
+from mse.command import console
+from mse.command.build import keys_of
+from mse.command.config import Config
+from mse.command.output import Output
 from mse.data_limited import advice
 from mse.data_limited.base import Data, LimitedFit
 from mse.data_limited.empirical import EmpiricalFit
 from mse.data_limited.spict import Spict
-from mse.tasks import console
-from mse.tasks.build import keys_of
-from mse.tasks.config import Config
-from mse.tasks.output import Output
 from operating_models.errors import require
 
 _SHOWN = {

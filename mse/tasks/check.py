@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from mse.assessment.sam import Sam
+from mse.command import console
+from mse.command.config import Config
+from mse.command.output import Output, input_files
+from mse.command.rule_keys import plan_settings
 from mse.data_limited.base import Data
 from mse.data_limited.methods import TABLES, available, long_table
 from mse.report.pages.check import overview, verdict
 from mse.report.stored import Stored
-from mse.tasks import console, folder
-from mse.tasks.config import Config
-from mse.tasks.output import Output, input_files
-from mse.tasks.plan import plan_settings
+from mse.studies import folder
 from operating_models.data import Stock, long_form, units
 from operating_models.data.findings import Findings, unlogged
 from operating_models.data.folder import Reading

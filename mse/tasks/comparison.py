@@ -10,6 +10,10 @@ from typing import Any
 import pandas as pd
 
 from mse.assessment.fit import Check
+from mse.command import console, grid, sweep
+from mse.command.output import Output
+from mse.command.strategy import b_lim_of, check_simulation, conditioner_of, inputs_of, simulation_of
+from mse.command.sweep import Member
 from mse.execution.atomic import CannotWrite
 from mse.execution.backend import Backend
 from mse.execution.chunks import Job, Runner
@@ -23,11 +27,8 @@ from mse.simulation.loop import Simulation
 from mse.simulation.paired import Sampled, sampled
 from mse.simulation.results import collect
 from mse.simulation.unfished import UNFISHED, unfished
-from mse.tasks import console, folder, grid, sweep
-from mse.tasks.output import Output
+from mse.studies import folder
 from mse.tasks.simulate import compute, progress, strategy_name, write_tables
-from mse.tasks.strategy import b_lim_of, check_simulation, conditioner_of, inputs_of, simulation_of
-from mse.tasks.sweep import Member
 
 log = logging.getLogger(__name__)
 MOST_REPORTS = 12  # a larger sweep leaves each job's own report to task=report, since one takes seconds to draw

@@ -9,15 +9,15 @@ import pandas as pd
 
 from hcr.settings import Settings
 from mse.assessment.points import POINTS
+from mse.command import console
+from mse.command.build import build, keys_of
+from mse.command.config import Config
+from mse.command.output import Output, hashes
+from mse.command.stock import StockSettings
 from mse.report.stored import Stored, refuse_link
-from mse.tasks import console
-from mse.tasks.build import build, keys_of
+from mse.studies.folder import named
+from mse.studies.ledger import LEDGER
 from mse.tasks.check import clear_earlier
-from mse.tasks.config import Config
-from mse.tasks.folder import named
-from mse.tasks.ledger import LEDGER
-from mse.tasks.output import Output, hashes
-from mse.tasks.stock import StockSettings
 from operating_models.arrays import Floats
 from operating_models.data import Stock, flr
 from operating_models.data.writing import naming, write_stock, write_table

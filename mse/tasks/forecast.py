@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from mse.assessment.catch_options import Options, catch_options
-from mse.assessment.forecast import check_targets, first_year, project
+from mse.assessment.forecast.catch_options import Options, catch_options
+from mse.assessment.forecast.years import check_targets, first_year, project
 from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel, warnings_of
+from mse.command import console
+from mse.command.config import Config
+from mse.command.output import Output, input_files
 from mse.report.assessment_text import by_year, options_table
 from mse.simulation.conditioning import Conditioner
-from mse.tasks import console
-from mse.tasks.config import Config
-from mse.tasks.output import Output, input_files
 from operating_models.errors import require
 
 

@@ -6,6 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from mse.assessment.refit import AgeModel
+from mse.command import console
+from mse.command.build import as_plain
+from mse.command.config import Config
+from mse.command.output import Output, input_files, plain
+from mse.command.strategy import conditioner_of, simulation_of
 from mse.execution import chunks
 from mse.refpoints import ReferencePoints, RefPointSettings, read_assessment, reference_points
 from mse.refpoints.assessed import assessment_files
@@ -13,11 +18,6 @@ from mse.refpoints.feedback import with_feedback
 from mse.report.refpoints_text import listing, notes, side_by_side
 from mse.simulation.conditioning import Conditioner
 from mse.simulation.loop import Records, Simulation
-from mse.tasks import console
-from mse.tasks.build import as_plain
-from mse.tasks.config import Config
-from mse.tasks.output import Output, input_files, plain
-from mse.tasks.strategy import conditioner_of, simulation_of
 from operating_models.errors import require
 
 log = logging.getLogger(__name__)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from mse.command import console
+from mse.command.config import Config
 from mse.report import write_report
-from mse.tasks import console
-from mse.tasks.config import Config
 from operating_models.errors import InputError
 
 

@@ -1,19 +1,20 @@
 """`task=simulate`: the closed loop."""
 
 import contextlib
+import importlib
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from mse.command import console
+from mse.command.config import Config
+from mse.command.output import Output
+from mse.command.strategy import LOOP_SETTINGS, b_lim_of, check_simulation, conditioner_of, inputs_of, simulation_of
 from mse.execution.chunks import Advance, Job, Runner
 from mse.report.performance import headline_table, trouble, verdict
 from mse.simulation.loop import Records, Simulation
 from mse.simulation.results import Results, collect
-from mse.tasks import console
-from mse.tasks.config import Config
-from mse.tasks.output import Output
-from mse.tasks.strategy import LOOP_SETTINGS, b_lim_of, check_simulation, conditioner_of, inputs_of, simulation_of
 
 log = logging.getLogger(__name__)
 
@@ -66,6 +67,9 @@ class Simulate:
     """Test a harvest rule in the closed loop."""
 
     uses: ClassVar = LOOP_SETTINGS
+
+    def compare(self, command: Any, members: list[Any]) -> int:
+        return importlib.import_module("mse.tasks.comparison").compare(command, members)
 
     def run(self, config: Config) -> int:
         output, job, backend = compute(config)

@@ -10,6 +10,11 @@ import pandas as pd
 
 from hcr.errors import suggest
 from hcr.settings import Settings
+from mse.command import console, grid
+from mse.command.config import Config
+from mse.command.output import Output
+from mse.command.rule_keys import plan_settings
+from mse.command.strategy import LOOP_SETTINGS, b_lim_of, check_simulation, conditioner_of, inputs_of, simulation_of
 from mse.execution.chunks import Job, Runner
 from mse.report.performance import LABELS
 from mse.report.stored import Stored
@@ -18,13 +23,8 @@ from mse.simulation.conditioning import Conditioner
 from mse.simulation.loop import Simulation
 from mse.simulation.results import collect, counts_of
 from mse.simulation.statistics import performance
-from mse.simulation.tuning import Point, Score, Search, Tuned, expected_work
 from mse.simulation.unfished import UNFISHED, unfished
-from mse.tasks import console, grid
-from mse.tasks.config import Config
-from mse.tasks.output import Output
-from mse.tasks.plan import plan_settings
-from mse.tasks.strategy import LOOP_SETTINGS, b_lim_of, check_simulation, conditioner_of, inputs_of, simulation_of
+from mse.studies.search import Point, Score, Search, Tuned, expected_work
 from operating_models.errors import InputError, require
 
 Span = tuple[float, float, float]  # lowest, highest, step

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from mse.assessment.sam.cfg_file import CfgFile
-from mse.assessment.sam.fleets import Fleet, fleets_of
 from mse.assessment.sam.unsupported import UNSUPPORTED, WITHOUT_EFFECT, require_off
+from mse.assessment.series import Fleet, fleets_of
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
 from operating_models.data.findings import Findings

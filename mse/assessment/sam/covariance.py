@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from mse.assessment.sam.config import Config
-from mse.assessment.sam.fleets import Fleet
 from mse.assessment.sam.parameters import unstructured_size
+from mse.assessment.series import Fleet
 from mse.numerics.graph import Expr, concatenate, exp, sqrt, tanh
 from operating_models.arrays import Ints
 

@@ -10,7 +10,7 @@ from mse.assessment.closures import CLOSED, closed_years
 from mse.assessment.sam import covariance
 from mse.assessment.sam.config import Config
 from mse.assessment.sam.covariance import Theta, pick
-from mse.assessment.sam.fleets import Fleet, fleets_of, model_years
+from mse.assessment.series import Fleet, fleets_of, model_years
 from mse.numerics import gaussian
 from mse.numerics.graph import (
     Expr,
@@ -28,7 +28,7 @@ from mse.numerics.graph import (
 )
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Biology, Stock
-from operating_models.gear import Measure
+from operating_models.observation.gear import Measure
 
 MEASURES = {
     0: Measure.SSB, 1: Measure.CATCH, 2: Measure.FISHABLE_BIOMASS, 3: Measure.CATCH, 4: Measure.LANDINGS,

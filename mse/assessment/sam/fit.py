@@ -12,12 +12,12 @@ from mse.assessment.fit import AgeFit, Check, Draws, Fit
 from mse.assessment.fitted import Prediction, frame
 from mse.assessment.sam import parameters, residuals, start
 from mse.assessment.sam.config import RECRUITMENT_MODELS, Config
-from mse.assessment.sam.fleets import check_data
 from mse.assessment.sam.gears import Interpreter, f_at_age
 from mse.assessment.sam.likelihood import build_model
 from mse.assessment.sam.refit import SamRefitter
 from mse.assessment.sam.settings import Sam
 from mse.assessment.sam.weights import Weights
+from mse.assessment.series import check_data
 from mse.numerics import optimum
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock

@@ -8,17 +8,17 @@ import numpy as np
 from mse.assessment.sam import covariance, parameters
 from mse.assessment.sam.config import Config
 from mse.assessment.sam.equations import ABSOLUTE, MEASURES, WITH_POWER, log_recruits
-from mse.assessment.sam.fleets import Fleet, fleets_of, model_years
 from mse.assessment.sam.likelihood import usable
 from mse.assessment.sam.weights import Weights
+from mse.assessment.series import Fleet, fleets_of, model_years
 from mse.numerics import laplace
 from mse.numerics.graph import Expr, Graph, exp
 from mse.numerics.program import Program
 from mse.numerics.sparsity import compile_graph
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
-from operating_models.gear import Gear, Measure
 from operating_models.history import LogRecruits
+from operating_models.observation.gear import Gear, Measure
 
 _NONE = np.zeros(0)
 

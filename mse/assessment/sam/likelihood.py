@@ -10,8 +10,8 @@ from mse.assessment.sam import covariance, parameters
 from mse.assessment.sam.config import Config
 from mse.assessment.sam.covariance import pick
 from mse.assessment.sam.equations import ABSOLUTE, Equations
-from mse.assessment.sam.fleets import Fleet, fleets_of
 from mse.assessment.sam.weights import Weights
+from mse.assessment.series import Fleet, fleets_of
 from mse.numerics import gaussian
 from mse.numerics.graph import Expr, Graph, concatenate, exp, log, normal
 from mse.numerics.program import Program

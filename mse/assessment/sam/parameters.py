@@ -3,7 +3,7 @@
 import numpy as np
 
 from mse.assessment.sam.config import Config
-from mse.assessment.sam.fleets import Fleet, fleets_of
+from mse.assessment.series import Fleet, fleets_of
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
 

@@ -11,10 +11,10 @@ from mse.assessment.closures import closed_years
 from mse.assessment.refit import Refit
 from mse.assessment.sam import start
 from mse.assessment.sam.config import Config
-from mse.assessment.sam.fleets import fleets_of, model_years
 from mse.assessment.sam.gears import f_at_age
 from mse.assessment.sam.likelihood import Model, build_model, sampled_ages
 from mse.assessment.sam.weights import Weights
+from mse.assessment.series import fleets_of, model_years
 from mse.numerics import laplace, optimum
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock

@@ -11,8 +11,8 @@ import numpy as np
 
 from mse.assessment.refit import AgeModel
 from mse.assessment.sam.config import Config, default_config, read_config
-from mse.assessment.sam.fleets import check_data
 from mse.assessment.sam.weights import Weights, weights_of
+from mse.assessment.series import check_data
 from operating_models.data import Stock
 from operating_models.data.stock import CATCH
 from operating_models.data.unread import unread_files

@@ -4,8 +4,8 @@ import numpy as np
 
 from mse.assessment.sam import parameters
 from mse.assessment.sam.config import Config
-from mse.assessment.sam.fleets import fleets_of, model_years
 from mse.assessment.sam.gears import f_at_age, plain_gear
+from mse.assessment.series import fleets_of, model_years
 from operating_models import population
 from operating_models.arrays import Floats
 from operating_models.data import Stock

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.assessment.sam.fleets import Fleet, fleets_of
+from mse.assessment.series import Fleet, fleets_of
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.data.findings import Findings, listing

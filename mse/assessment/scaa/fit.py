@@ -10,15 +10,15 @@ import numpy as np
 
 from mse.assessment.fit import Check
 from mse.assessment.fitted import fleet_tables, frame, residual_table
-from mse.assessment.sam.fleets import Fleet
 from mse.assessment.scaa.model import ScaaModel, observations
 from mse.assessment.scaa.sampling import WeighedCatch, multinomial_sample
 from mse.assessment.scaa.settings import Scaa
+from mse.assessment.series import Fleet
 from mse.assessment.statistical.fit import StatisticalFit
 from operating_models.arrays import Floats
 from operating_models.data import Stock
-from operating_models.gear import Gear
 from operating_models.history import History
+from operating_models.observation.gear import Gear
 from operating_models.streams import Streams
 
 if TYPE_CHECKING:

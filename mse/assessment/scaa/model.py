@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mse.assessment.sam.fleets import Fleet
 from mse.assessment.scaa.settings import Scaa, fish_weights
+from mse.assessment.series import Fleet
 from mse.assessment.statistical.formulation import Formulation, Point, Population, formulation
 from mse.numerics import laplace, optimum
 from mse.numerics.graph import Expr, Graph, concatenate, exp, log, ramp, square

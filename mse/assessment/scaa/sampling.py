@@ -6,7 +6,7 @@ import numpy as np
 
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Biology
-from operating_models.gear import Gear
+from operating_models.observation.gear import Gear
 from operating_models.population import total
 
 

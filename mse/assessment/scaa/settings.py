@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from mse.assessment.sam.fleets import Fleet, fleets_of
+from mse.assessment.series import Fleet, fleets_of
 from mse.assessment.statistical.settings import StatisticalModel
 from operating_models.arrays import Floats
 from operating_models.data import Stock

@@ -12,14 +12,14 @@ import numpy as np
 
 from mse.assessment.fit import AgeFit, Check, Fit
 from mse.assessment.fitted import frame
-from mse.assessment.sam.fleets import Fleet
+from mse.assessment.series import Fleet
 from mse.assessment.statistical.formulation import Point, formulation
 from mse.assessment.statistical.refit import WarmRefitter
 from mse.assessment.statistical.settings import StatisticalModel
 from mse.numerics import optimum
 from operating_models.arrays import Floats
 from operating_models.data import Stock
-from operating_models.gear import Gear
+from operating_models.observation.gear import Gear
 from operating_models.streams import Streams
 
 if TYPE_CHECKING:

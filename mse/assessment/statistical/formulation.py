@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.assessment.closures import CLOSED, closed_years
-from mse.assessment.sam.fleets import Fleet, fleets_of, model_years
+from mse.assessment.series import Fleet, fleets_of, model_years
 from mse.assessment.statistical.settings import StatisticalModel
 from mse.numerics.graph import Expr, Graph, exp, log, log_mean_decay
 from mse.numerics.program import Program
 from operating_models.arrays import Floats
 from operating_models.data import Stock
-from operating_models.gear import Gear, Measure
+from operating_models.observation.gear import Gear, Measure
 
 _MEASURES = {"ssb": Measure.SSB, "biomass": Measure.BIOMASS, "fishable_biomass": Measure.FISHABLE_BIOMASS}
 _KEPT = 200

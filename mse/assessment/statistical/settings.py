@@ -10,7 +10,7 @@ import numpy as np
 
 from mse.assessment.fbar import with_fbar
 from mse.assessment.refit import AgeModel
-from mse.assessment.sam.fleets import Fleet, check_data
+from mse.assessment.series import Fleet, check_data
 from operating_models.data import Stock
 from operating_models.errors import require
 

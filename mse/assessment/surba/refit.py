@@ -18,7 +18,7 @@ from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.data.findings import listing
 from operating_models.errors import require
-from operating_models.observation import Observer
+from operating_models.observation.observer import Observer
 from operating_models.population import catch_weight, total
 from operating_models.settings import rows_of
 from operating_models.streams import Streams

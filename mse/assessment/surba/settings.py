@@ -14,7 +14,7 @@ from operating_models.errors import require
 from operating_models.settings import Years
 
 if TYPE_CHECKING:
-    from mse.assessment.assumptions import Assumptions
+    from mse.assessment.forecast.assumptions import Assumptions
     from mse.assessment.surba.fit import SurbaFit
     from mse.assessment.surba.refit import SurbaAssessor
 

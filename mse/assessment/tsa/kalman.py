@@ -14,7 +14,7 @@ from mse.assessment.tsa.system import System
 from operating_models import population
 from operating_models.arrays import Floats
 from operating_models.data import Biology, Stock
-from operating_models.gear import Gear
+from operating_models.observation.gear import Gear
 
 STARTING_YEARS = 2  # years with a survey, up to which the filter cannot yet trust its own predictions
 

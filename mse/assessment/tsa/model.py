@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mse.assessment.sam.fleets import Fleet
+from mse.assessment.series import Fleet
 from mse.assessment.statistical.formulation import Formulation, Point, Population, formulation
 from mse.assessment.tsa.settings import Tsa
 from mse.assessment.tsa.shapes import age_shapes, error_shapes

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.assessment.sam.fleets import Fleet
+from mse.assessment.series import Fleet
 from mse.assessment.tsa.model import LEAST_SD, TsaModel
 from mse.assessment.tsa.shapes import error_shapes
 from operating_models.arrays import Flags, Floats
-from operating_models.gear import Gear
+from operating_models.observation.gear import Gear
 from operating_models.population import total
 
 

@@ -12,7 +12,7 @@ from mse.assessment.fitted import residual_table
 from mse.assessment.vpa.indices import Indices
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
-from operating_models.gear import Gear, Measure
+from operating_models.observation.gear import Gear, Measure
 from operating_models.population import total
 from operating_models.streams import Streams
 

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from mse.assessment.assumptions import with_unseen_cohorts
 from mse.assessment.fit import AgeFit, Check
 from mse.assessment.fitted import frame
+from mse.assessment.forecast.assumptions import with_unseen_cohorts
 from mse.assessment.vpa.bootstrap import Residuals, gears
 from mse.assessment.xsa import survivors
+from mse.assessment.xsa.indices import FEWEST_FOR_A_LINE, Tuning
 from mse.assessment.xsa.passes import Work
 from mse.assessment.xsa.solve import XsaRefitter, solve, sound
-from mse.assessment.xsa.tuning import FEWEST_FOR_A_LINE, Tuning
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
 from operating_models.data.findings import listing

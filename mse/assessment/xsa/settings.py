@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from mse.assessment.fbar import with_fbar
 from mse.assessment.refit import AgeModel
 from mse.assessment.vpa.indices import check_catches
-from mse.assessment.xsa.tuning import Tuning
+from mse.assessment.xsa.indices import Tuning
 from operating_models.data import Stock
 from operating_models.errors import require
 

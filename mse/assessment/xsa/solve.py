@@ -11,8 +11,8 @@ import numpy as np
 from mse.assessment.refit import Refit
 from mse.assessment.vpa.indices import last_cells, with_whole_catch, year_ranges
 from mse.assessment.vpa.registers import in_registers, shapes_of
+from mse.assessment.xsa.indices import Tuning
 from mse.assessment.xsa.passes import PROPORTIONAL_PASSES, Controls, Work, iterate
-from mse.assessment.xsa.tuning import Tuning
 from operating_models import population
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mse.assessment.fitted import frame
+from mse.assessment.xsa.indices import Tuning
 from mse.assessment.xsa.passes import Work
-from mse.assessment.xsa.tuning import Tuning
 from operating_models.data import Stock
 
 if TYPE_CHECKING:

@@ -22,8 +22,8 @@ from mse.data_limited.spict.settings import Spict
 from mse.data_limited.spict.warm import WarmStart
 from operating_models.arrays import Floats
 from operating_models.life_history import LifeHistory
+from operating_models.observation.sampling import Sampler, Samples, Sampling
 from operating_models.population import total
-from operating_models.sampling import Sampler, Samples, Sampling
 from operating_models.streams import Streams
 from operating_models.world import World
 

@@ -6,13 +6,13 @@ import re
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, Literal
 
-from mse.assessment.assumptions import Assumptions
 from mse.assessment.estimator import Assessor
+from mse.assessment.forecast.assumptions import Assumptions
 from mse.data_limited.base import Data, InLoop
 from mse.data_limited.spict.observations import Observations
 from operating_models.errors import require
 from operating_models.life_history import LifeHistory
-from operating_models.sampling import Sampling
+from operating_models.observation.sampling import Sampling
 
 if TYPE_CHECKING:
     from mse.data_limited.spict.fit import SpictFit

@@ -9,7 +9,7 @@ import numpy as np
 
 from hcr import ConstantF, Plan
 from hcr.empirical import Chr, Rb, Rfb, TwoOverThree
-from mse.assessment.assumptions import Assumptions
+from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.shortcut import Perfect, Shortcut
 from mse.data_limited.base import Method
 from mse.data_limited.spict import Spict
@@ -18,7 +18,7 @@ from operating_models.data import Stock
 from operating_models.data.stock import TABLE_NAMES
 from operating_models.history import History
 from operating_models.life_history import LifeHistory
-from operating_models.sampling import Sampling
+from operating_models.observation.sampling import Sampling
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
 

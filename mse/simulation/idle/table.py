@@ -1,7 +1,7 @@
 """The settings that have no effect: a row for each reason. The first row that holds for a key names it.
 
 A row must never be false, so it holds only for our own estimators and rules, and only for what is known so far.
-Its reason states its condition, and is therefore true of a whole sweep too. tests/test_keys.py tries every key.
+Its reason states its condition, and is therefore true of a whole sweep too. test_keys.py tries every key.
 """
 
 from collections.abc import Callable

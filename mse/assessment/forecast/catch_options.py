@@ -1,0 +1,130 @@
+"""The ICES catch-options table."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hcr import Advice, Plan, TacLimit, Transfers
+from hcr.asking import name_of
+from hcr.settings import Settings
+from mse.assessment.fit import AgeFit
+from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.forecast.intermediate import Recent, follows_advice
+from mse.assessment.forecast.median_outlook import MedianOutlook, at_status_quo
+from mse.assessment.forecast.years import OutOfReach, Year, first_year, summarised, year_row
+from mse.assessment.points import POINTS
+from operating_models.errors import require
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Settings):
+    """The rows to add to no fishing, status quo, the stock's reference points and the rule."""
+
+    f: tuple[float, ...] = ()  # values of mean F
+    f_msy_multiples: tuple[float, ...] = (0.5, 0.75, 1.25, 1.5)  # used where the stock has an Fmsy
+    catch: tuple[float, ...] = ()  # TACs, in tonnes
+    tac_change: tuple[float, ...] = (-0.15, 0.0, 0.15)  # shares of the intermediate year's TAC, or else of its catch
+    ssb: tuple[float, ...] = ()  # tonnes to leave for the year after the TAC year
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key in ("f", "f_msy_multiples", "catch", "ssb"):
+            require(all(value >= 0 for value in getattr(self, key)), f"{key} takes values of 0 or more.")
+        require(all(-1 <= change <= 10 for change in self.tac_change), "tac_change takes shares: -0.15 is a 15% cut.")
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Catch options for the TAC year, and the years that lead up to it."""
+
+    options: pd.DataFrame
+    lead_up: pd.DataFrame
+
+
+def catch_options(
+    fit: AgeFit,
+    assumptions: Assumptions,
+    options: Options,
+    *,
+    points: dict[str, float],
+    plan: Plan | None = None,
+    tac: float | None = None,
+    seed: int = 1,
+) -> Forecast:
+    """`tac` is that of the intermediate year, which follows the last catches. `points` has some keys of POINTS."""
+    year, b_lim, lead_up = first_year(fit, assumptions, seed), points.get("b_lim"), []
+    if year.stock.year == fit.stock.last_year:
+        lead_up.append(year_row(year, year.scaled(1.0), b_lim))
+        year = year.next(year.scaled(1.0))
+    recent = Recent.of(fit.stock, fit.f[None], len(fit.stock.years), assumptions)
+    f_now = f_status_quo = at_status_quo(year, fit.stock, fit.f[None], recent)
+    if tac is not None and follows_advice(year.catch_at, recent, assumptions, Advice(tac=np.array([tac])))[0]:
+        cap = assumptions.max_intermediate_f
+        most = float(year.catch_at(cap)[0])
+        require(
+            tac <= most,
+            f"stock.tac is {tac:,.0f} t, but an F of {cap:g} (forecast.max_intermediate_f) takes only {most:,.0f} t "
+            f"in {year.stock.year}. Check that it is in tonnes, or raise that limit.",
+        )
+        f_now = year.f_for("catch", tac)
+    lead_up.append(year_row(year, f_now, b_lim))
+    last_tac, ahead = lead_up[-1]["catch"] if tac is None else tac, year.next(f_now)
+
+    wanted = [("F = 0", "f", 0.0), ("F status quo", "f", float(np.median(f_status_quo)))]
+    notes = {}
+    if plan is not None:
+        outlook = MedianOutlook(year, f_now, np.array([last_tac]), assumptions)
+        advised, notes["Rule"] = _rule_option(plan, outlook, tac is None)
+        wanted.append(("Rule", "catch", advised))
+    wanted += [(POINTS[key], "f", points[key]) for key in ("f_msy", "f_pa", "f_lim") if key in points]
+    if "f_msy" in points:
+        wanted += [(f"{times:g} x Fmsy", "f", times * points["f_msy"]) for times in options.f_msy_multiples]
+    wanted += [(f"F = {f:g}", "f", f) for f in options.f]
+    wanted += [(f"TAC {tonnes:,.0f} t", "catch", tonnes) for tonnes in options.catch]
+    wanted += [(f"TAC {x:+.0%}" if x else "TAC unchanged", "catch", last_tac * (1.0 + x)) for x in options.tac_change]
+    levels = {POINTS[key]: points[key] for key in ("b_lim", "b_pa", "b_trigger") if key in points}
+    levels |= {f"{tonnes:,.0f} t": tonnes for tonnes in options.ssb}
+    wanted += [(f"SSB {ahead.stock.year + 1} = {name}", "ssb_next", tonnes) for name, tonnes in levels.items()]
+    rows = [_row(ahead, *each, last_tac, b_lim) for each in wanted]
+    rows = [row | {"note": row["note"] or notes.get(row["option"], "")} for row in rows]
+    return Forecast(pd.DataFrame(rows), pd.DataFrame(lead_up))
+
+
+def _row(year: Year, option: str, kind: str, value: float, last_tac: float, b_lim: float | None) -> dict[str, Any]:
+    row: dict[str, Any] = {"option": option, "year": year.stock.year}
+    try:
+        outcome = year.outcome(year.f_for(kind, value))
+    except OutOfReach as error:
+        return row | {"note": str(error)}
+    row |= summarised({name: outcome[name] for name in ("catch", "landings", "discards", "fbar", "ssb", "ssb_next")})
+    row["ssb_change"] = row["ssb_next"] / row["ssb"] - 1.0
+    row["tac_change"] = row["catch"] / last_tac - 1.0 if last_tac else np.nan
+    if b_lim and outcome["ssb"].size > 1:
+        row["p_below_b_lim"] = float(np.mean(outcome["ssb_next"] < b_lim))
+    return row | {"note": ""}
+
+
+def _rule_option(plan: Plan, outlook: MedianOutlook, tac_assumed: bool) -> tuple[float, str]:
+    """The TAC before banking and borrowing, and a note on what shaped it."""
+    notes = ["The rule's row is before banking and borrowing."] if plan.transfers else []
+    plan = replace(plan, transfers=Transfers())
+    tac, unlimited = _rule_tac(plan, outlook), _rule_tac(replace(plan, limit=TacLimit()), outlook)
+    if tac != unlimited:
+        notes.append(f"The limit on change holds the rule at {tac:,.0f} t; without it the catch is {unlimited:,.0f} t.")
+        if tac_assumed:
+            notes.append(f"It counts from the status-quo catch of {outlook.year}: give the real TAC as stock.tac.")
+    return tac, " ".join(notes)
+
+
+def _rule_tac(plan: Plan, outlook: MedianOutlook) -> float:
+    manager = plan.begin(Advice(tac=outlook.tac, f=outlook.f_now))
+    with np.errstate(all="ignore"):
+        answered = manager.decide(outlook, np.ones(1, bool))[0]
+    name = name_of(plan.rule)
+    require(
+        answered,
+        f"The rule {name} gave no valid answer for {outlook.year + 1}. It must return a finite F of 0 or more.",
+    )
+    return float(manager.advice.tac[0])

@@ -1,0 +1,182 @@
+"""A short-term forecast, year by year, deterministic or with draws. Arrays are by replicate and draw."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mse.assessment.fit import AgeFit
+from mse.assessment.fitted import frame
+from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.forecast.noise import Noise
+from mse.assessment.forecast.projection import HIGHEST_F, Assumed, Projection
+from operating_models import population
+from operating_models.arrays import Flags, Floats
+from operating_models.data import Stock
+from operating_models.errors import InputError, require
+from operating_models.fishery import selectivity_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TARGETS = ("scale", "f", "catch", "landings", "catch_exact", "ssb_next")
+
+
+class OutOfReach(InputError):
+    """No F meets a target."""
+
+
+def median(by_draw: Floats) -> Floats:
+    return np.median(by_draw, axis=-1)
+
+
+@dataclass(frozen=True)
+class Year:
+    """One year of a forecast, before its F is chosen. A deterministic forecast has one draw."""
+
+    stock: Projection
+    usual_f: Floats  # each draw's last Fbar that was not zero, moved on by the noise on F
+    closed: Flags  # last year's F was zero
+    disturb: Callable[[Projection, Floats], tuple[Projection, Floats]]
+
+    def next(self, f: Floats) -> Year:
+        closed = np.asarray(~f.any(axis=-1, keepdims=True))
+        return Year(*self.disturb(self.stock.next(f), np.where(closed, self.usual_f, f)), closed, self.disturb)
+
+    def scaled(self, factor: Floats | float) -> Floats:
+        """Each draw's Fbar of last year, times a factor."""
+        return self.usual_f * ~self.closed * np.asarray(factor)[..., None]
+
+    def at_f(self, f: Floats | float) -> Floats:
+        """Each draw's Fbar, when one factor scales them all to a median of `f`."""
+        return self.usual_f * (f / median(self.usual_f))[:, None]
+
+    def catch_at(self, f: Floats | float) -> Floats:
+        """The median catch at a median Fbar of `f`."""
+        return median(self.stock.catch(self.at_f(f)))
+
+    def f_for_catch(self, tonnes: Floats, cap: float = HIGHEST_F) -> Floats:
+        """The median Fbar at which half the draws catch more than `tonnes`, at most `cap`."""
+        return np.minimum(median(self.stock.f_for_catch(tonnes[:, None], 10.0 * HIGHEST_F) / self.at_f(1.0)), cap)
+
+    def f_for(self, kind: str, value: float) -> Floats:
+        """Each draw's Fbar under a target for their median, for one replicate."""
+        if kind == "scale":
+            return self.scaled(value)
+        if kind == "f" or (value == 0.0 and kind != "ssb_next"):
+            return self.at_f(value)
+        from scipy.optimize import brentq
+
+        series = kind.removesuffix("_exact")
+
+        def reached(f: float) -> float:
+            return float(np.median(self.outcome(self.at_f(f), only=series)[series]))
+
+        ends = {f: reached(f) for f in (0.0, HIGHEST_F)}
+        if not min(ends.values()) <= value <= max(ends.values()):
+            f = min(ends, key=lambda f: abs(ends[f] - value))
+            what = f"SSB in {self.stock.year + 1}" if kind == "ssb_next" else f"{series} in {self.stock.year}"
+            raise OutOfReach(f"No F gives {value:,.0f} t of {what}: F = {f:g} gives {ends[f]:,.0f} t.")
+        if kind == "catch_exact":
+            return self.stock.f_for_catch(np.array(value))
+        return self.at_f(brentq(lambda f: reached(f) - value, 0.0, HIGHEST_F, xtol=1e-12))
+
+    def outcome(self, f: Floats, only: str | None = None) -> dict[str, Floats]:
+        """By draw. Next year's SSB assumes the same F for any fishing before spawning."""
+        stock = self.stock
+        series: dict[str, Callable[[], Floats]] = {
+            "recruits": lambda: stock.n[..., 0],
+            "ssb": lambda: stock.ssb(f),
+            "fbar": lambda: f,
+            "catch": lambda: stock.catch(f),
+            "landings": lambda: population.landings_weight(stock.caught(f), stock.biology),
+            "discards": lambda: population.discards_weight(stock.caught(f), stock.biology),
+            "ssb_next": lambda: self.next(f).stock.ssb(f),
+        }
+        return {name: compute() for name, compute in series.items() if only in (None, name)}
+
+
+def start(stock: Stock, n: Floats, f: Floats, last: Projection, assumptions: Assumptions, noise: Noise | None) -> Year:
+    """An assessment's last year, from the projection that stands in it. `n` and `f` start with the replicate."""
+    columns, own_pattern = stock.fbar_columns, assumptions.selectivity_years == 1
+
+    def by_draw(values: Floats) -> Floats:
+        return values[..., None, :]
+
+    def assume(year: int) -> Assumed:
+        entered = last.assume(year)
+        return Assumed(
+            biology=entered.biology.map(by_draw),
+            selectivity=None if own_pattern or entered.selectivity is None else by_draw(entered.selectivity),
+            recruits=entered.recruits[:, None],
+            survival_m=None if entered.survival_m is None else by_draw(entered.survival_m),
+        )
+
+    def shifted(year: Projection, numbers: Floats, f_at_age: Floats) -> tuple[Projection, Floats]:
+        return replace(year, n=numbers, selectivity=selectivity_of(f_at_age, columns)), population.mean_f(
+            f_at_age, columns
+        )
+
+    def disturb(entered: Projection, fbar: Floats) -> tuple[Projection, Floats]:
+        if noise is None:
+            return entered, fbar
+        step = noise.step(entered.year - last.year)
+        numbers = entered.n * step.survival
+        numbers[..., 0] = assumptions.recruit_draws(stock, n, entered.year, step.recruits)
+        return shifted(entered, numbers, entered.f_at_age(fbar) * (step.f if own_pattern else 1.0))
+
+    fbar, (n_factor, f_factor) = population.mean_f(f[:, -1], columns), noise.start() if noise else (1.0, 1.0)
+    fishing = by_draw(last.f_at_age(np.where(fbar > 0.0, fbar, 1.0))) * f_factor
+    drawn = replace(last, biology=last.biology.map(by_draw), assume=assume)
+    return Year(*shifted(drawn, by_draw(last.n) * n_factor, fishing), fbar[:, None] == 0.0, disturb)
+
+
+def first_year(fit: AgeFit, assumptions: Assumptions, seed: int = 1) -> Year:
+    """The last year of one fit. With draws it has the fit's uncertainty, and later years have process noise."""
+    n, f = fit.n[None], fit.f[None]
+    last = assumptions.last_year(fit.stock, n, f, plus_group=fit.plus_group, like_sam=fit.like_sam)
+    return start(
+        fit.stock, n, f, last, assumptions, Noise.of(fit, assumptions.draws, seed) if assumptions.draws else None
+    )
+
+
+def summarised(outcome: Mapping[str, Floats]) -> dict[str, Any]:
+    """Medians, and 95% intervals where there are draws."""
+    row = {}
+    for name, values in outcome.items():
+        row[name] = float(np.median(values))
+        if values.size > 1:
+            row[f"{name}_low"], row[f"{name}_high"] = np.quantile(values, [0.025, 0.975]).tolist()
+    return row
+
+
+def year_row(year: Year, f: Floats, b_lim: float | None) -> dict[str, Any]:
+    outcome = year.outcome(f)
+    del outcome["ssb_next"]
+    risk = {"p_below_b_lim": float(np.mean(outcome["ssb"] < b_lim))} if b_lim and f.size > 1 else {}
+    return {"year": year.stock.year, **summarised(outcome), **risk}
+
+
+def check_targets(targets: Sequence[Mapping[str, float]]) -> None:
+    for target in targets:
+        require(
+            isinstance(target, Mapping)
+            and len(target) == 1
+            and set(target) <= set(TARGETS)
+            and all(0 <= value < np.inf for value in target.values()),
+            f"targets has {target}. Give each year one value of 0 or more, under one of {', '.join(TARGETS)}.",
+        )
+
+
+def project(year: Year, targets: Sequence[Mapping[str, float]], b_lim: float | None = None) -> pd.DataFrame:
+    """A row per target. The first is for `year` itself."""
+    check_targets(targets)
+    rows = []
+    for target in targets:
+        f = year.f_for(*next(iter(target.items())))
+        rows.append(year_row(year, f, b_lim))
+        year = year.next(f)
+    return frame(rows)

@@ -1,0 +1,52 @@
+"""Which indices tune XSA, and with what weight. None of this changes from pass to pass."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mse.assessment.forecast.rct3 import taper_weights
+from mse.assessment.vpa.indices import Indices
+from operating_models.arrays import Flags, Floats, Ints
+from operating_models.data import Stock
+from operating_models.population import total
+
+if TYPE_CHECKING:
+    from mse.assessment.xsa.settings import Xsa
+
+FEWEST_FOR_A_LINE = 5
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Tuning:
+    """Arrays are by series, after the replicate if there are any."""
+
+    indices: Indices
+    taper: Floats  # by year
+    plateau: int  # the column of qage
+    anchor: Ints  # the series whose catchability each one takes
+    power: Flags  # of an age up to rage
+    used: Flags
+    lined: Flags  # has the power model, and enough years to fit it
+
+    @classmethod
+    def of(cls, stock: Stock, xsa: Xsa) -> Tuning:
+        ages, years = len(stock.ages) - 1, len(stock.years)
+        indices = Indices.of(stock, ages, years)
+        # FLXSA gives a survey that takes no time a very short one, unless it is on 1 January.
+        indices = replace(indices, span=np.where((indices.span == 0.0) & (indices.start > 0.0), 1e-5, indices.span))
+        taper = taper_weights(np.arange(years)[::-1], xsa.tsrange, xsa.tspower)
+        plateau = int(np.clip(xsa.qage - stock.first_age, 0, ages - 1))
+        youngest = np.searchsorted(indices.survey, indices.survey)
+        anchor = np.maximum(np.arange(len(indices)) - np.maximum(indices.column - plateau, 0), youngest)
+        weights = indices.present * taper
+        count, power = np.count_nonzero(weights, axis=-1), indices.column <= xsa.rage - stock.first_age
+        used = (total(weights) > 1.0) & (count[..., anchor] > 1)
+        lined = power & (count >= FEWEST_FOR_A_LINE)
+        return cls(indices=indices, taper=taper, plateau=plateau, anchor=anchor, power=power, used=used, lined=lined)
+
+    def with_logs(self, logs: Floats) -> Tuning:
+        """With other values for the same indices."""
+        return replace(self, indices=self.indices.with_logs(logs))

@@ -1,0 +1,1 @@
+"""The command: Hydra, overrides, help, launchers and output folders."""

@@ -1,0 +1,273 @@
+"""A run's whole configuration, as checked objects.
+
+A value comes from the first of: the command line, the experiment, the chosen group's file, the stock's
+`preset` section, and the default in the settings class.
+"""
+
+import contextlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, Protocol
+
+from hcr import Plan
+from hcr.settings import Settings
+from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.points import POINTS
+from mse.assessment.refit import AgeModel
+from mse.command import compose
+from mse.command.build import MissingKeys, as_plain, build, keys_of, locate, refuse_unknown
+from mse.command.help import options
+from mse.command.idle import Watch, typed_keys
+from mse.command.pairing import refuse_mismatch
+from mse.command.rule_keys import build_plan, plan_preset, plan_settings
+from mse.command.stock import StockSettings, build_stock
+from mse.data_limited.length_file import LengthFile
+from mse.execution.backend import Backend
+from mse.simulation import idle
+from mse.simulation.statistics import Statistics
+from operating_models.errors import InputError, require
+from operating_models.life_history import LifeHistory
+from operating_models.life_stock import LifeStock
+from operating_models.observation.sampling import Sampling
+from operating_models.settings import OperatingModel
+
+LIMITED_SECTIONS = ("life_history", "lengths", "sampling")
+SECTIONS = ("task", "stock", "om", "estimator", "hcr", "forecast", "statistics", "backend", *LIMITED_SECTIONS)
+
+
+class Task(Protocol):
+    """The settings of a task, the keys of `task`, and its work."""
+
+    uses: ClassVar[tuple[str, ...]]  # the sections and top-level keys that it reads
+
+    def run(self, config: "Config") -> int:
+        """Returns the exit status."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run(Settings):
+    """The top-level keys."""
+
+    out: Path | None = None  # the folder for the results; None is one under results/, named after the settings
+    results: Path | None = None  # the folder of an earlier run, for task=report
+    iterations: int = 1000  # replicates of the loop
+    years: int = 20  # of the loop
+    seed: int = 1  # of all random numbers
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(1 <= self.iterations <= 1_000_000, f"iterations must be from 1 to 1000000, got {self.iterations}.")
+        require(1 <= self.years <= 500, f"years must be from 1 to 500, got {self.years}.")
+        require(self.seed >= 0, f"seed must be 0 or more, got {self.seed}.")
+
+
+class Config:
+    """Each section is built and checked on first use. `check` does so for all that the task reads."""
+
+    def __init__(self, given: dict[str, str]) -> None:
+        own_rule = "hcr._target_" in given and "experiment" not in given  # not the stock's plan, with its limits
+        composed = compose.compose(({"hcr": "custom"} if own_rule else {}) | given)
+        self.given, self.choices, self._tree = given, composed.choices, composed.tree
+        self._preset: dict[str, dict[str, Any]] = self._tree.pop("preset", {})
+        self.idle = Watch()  # empty until `check`, so that a configuration derived from this one names nothing
+        refuse_unknown(self._tree, [*keys_of(Run), *SECTIONS], "", "fishmse")
+        for section in SECTIONS:
+            values = self._tree.setdefault(section, {})
+            require(isinstance(values, dict), f"{section} holds several settings. Write {section}.KEY=VALUE.")
+        require(
+            "stock.data" not in given or "stock" in given or "experiment" in given,
+            "stock.data is given without a stock, so it would get the example's reference points. Add stock=custom.",
+        )
+
+    def but(self, changes: dict[str, str]) -> "Config":
+        """The same configuration with some overrides added or replaced."""
+        return Config(self.given | changes)
+
+    def check(self) -> None:
+        """Refuse any mistyped key or impossible value, and name the typed keys that have no effect."""
+        require(
+            not self.from_life_history or "om" in self.task.uses or "stock" not in self.task.uses,
+            f"stock=life_history has no data, and is for the loop. For task={self.choices['task']}, name your own: "
+            "stock=custom stock.data=DIR.",
+        )
+        search = self.resolved()["task"].get("search", {})
+        for section in {key.split(".")[0] for key in self.given if "." in key} & set(SECTIONS):
+            getattr(self, section)
+        scenario = self.given.get("om") if "om" in self.uses else None
+        ends = [
+            self.but({f"hcr.{key}": f"{span[end]:.12g}" for key, span in search.items()}) for end in (0, 1) if search
+        ]
+        self.idle = Watch(typed_keys(self.given, scenario), [each._setup() for each in ends or [self]])
+        self.idle.warn()
+
+    def _setup(self) -> idle.Setup:
+        """The sections that the task reads, as the library's own objects."""
+        parts = {name: getattr(self, name) for name in idle.SECTIONS if name in self.uses}
+        if "hcr" in self.uses:
+            parts["plan"] = self.hcr
+        if "stock" in self.uses:
+            parts["points"] = {key: as_plain(self.stock)[key] for key in (*POINTS, "tac")}
+        return idle.Setup(
+            task=self.choices["task"],
+            reads=frozenset({"task", "experiment", "out", *self.uses}),
+            loop="om" in self.uses,
+            options=self.task,
+            from_life_history=self.from_life_history,
+            **parts,
+        )
+
+    def preset_keys(self, section: str) -> list[str]:
+        """The keys of a section that the stock's preset has a value for."""
+        option = self.choices.get(section)
+        special: dict[str, list[str | None]] = {
+            "task": [f"task_{option}"],
+            "estimator": [option],
+            "hcr": ["hcr", option],
+        }
+        names = special.get(section, [section])
+        return list(dict.fromkeys(key for name in names for key in self._preset.get(str(name), {})))
+
+    @property
+    def limited(self) -> bool:
+        """Whether the estimator is a data-limited one."""
+        return bool(getattr(self.estimator, "data_limited", False))
+
+    @property
+    def from_life_history(self) -> bool:
+        return bool(self._tree["stock"].get("source") == "life_history")
+
+    @cached_property
+    def uses(self) -> tuple[str, ...]:
+        """What the task reads. An `optional` section counts if the user named it, or if it can be built."""
+        uses, named = list(self.task.uses), {key.split(".")[0] for key in self.given}
+        if "om" in uses:
+            uses += ["life_history", "sampling"]
+        elif "estimator" in uses and self.limited:
+            uses += ["life_history", "lengths", *["hcr"] * ("hcr" in named and hasattr(self.estimator, "gives"))]
+        for section in getattr(self.task, "optional", ()):
+            with contextlib.suppress(InputError):
+                if section in named or getattr(self, section):
+                    uses.append(section)
+        return tuple(dict.fromkeys(uses))
+
+    def resolved(self) -> dict[str, Any]:
+        """Every setting that the task reads, defaults included. A group's option stands under `option`."""
+        tree = {key: value for key, value in as_plain(self.run).items() if key in self.uses}
+        for section in SECTIONS:
+            if section == "task" or section in self.uses:
+                settings = plan_settings(self.hcr) if section == "hcr" else as_plain(getattr(self, section))
+                option = {"option": self.choices[section]} if section in self.choices else {}
+                target = {key: value for key, value in self._tree[section].items() if key == "_target_"}
+                tree[section] = option | target | settings
+        if "om" in tree and not self.from_life_history and self.truth_model != self.estimator:
+            tree["om"]["assessment_settings"] = as_plain(self.truth_model)
+        return tree
+
+    @cached_property
+    def run(self) -> Run:
+        return build(Run, {key: value for key, value in self._tree.items() if key not in SECTIONS}, "", "fishmse")
+
+    @cached_property
+    def task(self) -> Task:
+        task: Task = self._targeted("task")
+        return task
+
+    @cached_property
+    def stock(self) -> StockSettings:
+        stock = build_stock(self._tree["stock"], self.given)
+        if not self.from_life_history:
+            return stock
+        for key in ("data", "fbar", "plus_group"):
+            require(getattr(stock, key) is None, f"stock=life_history has no use for stock.{key}. Remove it.")
+        points: dict[str, Any] = LifeStock(self.life_history).points
+        return replace(stock, **{key: getattr(stock, key) or value for key, value in points.items()})
+
+    @cached_property
+    def estimator(self) -> Any:
+        return self._targeted("estimator")
+
+    @cached_property
+    def hcr(self) -> Plan:
+        option = self.choices["hcr"]
+        if "estimator" in self.task.uses and "hcr" in (*self.task.uses, *(key.split(".")[0] for key in self.given)):
+            refuse_mismatch(self._tree["hcr"].get("_target_"), option, self.estimator, self.choices["estimator"])
+        try:
+            return build_plan(
+                self._tree["hcr"], f"hcr={option}", plan_preset(self.stock, self._preset, option, self.given)
+            )
+        except MissingKeys as error:
+            if "om" in self.task.uses and self.stock.b_lim is None:
+                raise MissingKeys(error.owner, [*error.keys, "stock.b_lim"]) from None
+            raise
+
+    @cached_property
+    def om(self) -> OperatingModel:
+        preset = dict(self._preset.get("om", {}))
+        if self.from_life_history:
+            a, b = LifeStock(self.life_history).curve
+            preset |= {"recruitment": "beverton_holt", "recruitment_a": a, "recruitment_b": b}
+        if self._tree["om"].get("recruitment", preset.get("recruitment")) != preset.get("recruitment"):
+            preset = {key: value for key, value in preset.items() if key not in ("recruitment_a", "recruitment_b")}
+        return build(OperatingModel, self._tree["om"], "om", "the operating model", preset)
+
+    @cached_property
+    def life_history(self) -> LifeHistory:
+        preset = self._preset.get("life_history")
+        life = build(LifeHistory, self._tree["life_history"], "life_history", "the life history", preset)
+        return replace(life, l_sel=life.l_sel or life.l_mat) if self.from_life_history else life
+
+    @cached_property
+    def lengths(self) -> LengthFile:
+        return build(LengthFile, self._tree["lengths"], "lengths", "the table of lengths")
+
+    @cached_property
+    def sampling(self) -> Sampling:
+        return build(Sampling, self._tree["sampling"], "sampling", "the sampling", self._preset.get("sampling"))
+
+    @cached_property
+    def life_stock(self) -> LifeStock:
+        """The truth of `stock=life_history`. Its past is as noisy as its future."""
+        om = self.om
+        require(
+            om.assessment is None and om.assessment_settings is None,
+            "stock=life_history has no data to assess. Remove om.assessment and om.assessment_settings.",
+        )
+        noise = om.recruitment_sd or 0.0, om.recruitment_rho or 0.0, om.implementation_sd
+        return LifeStock(self.life_history, *noise, self.stock.name or LifeStock.name)
+
+    @cached_property
+    def forecast(self) -> Assumptions:
+        return build(Assumptions, self._tree["forecast"], "forecast", "the forecast", self._preset.get("forecast"))
+
+    @cached_property
+    def statistics(self) -> Statistics:
+        return build(Statistics, self._tree["statistics"], "statistics", "the statistics")
+
+    @cached_property
+    def backend(self) -> Backend:
+        return build(Backend, self._tree["backend"], "backend", "the back end")
+
+    @cached_property
+    def truth_model(self) -> AgeModel:
+        """The model that conditions the operating model. Unless it is the estimator, it has the stock's settings."""
+        name = self.om.assessment or (self.choices["estimator"] if isinstance(self.estimator, AgeModel) else "sam")
+        require(name in options("estimator"), f"om.assessment={name} does not exist. Use sam or xsa, for example.")
+        if name == self.choices["estimator"] and self.om.assessment_settings is None:
+            model = self.estimator
+        else:
+            values = compose.option_file("estimator", name) | (self.om.assessment_settings or {})
+            kind = locate(values.pop("_target_"), "om.assessment")
+            model = build(kind, values, "om.assessment_settings", f"om.assessment={name}", self._preset.get(name))
+        require(
+            isinstance(model, AgeModel), f"om.assessment={name} gives no numbers at age. Use sam or xsa, for example."
+        )
+        truth: AgeModel = model
+        return truth
+
+    def _targeted(self, section: str) -> Any:
+        """The class that the section's `_target_` names, with the stock's preset for that option."""
+        values, option = dict(self._tree[section]), self.choices[section]
+        kind = locate(values.pop("_target_"), f"{section}._target_")
+        preset = self._preset.get(f"task_{option}" if section == "task" else option)
+        return build(kind, values, section, f"{section}={option}", preset)

@@ -1,0 +1,44 @@
+"""Warn of the typed keys that have no effect, each once, as soon as that is known."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from mse.command.build import as_plain, build
+from mse.command.compose import option_file
+from mse.simulation import idle
+from operating_models.settings import OperatingModel
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Watch:
+    """The keys that have not been named yet."""
+
+    keys: dict[str, str] = field(default_factory=dict)  # each with the words that a warning names it by
+    setups: Sequence[idle.Setup] = ()  # a key must be idle in all: a search has one for each end of its spans
+
+    def warn(self, **known: Any) -> None:
+        """`known` are the fields of a `Setup` that have been found out: the stock, the truth or the records."""
+        self.setups, keys, found = [replace(setup, **known) for setup in self.setups], list(self.keys), []
+        for setup in self.setups:
+            found = idle.find(keys, setup)
+            keys = [key for each in found for key in each.keys]
+        for each in found:
+            log.warning("%s", replace(each, keys=tuple(map(self.keys.pop, each.keys))))
+
+
+def typed_keys(typed: Iterable[str], scenario: str | None) -> dict[str, str]:
+    """Those typed, those that a search runs over, and those that a typed `om=scenario` moves from their defaults."""
+    keys = {key.replace("task.search.", "hcr."): key for key in typed}
+    if scenario:
+        values = option_file("om", scenario)
+        own, usual = as_plain(build(OperatingModel, values, "om", f"om={scenario}")), as_plain(OperatingModel())
+        keys |= {
+            f"om.{key}": f"om.{key} (of om={scenario})"
+            for key in values
+            if own[key] != usual[key] and f"om.{key}" not in keys
+        }
+    return keys

@@ -1,0 +1,215 @@
+"""A sweep: every job is checked first, and then each runs in a subfolder of its own."""
+
+import contextlib
+import functools
+import logging
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol, runtime_checkable
+
+import pandas as pd
+
+from hcr import PlanError
+from mse.command import console, grid
+from mse.command.config import Config
+from mse.command.messages import log_to_stderr
+from mse.command.output import Output, input_files, plain, user_code
+from mse.execution import OUT_OF_MEMORY
+from mse.execution.atomic import CannotWrite
+from mse.execution.fingerprint import digest
+from mse.report.stored import Stored, refuse_link
+from mse.studies import folder
+from operating_models.errors import InputError, require
+
+log = logging.getLogger(__name__)
+FAILED_JOBS = 1  # the exit status
+
+
+@dataclass(eq=False)
+class Member:
+    """One job of a sweep."""
+
+    cell: grid.Cell
+    config: Config
+    settings: dict[str, Any]
+    error: str | None = None
+
+    def fail(self, error: Exception | str) -> None:
+        if isinstance(error, CannotWrite) or (isinstance(error, Exception) and os.getenv("HYDRA_FULL_ERROR") == "1"):
+            raise error
+        self.error = describe(error)
+        log.warning("Job %s failed: %s", self.cell.label, self.error)
+
+    def facts(self) -> dict[str, Any]:
+        status = "ok" if self.error is None else "failed"
+        return {"label": self.cell.label, "folder": self.cell.folder, "status": status, "error": self.error}
+
+
+@runtime_checkable
+class Comparing(Protocol):
+    """A task that runs the jobs of a sweep together, and compares them."""
+
+    def compare(self, command: grid.Command, members: list[Member]) -> int: ...
+
+
+def describe(error: Exception | str) -> str:
+    if isinstance(error, MemoryError):
+        return OUT_OF_MEMORY
+    return str(error) if isinstance(error, str | InputError | PlanError) else f"{type(error).__name__}: {error}"
+
+
+def run_sweep(command: grid.Command) -> int:
+    if command.launcher:
+        from mse.command import launcher
+
+        launcher.check(command.launcher)
+    members, work = [], 0
+    for cell in command.jobs:
+        with naming(cell):
+            config = grid.checked(cell.given)
+        require(config.choices["task"] != "report", "task=report cannot be swept. Run it once for each folder.")
+        if {"iterations", "years"} <= set(config.task.uses):
+            each = config.run.iterations * config.run.years
+            work += each
+            same_size = not {"iterations", "years", "task", "case", "experiment"} & set(cell.swept)
+            grid.limit_work(each * len(command.jobs) if same_size else work, "The sweep")
+        members.append(Member(cell, config, plain(config.resolved())))
+    task = members[0].config.task
+    if isinstance(task, Comparing) and len({member.config.choices["task"] for member in members}) == 1:
+        return task.compare(command, members)
+    return _run_each(command, members)
+
+
+@contextlib.contextmanager
+def naming(cell: grid.Cell) -> Iterator[None]:
+    """Say which job a refusal is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Job {cell.label}: {error}" if cell.swept else str(error)) from None
+
+
+def open_folder(members: list[Member], inputs: list[Path]) -> Output:
+    """Claim the sweep's folder, and point each job at its subfolder. A sweep may grow, but never lose a job."""
+    first = members[0]
+    settings = _common([member.settings for member in members]) | {"sweep": sorted(first.cell.swept)}
+    inputs = [*dict.fromkeys([*inputs, *(path for member in members for path in user_code(member.config))])]
+    name = {member.cell.folder: digest(folder.decisive(member.settings)) for member in members}
+
+    def suits(other: Path) -> bool:
+        return {path.name for path in folder.job_folders(other)} == set(name) and not any(
+            folder.differences(other / each.cell.folder, each.settings, None, each.cell.given) for each in members
+        )
+
+    output = Output(first.config, inputs, settings=settings, name=name, suits=suits)
+    for old in folder.job_folders(output.folder):
+        require(
+            old.name in name,
+            f"out={output.folder} holds the results of another configuration: a sweep with the job {old.name}. "
+            "Keep that job in the sweep, name another folder, or delete this one.",
+        )
+    for member in members:
+        refuse_link(output.folder / member.cell.folder)
+        folder.refuse_other(output.folder / member.cell.folder, member.settings, None, member.cell.given)
+        member.config = grid.checked(member.cell.given | {"out": str(output.folder.absolute() / member.cell.folder)})
+    return output
+
+
+def launch(command: grid.Command, members: list[Member], output: Output, work: Callable[[Config], Any]) -> None:
+    """Do `work` for each job through Hydra's launcher, and wait for all."""
+    from mse.command.launcher import run_jobs
+
+    jobs = [functools.partial(_launched, member.cell, output.folder.absolute(), work) for member in members]
+    errors = run_jobs(command.launcher, jobs, output.folder) if jobs else []
+    for member, error in zip(members, errors, strict=True):
+        if error is not None:
+            member.fail(error)
+
+
+def _launched(cell: grid.Cell, out: Path, work: Callable[[Config], Any]) -> str | None:
+    """One job, on the node that Slurm gave it. Returns its error."""
+    log_to_stderr()
+    print(f"Job {cell.label}", flush=True)
+    try:
+        work(grid.checked(cell.given | {"out": str(out / cell.folder)}))
+    except Exception as error:
+        return describe(error)
+    finally:
+        folder.release()
+    return None
+
+
+def _run_task(config: Config) -> None:
+    require(config.task.run(config) == 0, "Its checks failed. The report in its folder says which.")
+
+
+def summary(command: grid.Command, members: list[Member], stocks: list[str]) -> dict[str, Any]:
+    """What run.json says of every sweep."""
+    return {
+        "stock": ", ".join(dict.fromkeys(stocks)),
+        "overrides": command.given,
+        "jobs": [member.facts() for member in members],
+    }
+
+
+def conclude(members: list[Member], report: Path) -> int:
+    failed = [member for member in members if member.error is not None]
+    if failed:
+        print(f"{len(failed)} of {len(members)} jobs failed:")
+    for member in failed:
+        print(f"  {member.cell.label}: {member.error}")
+    console.show_report(report)
+    return FAILED_JOBS if failed else 0
+
+
+def _common(trees: list[dict[str, Any]]) -> dict[str, Any]:
+    """The settings that all jobs share."""
+    shared = {}
+    for key, value in trees[0].items():
+        values = [tree.get(key, ...) for tree in trees]
+        if all(isinstance(each, dict) for each in values):
+            shared[key] = _common(values)
+        elif all(each == value for each in values):
+            shared[key] = value
+    return shared
+
+
+def _data(members: list[Member]) -> tuple[list[str], list[Path]]:
+    """The names of the stocks, and the files that the jobs will read. A job reports for itself what it cannot read."""
+    stocks, files = {}, []
+    for config in (member.config for member in members if "stock" in member.config.task.uses):
+        with contextlib.suppress(InputError):
+            key = repr(config.stock)
+            if key not in stocks:
+                stocks[key] = config.stock.read()
+            files += input_files(stocks[key], *([config.estimator] if "estimator" in config.task.uses else []))
+    return [stock.name for stock in stocks.values()], files
+
+
+def _run_each(command: grid.Command, members: list[Member]) -> int:
+    """For tasks that have no comparison of their own."""
+    stocks, files = _data(members)
+    output = open_folder(members, files)
+    if command.launcher:
+        launch(command, members, output, _run_task)
+    for number, member in enumerate([] if command.launcher else members, 1):
+        print(f"\nJob {number} of {len(members)}: {member.cell.label}", flush=True)
+        try:
+            _run_task(member.config)
+        except Exception as error:
+            member.fail(error)
+        folder.release(output.folder / member.cell.folder)
+    page = "jobs"
+    if {member.config.choices["task"] for member in members} == {"assess"}:
+        tables = {
+            member.cell.label: Stored(output.folder / member.cell.folder).table("summary")
+            for member in members
+            if member.error is None
+        }
+        if tables:
+            output.write({"summaries": pd.concat(tables, names=["job"]).reset_index("job")})
+            page = "overlay"
+    print()
+    return conclude(members, output.finish(summary(command, members, stocks) | {"page": page}))

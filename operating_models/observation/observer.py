@@ -1,0 +1,90 @@
+"""The data that reach a working group: the real past, and noisy catches and surveys after it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from operating_models.arrays import Floats
+from operating_models.data import Stock
+from operating_models.observation.gear import Gear, Measure
+from operating_models.observation.survey_calendar import Calendar
+from operating_models.processes.biology import WEIGHTS, biology_pool, extended
+from operating_models.world import World
+
+_SAMPLED = ("maturity", "landed_fraction", *WEIGHTS)
+_CATCHES = (Measure.CATCH_AT_AGE, Measure.CATCH, Measure.LANDINGS)
+
+
+class _Series:
+    """One fleet's table, filled in as the years pass. A value never changes once it is drawn."""
+
+    def __init__(
+        self, world: World, name: str, real: Floats, first_year: int, gear: Gear | None, calendar: Calendar
+    ) -> None:
+        self.world, self.first_year, self.gear, self.calendar = world, first_year, gear, calendar
+        years = world.n.shape[1] - world.first_row
+        self.last_year = world.year + years if calendar.until is None else calendar.until
+        # The first row to come, and so its noise, is the same wherever the real table happens to end.
+        self.filled = self.real = len(real)
+        if calendar.every and calendar.last_seen is not None:
+            self.filled = self.real = max(calendar.last_seen, world.stock.last_year) + 1 - first_year
+        self.values = np.full((len(world.streams), self.real + years, real.shape[1]), np.nan)
+        self.values[:, : min(len(real), self.real)] = real[: self.real]
+        self.normals = world.streams.normal(name, years, real.shape[1]) * world.om.observation_error
+
+    def so_far(self) -> Floats:
+        world, calendar = self.world, self.calendar
+        end = min(world.year + calendar.lead, self.last_year + 1) if calendar.every else self.first_year
+        for year in range(self.first_year + self.filled, end):
+            if self.gear is not None and calendar.is_run(year):
+                row = year - world.stock.first_year
+                n, drift = world.n[:, row], world.changes.catchability[row]
+                if self.gear.measure in _CATCHES:
+                    n, drift = world.exposed(row) * world.changes.reported[row], 1.0
+                noise = self.normals[:, self.filled - self.real]
+                seen = self.gear.observe(n, world.f[:, row], world.biology.rows(row), noise)
+                self.values[:, self.filled] = drift * seen
+            self.filled += 1
+        return self.values[:, : self.filled]
+
+
+class Observer:
+    """Each survey keeps its calendar. Weights, maturity and landed fractions are known a year late, without error.
+
+    The other tables, M among them, stay at their recent means.
+    """
+
+    def __init__(self, world: World) -> None:
+        self.world, stock = world, world.stock
+        catch, *gears = world.history.gears
+        if catch is not None and world.om.catch_sd is not None:
+            with np.errstate(divide="ignore"):
+                catch = replace(catch, log_sd=np.full_like(catch.log_sd, np.log(world.om.catch_sd)), link=None)
+        yearly = Calendar(name="catch", last_seen=stock.last_year, every=int(catch is not None))
+        self._catch = _Series(world, "catch", stock.catch, stock.first_year, catch, yearly)
+        self._surveys = [
+            _Series(world, f"survey {k + 1}", survey.index, survey.first_year, gears[k], world.calendars[k])
+            for k, survey in enumerate(stock.surveys)
+        ]
+        usual, years = biology_pool(stock, world.om).mean(slice(None)), world.n.shape[1] - world.first_row
+        self._biology = extended(stock.biology, usual.map(lambda row: np.tile(row, (years, 1))), world.first_row)
+        self._sampled = _SAMPLED if world.om.observe_biology else ()
+        sampled = {name: np.tile(getattr(self._biology, name), (len(world.streams), 1, 1)) for name in self._sampled}
+        self._biology = replace(self._biology, **sampled)
+        self._ahead = int(len(stock.biology) > world.first_row)
+
+    def observe(self) -> Stock:
+        """The data at this year's meeting. Call it after the year is fished: a spring survey feels the year's F."""
+        world, row = self.world, self.world.row
+        for name in self._sampled:
+            table = getattr(self._biology, name)
+            table[:, row - 1] = getattr(world.biology, name)[:, row - 1]
+            if self._ahead and world.om.remembers and row >= len(world.stock.biology):
+                table[:, row] = table[:, row - 1]  # the best guess at the year of the meeting
+        surveys = zip(world.stock.surveys, self._surveys, strict=True)
+        return replace(
+            world.stock,
+            catch=self._catch.so_far(),
+            biology=self._biology.rows(slice(row + self._ahead)),
+            surveys=tuple(replace(survey, index=series.so_far()) for survey, series in surveys),
+        )

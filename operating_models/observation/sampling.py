@@ -1,0 +1,146 @@
+"""What is seen of a stock without ageing: total catches, a biomass index and length frequencies."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from hcr.settings import Settings
+from operating_models import population
+from operating_models.arrays import Floats
+from operating_models.data import Biology
+from operating_models.errors import require
+from operating_models.life_history import LifeHistory
+from operating_models.population import total
+from operating_models.processes.biology import biology_pool
+from operating_models.world import World
+
+CLASSES = 50  # up to L∞, unless their width is given
+SEASONS = (np.arange(4) + 0.5) / 4  # the times of the year at which the catch is measured
+TOKEN_F = 1e-6  # of the fishing for samples in a closed year
+PATTERN_YEARS = 10  # the index selects like the fishery of so many last real years
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling(Settings):
+    """The data of a data-limited estimator in the loop, simulated for the past too: the keys of `sampling`."""
+
+    index: Literal["exploitable", "ssb", "total"] = "exploitable"  # the biomass that the index measures, in tonnes
+    index_sd: float = 0.2  # of its log error
+    index_rho: float = 0.0  # the correlation of that error from year to year
+    index_time: float = 0.5  # when the survey takes place, as a fraction of the year
+    index_lag: Literal[0, 1] = 1  # 1: the last index is of the year before the assessment; 0: of its own year
+    catch_sd: float = 0.1  # of the log error of the total catch
+    fish: int = 1000  # measured each year, at random from the catch
+    bin_width: float | None = None  # of the length classes; None is a fiftieth of life_history.l_inf
+    past_years: int | None = None  # how far back the index and the lengths go; None is as far as the catches
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key in ("index_sd", "catch_sd"):
+            require(0 <= getattr(self, key) <= 5, f"{key} must be from 0 to 5, got {getattr(self, key)}.")
+        require(-1 < self.index_rho < 1, f"index_rho must be above -1 and below 1, got {self.index_rho}.")
+        require(0 <= self.index_time < 1, f"index_time must be from 0 to under 1, got {self.index_time}.")
+        require(10 <= self.fish <= 100_000, f"fish must be from 10 to 100000, got {self.fish}.")
+        require(self.bin_width is None or self.bin_width > 0, f"bin_width must be above 0, got {self.bin_width}.")
+        require(
+            self.past_years is None or self.past_years >= 5, f"past_years must be 5 or more, got {self.past_years}."
+        )
+
+    def edges(self, life: LifeHistory) -> Floats:
+        l_inf, _ = life.need("Sampling lengths", "l_inf", "k")
+        width = self.bin_width or l_inf / CLASSES
+        require(
+            5 <= l_inf / width <= 1000,
+            f"sampling.bin_width is {width:g}, but should give 5 to 1000 classes up to life_history.l_inf ({l_inf:g}).",
+        )
+        return np.arange(0.0, l_inf * (1.0 + 4.0 * life.cv_l_inf) + width, width)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Samples:
+    """The data at one year's meeting, with a row per replicate."""
+
+    year: int
+    first_year: int  # of the meetings
+    catch_years: range
+    catch: Floats  # tonnes, as reported
+    index_years: range
+    index: Floats
+    lengths: Callable[[int], tuple[Floats, Floats]]  # the classes' mid-points and the counts of a past year
+
+
+class Sampler:
+    """A value never changes once it is drawn. Lengths are drawn only when they are asked for."""
+
+    def __init__(self, world: World, life: LifeHistory, sampling: Sampling) -> None:
+        self.world, self.life, self.sampling = world, life, sampling
+        streams, rows, noisy = world.streams, world.n.shape[1], world.om.observation_error
+        self._catch = np.exp(noisy * sampling.catch_sd * streams.normal("total catch", rows))
+        self._index = np.exp(noisy * sampling.index_sd * streams.autocorrelated("index", sampling.index_rho, rows))
+        self._catches, self._start = 0, max(world.first_row - (sampling.past_years or rows), 0)
+        self._indices, self._usual = self._start, biology_pool(world.stock, world.om).mean(slice(None))
+        pattern = total(world.f[:, max(world.first_row - PATTERN_YEARS, 0) : world.first_row].swapaxes(1, 2))
+        pattern = np.where(pattern.any(axis=1, keepdims=True), pattern, world.f[:, : world.first_row].max(axis=1))
+        self._pattern = pattern / pattern.max(axis=1, keepdims=True)
+
+    def observe(self) -> Samples:
+        """Call it after the year is fished."""
+        world, first = self.world, self.world.stock.first_year
+        for row in range(self._catches, world.row):
+            self._catch[:, row] *= population.catch_weight(self._reported(row), self._biology(row))
+        for row in range(self._indices, end := world.row + 1 - self.sampling.index_lag):
+            self._index[:, row] *= world.changes.catchability[row] * self._biomass(row)
+        self._catches, self._indices = world.row, end
+        return Samples(
+            year=world.year,
+            first_year=first + world.first_row,
+            catch_years=range(first, world.year),
+            catch=self._catch[:, : world.row],
+            index_years=range(first + self._start, first + end),
+            index=self._index[:, self._start : end],
+            lengths=self._lengths,
+        )
+
+    def _biology(self, row: int) -> Biology:
+        return self.world.biology.rows(row).filled(self._usual)
+
+    def _reported(self, row: int, token: float = 0.0) -> Floats:
+        """The catch in numbers. Where the fishery was closed, it is taken at the `token` F."""
+        world, f = self.world, self.world.f[:, row]
+        f = np.where(f.any(axis=1, keepdims=True), f, token * self._pattern)
+        caught = population.catch_numbers(world.exposed(row), f, self._biology(row).natural_mortality)
+        return caught * world.changes.reported[row]
+
+    def _biomass(self, row: int) -> Floats:
+        biology, kind = self._biology(row), self.sampling.index
+        alive = self.world.n[:, row] * np.exp(
+            -self.sampling.index_time * (self.world.f[:, row] + biology.natural_mortality)
+        )
+        if kind == "exploitable":
+            return population.catch_weight(alive * self._pattern, biology)
+        return population.total_biomass(alive * (biology.maturity if kind == "ssb" else 1.0), biology)
+
+    @cached_property
+    def _key(self) -> tuple[Floats, Floats]:
+        """The classes' mid-points, and the share of each class in the catch of each age."""
+        edges, life = self.sampling.edges(self.life), self.life
+        mids = 0.5 * (edges[1:] + edges[:-1])
+        key = life.length_key(self.world.stock.ages[:, None] + SEASONS, edges).mean(axis=1)
+        key = key * (life.selection(mids) if life.l_sel else 1.0) + 1e-300
+        return mids, (key / key.sum(axis=1, keepdims=True)).T
+
+    def _lengths(self, year: int) -> tuple[Floats, Floats]:
+        """Without observation error, the expected counts. A closed fishery is sampled as a very small one is."""
+        world, (mids, key), fish = self.world, self._key, self.sampling.fish
+        if year >= world.year:
+            raise ValueError(f"The lengths of {year} are not known in {world.year}.")
+        caught = total(self._reported(year - world.stock.first_year, TOKEN_F)[:, None] * key)
+        shares = caught / np.maximum(total(caught), 1e-300)[:, None]
+        if not world.om.observation_error:
+            return mids, fish * shares
+        draws = np.sort(world.streams.uniform(f"lengths {year}", fish))
+        below = [np.searchsorted(row, limits) for row, limits in zip(draws, np.cumsum(shares, axis=1), strict=True)]
+        return mids, np.diff(below, prepend=0.0)

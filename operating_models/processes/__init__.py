@@ -1,0 +1,1 @@
+"""The truth's processes: recruitment, weights, maturity, mortality and selectivity."""

@@ -1,0 +1,149 @@
+"""Future recruitment: a curve for each replicate, and autocorrelated lognormal noise about it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from operating_models.arrays import Floats
+from operating_models.data import Stock
+from operating_models.errors import require
+from operating_models.history import History, LogRecruits
+from operating_models.population import total
+from operating_models.processes.stock_recruit import CURVES, best_curves, lag_one_correlation
+from operating_models.settings import OperatingModel, rows_of
+from operating_models.streams import Streams
+
+FEWEST_PAIRS = 5
+HIGHEST_RHO = 0.95
+_AVERAGED = ("hockey_stick", "beverton_holt", "ricker")
+_Fitted = tuple[str, Callable[[Floats], Floats], dict[str, Floats]]
+"""A curve's description, its log recruits from an SSB whose last axis is the replicate, and its parameters."""
+
+
+@dataclass(frozen=True)
+class Recruitment:
+    """Arrays have a row per replicate."""
+
+    description: str
+    log_median: LogRecruits
+    noise: Floats  # on the log scale, for each year after the last year class that was seen
+    parameters: dict[str, Floats]
+    rows: slice  # the years of recruitment that the model rests on
+    residuals: Floats  # of their log recruits
+
+    def __call__(self, step: int, ssb: Floats, last: Floats) -> Floats:
+        """Recruits `step` + 1 years after the last that were seen, from their parents' SSB and last year's recruits."""
+        return np.exp(self.log_median(ssb, last) + self.noise[:, step])
+
+
+def fit_recruitment(
+    stock: Stock, history: History, ssb: Floats, om: OperatingModel, streams: Streams, years: int
+) -> Recruitment:
+    """Each replicate's curve is fitted to its own past, as far as `ssb` goes. Nothing is bias-corrected."""
+    length, lag = ssb.shape[1], stock.first_age
+    needs_curve = om.recruitment_years is not None or om.recruitment_noise != "lognormal" or om.large_class_chance
+    if om.recruitment == "auto" and history.recruitment is not None and not needs_curve:
+        rows = slice(min(max(history.recruitment_since, lag, 1), length - 1), length)
+        past = history.n[..., 0]
+        medians = [history.recruitment(ssb[:, max(row - lag, 0)], past[:, row - 1]) for row in range(length)[rows]]
+        residuals = np.log(past[:, rows]) - np.stack(medians, axis=1)
+        noise, spread = _noise(residuals, residuals[:, -1], om, streams, years, history.survival_sd[:, 0])
+        return Recruitment(
+            "the assessment's own recruitment model", history.recruitment, noise, spread, rows, residuals
+        )
+
+    parents, recruits = ssb[:, : max(length - lag, 0)], history.n[:, lag:length, 0]
+    chosen = length if om.recruitment_years is None else om.recruitment_years
+    end = length if isinstance(chosen, int) else history.n.shape[1]  # a year may be named although it was not seen
+    rows = rows_of(chosen, stock.first_year + lag, stock.first_year + end - 1, "om.recruitment_years")
+    rows = slice(rows.start, min(rows.stop, length - lag))
+    require(
+        rows.stop - rows.start >= FEWEST_PAIRS and (parents[:, rows] > 0.0).all() and (recruits[:, rows] > 0.0).all(),
+        f"A stock-recruit curve needs {FEWEST_PAIRS} or more years with recruits and SSB above 0. "
+        "Change om.recruitment_years, or check the maturity and stock weights.",
+    )
+    fit = _likeliest_curve if om.recruitment == "average" else _named_curve
+    description, curve, parameters = fit(parents[:, rows], recruits[:, rows], om, streams)
+    with np.errstate(all="ignore"):  # years outside `rows` may lack an SSB
+        residuals = np.log(recruits) - curve(parents.T).T
+    residuals, last = residuals[:, rows], np.where(np.isfinite(residuals[:, -1]), residuals[:, -1], 0.0)
+    noise, spread = (_with_large_classes if om.large_class_chance else _noise)(residuals, last, om, streams, years)
+    fitted = slice(rows.start + lag, rows.stop + lag)
+    return Recruitment(description, lambda ssb, _: curve(ssb), noise, parameters | spread, fitted, residuals)
+
+
+def _named_curve(parents: Floats, recruits: Floats, om: OperatingModel, _: Streams) -> _Fitted:
+    name = "hockey_stick" if om.recruitment == "auto" else om.recruitment
+    curve = CURVES[name]
+    a, b = curve.fit(parents, recruits, om.recruitment_b)
+    a = _given(om.recruitment_a, a)
+    return f"{name.replace('_', ' ')}, {curve.formula}", lambda ssb: curve.log_recruits(ssb, a, b), {"a": a, "b": b}
+
+
+def _likeliest_curve(parents: Floats, recruits: Floats, om: OperatingModel, streams: Streams) -> _Fitted:
+    """Each replicate keeps the curve that fits a bootstrap sample of its pairs best."""
+    if om.parameter_uncertainty:
+        sample = streams.choice("recruitment pairs", parents.shape[1], parents.shape[1])
+        parents, recruits = (np.take_along_axis(values, sample, axis=1) for values in (parents, recruits))
+    best, a, b, _ = best_curves(_AVERAGED, parents, recruits)
+    # A straight line fits no better than the hockey stick that breaks at the largest SSB, and would grow without bound.
+    straight = (best > 0) & (b * parents.max(axis=1) < 1e-3)
+    best, b = np.where(straight, 0, best), np.where(straight, parents.max(axis=1), b)
+
+    def curve(ssb: Floats) -> Floats:
+        return np.choose(best, [CURVES[name].log_recruits(ssb, a, b) for name in _AVERAGED])
+
+    shares = (f"{name.replace('_', ' ')} {np.mean(best == k):.0%}" for k, name in enumerate(_AVERAGED))
+    return f"each replicate's likeliest curve ({', '.join(shares)})", curve, {}
+
+
+def _with_large_classes(
+    residuals: Floats, last: Floats, om: OperatingModel, streams: Streams, years: int
+) -> tuple[Floats, dict[str, Floats]]:
+    """The largest residuals give the sporadic classes their own level and spread, so that none counts twice."""
+    pairs = residuals.shape[1]
+    count = min(max(round(om.large_class_chance * pairs), 1), pairs // 2)
+    order = np.argsort(residuals, axis=1, kind="stable")
+    ordinary, large = (
+        np.take_along_axis(residuals, np.sort(part), axis=1) for part in np.split(order, [-count], axis=1)
+    )
+    low, high = total(ordinary) / (pairs - count), total(large) / count
+    last = np.where(last >= large.min(axis=1), 0.0, last - low)
+    noise, parameters = _noise(ordinary - low[:, None], last, om, streams, years)
+    factor = _given(om.large_class_factor, np.exp(high - low))
+    spread = np.sqrt(total((large - high[:, None]) ** 2) / count)
+    sizes = np.log(factor)[:, None] + spread[:, None] * streams.normal("large class sizes", years)
+    noise = np.where(streams.uniform("large classes", years) < om.large_class_chance, sizes, noise)
+    return noise + low[:, None] * (om.recruitment_a is None), parameters | {"large_class_factor": factor}
+
+
+def _noise(
+    residuals: Floats, last: Floats, om: OperatingModel, streams: Streams, years: int, spread: Floats | None = None
+) -> tuple[Floats, dict[str, Floats]]:
+    """An AR(1) series that goes on from the `last` residual, and its parameters. A model may know its own `spread`."""
+    spread = np.maximum(np.sqrt(total(residuals**2) / residuals.shape[1]) if spread is None else spread, 1e-9)
+    sd, enough = _given(om.recruitment_sd, spread), residuals.shape[1] >= FEWEST_PAIRS
+    fitted = np.clip(lag_one_correlation(residuals), -HIGHEST_RHO, HIGHEST_RHO) if enough else np.zeros_like(spread)
+    rho = _given(om.recruitment_rho, fitted)
+    if om.recruitment_noise == "lognormal":
+        return sd[:, None] * streams.autocorrelated("recruitment", rho, years, last / spread), {"sd": sd, "rho": rho}
+    series, variance = _smoothed_residuals(residuals, streams, years)
+    sd = _given(om.recruitment_sd, np.sqrt(variance))
+    for year in range(years):
+        last = series[:, year] = rho * last + np.sqrt(1.0 - rho * rho) * series[:, year]
+    return series * (sd / np.maximum(np.sqrt(variance), 1e-9))[:, None], {"sd": sd, "rho": rho}
+
+
+def _smoothed_residuals(residuals: Floats, streams: Streams, years: int) -> tuple[Floats, Floats]:
+    """Draws from the centred residuals' kernel density, with Silverman's bandwidth, and that density's variance."""
+    pairs = residuals.shape[1]
+    centred = residuals - total(residuals)[:, None] / pairs
+    squares, (lower, upper) = total(centred**2), np.quantile(centred, [0.25, 0.75], axis=1)
+    bandwidth = 0.9 * np.minimum(np.sqrt(squares / (pairs - 1)), (upper - lower) / 1.34) * pairs**-0.2
+    picked = np.take_along_axis(centred, streams.choice("recruitment residuals", pairs, years), axis=1)
+    return picked + bandwidth[:, None] * streams.normal("recruitment", years), squares / pairs + bandwidth**2
+
+
+def _given(value: float | None, fitted: Floats) -> Floats:
+    return fitted if value is None else np.full_like(fitted, value)
