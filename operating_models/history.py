@@ -20,5 +20,7 @@ class History:
     gears: tuple[Gear | None, ...]  # the catch, then each survey; None for one that the assessment did not use
     plus_group: bool = True
     recruitment: LogRecruits | None = None  # the assessment's own recruitment model, if it has one
+    recruitment_name: str = "the assessment's model"
+    break_point: Floats | None = None  # in tonnes, if that model is a hockey stick
     recruitment_since: int = 0  # the first row that this model describes
     real: bool = True  # it was fitted to real data, which all replicates share; false if each has data of its own

@@ -57,6 +57,8 @@ def recruitment_of(facts: dict[str, Any]) -> str:
     model, b = facts["recruitment"]["model"], facts["recruitment"]["median_parameters"].get("b")
     if model.startswith("hockey stick"):
         return f"a hockey stick that breaks at {number(b)} t"
+    if point := facts["recruitment"]["median_parameters"].get("break_point"):
+        return f"{model}, which breaks at {number(point)} t"
     names = {"beverton holt": "a Beverton-Holt curve", "ricker": "a Ricker curve"}
     return names.get(model.partition(",")[0], model)
 

@@ -37,7 +37,7 @@ def checklist(simulation: Simulation, world: World, records: Records, b_lim: flo
         _break_point(world, b_lim),
         _ssb_range(world, records["ssb"][:, long]),
         *_weights(world),
-        *_surveys(world),
+        *_surveys(world, simulation.years),
         *_effort(simulation),
         _closures(world, records),
         *_refits(simulation, records),
@@ -112,8 +112,8 @@ def _recruitment_noise(world: World) -> Iterator[Check]:
 def _break_point(world: World, b_lim: float) -> Check:
     """A smooth curve has no break, and is judged by what it loses at Blim."""
     model, count = world.recruitment, len(world.streams)
-    if model.description.startswith("hockey stick"):
-        point = float(np.median(model.parameters["b"]))
+    if model.break_point is not None:
+        point = float(np.median(model.break_point))
         return Check.of(
             "Break point",
             near_b_lim(point, b_lim),
@@ -121,8 +121,14 @@ def _break_point(world: World, b_lim: float) -> Check:
             f"The break can decide the verdict. Try om.recruitment=hockey_stick om.recruitment_b={b_lim:.0f}.",
         )
     usual = float(np.median(world.ssb[:, : world.known]))
-    at_b_lim, at_usual = (model.log_median(np.full(count, ssb), world.n[:, 0, 0]) for ssb in (b_lim, usual))
+    empty, at_b_lim, at_usual = (
+        model.log_median(np.full(count, ssb), world.n[:, 0, 0]) for ssb in (0.01 * b_lim, b_lim, usual)
+    )
     share = float(np.exp(np.median(at_b_lim - at_usual)))
+    if np.median(empty - at_usual) > np.log(0.9):
+        finding = "Recruitment does not fall even at a hundredth of Blim, so the stock cannot fail to recruit."
+        cure = f"That lowers the risk. Try om.recruitment=hockey_stick om.recruitment_b={b_lim:.0f}."
+        return Check("Break point", "warning", finding, cure)
     return Check.of(
         "Break point",
         share >= IMPAIRED,
@@ -173,12 +179,13 @@ def _weights(world: World) -> Iterator[Check]:
     )
 
 
-def _surveys(world: World) -> Iterator[Check]:
+def _surveys(world: World, years: int) -> Iterator[Check]:
     if not world.history.real:
         return
     calendars = world.calendars
     text = "; ".join(map(str, calendars)) + "." if calendars else "The stock has no survey."
-    going = any(each.every and each.until is None for each in calendars)
+    coming = range(world.stock.last_year + 1, world.stock.last_year + 1 + max(years, 3))
+    going = any(each.until is None and any(map(each.is_run, coming)) for each in calendars)
     yield Check.of(
         "Surveys",
         going,
@@ -207,7 +214,7 @@ def _closures(world: World, records: Records) -> Check:
         closed.mean() <= RARE,
         f"The fishery is closed in {closed.mean():.1%} of the years, in {closed.any(axis=1).sum():,} of "
         f"{len(closed):,} replicates. In the past it was {past}.",
-        "A median hides them: read the mean catch and the closed years too, or try a rule with a floor on F.",
+        "A median hides them: read the mean catch and the closed years too. Try a lower hcr.f_target.",
     )
 
 
@@ -227,7 +234,8 @@ def _refits(simulation: Simulation, records: Records) -> Iterator[Check]:
         "Refits",
         implausible <= RARE * fits and np.abs(errors).max(initial=0.0) < np.log(10.0),
         f"{implausible:,} of {fits:,} assessments were implausible and set aside.{accuracy}",
-        "The estimator is unsteady on such data. Try firmer settings, such as more shrinkage, or another estimator.",
+        "The estimator is unsteady on such data, and a TAC stands for as long as it fails. Try another estimator. "
+        "Under XSA, shrinkage to the mean F misleads after a sharp change in F: estimator.fse=2 weakens it.",
     )
     if simulation.fit is not None:
         yield _retrospective(simulation.fit, bias)

@@ -30,6 +30,7 @@ class _Series:
             self.filled = self.real = max(calendar.last_seen, world.stock.last_year) + 1 - first_year
         self.values = np.full((len(world.streams), self.real + years, real.shape[1]), np.nan)
         self.values[:, : min(len(real), self.real)] = real[: self.real]
+        self.unreported = np.arange(0)  # the columns that get no new values
         self.normals = world.streams.normal(name, years, real.shape[1]) * world.om.observation_error
 
     def so_far(self) -> Floats:
@@ -44,6 +45,7 @@ class _Series:
                 noise = self.normals[:, self.filled - self.real]
                 seen = self.gear.observe(n, world.f[:, row], world.biology.rows(row), noise)
                 self.values[:, self.filled] = drift * seen
+                self.values[:, self.filled, self.unreported] = np.nan
             self.filled += 1
         return self.values[:, : self.filled]
 
@@ -66,6 +68,8 @@ class Observer:
             _Series(world, f"survey {k + 1}", survey.index, survey.first_year, gears[k], world.calendars[k])
             for k, survey in enumerate(stock.surveys)
         ]
+        for series, survey in zip(self._surveys, stock.surveys, strict=True):
+            series.unreported = np.flatnonzero(np.isin(survey.ages, series.calendar.ended_ages))
         usual, years = biology_pool(stock, world.om).mean(slice(None)), world.n.shape[1] - world.first_row
         self._biology = extended(stock.biology, usual.map(lambda row: np.tile(row, (years, 1))), world.first_row)
         self._sampled = _SAMPLED if world.om.observe_biology else ()

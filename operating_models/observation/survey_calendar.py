@@ -7,11 +7,14 @@ from statistics import median_low
 import numpy as np
 
 from hcr.errors import require, suggest
+from operating_models.arrays import Flags
 from operating_models.data import Stock, Survey
+from operating_models.data.findings import listing
 from operating_models.settings import OperatingModel
 
 RECENT_GAPS, SETTLED = 5, 3  # a rhythm is the median of so many last gaps, or that of so many equal last ones
 MISSED_TURNS = 2  # a survey that has missed so many in a row has ended
+CHANCE = 0.02  # so has an age of a survey, if a run of gaps as long as its last is this unlikely
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +26,7 @@ class Calendar:
     every: int  # years from one survey to the next; 0 if it is not run again
     lead: int = 0  # 1 if it is in time for the assessment of its own year
     until: int | None = None  # the last year in which a lost survey may be run
+    ended_ages: tuple[int, ...] = ()  # that it no longer reports
     why: str = ""  # it is not run again, or is run otherwise than its past suggests
 
     def is_run(self, year: int) -> bool:
@@ -34,6 +38,7 @@ class Calendar:
         seen = f"last seen in {self.last_seen}" if self.last_seen is not None else "without observations"
         rhythm = {0: "is not run again", 1: "goes on every year"}.get(self.every, f"goes on every {self.every} years")
         lost = f" until it is lost after {self.until}" if self.until is not None else ""
+        lost += f", without age{'s' * (len(self.ended_ages) > 1)} {listing(self.ended_ages)}" * bool(self.ended_ages)
         return f"{self.name}, {seen}, {rhythm}{lost}{f' ({self.why})' if self.why else ''}"
 
 
@@ -44,11 +49,25 @@ def calendar_of(survey: Survey, last_catch_year: int) -> Calendar:
         return Calendar(name=survey.name, last_seen=None, every=0)
     gaps, last = np.diff(years).tolist()[-RECENT_GAPS:] or [1], int(years[-1])
     every = gaps[-1] if len(set(gaps[-SETTLED:])) == 1 else median_low(gaps)
+    if len(set(gaps[-2:])) == 1:  # two equal gaps are enough to show that it is run more often now
+        every = min(every, gaps[-1])
     missed = (last_catch_year - last) // every
     if missed >= MISSED_TURNS:
         return Calendar(name=survey.name, last_seen=last, every=0)
     why = f"taken to have only missed {last + every}" if missed > 0 else ""
-    return Calendar(name=survey.name, last_seen=last, every=every, lead=int(last > last_catch_year), why=why)
+    seen = (survey.index > 0.0)[years - survey.first_year].T
+    ended = tuple(int(age) for age, column in zip(survey.ages, seen, strict=False) if _has_ended(column))
+    lead = int(last > last_catch_year)
+    return Calendar(name=survey.name, last_seen=last, every=every, lead=lead, ended_ages=ended, why=why)
+
+
+def _has_ended(seen: Flags) -> bool:
+    """Whether an age is no longer reported, by the runs that saw it. A rare age is often missed by chance."""
+    runs = np.flatnonzero(seen)
+    if not len(runs):
+        return False
+    missed, span = len(seen) - 1 - runs[-1], runs[-1] - runs[0] + 1
+    return bool(missed >= MISSED_TURNS and ((span - len(runs) + 1) / (span + 2)) ** missed < CHANCE)
 
 
 def calendars(stock: Stock, om: OperatingModel, used: Sequence[bool]) -> list[Calendar]:

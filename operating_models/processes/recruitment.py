@@ -16,6 +16,7 @@ from operating_models.streams import Streams
 
 FEWEST_PAIRS = 5
 HIGHEST_RHO = 0.95
+STEEPEST = 50.0  # Ricker's b times SSB
 _AVERAGED = ("hockey_stick", "beverton_holt", "ricker")
 _Fitted = tuple[str, Callable[[Floats], Floats], dict[str, Floats]]
 """A curve's description, its log recruits from an SSB whose last axis is the replicate, and its parameters."""
@@ -31,6 +32,11 @@ class Recruitment:
     parameters: dict[str, Floats]
     rows: slice  # the years of recruitment that the model rests on
     residuals: Floats  # of their log recruits
+
+    @property
+    def break_point(self) -> Floats | None:
+        """In tonnes, if the curve is a hockey stick."""
+        return self.parameters.get("b" if self.description.startswith("hockey stick") else "break_point")
 
     def __call__(self, step: int, ssb: Floats, last: Floats) -> Floats:
         """Recruits `step` + 1 years after the last that were seen, from their parents' SSB and last year's recruits."""
@@ -49,9 +55,8 @@ def fit_recruitment(
         medians = [history.recruitment(ssb[:, max(row - lag, 0)], past[:, row - 1]) for row in range(length)[rows]]
         residuals = np.log(past[:, rows]) - np.stack(medians, axis=1)
         noise, spread = _noise(residuals, residuals[:, -1], om, streams, years, history.survival_sd[:, 0])
-        return Recruitment(
-            "the assessment's own recruitment model", history.recruitment, noise, spread, rows, residuals
-        )
+        point = {} if history.break_point is None else {"break_point": history.break_point}
+        return Recruitment(history.recruitment_name, history.recruitment, noise, point | spread, rows, residuals)
 
     parents, recruits = ssb[:, : max(length - lag, 0)], history.n[:, lag:length, 0]
     chosen = length if om.recruitment_years is None else om.recruitment_years
@@ -76,6 +81,11 @@ def fit_recruitment(
 def _named_curve(parents: Floats, recruits: Floats, om: OperatingModel, _: Streams) -> _Fitted:
     name = "hockey_stick" if om.recruitment == "auto" else om.recruitment
     curve = CURVES[name]
+    require(
+        name != "ricker" or (om.recruitment_b or 0.0) * np.median(parents) < STEEPEST,
+        f"om.recruitment_b is {om.recruitment_b}, at which a Ricker curve gives no recruits at this stock's SSB. Its b "
+        "is 1 over the SSB in tonnes at the curve's peak. Lower it, or set it to null to fit it.",
+    )
     a, b = curve.fit(parents, recruits, om.recruitment_b)
     a = _given(om.recruitment_a, a)
     return f"{name.replace('_', ' ')}, {curve.formula}", lambda ssb: curve.log_recruits(ssb, a, b), {"a": a, "b": b}

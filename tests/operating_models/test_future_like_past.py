@@ -1,5 +1,6 @@
 """The future goes on from the past: surveys' calendars, weights, recruitment, the first TAC, and the checklist."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from hcr import ConstantF, Control, Plan
 from mse.assessment.shortcut import Shortcut
 from mse.command.config import Config
 from mse.command.strategy import conditioner_of, simulation_of
+from mse.simulation import checklist
 from mse.simulation.results import collect
 from mse.simulation.statistics import Statistics
 from operating_models.errors import InputError
@@ -55,6 +57,7 @@ def observed(truth, om=NOISY, years=8):
         (range(2002, 2021, 3), [2023, 2026]),
         ([*range(2000, 2014), 2015, 2017, 2019], [2021, 2023, 2025, 2027]),  # it became biennial
         ([*range(2000, 2019), 2020], range(2021, 2028)),  # one gap is no rhythm
+        ([2006, 2009, 2012, 2015, 2018, 2019, 2020], range(2021, 2028)),  # it became yearly
         (range(2003, 2022, 3), [2021, 2024, 2027]),  # it is in time for its own year's assessment
     ],
 )
@@ -70,6 +73,37 @@ def test_a_key_sets_the_calendar(calendar, future):
     assert observed(with_survey(range(2000, 2016)), replace(NOISY, survey_calendar=calendar))[0] == future
     with pytest.raises(InputError, match="Did you mean autumn"):
         toy().world(replace(NOISY, survey_calendar={"autum": 2}))
+
+
+@pytest.mark.parametrize("mark", [np.nan, 0.0])
+def test_an_age_that_a_survey_no_longer_reports_stays_away_but_a_rare_one_goes_on(mark):
+    truth = with_survey(range(1991, 2021))
+    index = truth.stock.surveys[0].index
+    index[-6:, 0], index[::2, 5], index[-3:, 5] = mark, mark, mark
+    assert np.isfinite(observed(truth)[1]).all(axis=(0, 1)).tolist() == [False] + [True] * 5
+    assert "without age 1" in str(truth.world().calendars[0])
+
+
+@pytest.mark.parametrize("code", [3, 61, 63])
+def test_sams_own_recruitment_model_is_named_and_judged(haddock, tmp_path, code):
+    text = (haddock.folder / "model.cfg").read_text()
+    (tmp_path / "own.cfg").write_text(re.sub(r"(\$stockRecruitmentModelCode\s+(?:#.*\s+)*)0", rf"\g<1>{code}", text))
+    fit = mse.Sam(config=tmp_path / "own.cfg").fit(haddock)
+    world = World(
+        fit.stock, fit.history(Streams(1, range(1)), uncertain=False), OperatingModel(), Streams(1, range(1)), 3
+    )
+    line, model = checklist._break_point(world, 1e4), world.recruitment
+    assert line.status == "warning" and model.description.startswith("SAM's own model (")
+    if code == 3:
+        assert "cannot fail to recruit" in line.finding
+    else:
+        low, at, high = (model.log_median(times * model.break_point, np.ones(1)) for times in (0.1, 1.0, 10.0))
+        assert high - at < 0.5 and at - low > 1.8 and f"{model.break_point[0]:,.0f} t" in line.finding
+
+
+def test_a_break_point_given_to_a_ricker_curve_is_refused():
+    with pytest.raises(InputError, match="1 over the SSB"):
+        toy().world(OperatingModel(recruitment="ricker", recruitment_b=1000.0))
 
 
 def wandering(seed, by_age=0.3, by_cohort=0.55):

@@ -213,6 +213,8 @@ class SamFit(AgeFit):
             ),
             plus_group=self.plus_group,
             recruitment=read.recruitment(vectors),
+            recruitment_name=f"SAM's own model ({RECRUITMENT_MODELS[self.config.stockRecruitmentModelCode]})",
+            break_point=read.break_point(vectors),
             recruitment_since=read.recruitment_since,
         )
 

@@ -71,6 +71,11 @@ class Interpreter:
 
         return log_median
 
+    def break_point(self, vectors: Floats) -> Floats | None:
+        """Of the sharp or the smooth hockey stick, in tonnes."""
+        place = {61: 1, 63: 0}.get(self.config.stockRecruitmentModelCode)
+        return None if place is None else np.exp(vectors[:, self.parts["rec_pars"]][:, place])
+
     @property
     def recruitment_since(self) -> int:
         """The first row of the period whose recruitment goes on: the last, where the mean has breaks."""
