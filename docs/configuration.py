@@ -11,10 +11,11 @@ from typing import Any
 
 from hcr import Plan
 from hcr.settings import describe
-from mse.command.build import keys_of, locate
+from mse.command.build import locate
 from mse.command.compose import option_file
 from mse.command.config import SECTIONS, Config, Run
 from mse.command.help import options, summary_of
+from mse.studies.description import keys_of
 
 HEAD = """# Configuration
 

@@ -27,10 +27,9 @@ from mse.assessment.shortcut import Perfect, Shortcut
 from mse.assessment.surba import Surba
 from mse.assessment.tsa import Tsa
 from mse.assessment.xsa import Xsa
-from mse.command.build import build, keys_of, refuse_unknown
+from mse.command.build import build, refuse_unknown
 from mse.command.config import Config, Run
 from mse.command.help import options
-from mse.command.output import plain
 from mse.command.stock import StockSettings
 from mse.execution import chunks
 from mse.execution.backend import Backend
@@ -40,6 +39,7 @@ from mse.simulation import idle
 from mse.simulation.conditioning import Conditioner
 from mse.simulation.results import Results, collect
 from mse.simulation.statistics import Statistics
+from mse.studies.description import keys_of, plain
 from operating_models.data import Biology, Stock, Survey
 from operating_models.data.folder import read_stock
 from operating_models.errors import InputError, require

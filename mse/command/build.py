@@ -12,6 +12,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from hcr.errors import suggest
 from hcr.settings import describe
+from mse.studies.description import keys_of
 from operating_models.errors import InputError, require
 
 T = TypeVar("T")
@@ -34,10 +35,6 @@ def locate(target: str, key: str) -> Any:
         return getattr(importlib.import_module(module), name)
     except (ImportError, AttributeError, ValueError) as error:
         raise InputError(f"{key}={target} cannot be loaded ({error}). Name it as module.name.") from None
-
-
-def keys_of(kind: type) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind) if field.init and not field.name.startswith("_")]
 
 
 def refuse_unknown(values: Mapping[str, Any], known: list[str], section: str, owner: str) -> None:
@@ -78,8 +75,3 @@ def _convert(hint: Any, value: Any, key: str) -> Any:
 @functools.cache
 def _adapter(hint: Any) -> TypeAdapter[Any]:
     return TypeAdapter(hint, config=None if dataclasses.is_dataclass(hint) else ConfigDict(allow_inf_nan=False))
-
-
-def as_plain(settings: Any) -> dict[str, Any]:
-    """Every key of a section with its value, defaults included."""
-    return {key: getattr(settings, key) for key in keys_of(type(settings))}

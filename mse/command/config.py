@@ -16,16 +16,17 @@ from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel
 from mse.command import compose
-from mse.command.build import MissingKeys, as_plain, build, keys_of, locate, refuse_unknown
+from mse.command.build import MissingKeys, build, locate, refuse_unknown
 from mse.command.help import options
 from mse.command.idle import Watch, typed_keys
 from mse.command.pairing import refuse_mismatch
-from mse.command.rule_keys import build_plan, plan_preset, plan_settings
+from mse.command.rule_keys import build_plan, plan_preset
 from mse.command.stock import StockSettings, build_stock
 from mse.data_limited.length_file import LengthFile
 from mse.execution.backend import Backend
 from mse.simulation import idle
 from mse.simulation.statistics import Statistics
+from mse.studies.description import as_plain, keys_of, plan_settings
 from operating_models.errors import InputError, require
 from operating_models.life_history import LifeHistory
 from operating_models.life_stock import LifeStock

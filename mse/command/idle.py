@@ -5,9 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from mse.command.build import as_plain, build
+from mse.command.build import build
 from mse.command.compose import option_file
 from mse.simulation import idle
+from mse.studies.description import as_plain
 from operating_models.settings import OperatingModel
 
 log = logging.getLogger(__name__)

@@ -10,8 +10,9 @@ from pydantic import PydanticUserError
 
 from hcr import Plan
 from mse.command import user_code as user_rule
-from mse.command.build import as_plain, build, keys_of, locate, refuse_unknown
+from mse.command.build import build, locate, refuse_unknown
 from mse.command.stock import StockSettings
+from mse.studies.description import keys_of
 from operating_models.errors import InputError, require
 
 _POINTS = {"f_target": "f_msy", "b_trigger": "b_trigger", "b_lim": "b_lim", "b_pa": "b_pa", "f_pa": "f_pa"}
@@ -63,13 +64,6 @@ def _assemble(
         return build(kind, {key: given[key] for key in keys_of(kind) if key in given}, "hcr", owner, weaker)
 
     return Plan(part(rule, values, rule_preset), **{name: part(kind, shared, preset) for name, kind in parts.items()})
-
-
-def plan_settings(plan: Plan) -> dict[str, Any]:
-    """The keys of the rule and its limit, and of the other parts that are in use."""
-    used = [part for part in (plan.transfers, plan.control) if part != type(part)()]
-    settings = {key: value for part in (plan.limit, *used) for key, value in as_plain(part).items()}
-    return as_plain(plan.rule) | {key: value for key, value in settings.items() if key not in as_plain(plan.rule)}
 
 
 def plan_files(plan: Plan) -> list[Path]:

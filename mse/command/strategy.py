@@ -6,9 +6,9 @@ from pathlib import Path
 from mse.assessment.refit import AgeModel
 from mse.command.config import Config
 from mse.command.output import input_files
-from mse.command.rule_keys import plan_settings
 from mse.simulation.conditioning import Conditioner
 from mse.simulation.loop import Simulation
+from mse.studies.description import plan_settings
 from operating_models.data.units import check_scale, rule_tonnes
 from operating_models.errors import InputError, require
 

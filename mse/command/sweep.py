@@ -15,12 +15,13 @@ from hcr import PlanError
 from mse.command import console, grid
 from mse.command.config import Config
 from mse.command.messages import log_to_stderr
-from mse.command.output import Output, input_files, plain, user_code
+from mse.command.output import Output, input_files, user_code
 from mse.execution import OUT_OF_MEMORY
 from mse.execution.atomic import CannotWrite
 from mse.execution.fingerprint import digest
 from mse.report.stored import Stored, refuse_link
 from mse.studies import folder
+from mse.studies.description import plain
 from operating_models.errors import InputError, require
 
 log = logging.getLogger(__name__)

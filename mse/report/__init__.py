@@ -8,11 +8,16 @@ from operating_models.errors import require
 
 def write_report(results: Path, out: Path | None = None) -> Path:
     """Draw report.html from the files of a run, into `out` or else beside them."""
+    return write_page(results, (out or results).expanduser() / "report.html")
+
+
+def write_page(results: Path, path: Path) -> Path:
+    """Draw the report of a run into the file `path`."""
     from mse.execution.atomic import atomic
     from mse.report.html import render
     from mse.report.stored import Stored, refuse_unless_signed
 
-    stored, path = Stored(results), (out or results).expanduser() / "report.html"
+    stored = Stored(results)
     pages = [each.stem for each in (Path(__file__).parent / "pages").glob("[a-z]*.py")]
     kind = stored.run.get("page", stored.run["task"])
     require(kind in pages, f"{results / 'run.json'} is damaged, or of the unknown task '{kind}'. Upgrade fishmse.")

@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import pandas as pd
 
@@ -44,10 +44,21 @@ def refuse_unless_signed(path: Path) -> None:
         with path.open("rb") as file:
             start = file.read(1000).replace(b"\r\n", b"\n")
     require(
-        _SIGNATURES[path.name] in start or not path.exists() or (path.is_file() and not start),
+        _SIGNATURES.get(path.name, _SIGNATURES["report.html"]) in start
+        or not path.exists()
+        or (path.is_file() and not start),
         f"{path} was not written by fishmse, and this run would replace it. "
         "Move or delete it, or name another folder in out=.",
     )
+
+
+class Result(Protocol):
+    """What the tables and verdicts of a run are drawn from: its folder, or the same in memory."""
+
+    @property
+    def run(self) -> dict[str, Any]: ...
+
+    def table(self, name: str, text: Sequence[str] = ()) -> pd.DataFrame: ...
 
 
 class Stored:
@@ -69,6 +80,11 @@ class Stored:
         if (opened := _opened.get()) is not None:
             opened.append(self)
 
+    def names(self) -> list[str]:
+        """Those of its tables."""
+        files = self.run["written"] if "written" in self.run else sorted(each.name for each in self.folder.iterdir())
+        return [name.removesuffix(".csv") for name in files if name.endswith((".csv", ".parquet")) and "/" not in name]
+
     def has(self, name: str) -> bool:
         """Whether the run wrote this table. An earlier run may have left one of the same name."""
         return self._path(name).name in self.run["written"] if "written" in self.run else self._path(name).is_file()
@@ -80,7 +96,7 @@ class Stored:
             table = (
                 pd.read_parquet(path)
                 if path.suffix == ".parquet"
-                else pd.read_csv(path, converters=dict.fromkeys(text, str))
+                else pd.read_csv(path, converters=dict.fromkeys(text, str), float_precision="round_trip")
             )
         except (OSError, ValueError):
             raise InputError(f"{path} is missing or damaged. {_CURE}") from None

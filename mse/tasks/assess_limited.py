@@ -10,13 +10,13 @@ from hcr.empirical import IndexRule, Safeguarded
 from hcr.fractile import Fractile
 from mse.assessment.fit import Check
 from mse.command import console
-from mse.command.build import keys_of
 from mse.command.config import Config
 from mse.command.output import Output
 from mse.data_limited import advice
 from mse.data_limited.base import Data, LimitedFit
 from mse.data_limited.empirical import EmpiricalFit
 from mse.data_limited.spict import Spict
+from mse.studies.description import keys_of
 from operating_models.errors import require
 
 _SHOWN = {

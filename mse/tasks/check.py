@@ -13,12 +13,12 @@ from mse.assessment.sam import Sam
 from mse.command import console
 from mse.command.config import Config
 from mse.command.output import Output, input_files
-from mse.command.rule_keys import plan_settings
 from mse.data_limited.base import Data
 from mse.data_limited.methods import TABLES, available, long_table
 from mse.report.pages.check import overview, verdict
 from mse.report.stored import Stored
 from mse.studies import folder
+from mse.studies.description import plan_settings
 from operating_models.data import Stock, long_form, units
 from operating_models.data.findings import Findings, unlogged
 from operating_models.data.folder import Reading

@@ -10,11 +10,12 @@ import pandas as pd
 from hcr.settings import Settings
 from mse.assessment.points import POINTS
 from mse.command import console
-from mse.command.build import build, keys_of
+from mse.command.build import build
 from mse.command.config import Config
 from mse.command.output import Output, hashes
 from mse.command.stock import StockSettings
 from mse.report.stored import Stored, refuse_link
+from mse.studies.description import keys_of
 from mse.studies.folder import named
 from mse.studies.ledger import LEDGER
 from mse.tasks.check import clear_earlier

@@ -7,9 +7,8 @@ from typing import Any
 
 from mse.assessment.refit import AgeModel
 from mse.command import console
-from mse.command.build import as_plain
 from mse.command.config import Config
-from mse.command.output import Output, input_files, plain
+from mse.command.output import Output, input_files
 from mse.command.strategy import conditioner_of, simulation_of
 from mse.execution import chunks
 from mse.refpoints import ReferencePoints, RefPointSettings, read_assessment, reference_points
@@ -18,6 +17,7 @@ from mse.refpoints.feedback import with_feedback
 from mse.report.refpoints_text import listing, notes, side_by_side
 from mse.simulation.conditioning import Conditioner
 from mse.simulation.loop import Records, Simulation
+from mse.studies.description import as_plain, plain
 from operating_models.errors import require
 
 log = logging.getLogger(__name__)

@@ -13,7 +13,6 @@ from hcr.settings import Settings
 from mse.command import console, grid
 from mse.command.config import Config
 from mse.command.output import Output
-from mse.command.rule_keys import plan_settings
 from mse.command.strategy import LOOP_SETTINGS, b_lim_of, check_simulation, conditioner_of, inputs_of, simulation_of
 from mse.execution.chunks import Job, Runner
 from mse.report.performance import LABELS
@@ -24,6 +23,7 @@ from mse.simulation.loop import Simulation
 from mse.simulation.results import collect, counts_of
 from mse.simulation.statistics import performance
 from mse.simulation.unfished import UNFISHED, unfished
+from mse.studies.description import plan_settings
 from mse.studies.search import Point, Score, Search, Tuned, expected_work
 from operating_models.errors import InputError, require
 

@@ -18,14 +18,15 @@ import pandas as pd
 from hcr import Plan, PlanError
 from mse.assessment.points import POINTS
 from mse.command import console, grid, strategy
-from mse.command.build import keys_of, locate
+from mse.command.build import locate
 from mse.command.compose import compose
 from mse.command.config import SECTIONS, Config, Run
-from mse.command.output import Output, plain
+from mse.command.output import Output
 from mse.command.stock import StockSettings
 from mse.simulation.conditioning import Conditioner
 from mse.simulation.results import collect
 from mse.studies import folder
+from mse.studies.description import keys_of, plain
 from operating_models.data.folder import BUNDLED, read_stock
 from operating_models.data.writing import write_stock
 from operating_models.errors import InputError

@@ -10,10 +10,11 @@ from fnmatch import fnmatchcase
 import pytest
 from key_trials import other_values, overrides, public_keys, run, write_varied_stock
 
-from mse.command.build import keys_of, locate
+from mse.command.build import locate
 from mse.command.compose import compose, option_file
 from mse.command.config import Config
 from mse.command.help import options
+from mse.studies.description import keys_of
 
 WIDE = os.environ.get("FISHMSE_ALL_KEYS") == "1"
 

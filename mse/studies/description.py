@@ -1,0 +1,92 @@
+"""Settings as plain values, as run.json holds them. They tell one run's folder from another's."""
+
+import contextlib
+import dataclasses
+import functools
+import hashlib
+import inspect
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hcr import Plan
+from hcr.settings import PACKAGES
+from mse.execution.fingerprint import digest
+from operating_models.data import Stock
+from operating_models.data.stock import TABLE_NAMES
+
+
+def keys_of(kind: type) -> list[str]:
+    """The fields of a settings class that a user can set."""
+    return [field.name for field in dataclasses.fields(kind) if field.init and not field.name.startswith("_")]
+
+
+def as_plain(settings: Any) -> dict[str, Any]:
+    """Every key of a section with its value, defaults included."""
+    return (
+        {key: getattr(settings, key) for key in keys_of(type(settings))} if dataclasses.is_dataclass(settings) else {}
+    )
+
+
+def plain(value: Any) -> Any:
+    """The value as strict JSON can hold it. What is not finite becomes null, and code its name and settings."""
+    if isinstance(value, dict):
+        return {str(key): plain(each) for key, each in value.items()}
+    if isinstance(value, np.generic | np.ndarray):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return str(value) if isinstance(value, Path) else plain(_code_of(value) | as_plain(value))
+
+
+def is_own(part: object) -> bool:
+    """Whether a rule, an estimator or a process is a user's code."""
+    return _definition(part).__module__.partition(".")[0] not in PACKAGES
+
+
+def _definition(part: Any) -> Any:
+    """The function or class that was written down."""
+    part = part.func if isinstance(part, functools.partial) else part
+    return inspect.unwrap(part if inspect.isroutine(part) else type(part))
+
+
+def _code_of(part: Any) -> dict[str, Any]:
+    """Its name and, for a user's, a digest of its source where Python has kept that."""
+    definition = _definition(part)
+    found = {"_target_": f"{definition.__module__}.{definition.__qualname__}"}
+    if is_own(part):
+        with contextlib.suppress(OSError, TypeError):
+            found["source"] = digest(inspect.getsource(definition))
+    return found | (part.keywords if isinstance(part, functools.partial) else {})
+
+
+def settings_of(part: Any) -> dict[str, Any]:
+    """The section of run.json for an estimator or another settings object, with a name for its `option`."""
+    option = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", _definition(part).__name__).lower()
+    return dict(plain({"option": option} | _code_of(part) | as_plain(part)))
+
+
+def plan_settings(plan: Plan) -> dict[str, Any]:
+    """The keys of the rule and its limit, and of the other parts that are in use."""
+    used = [part for part in (plan.transfers, plan.control) if part != type(part)()]
+    settings = {key: value for part in (plan.limit, *used) for key, value in as_plain(part).items()}
+    return as_plain(plan.rule) | {key: value for key, value in settings.items() if key not in as_plain(plan.rule)}
+
+
+def stock_settings(stock: Stock) -> dict[str, Any]:
+    """The section for data that are held in memory, and may differ from any file."""
+    content = hashlib.sha256(repr([stock.first_year, stock.first_age, stock.observation_weights]).encode())
+    tables = [stock.catch, *(getattr(stock.biology, name) for name in TABLE_NAMES)]
+    for survey in stock.surveys:
+        content.update(repr([survey.name, survey.first_year, survey.first_age, survey.start, survey.end]).encode())
+        tables.append(survey.index)
+    for table in tables:
+        content.update(np.nan_to_num(table, nan=-1.0).astype(float).tobytes())
+    return {"option": "python", "name": stock.name, "fbar": plain(stock.fbar), "content": content.hexdigest()[:16]}
