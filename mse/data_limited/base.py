@@ -67,6 +67,8 @@ class Data:
             if path.suffix.lower() in SHEETS + OTHER_WORKBOOKS and path.name not in read
         )  # fmt: skip
         finding = f"It uses {' and '.join(read)}." + f" It does not use {', '.join(others)}." * bool(others)
+        if "series" in vars(self):
+            finding += f" {self.series.account()}"
         return [Check("Tables", "ok", finding), *(Check("Reading", "warning", note) for note in self.notes())]
 
     def notes(self) -> list[str]:

@@ -76,14 +76,15 @@ class EmpiricalFit(LimitedFit):
         name = settings.index.lower().replace(" ", "_") if settings.index else "".join(table.indices)
         table.require(table.indices, f"{NAME} needs a series named index in {table.source}. Add it.")
         table.require(
-            name in table.indices,
+            name in (*table.indices, *table.doubtful),
             f"{table.source} has the indices {', '.join(table.indices)}. Choose one with estimator.index=NAME.",
         )
-        used = [table.series[each].time for each in (name, "catch", "landings") if each in table.series]
+        series = table.series | table.doubtful
+        used = [series[each].time for each in (name, "catch", "landings") if each in series]
         self.has_lengths = bool(data.path("lengths") and (data.life.l_inf or settings.l_ref))
         times = np.concatenate([*used, data.lengths.years if self.has_lengths else []])
         self.years = np.arange(int(times.min()), min(int(times.max()), settings.last_year or 10**9) + 1)
-        self.index_name, self.index = name, table.series[name].on_years(self.years, name)
+        self.index_name, self.index = name, series[name].on_years(self.years, name)
         require(np.nansum(self.index) > 0.0, f"{table.source}: {name} has no value above 0 in the years in use.")
         self.index_end = int(np.flatnonzero(~np.isnan(self.index))[-1]) + 1
         landings, discards, catch = (self._yearly(each) for each in ("landings", "discards", "catch"))
@@ -207,7 +208,7 @@ class EmpiricalFit(LimitedFit):
         return [
             Check.of(
                 "Index", not len(gaps),
-                f"The index has {5 - len(gaps)} values in its last five years."
+                f"The index, the series {self.index_name}, has {5 - len(gaps)} values in its last five years."
                 + f" It has none in {listing(gaps)}." * bool(len(gaps)),
                 "The trend's means skip the missing years, and a series of under five years has no trend.",
             ),

@@ -50,6 +50,8 @@ def available(folder: Path, life: LifeHistory, lengths: LengthFile) -> list[Chec
     data = Data(folder, life, lengths)
     failures = _read(data)
     checks = [*failures, *(Check("reading", "warning", note) for note in data.notes())]
+    if "series" in vars(data):
+        checks.append(Check("indices", "ok", data.series.account()))
     for name, method in METHODS.items():
         try:
             method.check(data)

@@ -53,10 +53,18 @@ class SeriesTable:
     source: str = "series.csv"
     notes: tuple[str, ...] = ()  # what the reader inferred or left out
     left_out: tuple[str, ...] = ()  # those of them that may explain why a method lacks something
+    doubtful: dict[str, Series] = field(default_factory=dict)  # left out, but indices if the user names them as such
 
     @property
     def indices(self) -> list[str]:
         return [name for name in self.series if is_index(name)]
+
+    def account(self) -> str:
+        """A sentence that names the indices."""
+        names = ", ".join(self.indices)
+        if len(self.indices) > 1:
+            return f"The series {names} are taken as indices."
+        return f"The series {names} is taken as the index." if names else "No series is taken as an index."
 
     def require(self, condition: object, message: str) -> None:
         """Refuse for want of data, and say what the reader left out."""

@@ -1,5 +1,6 @@
 """Read series.csv: long, with a column per series, or with years as columns."""
 
+import contextlib
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -9,12 +10,21 @@ import numpy as np
 from mse.data_limited import periods
 from mse.data_limited.layout import Entry, body, dated, is_time, long_header, passed_over, wide_header
 from mse.data_limited.series import Series, SeriesTable
-from mse.data_limited.series_names import KNOWN, NAMES_THAT_COUNT, describes, is_index, name_of, tonnes_per_unit
+from mse.data_limited.series_names import (
+    KNOWN,
+    NAMES_THAT_COUNT,
+    describes,
+    extends,
+    is_index,
+    name_of,
+    only_mentions_survey,
+    tonnes_per_unit,
+)
 from operating_models.arrays import Floats
 from operating_models.data.limits import MAX_SURVEYS, MAX_YEARS
 from operating_models.data.sheets import Cell, Sheet, label, read_sheet
 from operating_models.data.spelling import readings
-from operating_models.errors import require
+from operating_models.errors import InputError, require
 
 _NAMES = {
     "time": r"time|years?|yr",
@@ -37,10 +47,10 @@ def read_series(path: Path) -> SeriesTable:
     named = _by_name(rows)
     if unknown := [name for name in named if name not in KNOWN and not is_index(name)]:
         left_out.append(f"No method uses the series {', '.join(unknown)} of {source}. {NAMES_THAT_COUNT}")
-    indices, notes = _indices(named, source, left_out)
+    indices, doubtful, notes = _indices(named, source, left_out)
     series = {name: indices.get(name) or _series(name, named[name]) for name in named if name in (*KNOWN, *indices)}
     series = {name: each for name, each in series.items() if len(each.time)}
-    table = SeriesTable(series, source, left_out=tuple(left_out))
+    table = SeriesTable(series, source, left_out=tuple(left_out), doubtful=doubtful)
     table.require(series, f"{source} has no values of a known series. Name them catch, index, effort or mean_length.")
     require(len(series) <= MAX_SURVEYS, f"{source} has over {MAX_SURVEYS} series. Check the file.")
     times = np.concatenate([each.time for each in series.values()])
@@ -79,18 +89,40 @@ def _by_name(rows: list[Row]) -> dict[str, list[Row]]:
     return {name: rows for name, rows in named.items() if not all(entry.value.missing for entry, _ in rows)}
 
 
-def _indices(named: dict[str, list[Row]], source: str, left_out: list[str]) -> tuple[dict[str, Series], list[str]]:
-    """The indices, and notes. What only describes one is added to `left_out`, unless it gives its times."""
+def _indices(
+    named: dict[str, list[Row]], source: str, left_out: list[str]
+) -> tuple[dict[str, Series], dict[str, Series], list[str]]:
+    """The indices, the series that may or may not be indices, and notes.
+
+    Those in doubt, and what only describes an index, are added to `left_out`, unless they give its times.
+    """
     names = [name for name in named if is_index(name)]
     require(len(names) <= 10 * MAX_SURVEYS, f"{source} has over {MAX_SURVEYS} series. Check the file.")
     about = {name: found for name in names if (found := describes(name, names))}
-    indices = {name: _series(name, named[name]) for name in names if name not in about}
+    names = [name for name in names if name not in about]
+    indices, doubtful = dict[str, Series](), dict[str, Series]()
+    for name in names:
+        if stem := extends(name, names):
+            left_out.append(
+                f"{name} of {source} may only describe {stem}, and is left out. "
+                f"If it is an index of its own, end its name in index, as in {name}_index."
+            )
+            with contextlib.suppress(InputError):  # it may hold anything, such as the names of vessels
+                doubtful[name] = _series(name, named[name])
+        else:
+            indices[name] = _series(name, named[name])
     about |= {name: ("time", None) for name, each in indices.items() if _holds_dates(each)}
     indices = {name: each for name, each in indices.items() if name not in about}
     notes = [
         f"{name} of {source} is taken to be in proportion to biomass. If it holds logarithms, undo them."
         for name in indices
         if re.search(r"(^|[\W_])(log|ln)([\W_]|index|cpue|$)", name)
+    ]
+    notes += [
+        f"{name} of {source} is taken for an index, though its name only mentions a survey. "
+        f"If it is none, remove it. If it is one, {name}_index says so."
+        for name in indices
+        if only_mentions_survey(name)
     ]
     for name, (kind, index) in about.items():
         if kind == "time" and index in indices and (timed := _dated(indices[index], named[name])):
@@ -102,7 +134,7 @@ def _indices(named: dict[str, list[Row]], source: str, left_out: list[str]) -> t
                 + " To weigh SPiCT's values, use the long form's column sd_factor." * (kind == "uncertainty")
                 + " To date an index, give its rows times such as 2010.5." * (kind == "time")
             )
-    return indices, notes
+    return indices, doubtful, notes
 
 
 def _rows(sheet: Sheet) -> tuple[list[Row], list[str]]:

@@ -26,7 +26,9 @@ _ABOUT_ANOTHER = (
     r"n|hauls|tows|stations|samples|effort|weights?|wt|years?|month|day|doy|start|end|"
     r"notes?|flag|fit(ted)?|pred(icted)?"
 )
-"""Words that do so only beside an index named without them: cpue_day may be the catch per day."""
+"""Words that do so only after "survey", or beside an index named without them: cpue_day may be the catch per day."""
+_LABEL = r"\d+|[a-z]|i+|iv|q_[1-4]|sd_[23]\d|index|survey|[cl]pue"
+"""What only tells indices apart: a number, a letter, a quarter or a subdivision of the Baltic."""
 
 
 def is_index(name: str) -> bool:
@@ -61,6 +63,25 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", _INDEX.sub(r"_\g<0>_", name))
 
 
+def _are_labels(words: list[str]) -> bool:
+    return bool(re.fullmatch(rf"(({_LABEL})_)*", "".join(f"{each}_" for each in words)))
+
+
+def only_mentions_survey(name: str) -> bool:
+    """Whether the name says where its values come from, but not that they are an index: survey_depth, survey_north."""
+    return set(_INDEX.findall(name)) == {"survey"} and not (name.startswith("survey") and _are_labels(_words(name)))
+
+
+def extends(name: str, names: Collection[str]) -> str | None:
+    """The index, if any, whose name this one continues with more than a label. "survey" counts as "index" here."""
+    words = _words(name.replace("survey", "index"))
+    for other in sorted(names, key=len, reverse=True):
+        stem = _words(other.replace("survey", "index"))
+        if words[: len(stem)] == stem and not _are_labels(rest := words[len(stem) :]) and not is_index(rest[-1]):
+            return other
+    return None
+
+
 def describes(name: str, names: Collection[str]) -> tuple[str, str | None] | None:
     """If the name is of something about an index: what it holds, and the index if that is among `names`."""
     words = _words(name)
@@ -79,6 +100,8 @@ def describes(name: str, names: Collection[str]) -> tuple[str, str | None] | Non
             return "bounds", other
         if rest and all(re.fullmatch(_ABOUT_ANOTHER, each) for each in rest):
             return "sampling", other
+    if only_mentions_survey(name) and any(re.fullmatch(_ABOUT_ANOTHER, each) for each in (said[0], said[-1])):
+        return "sampling", None
     subdivision = re.search(r"sd_?[23]\d", name)  # of the Baltic
     kind = None if subdivision else _kind(said[0]) or _kind(said[-1])
     return (kind, None) if kind and "std" not in said else None  # cpue_std may be standardised

@@ -79,7 +79,8 @@ class _Yearly:
 
         def forecast(advice: Advice) -> Any:
             if assume_tac:
-                values[:, -1], weights[:, -1] = np.maximum(advice.tac, least[:, 0]), 1.0
+                allowed = advice.tac if advice.allowed_catch is None else advice.allowed_catch
+                values[:, -1], weights[:, -1] = np.maximum(allowed, least[:, 0]), 1.0
             belief = Belief.at(-1, model, model.data(values, weights), warm.theta, warm.states, converged)
             known = np.isfinite(belief.b[:, 0])
             warm.inverse_hessian[known] = belief.covariance[known]

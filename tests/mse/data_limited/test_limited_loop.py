@@ -223,3 +223,13 @@ def test_spict_leaves_out_an_index_of_0_in_the_loop_as_outside_it():
     outlook = assessor.begin(None, 2)(samples).forecast(Advice(tac=np.ones(1)))
     outside = full_fit(assessor, samples, 0).belief(samples.year + 1)
     assert outlook.b_bmsy()[0] == pytest.approx(outside.b_bmsy()[0], rel=0.01)
+
+
+def test_spict_forecasts_from_the_catch_that_banking_allows():
+    assessor, samples = first_refit(SPICT, 1)
+    tac = samples.catch[:, -1]
+
+    def after(**advice):
+        return assessor.begin(None, 2)(samples).forecast(Advice(**advice)).b_bmsy()[0]
+
+    assert after(tac=tac, allowed_catch=0.7 * tac) == after(tac=0.7 * tac) != after(tac=tac)

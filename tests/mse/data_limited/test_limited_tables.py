@@ -3,12 +3,15 @@
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
+from mse.data_limited.base import Data
+from mse.data_limited.empirical import Empirical
 from mse.data_limited.length_file import LengthFile, read_lengths
 from mse.data_limited.methods import available
 from mse.data_limited.series_file import read_series
+from mse.data_limited.series_names import is_index
 from operating_models.errors import InputError
 from operating_models.life_history import LifeHistory
 
@@ -136,3 +139,41 @@ def test_the_methods_that_a_folder_allows(tmp_path):
     assert [name for name, check in checks.items() if check.status == "ok"] == ["lbi"]
     assert "life_history.m_over_k" in checks["lbspr"].finding
     assert "series.csv" in checks["spict"].finding
+
+
+def with_columns(*names):
+    values = ",".join(["3"] * len(names))
+    return f"year,catch,{','.join(names)}\n" + "".join(f"{year},9,{values}\n" for year in range(2001, 2007))
+
+
+@given(st.sampled_from(["survey_{}", "index_{}", "Survey {}"]), st.text("abcdefghjklmnopqrstuvwxyz", min_size=2))
+def test_no_word_after_an_index_makes_a_second_one(tmp_path, form, word):
+    assume(not is_index(word))
+    table = series(tmp_path, with_columns("index", form.format(word)))
+    assert table.indices == ["index"]
+    assert "is left out" in table.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("names", "indices", "warned"),
+    [
+        ("index survey_month survey_effort survey_doy survey_nstations", "index", 4),
+        ("cpue survey_month n_survey", "cpue", 2),
+        ("index_1 index_2 index_2_raw", "index_1 index_2", 1),
+        ("index index_b survey_q1 survey_north_index ibts_index", "all", 0),
+        ("index_north index_south", "all", 0),
+        ("survey_spring survey_autumn survey_autumn_depth", "survey_spring survey_autumn", 3),
+        ("cpue depth_of_survey", "all", 1),
+    ],
+)
+def test_no_series_in_doubt_is_an_index_without_a_word(tmp_path, names, indices, warned):
+    table = series(tmp_path, with_columns(*names.split()))
+    assert table.indices == (names if indices == "all" else indices).split()
+    assert len(table.notes) == warned
+    said = {check.name: check.finding for check in available(tmp_path, LIFE, LengthFile())}["indices"]
+    assert f"The series {', '.join(table.indices)} " in said
+
+
+def test_a_series_in_doubt_can_be_chosen_as_the_index(tmp_path):
+    series(tmp_path, with_columns("index", "index_north").replace(",3\n", ",7\n"))
+    assert Empirical(index="index_north").fit(Data(tmp_path)).index.tolist() == [7] * 6

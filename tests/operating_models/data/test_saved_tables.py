@@ -184,7 +184,10 @@ def empirical(folder, **changes):
 
 def test_a_table_that_is_not_used_is_named(tmp_path):
     save(tmp_path, "series_new", [["year", "index"], [2001, 5]])
-    assert empirical(tmp_path).data.checks()[0].finding == "It uses series.csv. It does not use series_new.csv."
+    assert (
+        empirical(tmp_path).data.checks()[0].finding
+        == "It uses series.csv. It does not use series_new.csv. The series index is taken as the index."
+    )
 
 
 def test_an_index_of_0_sets_no_trigger_and_gives_no_status(tmp_path):
