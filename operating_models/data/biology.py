@@ -29,7 +29,7 @@ OF_THE_CATCH = ("catch_weight", "landings_weight", "discard_weight", "landed_fra
 class Biology:
     """Rates, weights and shares at age: for many years, or for one.
 
-    A year's own totals use the tables as they stand, as R's do. Whatever carries values from one year to another,
+    A year's own totals use the tables as a stock holds them. Whatever carries values from one year to another,
     such as a mean, a draw or a curve, must go through `observed`, as `mean` and `filled` do.
     """
 
@@ -108,12 +108,14 @@ class Biology:
     def beside(self, catch: Floats) -> Biology:
         """As the biology of these catches: it knows where none was taken, and 0 and NaN there come to the same.
 
-        Such a cell holds 0, which keeps a year's totals finite, unless a value was given. After the catches it holds
-        NaN. A year in which no fish has a stock weight takes the nearest year's.
+        A model still catches fish in such a cell. So unless a value was given, it takes that of the nearest year with
+        a catch at its age, or 0 if there is none. After the catches it holds NaN. A year in which no fish has a stock
+        weight takes the nearest year's.
         """
         years, uncaught = catch.shape[-2], np.zeros((*catch.shape[:-2], len(self), catch.shape[-1]), bool)
         if not (caught := catch > 0.0).all():
             uncaught[..., :years, :] = ((catch == 0.0) | ~caught.any(axis=-2, keepdims=True))[..., : len(self), :]
+            uncaught[..., :years, :] |= np.isnan(catch[..., : len(self), :]) & self._unweighed(uncaught)[..., :years, :]
         past = np.arange(len(self))[:, None] < years
         new = replace(self, uncaught=uncaught if uncaught.any() else None)
         if any(np.isnan(getattr(self, name)).any() for name in (*OF_THE_CATCH, "stock_weight", "maturity")):
@@ -122,7 +124,29 @@ class Biology:
             ahead = {name: ~past & (getattr(self, name) == 0.0) for name in OF_THE_CATCH}
             ahead["landed_fraction"] = ahead["landed_fraction"] & ahead["catch_weight"]
             new = replace(new, **{name: _put(new, name, cells, np.nan) for name, cells in ahead.items()})
+        if new.uncaught is not None:
+            new = new._with_nearest_catch(new.uncaught)
         return new if new.stock_weight.all() else new._with_every_year_weighed()
+
+    def _unweighed(self, like: Flags) -> Flags:
+        """The cells without a catch weight of their own, those that hold another year's included."""
+        empty = ~(self.catch_weight > 0.0)
+        if self.uncaught is not None and self.uncaught.shape == like.shape:
+            empty = empty | self.uncaught
+        return empty if empty.ndim <= like.ndim else empty.all(axis=0)
+
+    def _with_nearest_catch(self, uncaught: Flags) -> Biology:
+        """With the nearest year's weights and landed fraction in the empty cells without a catch."""
+        seen, tables = self.observed(), dict[str, Floats]()
+        for name in OF_THE_CATCH:
+            given, own = getattr(self, name), getattr(seen, name)
+            if not (empty := uncaught & (given == 0.0)).any():
+                continue
+            if name != "landed_fraction":  # an age that is never caught has only the weights that it was given
+                own = np.where(np.isnan(own).all(axis=-2, keepdims=True) & (given > 0.0), given, own)
+            nearest = _nearest(own)
+            tables[name] = _put(self, name, empty & (nearest > 0.0), nearest)
+        return replace(self, **tables)
 
     def _with_zeros(self, uncaught: Flags, past: Flags) -> Biology:
         """With 0 in place of NaN where there are no fish to describe."""
@@ -144,8 +168,7 @@ class Biology:
             return self
         seen, tables = self.observed(), dict[str, Floats]()
         for name in ("stock_weight", "maturity"):
-            own = getattr(seen, name)
-            nearest = np.stack([_mean_of_nearest(own, slice(row, row + 1)) for row in range(len(self))], axis=-2)
+            nearest = _nearest(getattr(seen, name))
             tables[name] = _put(self, name, unweighed & ~np.isnan(nearest), nearest)
         return replace(self, **tables)
 
@@ -172,6 +195,16 @@ def _mean_of_known(table: Floats) -> Floats:
             known = ~np.isnan(rows)
             mean = np.where(known, rows, 0.0).sum(axis=-2) / known.sum(axis=-2)
     return mean
+
+
+def _nearest(table: Floats) -> Floats:
+    """In each cell, the known value of its age from the nearest year: the earlier of two. NaN if there is none."""
+    count, known = table.shape[-2], ~np.isnan(table)
+    rows = np.arange(count)[:, None]
+    before = np.maximum.accumulate(np.where(known, rows, -2 * count), axis=-2)
+    after = np.minimum.accumulate(np.where(known, rows, 3 * count)[..., ::-1, :], axis=-2)[..., ::-1, :]
+    source = np.where(rows - before <= after - rows, before, after)
+    return np.take_along_axis(table, np.clip(source, 0, count - 1), axis=-2)
 
 
 def _mean_of_nearest(table: Floats, years: slice) -> Floats:

@@ -68,6 +68,41 @@ def test_a_years_own_weights_stay_as_r_uses_them(haddock):
     assert with_cells(haddock, cells, 2.5, ["catch_weight"]).biology.catch_weight[cells] == [2.5]
 
 
+@given(seed=st.integers(0, 999), catch=st.sampled_from([0.0, np.nan]), value=st.sampled_from([0.0, np.nan]))
+def test_a_cell_without_fish_takes_the_nearest_weights_but_is_no_observation(haddock, seed, catch, value):
+    generator = np.random.default_rng(seed)
+    cells, weights = generator.uniform(size=haddock.catch.shape) < 0.4, generator.uniform(1, 2, haddock.catch.shape)
+    tables = dict.fromkeys(("catch_weight", "landings_weight"), np.where(cells, value, weights))
+    stock = replace(haddock, catch=np.where(cells, catch, haddock.catch), biology=replace(haddock.biology, **tables))
+    for year, age in np.argwhere(cells):
+        weights[year, age] = weights[min(np.flatnonzero(~cells[:, age]), key=lambda row: abs(row - year)), age]
+    for biology in (stock.biology, replace(stock, fbar=(4, 6)).biology):
+        assert_array_equal(biology.catch_weight, weights)
+        assert_array_equal(biology.landed_weight, weights)
+        assert_array_equal(np.isnan(biology.observed().catch_weight), cells)
+
+
+@pytest.mark.parametrize("model", [mse.Sam(config="defaults", closures=True), mse.Scaa()], ids=["sam", "scaa"])
+def test_a_models_fish_are_never_weightless(haddock, model, tmp_path):
+    """An index of fishable biomass, over a closed year and years without the youngest age."""
+    whole = haddock.biology.catch_weight
+    weights = np.tile(whole[10], (len(whole), 1))
+    index = (np.nan_to_num(haddock.catch) * weights).sum(axis=1, keepdims=True)
+    fishable = replace(haddock.surveys[0], name="fishable", first_year=haddock.first_year, first_age=None, index=index)
+    stock = replace(
+        haddock, biology=replace(haddock.biology, catch_weight=weights), surveys=(*haddock.surveys, fishable)
+    )
+    if isinstance(model, mse.Sam):
+        (path := tmp_path / "model.cfg").write_text(f"$keyBiomassTreat\n{'-1 ' * len(stock.surveys)}2\n")
+        model = replace(model, config=path)
+    else:
+        model = replace(model, biomass_index="fishable_biomass")
+    cells = block(stock, [1995], stock.ages) | block(stock, range(2000, 2010), [3])
+    kept, blank = (model.fit(with_cells(stock, cells, np.nan, tables)) for tables in ((), ["catch_weight"]))
+    assert kept.converged and blank.nll == kept.nll
+    assert blank.summary().equals(kept.summary()) and blank.fitted().equals(kept.fitted())
+
+
 def test_a_year_without_stock_weights_takes_the_nearest(haddock):
     stock = with_cells(haddock, block(haddock, [2008, 2009], haddock.ages), 0.0, ["stock_weight", "maturity"])
     for name in ("stock_weight", "maturity"):
