@@ -5,13 +5,11 @@ A value comes from the first of: the command line, the experiment, the chosen gr
 """
 
 import contextlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
 from hcr import Plan
-from hcr.settings import Settings
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel
@@ -21,6 +19,7 @@ from mse.command.help import options
 from mse.command.idle import Watch, typed_keys
 from mse.command.pairing import refuse_mismatch
 from mse.command.rule_keys import build_plan, plan_preset
+from mse.command.run import Run
 from mse.command.stock import StockSettings, build_stock
 from mse.data_limited.length_file import LengthFile
 from mse.execution.backend import Backend
@@ -44,23 +43,6 @@ class Task(Protocol):
 
     def run(self, config: "Config") -> int:
         """Returns the exit status."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Run(Settings):
-    """The top-level keys."""
-
-    out: Path | None = None  # the folder for the results; None is one under results/, named after the settings
-    results: Path | None = None  # the folder of an earlier run, for task=report
-    iterations: int = 1000  # replicates of the loop
-    years: int = 20  # of the loop
-    seed: int = 1  # of all random numbers
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require(1 <= self.iterations <= 1_000_000, f"iterations must be from 1 to 1000000, got {self.iterations}.")
-        require(1 <= self.years <= 500, f"years must be from 1 to 500, got {self.years}.")
-        require(self.seed >= 0, f"seed must be 0 or more, got {self.seed}.")
 
 
 class Config:

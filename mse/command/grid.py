@@ -26,8 +26,8 @@ _NEVER_SWEPT = ("out", "results", "stock.name", "backend.address")
 
 
 @dataclass(frozen=True)
-class Cell:
-    """One job."""
+class Combination:
+    """One job: a value for each swept key."""
 
     given: dict[str, str]  # all its overrides
     swept: dict[str, str]  # those that set it apart
@@ -50,7 +50,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class Command:
-    jobs: list[Cell]
+    jobs: list[Combination]
     is_sweep: bool
     given: dict[str, str]  # as typed
     launcher: dict[str, str]  # the overrides of Hydra's launcher
@@ -80,7 +80,7 @@ def read(arguments: Sequence[str]) -> Command:
     for values in itertools.product(*axes.values()):
         chosen = dict(zip(axes, values, strict=True))
         overrides = {key: value for key, value in chosen.items() if key != "case"}
-        jobs.append(Cell(cases.get(chosen.get("case", ""), {}) | overrides, {key: chosen[key] for key in swept}))
+        jobs.append(Combination(cases.get(chosen.get("case", ""), {}) | overrides, {key: chosen[key] for key in swept}))
     return Command(jobs, is_sweep, typed, launcher)
 
 

@@ -26,7 +26,7 @@ from mse.report.stored import refuse_link
 from operating_models.errors import InputError, require
 
 log = logging.getLogger(__name__)
-Work = Callable[[], str | None]
+LaunchedJob = Callable[[], str | None]
 """A job. It returns its error."""
 LAUNCHERS = ("submitit_slurm", "submitit_local")
 MOST_IN_AN_ARRAY = 1000  # jobs. Slurm's MaxArraySize is 1001 by default
@@ -62,7 +62,7 @@ def check(given: dict[str, str]) -> None:
         require(shutil.which("sbatch") or not slurm, "sbatch is not found. Run this on a login node of the cluster.")
 
 
-def run_jobs(given: dict[str, str], jobs: Sequence[Work], out: Path) -> list[str | None]:
+def run_jobs(given: dict[str, str], jobs: Sequence[LaunchedJob], out: Path) -> list[str | None]:
     """Run the jobs, one array after another, and wait for all of them. Returns each one's error, or None."""
     size = _array_size() if given["hydra/launcher"] == "submitit_slurm" else MOST_IN_AN_ARRAY
     arrays = [jobs[first : first + size] for first in range(0, len(jobs), size)]
@@ -78,7 +78,7 @@ def _array_size() -> int:
     return MOST_IN_AN_ARRAY
 
 
-def _run_array(given: dict[str, str], jobs: Sequence[Work], out: Path) -> list[str | None]:
+def _run_array(given: dict[str, str], jobs: Sequence[LaunchedJob], out: Path) -> list[str | None]:
     refuse_link(out / "launcher")
     (out / "launcher").mkdir(exist_ok=True)
     folder = Path(tempfile.mkdtemp(prefix="", dir=out.absolute() / "launcher"))
@@ -121,7 +121,7 @@ def _submitted() -> Iterator[list[Any]]:
         yield jobs
 
 
-def _run(jobs: Sequence[Work], config: DictConfig) -> str | None:
+def _run(jobs: Sequence[LaunchedJob], config: DictConfig) -> str | None:
     GlobalHydra.instance().clear()  # the launcher restores the sender's, and our own composition needs the place
     return jobs[config.job]()
 

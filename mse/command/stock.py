@@ -27,28 +27,71 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class StockSettings(Settings):
-    """A stock's data and reference points. Biomass and catch are in tonnes."""
+    """Where a stock's data are, which of them to use, and its reference points.
 
-    name: str | None = None  # None is the name of the data's folder
-    data: Path | None = None  # a folder, an index file or a workbook
-    source: str | None = None  # a preset's own data, bundled or downloaded, used unless `data` is given
-    credit: str = ""  # shown in reports
-    fbar: tuple[int, int] | None = None  # the ages of mean F; None is model.cfg's fbarRange
-    plus_group: int | None = None  # gather this age and all older ones; None keeps the ages of the data
-    survey_file: Path | None = None  # the Lowestoft file of surveys, where the data's folder has several
-    surveys: tuple[str | int, ...] | None = (
-        None  # those to use, in order, by name or by number in the data; None is all
-    )
-    survey_ages: dict[str | int, tuple[int, int]] | None = None  # the first and last to use, by survey: {1:[3,7]}
-    survey_years: dict[str | int, tuple[int, int]] | None = None  # likewise: {1:[1995,2009]}
-    refpoints: Path | None = None  # the folder of a task=refpoints run, whose points replace the preset's
-    b_lim: float | None = None  # the SSB against which risk is measured
-    b_pa: float | None = None  # the precautionary SSB
-    b_trigger: float | None = None  # MSY Btrigger, the default of hcr.b_trigger
-    f_lim: float | None = None  # the F that leads to b_lim
-    f_pa: float | None = None  # the precautionary F
-    f_msy: float | None = None  # the default of hcr.f_target
-    tac: float | None = None  # in the year after the last catches; None is the catch at status-quo F
+    Parameters
+    ----------
+    name
+        The stock's name in reports. None is the name of the data's folder.
+    data
+        The data, as a folder, an index file or a workbook. A relative path starts at the working folder.
+    source
+        The name of a preset's own data, bundled or downloaded. They are used unless `data` is given.
+    credit
+        Where the data come from, as reports show it.
+    fbar
+        The first and last age of mean F. None takes them from fbarRange in model.cfg.
+    plus_group
+        The age at which all older fish are gathered. None keeps the ages of the data.
+    survey_file
+        The Lowestoft file of surveys, where the data's folder has several.
+    surveys
+        The surveys to use, in order, by name or by their number in the data. None uses all.
+    survey_ages
+        The first and last age to use, by survey, as in {1:[3,7]}.
+    survey_years
+        The first and last year to use, by survey, as in {1:[1995,2009]}.
+    refpoints
+        The folder of a task=refpoints run, whose reference points replace the preset's.
+    b_lim
+        Blim, the SSB in tonnes against which risk is measured.
+    b_pa
+        Bpa, the precautionary SSB in tonnes.
+    b_trigger
+        MSY Btrigger in tonnes, which is the default of hcr.b_trigger.
+    f_lim
+        Flim, the mean F per year that leads to Blim.
+    f_pa
+        Fpa, the precautionary mean F per year.
+    f_msy
+        Fmsy, as mean F per year, which is the default of hcr.f_target.
+    tac
+        The TAC in tonnes in the year after the last catches. None is the catch at status-quo F.
+
+    Examples
+    --------
+    >>> StockSettings(source="nea_haddock", fbar=(4, 7)).read().last_year
+    2009
+    """
+
+    name: str | None = None
+    data: Path | None = None
+    source: str | None = None
+    credit: str = ""
+    fbar: tuple[int, int] | None = None
+    plus_group: int | None = None
+    survey_file: Path | None = None
+    surveys: tuple[str | int, ...] | None = None
+    survey_ages: dict[str | int, tuple[int, int]] | None = None
+    survey_years: dict[str | int, tuple[int, int]] | None = None
+    refpoints: Path | None = None
+    b_lim: float | None = None
+    b_pa: float | None = None
+    b_trigger: float | None = None
+    f_lim: float | None = None
+    f_pa: float | None = None
+    f_msy: float | None = None
+    tac: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -58,7 +101,7 @@ class StockSettings(Settings):
         require(self.tac is None or self.tac >= 0, f"tac must be 0 or more, got {self.tac}.")
 
     def folder(self) -> Path:
-        """A preset's public data are downloaded here, the first time."""
+        """Where the data are. A preset's public data are downloaded here, the first time."""
         require(self.data or self.source, "stock.data is not set. Name the folder of Lowestoft files: stock.data=DIR.")
         return self.data.expanduser() if self.data else source_folder(str(self.source))
 
@@ -71,6 +114,7 @@ class StockSettings(Settings):
         return reading
 
     def read(self) -> Stock:
+        """The stock's data. Errors in them are refused, and so are reference points in another unit than tonnes."""
         stock = self.examine().sound_stock()
         if path := self.refpoints_file():
             _check_origin(path.with_name("run.json"), stock)
@@ -80,6 +124,7 @@ class StockSettings(Settings):
         return stock
 
     def refpoints_file(self) -> Path | None:
+        """The table of reference points that `refpoints` names, if any."""
         path = self.refpoints.expanduser() if self.refpoints else None
         if path is None or path.is_file():
             return path

@@ -32,7 +32,7 @@ FAILED_JOBS = 1  # the exit status
 class Member:
     """One job of a sweep."""
 
-    cell: grid.Cell
+    cell: grid.Combination
     config: Config
     settings: dict[str, Any]
     error: str | None = None
@@ -84,7 +84,7 @@ def run_sweep(command: grid.Command) -> int:
 
 
 @contextlib.contextmanager
-def naming(cell: grid.Cell) -> Iterator[None]:
+def naming(cell: grid.Combination) -> Iterator[None]:
     """Say which job a refusal is about."""
     try:
         yield
@@ -129,7 +129,7 @@ def launch(command: grid.Command, members: list[Member], output: Output, work: C
             member.fail(error)
 
 
-def _launched(cell: grid.Cell, out: Path, work: Callable[[Config], Any]) -> str | None:
+def _launched(cell: grid.Combination, out: Path, work: Callable[[Config], Any]) -> str | None:
     """One job, on the node that Slurm gave it. Returns its error."""
     log_to_stderr()
     print(f"Job {cell.label}", flush=True)
