@@ -14,13 +14,13 @@ from hcr import Plan
 from hcr.asking import Rule, name_of
 from mse.assessment.adapt import Adapt
 from mse.assessment.diagnostics import Refits, leave_one_out, mohn_rho, retrospective
-from mse.assessment.estimator import Assessor, Estimator
-from mse.assessment.fit import AgeFit, Fit
+from mse.assessment.estimator import Assessor, Context, Estimator, StockModel
+from mse.assessment.fit import AgeFit, Fit, converged
 from mse.assessment.forecast import years as yearly
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.forecast.catch_options import Options, catch_options
 from mse.assessment.points import POINTS
-from mse.assessment.refit import AgeAssessor, AgeModel, converged
+from mse.assessment.refit import AgeAssessor
 from mse.assessment.sam import Sam
 from mse.assessment.scaa import Scaa
 from mse.assessment.shortcut import Perfect, Shortcut
@@ -66,7 +66,7 @@ def read(source: str | Path, *, fbar: tuple[int, int] | None = None, plus_group:
 def fit(stock: Stock, model: Any = None) -> Any:
     """Fit an assessment model, by default `Sam()`. A fit that fails a check warns, and has `converged` false."""
     _expect("stock", stock, Stock, "the result of mse.read")
-    _expect("model", model, AgeModel | Surba | None, "a model's settings, such as mse.Sam() or mse.Xsa()")
+    _expect("model", model, StockModel | None, "a model's settings, such as mse.Sam() or mse.Xsa()")
     result = (model or Sam()).fit(stock)
     _warn_of_idle(idle.Setup(task="fit", estimator=model, stock=stock))
     for check in result.checks():
@@ -123,7 +123,7 @@ def simulate(
         ("backend", backend, Backend),
     ):
         _expect(name, value, kind | None, f"an mse.{kind.__name__}(...)")
-    _expect("estimator", estimator, AgeModel | Surba | Shortcut | Perfect | None, "a class such as mse.Perfect()")
+    _expect("estimator", estimator, Estimator | None, "a class such as mse.Perfect()")
     _expect("b_lim", b_lim, numbers.Real, "a number of tonnes")
     build(Run, plain({"iterations": iterations, "years": years, "seed": seed}), "", "simulate()")
     build(StockSettings, plain({"b_lim": b_lim, "tac": tac}), "", "simulate()")
@@ -161,11 +161,11 @@ def plot_residuals(fit: AgeFit) -> Figure:
 
 
 @dataclass(frozen=True)
-class _Refitted:
+class _Refitted(Estimator):
     fit: AgeFit
 
-    def prepare(self, stock: Stock, assumptions: Assumptions) -> Assessor:
-        return AgeAssessor.of(self.fit, assumptions)
+    def prepare(self, context: Context) -> Assessor:
+        return AgeAssessor.of(self.fit, context.assumptions)
 
 
 def _warn_of_idle(setup: idle.Setup, seed: int = Run.seed, named: Sequence[str] = ()) -> list[str]:

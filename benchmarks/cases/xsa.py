@@ -23,12 +23,12 @@ CONTROLS: dict[str, dict[str, float]] = {
 
 
 @dataclass
-class _Timed:
+class _Timed(Assessor):
     assessor: Assessor
     spent: list[float] = field(default_factory=list)
 
-    def watch(self, world: World) -> Callable[[], Any]:
-        return self.assessor.watch(world)
+    def observer(self, world: World) -> Callable[[], Any]:
+        return self.assessor.observer(world)
 
     def begin(self, streams: Streams, years: int) -> Callable[[Any], Estimate]:
         assess = self.assessor.begin(streams, years)

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, TypeVar
 
 import numpy as np
 
 from mse.assessment.fitted import Prediction, fitted_values, frame, predictions, simulated_stock
 from operating_models import population
-from operating_models.arrays import Floats, Ints
+from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data import Stock
+from operating_models.errors import InputError
 from operating_models.history import History
 from operating_models.observation.gear import Gear
 from operating_models.streams import Streams
@@ -19,7 +21,7 @@ from operating_models.streams import Streams
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mse.assessment.refit import Refitter
+Fitted = TypeVar("Fitted", bound="StockFit")
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,23 @@ class Draws:
     f: Floats
     survival_sd: Floats
     f_step_root: Floats | None = None  # times standard normals, this gives a year's change in log F at age
+
+
+@dataclass(frozen=True, kw_only=True)
+class Refit:
+    """N and F by replicate, year and age. They may hold anything where the fit is not ok."""
+
+    n: Floats
+    f: Floats
+    ok: Flags
+    retried: Flags
+
+
+class Refitter(Protocol):
+    """The little of a fit that the workers need. It must pickle."""
+
+    def begin(self, replicates: int) -> Callable[[Stock], Refit]:
+        """The refit for one chunk. It is called once a year, first with the real data alone."""
 
 
 class Fit(ABC):
@@ -173,3 +192,20 @@ class AgeFit(StockFit):
 
     def _by_age(self, table: Floats) -> pd.DataFrame:
         return frame({"year": self.years, **{int(age): table[:, k] for k, age in enumerate(self.stock.ages)}})
+
+
+def converged(fit: Fitted) -> Fitted:
+    """The fit, unless it failed: nothing may be built on such a one."""
+    for check in fit.checks():
+        if check.status == "failed":
+            raise InputError(
+                f"{fit.model} does not converge on the data of {fit.stock.name}. {check.finding} {check.advice} "
+                "task=assess shows the fit."
+            )
+    return fit
+
+
+def warnings_of(*fits: Fit) -> list[str]:
+    """What a reader of anything built on these fits should know, each thing once."""
+    found = ((fit.model, check) for fit in fits for check in fit.checks() if check.status == "warning")
+    return [*dict.fromkeys(f"{model}: {check.finding} {check.advice}" for model, check in found)]

@@ -1,19 +1,16 @@
 """An age-structured model as an estimator in the loop."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import repeat
-from typing import Protocol
 
 import numpy as np
 
 from hcr import Advice, Outlook
-from hcr.settings import Settings
 from mse.assessment.closures import Closures
-from mse.assessment.estimator import Assessor, Estimate
-from mse.assessment.fit import AgeFit
+from mse.assessment.estimator import Assessor, Context, Estimate, StockModel
+from mse.assessment.fit import AgeFit, Refit, Refitter, converged
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.forecast.intermediate import Recent, intermediate_year
 from mse.assessment.forecast.median_outlook import median_outlook
@@ -22,57 +19,21 @@ from mse.assessment.forecast.projection import Projection
 from mse.assessment.forecast.years import start
 from mse.assessment.plausibility import plausible
 from mse.assessment.recruit_surveys import observer
-from operating_models.arrays import Flags, Floats
+from operating_models.arrays import Floats
 from operating_models.data import Stock, Survey
-from operating_models.errors import InputError, require
+from operating_models.errors import require
 from operating_models.observation.gear import Gear
 from operating_models.population import mean_f
 from operating_models.streams import Streams
 from operating_models.world import World
 
 
-@dataclass(frozen=True, kw_only=True)
-class Refit:
-    """N and F by replicate, year and age. They may hold anything where the fit is not ok."""
+class AgeModel(StockModel[AgeFit]):
+    """An assessment model with absolute numbers at age. Its fit can be forecast, and can condition the truth."""
 
-    n: Floats
-    f: Floats
-    ok: Flags
-    retried: Flags
-
-
-class Refitter(Protocol):
-    """The little of a fit that the workers need. It must pickle."""
-
-    def begin(self, replicates: int) -> Callable[[Stock], Refit]:
-        """The refit for one chunk. It is called once a year, first with the real data alone."""
-
-
-class AgeModel(Settings, ABC):
-    """The settings of an assessment model with absolute numbers at age."""
-
-    @abstractmethod
-    def fit(self, stock: Stock) -> AgeFit: ...
-
-    def prepare(self, stock: Stock, assumptions: Assumptions) -> Assessor:
-        return AgeAssessor.of(converged(self.fit(stock)), assumptions)
-
-
-def converged(fit: AgeFit) -> AgeFit:
-    """The fit, unless it failed: nothing may be built on such a one."""
-    for check in fit.checks():
-        if check.status == "failed":
-            raise InputError(
-                f"{fit.model} does not converge on the data of {fit.stock.name}. {check.finding} {check.advice} "
-                "task=assess shows the fit."
-            )
-    return fit
-
-
-def warnings_of(*fits: AgeFit) -> list[str]:
-    """What a reader of anything built on these fits should know, each thing once."""
-    found = ((fit.model, check) for fit in fits for check in fit.checks() if check.status == "warning")
-    return [*dict.fromkeys(f"{model}: {check.finding} {check.advice}" for model, check in found)]
+    def prepare(self, context: Context) -> Assessor:
+        """Fit the real data. Every replicate's yearly refits set out from that fit."""
+        return AgeAssessor.of(context.fit(self), context.assumptions)
 
 
 def into_assessment_year(last: Projection, stock: Stock, f: Floats) -> Projection:
@@ -94,7 +55,9 @@ def _without_empty_year(fit: AgeFit) -> AgeFit:
 
 
 @dataclass(frozen=True)
-class AgeAssessor:
+class AgeAssessor(Assessor):
+    """Refits N and F every year, judges the refit, and forecasts from it."""
+
     refitter: Refitter
     assumptions: Assumptions
     plus_group: bool
@@ -118,7 +81,11 @@ class AgeAssessor:
             noise,
         )
 
-    def watch(self, world: World) -> Callable[[], Stock]:
+    @property
+    def kind(self) -> Hashable:
+        return type(self), type(self.refitter)
+
+    def observer(self, world: World) -> Callable[[], Stock]:
         return observer(world, self.young)
 
     def begin(self, streams: Streams, years: int) -> Callable[[Stock], Estimate]:

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from hcr import Advice, Outlook
-from hcr.settings import Settings
 from mse.assessment.calibration import (
     ADVICE_COLUMNS,
     TREND_YEARS,
@@ -21,7 +20,7 @@ from mse.assessment.calibration import (
     read_records,
     trajectories_in,
 )
-from mse.assessment.estimator import Assessor, Estimate
+from mse.assessment.estimator import Assessor, Context, Estimate, Estimator
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.forecast.intermediate import Recent, intermediate_year
 from mse.assessment.forecast.projection import AgeOutlook, Assumed, Projection
@@ -37,7 +36,7 @@ _USUAL = EstimationError(bias=1.0, sd=0.2, rho=0.5)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Shortcut(Settings):
+class Shortcut(Estimator):
     """The truth, with all numbers at age multiplied by one autocorrelated lognormal error."""
 
     sd: float | None = None  # of the log error; None is that of the calibration, else 0.2
@@ -62,7 +61,8 @@ class Shortcut(Settings):
     def files(self, stock: Stock) -> dict[str, Path]:
         return {"calibration": trajectories_in(self.calibration)} if self.calibration else {}
 
-    def prepare(self, stock: Stock, assumptions: Assumptions) -> Assessor:
+    def prepare(self, context: Context) -> Assessor:
+        assumptions = context.assumptions
         if not self.calibration:
             return Informed(self._error, assumptions)
         found = read_error(self.calibration)
@@ -88,18 +88,18 @@ class Shortcut(Settings):
 
 
 @dataclass(frozen=True)
-class Perfect(Settings):
+class Perfect(Estimator):
     """Knows this year's numbers, next year's recruits, and the biology and selectivity to come.
 
     It does not foresee survival noise or implementation error.
     """
 
-    def prepare(self, stock: Stock, assumptions: Assumptions) -> Assessor:
-        return Informed(EstimationError(bias=1.0, sd=0.0, rho=0.0), assumptions)
+    def prepare(self, context: Context) -> Assessor:
+        return Informed(EstimationError(bias=1.0, sd=0.0, rho=0.0), context.assumptions)
 
 
 @dataclass(frozen=True)
-class Informed:
+class Informed(Assessor):
     """An assessor that sees the truth through errors. With `advice`, those are the whole error of the TAC year."""
 
     error: EstimationError  # of this year's numbers
@@ -113,7 +113,7 @@ class Informed:
         error = EstimationError.of(records["ssb_estimate"], records["ssb"], source)
         return cls(error, assumptions, forecast_errors(records, source), error_in_f(records, source))
 
-    def watch(self, world: World) -> Callable[[], World]:
+    def observer(self, world: World) -> Callable[[], World]:
         return lambda: world
 
     def begin(self, streams: Streams, years: int) -> Callable[[World], Estimate]:

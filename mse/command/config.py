@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
 from hcr import Plan
+from mse.assessment.estimator import Estimator
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel
@@ -21,6 +22,7 @@ from mse.command.pairing import refuse_mismatch
 from mse.command.rule_keys import build_plan, plan_preset
 from mse.command.run import Run
 from mse.command.stock import StockSettings, build_stock
+from mse.data_limited.base import Method
 from mse.data_limited.length_file import LengthFile
 from mse.execution.backend import Backend
 from mse.simulation import idle
@@ -114,7 +116,7 @@ class Config:
     @property
     def limited(self) -> bool:
         """Whether the estimator is a data-limited one."""
-        return bool(getattr(self.estimator, "data_limited", False))
+        return isinstance(self.estimator, Method)
 
     @property
     def from_life_history(self) -> bool:
@@ -127,7 +129,7 @@ class Config:
         if "om" in uses:
             uses += ["life_history", "sampling"]
         elif "estimator" in uses and self.limited:
-            uses += ["life_history", "lengths", *["hcr"] * ("hcr" in named and hasattr(self.estimator, "gives"))]
+            uses += ["life_history", "lengths", *["hcr"] * ("hcr" in named and self.estimator.gives is not None)]
         for section in getattr(self.task, "optional", ()):
             with contextlib.suppress(InputError):
                 if section in named or getattr(self, section):
@@ -168,7 +170,9 @@ class Config:
 
     @cached_property
     def estimator(self) -> Any:
-        return self._targeted("estimator")
+        found = self._targeted("estimator")
+        require(isinstance(found, Estimator), f"estimator._target_: {type(found).__name__} is not an Estimator.")
+        return found
 
     @cached_property
     def hcr(self) -> Plan:

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+from mse.assessment.estimator import Estimator
+from mse.assessment.forecast.assumptions import Assumptions
 from mse.command.account import account
 from mse.command.config import Config
 from mse.command.rule_keys import plan_files
@@ -18,9 +20,9 @@ from operating_models.data import Stock
 from operating_models.errors import InputError
 
 
-def input_files(stock: Stock, *models: Any) -> list[Path]:
+def input_files(stock: Stock, *models: Estimator | Assumptions) -> list[Path]:
     """The stock's files, and those that its models read beside them."""
-    extra = [path for model in models if hasattr(model, "files") for path in model.files(stock).values()]
+    extra = [path for model in models for path in model.files(stock).values()]
     return list(dict.fromkeys([*stock.files.values(), *extra]))
 
 

@@ -1,8 +1,7 @@
 """Which estimators can feed which rules."""
 
-from typing import Any
-
 from hcr.relative import RelativeSsb
+from mse.assessment.estimator import Estimator
 from mse.command.build import locate
 from operating_models.errors import require
 
@@ -15,14 +14,13 @@ _KINDS = {
 """For each kind of outlook: what it holds, who gives it and who reads it."""
 
 
-def refuse_mismatch(target: object, rule_name: str, estimator: Any, estimator_name: str) -> None:
+def refuse_mismatch(target: object, rule_name: str, estimator: Estimator, estimator_name: str) -> None:
     """A user's own rule may read whatever it likes: the loop names what it asks for in vain."""
     if not str(target).startswith("hcr."):
         return
     rule = locate(str(target), "hcr._target_")
     reads = "relative" if rule is RelativeSsb else getattr(rule, "reads", "ages")
-    gives = "relative" if getattr(estimator, "relative", False) else getattr(estimator, "gives", "ages")
-    if getattr(estimator, "data_limited", False) and not hasattr(estimator, "gives"):
+    if (gives := estimator.gives) is None:
         offer, instead = "only a status", ""
     else:
         offer, instead = _KINDS[gives][0], f", or {_KINDS[gives][2]}"

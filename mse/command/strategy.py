@@ -29,8 +29,7 @@ def check_simulation(config: Config) -> None:
     config.statistics.periods(config.run.years)
     name = config.choices["estimator"]
     cure = "Use empirical, which reads an index and lengths, or spict." if config.limited else "Choose another."
-    runs = hasattr(config.estimator, "assessor" if config.limited else "prepare")
-    require(runs, f"estimator={name} cannot run in the loop. {cure}")
+    require(config.estimator.gives, f"estimator={name} cannot run in the loop. {cure}")
     require(
         not (config.from_life_history and isinstance(config.estimator, AgeModel)),
         f"stock=life_history has no data at age for estimator={name}. Use empirical, spict, shortcut or perfect.",
@@ -39,13 +38,13 @@ def check_simulation(config: Config) -> None:
         log.warning(
             "Under effort control om.unreported_catch hides catch from the estimator, but adds none to the true F."
         )
+    config.estimator.check_loop()
     if config.limited:
         _check_limited(config, name)
 
 
 def _check_limited(config: Config, name: str) -> None:
     require(not config.om.lost_surveys, f"om.lost_surveys has no meaning for estimator={name}, which has one index.")
-    config.estimator.assessor(config.life_history, config.sampling, config.forecast)
     require(
         config.hcr.control.control == "tac",
         f"hcr.control=effort needs F at age, which estimator={name} does not give. Use hcr.control=tac.",

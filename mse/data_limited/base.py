@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
-from hcr.settings import Settings
-from mse.assessment.estimator import Assessor
+from mse.assessment.estimator import Assessor, Context, Estimator, Gives
 from mse.assessment.fit import Check, Fit
-from mse.assessment.forecast.assumptions import Assumptions
 from mse.data_limited.length_file import LengthFile, read_lengths
 from mse.data_limited.lengths import Lengths
 from mse.data_limited.series import SeriesTable
@@ -19,7 +17,6 @@ from mse.data_limited.series_file import read_series
 from operating_models.data.sheets import OTHER_WORKBOOKS, SHEETS, find_sheet
 from operating_models.errors import InputError, require
 from operating_models.life_history import LifeHistory
-from operating_models.observation.sampling import Sampling
 
 Z95 = 1.959964
 
@@ -105,10 +102,10 @@ def fishing_status(acceptable: object, finding: str) -> Check:
 SIZE_UNKNOWN = Check("Stock size", "warning", "Unknown: this method has no reference point for biomass.")
 
 
-class Method(Settings, ABC):
+class Method(Estimator):
     """The settings of a data-limited estimator."""
 
-    data_limited: ClassVar[bool] = True
+    gives: ClassVar[Gives | None] = None
 
     @abstractmethod
     def check(self, data: Data) -> None:
@@ -117,11 +114,7 @@ class Method(Settings, ABC):
     @abstractmethod
     def fit(self, data: Data) -> LimitedFit: ...
 
-
-class InLoop(Method):
-    """A method that can also run in the loop."""
-
-    gives: ClassVar[str]  # the kind of outlook, which must be what the rule `reads`
-
-    @abstractmethod
-    def assessor(self, life: LifeHistory, sampling: Sampling, assumptions: Assumptions) -> Assessor: ...
+    def prepare(self, context: Context) -> Assessor:
+        """A method that `gives` an outlook writes its own."""
+        self.check_loop()
+        raise NotImplementedError

@@ -4,23 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hcr.empirical import IndexRule, Safeguarded, lowest_index
-from mse.assessment.estimator import Assessor
+from mse.assessment.estimator import Assessor, Context
 from mse.assessment.fit import Check
 from mse.assessment.fitted import frame
-from mse.assessment.forecast.assumptions import Assumptions
-from mse.data_limited.base import SIZE_UNKNOWN, Data, InLoop, LimitedFit, fishing_status
+from mse.data_limited.base import SIZE_UNKNOWN, Data, LimitedFit, Method, fishing_status
 from mse.data_limited.indicators import POOLED_YEARS, EmpiricalAssessor, Indicators, reference_lengths
 from mse.data_limited.lengths import mean_length, shape_checks
 from operating_models.arrays import Floats
 from operating_models.data.findings import listing
 from operating_models.errors import require
-from operating_models.life_history import LifeHistory
-from operating_models.observation.sampling import Sampling
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,10 +27,10 @@ _FOR_REAL_DATA = ("index", "last_year", "discard_share", "discard_survival")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Empirical(InLoop):
+class Empirical(Method):
     """The indicators behind the rules rfb, rb, chr and two_over_three."""
 
-    gives: ClassVar[str] = "indicators"
+    gives = "indicators"
 
     lc: float | None = None  # the length at first capture; None is from the last five years' lengths together
     l_ref: float | None = None  # the mean length that stands for Fmsy; None is L(F=M)
@@ -58,10 +55,13 @@ class Empirical(InLoop):
     def fit(self, data: Data) -> EmpiricalFit:
         return EmpiricalFit(data, self)
 
-    def assessor(self, life: LifeHistory, sampling: Sampling, assumptions: Assumptions) -> Assessor:
+    def check_loop(self) -> None:
         for key in _FOR_REAL_DATA:
             require(getattr(self, key) == getattr(Empirical, key), f"estimator.{key} is for task=assess. Remove it.")
-        return EmpiricalAssessor(life, sampling, self.lc, self.l_ref)
+
+    def prepare(self, context: Context) -> Assessor:
+        self.check_loop()
+        return EmpiricalAssessor(context.life_history, context.sampling, self.lc, self.l_ref)
 
 
 class EmpiricalFit(LimitedFit):

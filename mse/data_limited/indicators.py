@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hcr import Advice
-from mse.assessment.estimator import Estimate
+from mse.assessment.estimator import Assessor, Estimate
 from mse.data_limited.lengths import first_capture, length_at_f_equal_m, mean_length
 from operating_models.arrays import Floats
 from operating_models.life_history import LifeHistory
@@ -55,13 +55,13 @@ def reference_lengths(
 
 
 @dataclass(frozen=True)
-class EmpiricalAssessor:
+class EmpiricalAssessor(Assessor):
     life: LifeHistory
     sampling: Sampling
     lc: float | None
     l_ref: float | None
 
-    def watch(self, world: World) -> Callable[[], Samples]:
+    def observer(self, world: World) -> Callable[[], Samples]:
         return Sampler(world, self.life, self.sampling).observe
 
     def begin(self, streams: Streams, years: int) -> Callable[[Samples], Estimate]:

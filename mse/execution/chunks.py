@@ -188,8 +188,7 @@ class Runner:
 
     def _warm_up(self, job: Job, simulation: Simulation) -> None:
         """Compile here, once and visibly, what workers would otherwise wait for in silence."""
-        assessor = simulation.assessor
-        kind = type(simulation.truth), type(assessor), type(getattr(assessor, "refitter", None))
+        kind = type(simulation.truth), simulation.assessor.kind
         if kind not in self._warm:
             self._warm.add(kind)
             with contextlib.suppress(Exception):  # a real chunk will meet the same error, and report it

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.assessment.fbar import with_fbar
-from mse.assessment.fit import AgeFit
-from mse.assessment.refit import converged
+from mse.assessment.fit import AgeFit, converged
 from operating_models import population
 from operating_models.arrays import Floats
 from operating_models.data import Biology, Stock, crosstab

@@ -1,14 +1,13 @@
 """From a stock and settings to a simulation."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from hcr import Plan
-from mse.assessment.estimator import Assessor, Estimator
-from mse.assessment.fit import AgeFit
+from mse.assessment.estimator import Assessor, Context, Estimator
+from mse.assessment.fit import AgeFit, converged, warnings_of
 from mse.assessment.forecast.assumptions import Assumptions
-from mse.assessment.refit import AgeAssessor, AgeModel, converged, warnings_of
-from mse.data_limited.base import InLoop
+from mse.assessment.refit import AgeModel
 from mse.simulation.loop import Simulation, Truth
 from operating_models.data import Stock
 from operating_models.life_history import LifeHistory
@@ -24,7 +23,7 @@ class Conditioner:
 
     stock: Stock
     _fits: dict[AgeModel, AgeFit] = field(default_factory=dict)
-    _assessors: dict[tuple[Estimator, Assumptions, object], Assessor] = field(default_factory=dict)
+    _assessors: dict[tuple[object, ...], Assessor] = field(default_factory=dict)
 
     def fit(self, model: AgeModel) -> AgeFit:
         if model not in self._fits:
@@ -37,13 +36,12 @@ class Conditioner:
         """Those of every fit so far."""
         return warnings_of(*self._fits.values())
 
-    def assessor(self, estimator: Estimator, assumptions: Assumptions, stock: Stock) -> Assessor:
-        key = estimator, assumptions, stock.fbar
+    def assessor(self, estimator: Estimator, context: Context) -> Assessor:
+        """The estimator made ready, once for each context. A context of this stock shares the fits made here."""
+        key = estimator, context.assumptions, context.life_history, context.sampling, context.stock.fbar
         if key not in self._assessors:
-            if isinstance(estimator, AgeModel) and stock.catch is self.stock.catch:
-                self._assessors[key] = AgeAssessor.of(self.fit(estimator), assumptions)
-            else:
-                self._assessors[key] = estimator.prepare(stock, assumptions)
+            shared = replace(context, fitter=self.fit) if context.stock.catch is self.stock.catch else context
+            self._assessors[key] = estimator.prepare(shared)
         return self._assessors[key]
 
     def simulation(
@@ -51,7 +49,7 @@ class Conditioner:
         truth: Truth,
         *,
         om: OperatingModel,
-        estimator: Estimator | InLoop,
+        estimator: Estimator,
         assumptions: Assumptions,
         plan: Plan,
         years: int,
@@ -64,10 +62,13 @@ class Conditioner:
 
         `life_history` and `sampling` are for a data-limited estimator.
         """
-        if isinstance(estimator, InLoop):
-            assessor = estimator.assessor(life_history or LifeHistory(), sampling or Sampling(), assumptions)
-        else:
-            assessor = self.assessor(estimator, assumptions, truth.stock)
+        context = Context(
+            stock=truth.stock,
+            assumptions=assumptions,
+            life_history=life_history or LifeHistory(),
+            sampling=sampling or Sampling(),
+        )
+        assessor = self.assessor(estimator, context)
         own = self._fits.get(estimator) if isinstance(estimator, AgeModel) else None
         fits = [fit for fit in (truth, own) if isinstance(fit, AgeFit)]
         return Simulation(

@@ -88,7 +88,7 @@ class Simulation:
 
     def _loop(self, replicates: range) -> Records:
         world = self.world(replicates)
-        observe, assess = self.assessor.watch(world), self.assessor.begin(world.streams, self.years)
+        observe, assess = self.assessor.observer(world), self.assessor.begin(world.streams, self.years)
         first, catches = self._start(world)
         manager = self.plan.begin(first)
         rows = []

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hcr.settings import Settings
 from mse.assessment import diagnostics
+from mse.assessment.estimator import StockModel
 from mse.assessment.fit import Check, StockFit
 from mse.command import console
 from mse.command.config import Config
@@ -35,7 +36,7 @@ class Assess(Settings):
     def complete(self, config: Config) -> Config:
         """Refuse what the settings alone rule out."""
         require(
-            config.limited or hasattr(config.estimator, "fit"),
+            config.limited or isinstance(config.estimator, StockModel),
             f"estimator={config.choices['estimator']} fits no model. Use sam or xsa, for example.",
         )
         return config

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from mse.assessment.estimator import StockModel
 from mse.assessment.sam import Sam
 from mse.command import console
 from mse.command.config import Config
@@ -124,13 +125,13 @@ def _try_models(config: Config, stock: Stock, findings: Findings, sound: bool) -
     Where the data have errors already, only its own files are reported on: the rest would repeat those errors.
     """
     chosen, models = config.choices["estimator"], []
-    if config.limited or not hasattr(config.estimator, "check"):
+    if not isinstance(config.estimator, StockModel):
         chosen = config.om.assessment or "sam"  # the model that would condition the truth
     for name in dict.fromkeys((chosen, *ALWAYS_TRIED) if sound else (chosen,)):
         own, files, model = Findings(), [], None
         with own.catching(), own.listening():
             model = config.estimator if name == config.choices["estimator"] else _with_estimator(config, name)
-            files = list(model.files(stock).values()) if hasattr(model, "files") else []
+            files = list(model.files(stock).values())
             model.check(stock)
         refusals = [each for each in own.of("error") if sound or each.startswith(tuple(map(str, files)))]
         for message in refusals if name == chosen and not config.limited else ():

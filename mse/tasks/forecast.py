@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from mse.assessment.fit import warnings_of
 from mse.assessment.forecast.catch_options import Options, catch_options
 from mse.assessment.forecast.years import check_targets, first_year, project
 from mse.assessment.points import POINTS
-from mse.assessment.refit import AgeModel, warnings_of
+from mse.assessment.refit import AgeModel
 from mse.command import console
 from mse.command.config import Config
 from mse.command.output import Output, input_files

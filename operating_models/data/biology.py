@@ -133,7 +133,7 @@ class Biology:
         empty = ~(self.catch_weight > 0.0)
         if self.uncaught is not None and self.uncaught.shape == like.shape:
             empty = empty | self.uncaught
-        return empty if empty.ndim <= like.ndim else empty.all(axis=0)
+        return np.asarray(empty if empty.ndim <= like.ndim else empty.all(axis=0))
 
     def _with_nearest_catch(self, uncaught: Flags) -> Biology:
         """With the nearest year's weights and landed fraction in the empty cells without a catch."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hcr import ConstantF, Plan
-from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.estimator import Context
 from mse.assessment.shortcut import Perfect
 from mse.simulation.loop import Simulation
 from operating_models.data import Biology, Stock, Survey
@@ -54,7 +54,7 @@ class Toy:
         return Simulation(
             truth=self,
             om=om,
-            assessor=(estimator or Perfect()).prepare(self.stock, Assumptions()),
+            assessor=(estimator or Perfect()).prepare(Context(stock=self.stock)),
             plan=Plan(rule or ConstantF(f_target=0.3)),
             first_tac=first_tac,
             years=years,

@@ -10,7 +10,7 @@ import numpy as np
 
 from mse.assessment.adapt.kernel import HIGHEST_F, Controls, Work, search
 from mse.assessment.adapt.problem import Problem
-from mse.assessment.refit import Refit
+from mse.assessment.fit import Refit
 from mse.assessment.vpa.indices import last_cells, with_whole_catch, year_ranges
 from mse.assessment.vpa.registers import ByReplicate, in_registers, shapes_of
 from operating_models.arrays import Flags, Floats

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mse.assessment.closures import closed_years
-from mse.assessment.refit import Refit
+from mse.assessment.fit import Refit
 from mse.assessment.sam import start
 from mse.assessment.sam.config import Config
 from mse.assessment.sam.gears import f_at_age

@@ -52,8 +52,12 @@ class Sam(AgeModel):
         """Where the settings of a fit come from: a file, or "defaults"."""
         return str(self.files(stock).get("config", "defaults"))
 
-    def check(self, stock: Stock) -> tuple[Stock, Config, Weights]:
+    def check(self, stock: Stock) -> Stock:
         """Read the configuration and refuse what SAM cannot fit, without fitting. The stock gets its `fbar`."""
+        return self.inputs(stock)[0]
+
+    def inputs(self, stock: Stock) -> tuple[Stock, Config, Weights]:
+        """What a fit is made from: the checked stock, the configuration and the weights of single observations."""
         files = self.files(stock)
         if self.config is None and stock.folder:
             _name_other_configurations(stock.folder, files.get("config"))
@@ -86,7 +90,7 @@ class Sam(AgeModel):
         return told + f", and the observation weights in {' and '.join(dict.fromkeys(sources))}" * bool(sources) + "."
 
     def fit(self, stock: Stock) -> SamFit:
-        checked = self.check(stock)
+        checked = self.inputs(stock)
         log.info("%s", self.describe(stock))
         from mse.assessment.sam.fit import SamFit  # loads the compiler, so after the checks
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.assessment.refit import Refit
+from mse.assessment.fit import Refit
 from mse.assessment.statistical.formulation import Point, formulation
 from mse.assessment.statistical.settings import StatisticalModel
 from mse.numerics import laplace, optimum

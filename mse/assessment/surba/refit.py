@@ -9,7 +9,7 @@ import numpy as np
 
 from hcr import Advice
 from hcr.relative import RelativeOutlook
-from mse.assessment.estimator import Estimate
+from mse.assessment.estimator import Assessor, Estimate
 from mse.assessment.surba.fit import SurbaFit
 from mse.assessment.surba.model import solve
 from mse.assessment.surba.settings import Surba
@@ -28,7 +28,7 @@ STALE = 3  # without an index of one of so many last catch years, or of the year
 
 
 @dataclass(frozen=True, eq=False)
-class SurbaAssessor:
+class SurbaAssessor(Assessor):
     """The fit to the real data, from which every replicate sets out."""
 
     surba: Surba
@@ -56,7 +56,7 @@ class SurbaAssessor:
         )
         return cls(fit.surba, fit.surveys, fit.solution.unknowns, rows, float(tonnes.mean()))
 
-    def watch(self, world: World) -> Callable[[], Stock]:
+    def observer(self, world: World) -> Callable[[], Stock]:
         return Observer(world).observe
 
     def begin(self, streams: Streams, years: int) -> Callable[[Stock], Estimate]:

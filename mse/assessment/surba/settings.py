@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Literal
 
-from hcr.settings import Settings
+from mse.assessment.estimator import Context, StockModel
 from mse.assessment.fbar import with_fbar
 from mse.assessment.surba.surveys import Surveys
 from mse.assessment.vpa.indices import Weights, check_named, check_weights
@@ -14,13 +14,12 @@ from operating_models.errors import require
 from operating_models.settings import Years
 
 if TYPE_CHECKING:
-    from mse.assessment.forecast.assumptions import Assumptions
     from mse.assessment.surba.fit import SurbaFit
     from mse.assessment.surba.refit import SurbaAssessor
 
 
 @dataclass(frozen=True, kw_only=True)
-class Surba(Settings):
+class Surba(StockModel["SurbaFit"]):
     """SURBA, over the years and ages that the surveys cover."""
 
     reference_age: int | None = None  # its Z is the year effect itself; None is the middle age
@@ -30,7 +29,7 @@ class Surba(Settings):
     weights: Weights = ()  # rows of [survey,year or null,first age,last age,weight], of the squared residual
     reference_years: Years | None = None  # in the loop, SSB is relative to their mean; None is all with real catches
     bootstraps: int = 400  # refits behind the intervals; 0 gives none
-    relative: ClassVar = True
+    gives = "relative"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -57,9 +56,9 @@ class Surba(Settings):
 
         return SurbaFit(stock, self)
 
-    def prepare(self, stock: Stock, assumptions: Assumptions) -> SurbaAssessor:
+    def prepare(self, context: Context) -> SurbaAssessor:
         """SURBA makes no forecast, so it has no use for the assumptions."""
-        fit = self.fit(stock)
+        fit = self.fit(context.stock)
         from mse.assessment.surba.refit import SurbaAssessor
 
         return SurbaAssessor.of(fit)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mse.assessment.refit import Refit
+from mse.assessment.fit import Refit
 from mse.assessment.vpa.indices import last_cells, with_whole_catch, year_ranges
 from mse.assessment.vpa.registers import in_registers, shapes_of
 from mse.assessment.xsa.indices import Tuning

@@ -11,7 +11,7 @@ import numpy as np
 
 from hcr import Advice
 from hcr.empirical import CLOSED
-from mse.assessment.estimator import Estimate
+from mse.assessment.estimator import Assessor, Estimate
 from mse.data_limited.series import Series
 from mse.data_limited.spict.acceptance import accepted
 from mse.data_limited.spict.forecast import Belief, Outlook
@@ -29,13 +29,13 @@ from operating_models.world import World
 
 
 @dataclass(frozen=True)
-class SpictAssessor:
+class SpictAssessor(Assessor):
     settings: Spict
     life: LifeHistory
     sampling: Sampling
     assume_tac: bool  # the current year's TAC is added as a catch before the forecast; or else F goes on
 
-    def watch(self, world: World) -> Callable[[], Samples]:
+    def observer(self, world: World) -> Callable[[], Samples]:
         return Sampler(world, self.life, self.sampling).observe
 
     def begin(self, streams: Streams, years: int) -> Callable[[Samples], Estimate]:

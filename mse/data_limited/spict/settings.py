@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Literal
 
-from mse.assessment.estimator import Assessor
-from mse.assessment.forecast.assumptions import Assumptions
-from mse.data_limited.base import Data, InLoop
+from mse.assessment.estimator import Assessor, Context
+from mse.data_limited.base import Data, Method
 from mse.data_limited.spict.observations import Observations
 from operating_models.errors import require
-from operating_models.life_history import LifeHistory
-from operating_models.observation.sampling import Sampling
 
 if TYPE_CHECKING:
     from mse.data_limited.spict.fit import SpictFit
@@ -22,10 +19,10 @@ AT_A_TIME = ("b", "f", "b_bmsy", "f_fmsy")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Spict(InLoop):
+class Spict(Method):
     """SPiCT, with the defaults of the R package."""
 
-    gives: ClassVar[str] = "production"
+    gives = "production"
 
     priors: dict[str, tuple[float, ...] | None] = field(default_factory=dict, hash=False)  # as {r:[median,sd of log]}
     fixed: dict[str, float] = field(default_factory=dict, hash=False)  # values that are not estimated, as {n:2}
@@ -62,8 +59,11 @@ class Spict(InLoop):
         self.check(data)
         return SpictFit(data.series, self)
 
-    def assessor(self, life: LifeHistory, sampling: Sampling, assumptions: Assumptions) -> Assessor:
+    def check_loop(self) -> None:
+        require(self.advice_year is None, "estimator.advice_year is for task=assess: the loop advises every year.")
+
+    def prepare(self, context: Context) -> Assessor:
         from mse.data_limited.spict.refit import SpictAssessor
 
-        require(self.advice_year is None, "estimator.advice_year is for task=assess: the loop advises every year.")
-        return SpictAssessor(self, life, sampling, assumptions.intermediate == "tac")
+        self.check_loop()
+        return SpictAssessor(self, context.life_history, context.sampling, context.assumptions.intermediate == "tac")

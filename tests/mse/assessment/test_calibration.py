@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from toy_truth import toy
 
+from mse.assessment.estimator import Context
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.shortcut import Shortcut
 from mse.simulation.results import collect, long_table
@@ -18,7 +19,9 @@ MANY = range(1, 301)
 
 def run(estimator, intermediate="tac", replicates=MANY, seed=1, **om):
     simulation = toy().simulation(OperatingModel(**{"implementation_sd": 0.1} | om), years=15)
-    assessor = estimator.prepare(simulation.truth.stock, Assumptions(intermediate=intermediate))
+    assessor = estimator.prepare(
+        Context(stock=simulation.truth.stock, assumptions=Assumptions(intermediate=intermediate))
+    )
     return replace(simulation, assessor=assessor, seed=seed).run(replicates)
 
 

@@ -14,6 +14,7 @@ from benchmarks.known_stocks import FLAT_AGE, time_series
 from hcr import Advice, ConstantF, Plan
 from hcr.relative import RelativeOutlook, RelativeSsb
 from mse.assessment.closures import Closures
+from mse.assessment.estimator import Context
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.forecast.catch_options import Options, catch_options
 from mse.assessment.plausibility import plausible, survey_gap
@@ -50,7 +51,7 @@ def loop(sam):
 
     def simulation(name, plan=None, years=4):
         if name not in ready:
-            ready[name] = ESTIMATORS[name].prepare(sam.stock, Assumptions())
+            ready[name] = ESTIMATORS[name].prepare(Context(stock=sam.stock))
         return Simulation(
             truth=sam,
             om=OperatingModel(),
@@ -88,8 +89,8 @@ class Altered:
     assessor: object
     alter: object
 
-    def watch(self, world):
-        observe = self.assessor.watch(world)
+    def observer(self, world):
+        observe = self.assessor.observer(world)
         return lambda: self.alter(observe())
 
     def begin(self, streams, years):
@@ -169,7 +170,7 @@ def test_a_forecast_takes_a_tac_of_0_over_the_status_quo(sam):
 
 
 def test_a_catch_that_dwindles_without_assessments_is_no_closure():
-    stock, now = toy().stock, mse.Perfect().prepare(None, Assumptions())
+    stock, now = toy().stock, mse.Perfect().prepare(Context(stock=None))
     world = toy().world(count=3)
     world.fish(np.full(3, 200.0))
     projection = now.begin(world.streams, 1)(world).forecast(Advice(tac=np.ones(3))).now
@@ -224,7 +225,7 @@ def test_every_refit_goes_on_through_years_without_a_survey(loop, name):
 def test_an_empty_row_after_the_catches_changes_no_refit(loop, sam, name):
     (survey,), biology = sam.stock.surveys, sam.stock.biology.map(lambda table: np.vstack([table, table[-1:]]))
     survey = replace(survey, index=np.vstack([survey.index, np.nan * survey.index[-1:]]))
-    padded = ESTIMATORS[name].prepare(replace(sam.stock, biology=biology, surveys=(survey,)), Assumptions())
+    padded = ESTIMATORS[name].prepare(Context(stock=replace(sam.stock, biology=biology, surveys=(survey,))))
     simulation = loop(name, years=3)
     assert_near(simulation.run(FOUR), replace(simulation, assessor=padded).run(FOUR), 2e-3)
 

@@ -58,24 +58,24 @@ def test_weights_in_the_data_equal_those_of_a_file(folder, words):
     rows = [f"1,{1984 + y},{3 + a},{weight}" for (y, a), weight in np.ndenumerate(WEIGHTS)]
     rows += [f"3,{1990 + y},{3 + a},{weight}" for (y, a), weight in np.ndenumerate(in_survey)]
     (listed := folder.parent / "listed.csv").write_text("\n".join(["fleet,year,age,weight", *rows]))
-    expected = Sam(weights=listed).check(read_stock(folder))[2]
+    expected = Sam(weights=listed).inputs(read_stock(folder))[2]
     append(folder / "cn.dat", attribute(WEIGHTS, 1984, *words))
     text = (folder / "survey.dat").read_text()
     (folder / "survey.dat").write_text(re.sub("(?m)^NoRu-BTr", attribute(in_survey, 1990, *words) + "\nNoRu-BTr", text))
     stock = read_stock(folder)
-    weights = Sam().check(stock)[2]
-    assert list(weights.tables) == [0, 2] and not Sam(weights="defaults").check(stock)[2].tables
+    weights = Sam().inputs(stock)[2]
+    assert list(weights.tables) == [0, 2] and not Sam(weights="defaults").inputs(stock)[2].tables
     for fleet in fleets_of(stock.peeled(2)):
         assert_array_equal(weights.of(fleet), expected.of(fleet))
         assert_array_equal(weights.future(fleet), expected.future(fleet))
     cut = read_stock(folder, choice=SurveyChoice(surveys=[2], ages={2: (4, 6)}, years={2: (1992, 2005)}))
-    assert_array_equal(Sam(config="defaults").check(cut)[2].tables[1], in_survey[2:16, 1:4])
+    assert_array_equal(Sam(config="defaults").inputs(cut)[2].tables[1], in_survey[2:16, 1:4])
 
 
 def test_a_file_of_weights_replaces_a_fleets_own_with_a_warning(folder, logged):
     append(folder / "cn.dat", attribute(WEIGHTS))
     (folder / "weights.csv").write_text("fleet,year,age,weight\ncatch,1984,3,7\n5,1990,3,2\n")
-    assert np.nansum(Sam().check(read_stock(folder))[2].tables[0]) == 7
+    assert np.nansum(Sam().inputs(read_stock(folder))[2].tables[0]) == 7
     assert (
         "those under #'@weight in its own file are not used" in logged.text and "line 3: the fit has no" in logged.text
     )
@@ -110,7 +110,7 @@ def test_attributes_without_effect_are_named(folder):
 
 def test_a_plus_group_needs_equal_weights(folder):
     append(folder / "cn.dat", attribute(np.minimum(WEIGHTS, WEIGHTS[:, [6]])))
-    assert_array_equal(Sam(config="defaults").check(read_stock(folder, plus_group=9))[2].tables[0], WEIGHTS[:, :7])
+    assert_array_equal(Sam(config="defaults").inputs(read_stock(folder, plus_group=9))[2].tables[0], WEIGHTS[:, :7])
     with pytest.raises(InputError, match="differ among the ages"):
         read_stock(folder, plus_group=8)
 
@@ -124,7 +124,7 @@ def test_a_run_from_stockassessment_org(folder, given, logged):
     folder.rename(run / "data")
     stock = read_stock(run / given)
     assert stock.name == "run7" and Sam().files(stock) == {"config": run / "conf" / "model.cfg"}
-    assert Sam().check(stock)[0].fbar == with_fbar(stock).fbar == (4, 7) and "trial.cfg is not read" in logged.text
+    assert Sam().inputs(stock)[0].fbar == with_fbar(stock).fbar == (4, 7) and "trial.cfg is not read" in logged.text
 
 
 def test_a_fit_says_which_configuration_it_uses(folder, logged):
@@ -134,7 +134,7 @@ def test_a_fit_says_which_configuration_it_uses(folder, logged):
 
 
 def test_remarks_spare_values_and_new_keys_change_nothing(folder, logged):
-    before = vars(Sam().check(read_stock(folder))[1])
+    before = vars(Sam().inputs(read_stock(folder))[1])
     set_key(folder, "obsLikelihoodFlag", ' | Possible values are: "LN" "ALN"\n' + '"LN" ' * 5)
     set_key(folder, "keyVarObs", "".join(f"\n{' '.join(map(str, row))} 0" for row in before["keyVarObs"]))
     set_key(folder, "keyBiomassTreat", "\n" + "-1 " * 6)
@@ -145,7 +145,7 @@ def test_remarks_spare_values_and_new_keys_change_nothing(folder, logged):
         "keyLogFmu": "-1 NA",
     }.items():
         set_key(folder, key, f"\n{off}")
-    for key, value in vars(Sam().check(read_stock(folder))[1]).items():
+    for key, value in vars(Sam().inputs(read_stock(folder))[1]).items():
         assert_array_equal(value, before[key], err_msg=key)
     assert re.findall(r"\$(\w+) has \d+ ", "\n".join(dict.fromkeys(logged.messages))) == [
         "keyVarObs",
@@ -155,7 +155,7 @@ def test_remarks_spare_values_and_new_keys_change_nothing(folder, logged):
 
 def test_a_break_in_recruitment_may_lie_between_years(folder):
     set_key(folder, "constRecBreaks", "\n1997.5")
-    assert Sam().check(read_stock(folder))[1].constRecBreaks.tolist() == [1997.5]
+    assert Sam().inputs(read_stock(folder))[1].constRecBreaks.tolist() == [1997.5]
 
 
 @pytest.mark.parametrize(
@@ -198,6 +198,6 @@ def test_blue_whiting_agrees_with_r(shared, case, nll):
 
 def test_the_keys_of_sam_0_12_4_are_read(shared):
     stock = read_stock(shared / "official" / "her.27.20-24")
-    new, old = (Sam(config=stock.folder / name).check(stock)[1] for name in ("model.cfg", "model_0.12.0.cfg"))
+    new, old = (Sam(config=stock.folder / name).inputs(stock)[1] for name in ("model.cfg", "model_0.12.0.cfg"))
     for key, value in vars(new).items():
         assert_array_equal(value, vars(old)[key], err_msg=key)

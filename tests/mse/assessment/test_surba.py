@@ -8,7 +8,7 @@ from benchmarks.validation import adapt as validation
 from benchmarks.validation._known_stock import known_stock, noisy
 from hcr import Advice, Plan, PlanError, TacLimit
 from hcr.relative import RelativeOutlook, RelativeSsb
-from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.estimator import Context
 from mse.assessment.surba import Surba
 from operating_models.errors import InputError
 from operating_models.streams import Streams
@@ -44,13 +44,13 @@ def test_exact_data_give_back_the_truth_whatever_the_catches_and_scales():
 
 def test_it_is_about_unbiased_under_noise():
     stock, n, _ = known_stock(separable_z=True, times=(0.2, 0.7))
-    ssb = relative_ssb(QUICK.prepare(stock, Assumptions()).begin(Streams(1, range(200)), 1), noisy(stock, range(200)))
+    ssb = relative_ssb(QUICK.prepare(Context(stock=stock)).begin(Streams(1, range(200)), 1), noisy(stock, range(200)))
     assert np.abs(np.log(ssb / true_ssb(stock, n)).mean(axis=0)).max() < 0.03
 
 
 def test_a_warm_refit_lands_on_the_cold_fit_whatever_its_company():
     stock, *_ = known_stock(separable_z=True)
-    data, assessor = noisy(stock, range(10), 0.4), QUICK.prepare(stock.peeled(2), Assumptions())
+    data, assessor = noisy(stock, range(10), 0.4), QUICK.prepare(Context(stock=stock.peeled(2)))
     together, alone = assessor.begin(Streams(1, range(10)), 2), assessor.begin(Streams(1, range(1)), 2)
     for peel in (1, 0):
         many = relative_ssb(together, data.peeled(peel))

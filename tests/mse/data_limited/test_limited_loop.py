@@ -158,7 +158,7 @@ def advice_after(keys, f):
     """What the rule advises in each of five years, with the fishery at that F in the second and third."""
     run = simulation(f"{keys} years=5 om.implementation_sd=0")
     world = run.world(range(1, 9))
-    observe, assess, answers = run.assessor.watch(world), run.assessor.begin(world.streams, 5), []
+    observe, assess, answers = run.assessor.observer(world), run.assessor.begin(world.streams, 5), []
     usual, usual_f = last_catch(world), world.record(slice(world.row))["fbar"][:, -1]
     for year in range(5):
         tac = usual * (f / usual_f if year in (1, 2) else 1.0)
@@ -195,7 +195,7 @@ def first_refit(keys, count):
     run = simulation(f"{keys} years=2 estimator.tolerance=1e-7")
     world = run.world(range(1, count + 1))
     world.fish(last_catch(world))
-    return run.assessor, run.assessor.watch(world)()
+    return run.assessor, run.assessor.observer(world)()
 
 
 def full_fit(assessor, samples, row):

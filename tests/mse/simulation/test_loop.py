@@ -118,10 +118,10 @@ def test_the_advice_depends_on_the_truth_only_through_the_observations(with_sam)
         replay: bool
         begin = with_sam.assessor.begin
 
-        def watch(self, world):
+        def observer(self, world):
             if self.replay:
                 return iter(tape).__next__
-            observe = with_sam.assessor.watch(world)
+            observe = with_sam.assessor.observer(world)
             return lambda: tape.append(observe()) or tape[-1]
 
     other = replace(with_sam, om=replace(NOISY, m_factor=2.0, recruitment_factor=0.3), seed=2)
@@ -181,7 +181,7 @@ def test_a_failed_fit_leaves_the_tac_and_is_counted():
     simulation = toy().simulation(NOISY, years=5)
 
     class Failing:
-        watch = simulation.assessor.watch
+        observer = simulation.assessor.observer
 
         def begin(self, streams, years):
             assess = simulation.assessor.begin(streams, years)

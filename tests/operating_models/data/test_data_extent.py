@@ -77,7 +77,7 @@ def test_catches_that_start_older_than_the_surveys(folder, haddock):
     assert fit.summary().ssb.iloc[-1] == pytest.approx(306_549, abs=1)
     correlated = "$obsCorStruct\nAR ID ID ID ID\n$keyCorObs\n-1" + " 0" * 7 + ("\n" + "-1 " * 8) * 4
     (folder / "model.cfg").write_text(correlated)
-    assert Sam().check(read_stock(folder))[1].obsCorStruct[0] == "AR"
+    assert Sam().inputs(read_stock(folder))[1].obsCorStruct[0] == "AR"
 
 
 def test_biology_at_an_age_that_no_fleet_sees_is_left_out(folder, haddock):
