@@ -3,7 +3,7 @@
 import inspect
 import signal
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,28 +12,39 @@ import numpy as np
 
 from hcr.advice import Advice
 from hcr.errors import PlanError
-from hcr.outlook import Floats, Outlook, read
+from hcr.memory import Memory
+from hcr.outlook import BaseOutlook, Floats, Outlook, need_ages
 
-Rule = Callable[[Any], Floats | Advice]
-"""Takes the `Outlook`, or just the TAC year's SSB if its argument is named `ssb`. Returns F, or an `Advice`."""
+Rule = Callable[..., Floats | Advice]
+"""Takes the outlook, or just the TAC year's SSB if its argument is named `ssb`. Returns F, or an `Advice`.
+
+A second parameter named `memory`, without a default, gets a `Memory`.
+"""
 
 _CURE = "Choose a rule that suits it"
 
 
-def ask(rule: Rule, outlook: Outlook, count: int) -> Advice:
+def ask(rule: Rule, outlook: BaseOutlook, count: int, memory: Memory) -> Advice:
     """The rule's answer for `count` replicates. Its TAC is not a number where it has none."""
     who = f"The rule {name_of(rule)}"
-    takes_ssb = next(iter(inspect.signature(rule).parameters), None) == "ssb"
+    parameters = list(inspect.signature(rule).parameters.values())
+    takes_ssb = bool(parameters) and parameters[0].name == "ssb"
     try:
-        answer = rule(read(outlook, "ssb", who, _CURE).copy() if takes_ssb else outlook)
+        seen = need_ages(outlook, "ssb", who, _CURE).ssb.copy() if takes_ssb else outlook
+        if not takes_memory(parameters):
+            answer = rule(seen)
+        elif parameters[1].kind is inspect.Parameter.KEYWORD_ONLY:
+            answer = rule(seen, memory=memory)
+        else:
+            answer = rule(seen, memory)
     except PlanError:
         raise
     except BaseException as error:
         if not ends_own_code(error):
             raise
-        if isinstance(error, AttributeError) and error.obj is outlook and hasattr(Outlook, str(error.name)):
-            read(outlook, str(error.name), who, _CURE)
-        raise PlanError(f"{who} failed in {getattr(outlook, 'year', 'the loop')}: {_explain(error)}") from error
+        if isinstance(error, AttributeError) and error.obj is outlook and error.name in vars(Outlook):
+            need_ages(outlook, str(error.name), who, _CURE)
+        raise PlanError(f"{who} failed in {outlook.year}: {_explain(error)}") from error
     if isinstance(answer, Advice):
         if answer.by_effort or answer.effort is not None or answer.allowed_catch is not None:
             raise PlanError(f"{who} may set only tac, f and biomass in its Advice. For effort, add hcr.control=effort.")
@@ -44,7 +55,17 @@ def ask(rule: Rule, outlook: Outlook, count: int) -> Advice:
         }
         return replace(answer, **arrays)
     f = _per_replicate(answer, count, who)
-    return Advice(tac=np.where(f >= 0.0, read(outlook, "catch_at", who, _CURE)(f), np.nan), f=f)
+    return Advice(tac=np.where(f >= 0.0, need_ages(outlook, "catch_at", who, _CURE).catch_at(f), np.nan), f=f)
+
+
+def takes_memory(parameters: Sequence[inspect.Parameter]) -> bool:
+    """Whether a rule with these parameters asks for a `Memory`. With a default, `memory` is a setting like any."""
+    return any(
+        each.name == "memory"
+        and each.default is each.empty
+        and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+        for each in parameters[1:2]
+    )
 
 
 def ends_own_code(error: BaseException) -> bool:

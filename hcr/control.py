@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from hcr.errors import InputError
 from hcr.settings import Settings
 
 
@@ -17,6 +18,6 @@ class Control(Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not 1 <= self.tac_years <= 100:
-            raise ValueError(f"tac_years must be from 1 to 100, got {self.tac_years}.")
+            raise InputError(f"tac_years must be from 1 to 100, got {self.tac_years}.")
         if self.catchability != "known" and self.control != "effort":
-            raise ValueError("catchability belongs to effort control. Add hcr.control=effort.")
+            raise InputError("catchability belongs to effort control. Add hcr.control=effort.")

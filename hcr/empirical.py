@@ -2,54 +2,15 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import ClassVar
 
 import numpy as np
 
 from hcr.advice import Advice
-from hcr.outlook import Floats
-from hcr.settings import Settings
+from hcr.base import HarvestRule
+from hcr.outlook import Floats, IndicatorOutlook
 
 CLOSED = 0.01  # a catch under this share of the mean past catch is a closure, with at most a token fishery
-
-
-class Indicators(Protocol):
-    """What these rules may know, with a row per replicate. Series have a column per year, and NaN where missing.
-
-    Reference levels are set once, from the `past_...` series: those known when the rule was first used.
-    """
-
-    @property
-    def year(self) -> int: ...
-
-    @property
-    def first_year(self) -> int:
-        """When the rule was first used."""
-
-    @property
-    def tac(self) -> Floats:
-        """The last advice."""
-
-    @property
-    def k(self) -> float | None:
-        """Von Bertalanffy's growth rate, if it is known."""
-
-    @property
-    def index(self) -> Floats:
-        """Up to its latest value."""
-
-    @property
-    def length_ratio(self) -> Floats:
-        """The latest mean length over L(F=M)."""
-
-    @property
-    def past_index(self) -> Floats: ...
-
-    @property
-    def past_catch(self) -> Floats: ...
-
-    @property
-    def past_length_ratio(self) -> Floats: ...
 
 
 def _mean(values: Floats) -> Floats:
@@ -60,22 +21,16 @@ def _mean(values: Floats) -> Floats:
 
 
 @dataclass(frozen=True, kw_only=True)
-class IndexRule(Settings, ABC):
-    reads: ClassVar[str] = "indicators"
-    reads_lengths: ClassVar[bool] = False
+class IndexRule(HarvestRule, ABC):
+    reads: ClassVar = "indicators"
     tuned: ClassVar = {"multiplier": (0.1, 1.5)}
 
     @abstractmethod
-    def parts(self, seen: Indicators) -> dict[str, Floats]:
+    def parts(self, seen: IndicatorOutlook) -> dict[str, Floats]:
         """The terms of the rule, the last being `advice`."""
 
-    def __call__(self, outlook: Indicators) -> Advice:
+    def __call__(self, outlook: IndicatorOutlook) -> Advice:
         return Advice(tac=self.parts(outlook)["advice"])
-
-    def _within(self, low: float, high: float, *keys: str) -> None:
-        for key in keys:
-            if (value := getattr(self, key)) is not None and not low <= value <= high:
-                raise ValueError(f"{key} must be from {low:g} to {high:g}, got {value}.")
 
 
 def lowest_index(index: Floats) -> Floats:
@@ -106,7 +61,7 @@ class TwoOverThree(IndexRule):
         self._within(0, 1, "cap")
         self._within(1, 100, "recent_years", "earlier_years", "buffer_years")
 
-    def parts(self, seen: Indicators) -> dict[str, Floats]:
+    def parts(self, seen: IndicatorOutlook) -> dict[str, Floats]:
         r = _trend(seen.index, self.recent_years, self.earlier_years)
         buffer = 0.8 if self.buffer and (seen.year - seen.first_year) % self.buffer_years == 0 else 1.0
         advice = seen.tac * np.clip(r * self.multiplier, 1.0 - self.cap, 1.0 + self.cap) * buffer
@@ -137,12 +92,12 @@ class Safeguarded(IndexRule):
         self._within(0, 1, "max_fall")
         self._within(1, 100, "index_years")
 
-    def _current(self, seen: Indicators) -> Floats:
+    def _current(self, seen: IndicatorOutlook) -> Floats:
         return _mean(seen.index[:, -self.index_years :])
 
     def _finish(
         self,
-        seen: Indicators,
+        seen: IndicatorOutlook,
         terms: dict[str, Floats],
         catch: Floats,
         usual: float = 0.5,
@@ -168,7 +123,7 @@ class Safeguarded(IndexRule):
 class Rb(Safeguarded):
     """The last advice times the index's trend, the safeguard and the multiplier."""
 
-    def parts(self, seen: Indicators) -> dict[str, Floats]:
+    def parts(self, seen: IndicatorOutlook) -> dict[str, Floats]:
         r = _trend(seen.index)
         return self._finish(seen, {"r": r}, seen.tac * r)
 
@@ -177,9 +132,12 @@ class Rb(Safeguarded):
 class Rfb(Safeguarded):
     """As `Rb`, and times the mean length over L(F=M)."""
 
-    reads_lengths: ClassVar[bool] = True
+    @property
+    def reads_lengths(self) -> bool:
+        """The rule always needs samples of lengths."""
+        return True
 
-    def parts(self, seen: Indicators) -> dict[str, Floats]:
+    def parts(self, seen: IndicatorOutlook) -> dict[str, Floats]:
         r, f = _trend(seen.index), seen.length_ratio
         return self._finish(seen, {"r": r, "f": f}, seen.tac * r * f, 0.95 if seen.k and seen.k < 0.2 else 0.9)
 
@@ -195,10 +153,10 @@ class Chr(Safeguarded):
         self._within(0, np.inf, "harvest_rate")
 
     @property
-    def reads_lengths(self) -> bool:  # type: ignore[override]
+    def reads_lengths(self) -> bool:
         return self.harvest_rate is None
 
-    def parts(self, seen: Indicators) -> dict[str, Floats]:
+    def parts(self, seen: IndicatorOutlook) -> dict[str, Floats]:
         if self.harvest_rate is None:
             good = (seen.past_length_ratio >= 1.0) & (seen.past_index > 0.0)
             rate = _mean(seen.past_catch / np.where(good, seen.past_index, np.nan))

@@ -2,40 +2,21 @@
 
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import ClassVar, Protocol
+from typing import ClassVar
 
 import numpy as np
 
 from hcr.advice import Advice
-from hcr.outlook import Floats
-from hcr.settings import Settings
-
-
-class Production(Protocol):
-    """A production model's forecast. Each answer is a median and the standard deviation of its log, by replicate."""
-
-    @property
-    def year(self) -> int: ...
-
-    @property
-    def tac(self) -> Floats:
-        """The TAC in force."""
-
-    def b_bmsy(self) -> tuple[Floats, Floats]:
-        """B/Bmsy at the start of the TAC year."""
-
-    def f_fmsy(self) -> tuple[Floats, Floats]:
-        """F/Fmsy at that time, if nothing changes."""
-
-    def catch(self, f_fmsy: Floats) -> tuple[Floats, Floats]:
-        """The catch of the TAC year, if F is set to that multiple of Fmsy."""
+from hcr.base import HarvestRule
+from hcr.errors import InputError
+from hcr.outlook import Floats, ProductionOutlook
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fractile(Settings):
+class Fractile(HarvestRule):
     """Aim at Fmsy, less in proportion below MSY Btrigger, and advise a low fractile of the predicted catch."""
 
-    reads: ClassVar[str] = "production"
+    reads: ClassVar = "production"
     tuned: ClassVar = {"multiplier": (0.1, 1.5)}
 
     multiplier: float = 1.0  # the target F, over Fmsy
@@ -49,18 +30,18 @@ class Fractile(Settings):
         super().__post_init__()
         for key in ("multiplier", "trigger", "closure"):
             if not 0 <= getattr(self, key) <= 10:
-                raise ValueError(f"{key} must be a ratio from 0 to 10, got {getattr(self, key)}.")
+                raise InputError(f"{key} must be a ratio from 0 to 10, got {getattr(self, key)}.")
         for key in ("catch_fractile", "biomass_fractile", "f_fractile"):
             if not 0 < getattr(self, key) < 1:
-                raise ValueError(f"{key} must be above 0 and below 1, got {getattr(self, key)}.")
+                raise InputError(f"{key} must be above 0 and below 1, got {getattr(self, key)}.")
 
-    def target(self, outlook: Production) -> Floats:
+    def target(self, outlook: ProductionOutlook) -> Floats:
         """F/Fmsy for the TAC year."""
         biomass = _at(self.biomass_fractile, *outlook.b_bmsy())
         share = np.where(biomass < self.closure, 0.0, np.minimum(biomass / max(self.trigger, 1e-12), 1.0))
         return _at(self.f_fractile, self.multiplier * share, outlook.f_fmsy()[1])
 
-    def __call__(self, outlook: Production) -> Advice:
+    def __call__(self, outlook: ProductionOutlook) -> Advice:
         return Advice(tac=_at(self.catch_fractile, *outlook.catch(self.target(outlook))))
 
 

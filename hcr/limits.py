@@ -5,7 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from hcr.outlook import Flags, Floats, Outlook, read
+from hcr.errors import InputError
+from hcr.outlook import BaseOutlook, Flags, Floats, need_ages
 from hcr.settings import Settings
 
 
@@ -23,10 +24,10 @@ class TacLimit(Settings):
         for key, most in (("max_tac_change", 1), ("max_tac_decrease", 1), ("max_tac_increase", 5)):
             value = getattr(self, key)
             if value is not None and not 0 <= value <= most:
-                raise ValueError(f"{key} must be a share from 0 to {most} (0.25 is 25%), got {value}.")
+                raise InputError(f"{key} must be a share from 0 to {most} (0.25 is 25%), got {value}.")
 
     def __call__(
-        self, quota: Floats, last: Floats, outlook: Outlook, b_trigger: float | None, biomass: Floats | None
+        self, quota: Floats, last: Floats, outlook: BaseOutlook, b_trigger: float | None, biomass: Floats | None
     ) -> Floats:
         """`biomass` is what the rule compared with `b_trigger`, if that was not the TAC year's SSB."""
         up = self.max_tac_change if self.max_tac_increase is None else self.max_tac_increase
@@ -36,13 +37,14 @@ class TacLimit(Settings):
         held = np.clip(quota, None if down is None else last * (1.0 - down), None if up is None else last * (1.0 + up))
         return np.where((last > 0.0) & ~self._lifted(outlook, b_trigger, biomass), held, quota)
 
-    def _lifted(self, outlook: Outlook, b_trigger: float | None, biomass: Floats | None) -> Flags | np.bool_:
+    def _lifted(self, outlook: BaseOutlook, b_trigger: float | None, biomass: Floats | None) -> Flags | np.bool_:
         if not b_trigger or self.lift_limit == "never":
             return np.False_
         if self.lift_limit == "rule" and biomass is not None:
             return biomass < b_trigger
         who, cure = f"hcr.lift_limit={self.lift_limit}", "Set hcr.lift_limit=never"
-        lifted: Flags = read(outlook, "ssb", who, cure) < b_trigger
+        forecast = need_ages(outlook, "ssb", who, cure)
+        lifted = forecast.ssb < b_trigger
         if self.lift_limit == "either_year":
-            lifted = lifted | (read(outlook, "ssb_now", who, cure) < b_trigger)
+            lifted = lifted | (forecast.ssb_now < b_trigger)
         return lifted

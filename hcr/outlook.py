@@ -1,6 +1,6 @@
-"""What a rule may know."""
+"""What a rule may know: a kind of outlook for each kind of estimator."""
 
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,20 +9,56 @@ from hcr.errors import PlanError
 
 Floats = NDArray[np.floating[Any]]
 Flags = NDArray[np.bool_]
+Kind = Literal["ages", "relative", "indicators", "production"]
+"""The kinds of outlook: `Outlook`, `RelativeOutlook`, `IndicatorOutlook` and `ProductionOutlook`."""
 
 
-class Outlook(Protocol):
-    """A short-term forecast from the estimate, with one value per replicate. Biomass and catch are in tonnes.
+class BaseOutlook(Protocol):
+    """What every estimator tells a rule. Arrays have the replicate as their first axis.
 
-    The assessment is made in `year`, and the advice is for the TAC year, `year` + 1. F is mean F.
+    The assessment is made in `year`, and the advice is for the TAC year, `year` + 1. `kind` says what more the
+    outlook holds.
+
+    Examples
+    --------
+    A rule that reads only these members runs with every estimator.
+
+    >>> def rollover(outlook: hcr.BaseOutlook) -> hcr.Advice:
+    ...     return hcr.Advice(tac=outlook.tac)
     """
 
     @property
-    def year(self) -> int: ...
+    def kind(self) -> Kind:
+        """Which of the protocols the outlook follows."""
+
+    @property
+    def year(self) -> int:
+        """The year of the assessment."""
 
     @property
     def tac(self) -> Floats:
-        """The TAC in force."""
+        """The TAC in force, in tonnes."""
+
+
+class Outlook(BaseOutlook, Protocol):
+    """A short-term forecast from an estimate of numbers at age, with one value per replicate.
+
+    Biomass and catch are in tonnes. F is the mean F over the stock's reference ages, per year. SSB is at spawning time.
+
+    Examples
+    --------
+    >>> def tenth_of_the_adults(outlook: hcr.Outlook) -> np.ndarray:
+    ...     return outlook.f_for_catch(0.1 * outlook.biomass(4))
+    """
+
+    @property
+    def kind(self) -> Kind:
+        """Always "ages"."""
+        return "ages"
+
+    @property
+    def f_last(self) -> Floats:
+        """The estimated F of the last year with catches."""
 
     @property
     def f_now(self) -> Floats:
@@ -52,12 +88,86 @@ class Outlook(Protocol):
         """Biomass from `first_age` up, on 1 January of the TAC year or of the current one."""
 
 
-def read(outlook: Outlook, name: str, who: str, cure: str) -> Any:
-    """A member of the outlook. Estimators without ages lack most of them, which is refused with the cure."""
-    member = getattr(outlook, name, None)
-    if member is None:
+class IndicatorOutlook(BaseOutlook, Protocol):
+    """A biomass index and mean lengths, without any model. Series are by replicate and year, and NaN where missing.
+
+    Reference levels are set once, from the `past_...` series: those known when the rule was first used.
+
+    Examples
+    --------
+    >>> def follow_the_index(outlook: hcr.IndicatorOutlook) -> hcr.Advice:
+    ...     return hcr.Advice(tac=outlook.tac * outlook.index[:, -1] / outlook.index[:, -2])
+    """
+
+    @property
+    def kind(self) -> Kind:
+        """Always "indicators"."""
+        return "indicators"
+
+    @property
+    def first_year(self) -> int:
+        """The year in which the rule was first used."""
+
+    @property
+    def k(self) -> float | None:
+        """Von Bertalanffy's growth rate, per year, if it is known."""
+
+    @property
+    def index(self) -> Floats:
+        """The biomass index, up to its latest value."""
+
+    @property
+    def length_ratio(self) -> Floats:
+        """The latest mean length in the catch over L(F=M), by replicate."""
+
+    @property
+    def past_index(self) -> Floats:
+        """The index in the years before `first_year`."""
+
+    @property
+    def past_catch(self) -> Floats:
+        """The catch in the years of `past_index`, in tonnes."""
+
+    @property
+    def past_length_ratio(self) -> Floats:
+        """The mean length over L(F=M) in the years of `past_index`."""
+
+
+class ProductionOutlook(BaseOutlook, Protocol):
+    """A production model's forecast. Each answer is a median and the standard deviation of its log, by replicate.
+
+    Examples
+    --------
+    >>> def median_catch_at_f_msy(outlook: hcr.ProductionOutlook) -> hcr.Advice:
+    ...     median, sd = outlook.catch(np.ones_like(outlook.tac))
+    ...     return hcr.Advice(tac=median)
+    """
+
+    @property
+    def kind(self) -> Kind:
+        """Always "production"."""
+        return "production"
+
+    def b_bmsy(self) -> tuple[Floats, Floats]:
+        """B/Bmsy at the start of the TAC year."""
+
+    def f_fmsy(self) -> tuple[Floats, Floats]:
+        """F/Fmsy at that time, if nothing changes."""
+
+    def catch(self, f_fmsy: Floats) -> tuple[Floats, Floats]:
+        """The catch of the TAC year in tonnes, if F is set to that multiple of Fmsy."""
+
+
+def with_ages(outlook: BaseOutlook) -> Outlook | None:
+    """The outlook, if it is a forecast of numbers at age."""
+    return cast(Outlook, outlook) if outlook.kind == "ages" else None
+
+
+def need_ages(outlook: BaseOutlook, member: str, who: str, cure: str) -> Outlook:
+    """The outlook as a forecast of numbers at age, for one who reads its `member`. Another kind is refused."""
+    if (forecast := with_ages(outlook)) is None:
         raise PlanError(
-            f"{who} needs the forecast's {name}, which this estimator does not give. "
+            f"{who} needs the forecast's {member}, which this estimator does not give. "
             f"{cure}, or choose an estimator with absolute numbers at age, such as sam."
         )
-    return member
+    return forecast

@@ -1,14 +1,17 @@
 """A rule together with what composes with it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from hcr.advice import Advice
 from hcr.asking import Rule, ask
+from hcr.base import HarvestRule
 from hcr.control import Control
 from hcr.limits import TacLimit
-from hcr.outlook import Flags, Floats, Outlook, read
+from hcr.memory import Memory
+from hcr.outlook import BaseOutlook, Flags, Floats, Kind, Outlook, need_ages, with_ages
 from hcr.settings import Settings
 from hcr.transfers import Transfers
 
@@ -23,8 +26,27 @@ class Plan(Settings):
     control: Control = Control()
 
     @property
+    def _declared(self) -> HarvestRule:
+        return self.rule if isinstance(self.rule, HarvestRule) else HarvestRule()
+
+    @property
+    def reads(self) -> Kind | None:
+        """The kind of outlook that the rule needs. It is None for a user's rule, which may read anything."""
+        return self._declared.reads
+
+    @property
+    def reads_lengths(self) -> bool:
+        """Whether the rule needs samples of lengths from the catch."""
+        return self._declared.reads_lengths
+
+    @property
+    def tuned(self) -> Mapping[str, tuple[float, float]]:
+        """The settings that the rule offers for tuning, each with its lowest and highest value. It may offer none."""
+        return dict(self._declared.tuned)
+
+    @property
     def b_trigger(self) -> float | None:
-        """The rule's, if it has one. Below it the limit is lifted and transfers are suspended."""
+        """The `b_trigger` of any rule that has one. Below it the limit is lifted and transfers are suspended."""
         return getattr(self.rule, "b_trigger", None)
 
     def begin(self, first: Advice) -> "Manager":
@@ -46,17 +68,19 @@ class Manager:
         self._balance: Floats = np.zeros(first.tac.shape)  # banked if positive, owed if negative
         self._catchability = np.ones(first.tac.shape)  # F per effort, as the manager sees it
         self._last_effort: Floats | None = None
+        self._memory = Memory(len(first.tac))
 
-    def decide(self, outlook: Outlook, usable: Flags) -> Flags:
+    def decide(self, outlook: BaseOutlook, usable: Flags) -> Flags:
         """Replace `advice` with next year's, and return where the rule gave an answer if one was due.
 
         Where it gave none, or the assessment is not usable, the quota stands and is due again next year.
         """
-        plan, answer = self.plan, ask(self.plan.rule, outlook, len(usable))
-        wanted = self._effort_for(answer, outlook, usable) if self._by_effort else answer.tac
+        plan, answer = self.plan, ask(self.plan.rule, outlook, len(usable), self._memory)
+        wanted = self._effort_for(answer, _for_effort(outlook), usable) if self._by_effort else answer.tac
         answered = np.isfinite(wanted) & (wanted >= 0.0) & np.isfinite(answer.tac)
         due = usable & (self._years_left == 0)
         decided = due & answered
+        self._memory.keep(decided)
         limited = plan.limit(wanted, self._quota, outlook, plan.b_trigger, answer.biomass)
         self._quota = quota = np.where(decided, limited, self._quota)
         self._years_left = np.where(decided, plan.control.tac_years - 1, np.maximum(self._years_left - 1, 0))
@@ -71,20 +95,20 @@ class Manager:
         if self._by_effort:
             effort = quota if allowed is None else allowed
             f = effort * self._catchability
-            expected = np.where(usable, outlook.catch_at(f), self.advice.tac)
+            expected = np.where(usable, _for_effort(outlook).catch_at(f), self.advice.tac)
             self.advice = Advice(tac=expected, f=f, by_effort=True, effort=effort)
         else:
             self.advice = Advice(tac=quota, f=f, allowed_catch=allowed)
         return answered | ~due
 
-    def _f_of(self, tac: Floats, answer: Advice, outlook: Outlook, usable: Flags) -> Floats | None:
+    def _f_of(self, tac: Floats, answer: Advice, outlook: BaseOutlook, usable: Flags) -> Floats | None:
         """The F that the TAC stands for. Without a usable assessment it is last year's."""
         f = answer.f
-        if hasattr(outlook, "f_for_catch"):
+        if (forecast := with_ages(outlook)) is not None:
             if f is None:
-                f = outlook.f_for_catch(tac)
+                f = forecast.f_for_catch(tac)
             elif (changed := tac != answer.tac).any():
-                f = np.where(changed, outlook.f_for_catch(tac), f)
+                f = np.where(changed, forecast.f_for_catch(tac), f)
         elif f is None:
             return None
         else:
@@ -93,13 +117,16 @@ class Manager:
 
     def _effort_for(self, answer: Advice, outlook: Outlook, usable: Flags) -> Floats:
         """The effort that the manager believes to cause the rule's F."""
-        f_for_catch = read(outlook, "f_for_catch", "Effort control", "Set hcr.control=tac")
         if self.plan.control.catchability == "estimated":
             if (effort := self._last_effort) is not None:
-                f_last = read(outlook, "f_last", "hcr.catchability=estimated", "Set hcr.catchability=known")
+                f_last = outlook.f_last
                 informed = usable & (effort > 0.0) & (f_last > 0.0)
                 self._catchability = np.where(informed, f_last / np.where(informed, effort, 1.0), self._catchability)
             self._last_effort = self.advice.effort
         if answer.f is None:
-            return np.where(answer.tac >= 0.0, f_for_catch(answer.tac), np.nan) / self._catchability
+            return np.where(answer.tac >= 0.0, outlook.f_for_catch(answer.tac), np.nan) / self._catchability
         return answer.f / self._catchability
+
+
+def _for_effort(outlook: BaseOutlook) -> Outlook:
+    return need_ages(outlook, "f_for_catch", "Effort control", "Set hcr.control=tac")

@@ -1,18 +1,21 @@
 """A rule for an assessment that knows the stock's trend, but not its size."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from hcr.advice import Advice
+from hcr.base import HarvestRule
 from hcr.errors import PlanError
-from hcr.outlook import Floats
-from hcr.settings import Settings
+from hcr.outlook import BaseOutlook, Floats, Kind
 
 
 @dataclass(frozen=True, kw_only=True)
 class RelativeOutlook:
     """The stock beside a fixed period of reference years in its past."""
+
+    kind: ClassVar[Kind] = "relative"
 
     year: int  # of the assessment
     tac: Floats  # in force
@@ -21,8 +24,10 @@ class RelativeOutlook:
 
 
 @dataclass(frozen=True, kw_only=True)
-class RelativeSsb(Settings):
+class RelativeSsb(HarvestRule):
     """Take the reference years' catch per unit of SSB, times `harvest`, and less in proportion below `trigger`."""
+
+    reads: ClassVar = "relative"
 
     harvest: float = 0.5  # catch per unit of SSB, as a multiple of that in the reference years
     trigger: float = 1.0  # SSB as a multiple of its mean in the reference years; 0 never cuts
@@ -30,16 +35,15 @@ class RelativeSsb(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for key, lowest, highest in (("harvest", 0, 10), ("trigger", 0, 10), ("recent_years", 1, 10)):
-            if not lowest <= getattr(self, key) <= highest:
-                raise ValueError(f"{key} must be from {lowest} to {highest}, got {getattr(self, key)}.")
+        self._within(0, 10, "harvest", "trigger")
+        self._within(1, 10, "recent_years")
 
     @property
     def b_trigger(self) -> float:
         """Below this, a TAC limit is lifted."""
         return self.trigger
 
-    def __call__(self, outlook: object) -> Advice:
+    def __call__(self, outlook: BaseOutlook) -> Advice:
         if not isinstance(outlook, RelativeOutlook):
             raise PlanError("hcr=relative_ssb works on SURBA's relative SSB. Add estimator=surba, or change the rule.")
         recent = outlook.relative_ssb[:, -self.recent_years :]

@@ -2,19 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from hcr.advice import Advice
-from hcr.errors import PlanError
+from hcr.base import HarvestRule
+from hcr.errors import InputError, PlanError
 from hcr.outlook import Floats, Outlook
-from hcr.settings import Settings
 
 
 def _check_biomass(key: str, tonnes: float) -> None:
     if not 0 <= tonnes < np.inf:
-        raise ValueError(f"{key} must be finite and 0 t or more, got {tonnes}.")
+        raise InputError(f"{key} must be finite and 0 t or more, got {tonnes}.")
 
 
 def _slope(ssb: Floats, b_trigger: float) -> Floats:
@@ -38,15 +38,16 @@ def _highest_f(slack: Callable[[Floats], Floats], most: Floats) -> Floats:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ConstantF(Settings):
+class ConstantF(HarvestRule):
     """Fish at `f_target` whatever the stock's size."""
+
+    reads: ClassVar = "ages"
 
     f_target: float  # mean F over the reference ages, per year
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not 0 <= self.f_target <= 5:
-            raise ValueError(f"f_target must be from 0 to 5, got {self.f_target}.")
+        self._within(0, 5, "f_target")
 
     def __call__(self, outlook: Outlook) -> Floats | Advice:
         return np.full_like(outlook.ssb, self.f_target)
@@ -112,10 +113,9 @@ class SlidingF(_WithLimit):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not 0 <= self.f_low <= 5:
-            raise ValueError(f"f_low must be from 0 to 5, got {self.f_low}.")
+        self._within(0, 5, "f_low")
         if self.b_trigger < self.b_lim:
-            raise ValueError(f"b_trigger must be at least b_lim, {self.b_lim:g} t, got {self.b_trigger:g}.")
+            raise InputError(f"b_trigger must be at least b_lim, {self.b_lim:g} t, got {self.b_trigger:g}.")
 
     def __call__(self, outlook: Outlook) -> Advice:
         if self.ssb_year == "after":
@@ -143,8 +143,10 @@ class Escapement(HockeyStick):
 
 
 @dataclass(frozen=True, kw_only=True)
-class HarvestRate(Settings):
+class HarvestRate(HarvestRule):
     """The TAC is a share of the reference biomass, cut in proportion to SSB below `b_trigger`."""
+
+    reads: ClassVar = "ages"
 
     harvest_rate: float = 0.2  # the TAC as a share of the reference biomass
     reference_age: int = 4  # the youngest age in the reference biomass
@@ -154,9 +156,9 @@ class HarvestRate(Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not 0 <= self.harvest_rate <= 1:
-            raise ValueError(f"harvest_rate must be a share from 0 to 1 (0.2 is 20%), got {self.harvest_rate}.")
+            raise InputError(f"harvest_rate must be a share from 0 to 1 (0.2 is 20%), got {self.harvest_rate}.")
         if self.reference_age < 0:
-            raise ValueError(f"reference_age must be 0 or more, got {self.reference_age}.")
+            raise InputError(f"reference_age must be 0 or more, got {self.reference_age}.")
         _check_biomass("b_trigger", self.b_trigger)
 
     def __call__(self, outlook: Outlook) -> Advice:

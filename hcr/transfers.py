@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from hcr.outlook import Flags, Floats, Outlook, read
+from hcr.errors import InputError
+from hcr.outlook import BaseOutlook, Flags, Floats, need_ages
 from hcr.settings import Settings
 
 
@@ -24,29 +25,30 @@ class Transfers(Settings):
         super().__post_init__()
         for key in ("banking", "borrowing"):
             if not 0 <= getattr(self, key) <= 1:
-                raise ValueError(f"{key} must be a share from 0 to 1 (0.1 is 10%), got {getattr(self, key)}.")
+                raise InputError(f"{key} must be a share from 0 to 1 (0.1 is 10%), got {getattr(self, key)}.")
         for key in ("b_pa", "f_pa"):
             value = getattr(self, key)
             if self.suspend_transfers != "precautionary":
                 if value is not None:
-                    raise ValueError(f"{key} is used only with hcr.suspend_transfers=precautionary. Add that too.")
+                    raise InputError(f"{key} is used only with hcr.suspend_transfers=precautionary. Add that too.")
             elif value is None or not 0 < value < np.inf:
-                raise ValueError(f"{key} must be given, and above 0, for hcr.suspend_transfers=precautionary.")
+                raise InputError(f"{key} must be given, and above 0, for hcr.suspend_transfers=precautionary.")
 
     def __bool__(self) -> bool:
         return bool(self.banking or self.borrowing)
 
     def suspended(
-        self, outlook: Outlook, f: Floats | None, b_trigger: float | None, biomass: Floats | None
+        self, outlook: BaseOutlook, f: Floats | None, b_trigger: float | None, biomass: Floats | None
     ) -> Flags | np.bool_:
         """Where the stock's state forbids a new transfer. `f` is the F that the TAC stands for."""
         who, cure = f"hcr.suspend_transfers={self.suspend_transfers}", "Set hcr.suspend_transfers=never"
         stop: Flags | np.bool_ = np.False_
         if self.suspend_transfers == "b_trigger" and b_trigger:
-            stop = (read(outlook, "ssb", who, cure) if biomass is None else biomass) < b_trigger
+            stop = (need_ages(outlook, "ssb", who, cure).ssb if biomass is None else biomass) < b_trigger
         elif self.suspend_transfers == "precautionary":
-            after = read(outlook, "ssb_after", who, cure)(f)
-            stop = (outlook.ssb < self.b_pa) & ((np.asarray(f) > self.f_pa) | (after < self.b_pa))  # type: ignore[operator]
+            forecast = need_ages(outlook, "ssb_after", who, cure)
+            after = forecast.ssb_after(np.asarray(f))
+            stop = (forecast.ssb < self.b_pa) & ((np.asarray(f) > self.f_pa) | (after < self.b_pa))  # type: ignore[operator]
         return stop
 
     def settle(

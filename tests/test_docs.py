@@ -5,6 +5,7 @@ import re
 import runpy
 import shlex
 import sys
+import typing
 
 import pytest
 from isolation import ROOT, succeed
@@ -63,7 +64,7 @@ def surface():
         for name in package.__all__:
             thing, label = getattr(package, name), f"{package.__name__.split('.')[0]}.{name}"
             lines.add(label)
-            if name not in ("InputError", "PlanError", "Outlook"):
+            if name not in ("InputError", "PlanError") and typing.Protocol not in getattr(thing, "__bases__", ()):
                 for place, argument in enumerate(inspect.signature(thing).parameters.values()):
                     position = f"{place}: " if argument.kind == argument.POSITIONAL_OR_KEYWORD else ""
                     lines.add(f"{label}({position}{argument.name})")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Literal, TypeVar, cast
 
-from hcr import Advice, Outlook
+from hcr import Advice, BaseOutlook
 from hcr.settings import Settings
 from mse.assessment.fit import StockFit, converged
 from mse.assessment.forecast.assumptions import Assumptions
@@ -43,7 +43,7 @@ class Estimate:
 
     ok: Flags
     retried: Flags
-    forecast: Callable[[Advice], Outlook]
+    forecast: Callable[[Advice], BaseOutlook]
     plausible: Flags | bool = True
     errors: Mapping[int, str] = field(default_factory=dict)
 

@@ -1,6 +1,6 @@
 """Which estimators can feed which rules."""
 
-from hcr.relative import RelativeSsb
+from hcr import HarvestRule
 from mse.assessment.estimator import Estimator
 from mse.command.build import locate
 from operating_models.errors import require
@@ -19,7 +19,7 @@ def refuse_mismatch(target: object, rule_name: str, estimator: Estimator, estima
     if not str(target).startswith("hcr."):
         return
     rule = locate(str(target), "hcr._target_")
-    reads = "relative" if rule is RelativeSsb else getattr(rule, "reads", "ages")
+    reads = rule.reads if isinstance(rule, type) and issubclass(rule, HarvestRule) and rule.reads else "ages"
     if (gives := estimator.gives) is None:
         offer, instead = "only a status", ""
     else:

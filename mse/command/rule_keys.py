@@ -34,7 +34,7 @@ def build_plan(values: Mapping[str, Any], owner: str, preset: Mapping[str, Any])
     require(target, f"{owner} needs your rule. For my_rule in my_rules.py, add hcr._target_=my_rules.my_rule.")
     if str(target).startswith(("hcr.", "mse.")):
         return _assemble(locate(target, "hcr._target_"), values, owner, preset, preset)
-    with user_rule.loaded(str(target)) as kind:
+    with user_rule.loaded(str(target), values) as kind:
         fields = dataclasses.fields(kind)
         open_keys = [each.name for each in fields if each.default is each.default_factory is dataclasses.MISSING]
         fitting = {key: value for key, value in preset.items() if key in open_keys}  # its own defaults come first

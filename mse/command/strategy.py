@@ -49,7 +49,7 @@ def _check_limited(config: Config, name: str) -> None:
         config.hcr.control.control == "tac",
         f"hcr.control=effort needs F at age, which estimator={name} does not give. Use hcr.control=tac.",
     )
-    if getattr(config.hcr.rule, "reads_lengths", False):
+    if config.hcr.reads_lengths:
         config.life_history.need(f"hcr={config.choices['hcr']} reads lengths, and", "l_inf", "k")
         config.sampling.edges(config.life_history)
 

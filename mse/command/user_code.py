@@ -7,19 +7,19 @@ import inspect
 import sys
 import traceback
 import typing
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
-from hcr.asking import ends_own_code
+from hcr.asking import ends_own_code, takes_memory
 from hcr.errors import suggest
 from mse.execution.watching import note_values, watching
 from operating_models.errors import InputError, require
 
 
 @contextlib.contextmanager
-def loaded(target: str) -> Iterator[type]:
-    """The dataclass of the rule that `target` names, or one made from its function.
+def loaded(target: str, given: Collection[str] = ()) -> Iterator[type]:
+    """The dataclass of the rule that `target` names, or one made from its function. `given` are the keys of `hcr`.
 
     Modules of the working folder are forgotten when the block ends. Cloudpickle then sends their contents by value.
     """
@@ -42,7 +42,7 @@ def loaded(target: str) -> Iterator[type]:
             module = _import(module_name, key, folder)
         names = [each for each, value in vars(module).items() if getattr(value, "__module__", None) == module_name]
         require(hasattr(module, name), f"{key}: {_file_of(module)} has no {name}. {suggest(name, names)}")
-        kind = _as_dataclass(getattr(module, name), key)
+        kind = _as_dataclass(getattr(module, name), key, given)
         files = [module, *own_modules().values()]
         kind._source_files = tuple(sorted({str(each.__file__) for each in files if getattr(each, "__file__", None)}))
         for each in own_modules().values():
@@ -92,12 +92,13 @@ def _import(name: str, key: str, folder: Path) -> Any:
     return module
 
 
-def _as_dataclass(rule: Any, key: str) -> Any:
+def _as_dataclass(rule: Any, key: str, given: Collection[str]) -> Any:
     is_dataclass = isinstance(rule, type) and dataclasses.is_dataclass(rule) and "__call__" in dir(rule)
     require(is_dataclass or inspect.isfunction(rule), f"{key} must be a function, or a dataclass with __call__.")
     parameters = list(inspect.signature(rule.__call__ if is_dataclass else rule).parameters.values())
     parameters = parameters[1:] if is_dataclass else parameters
-    first, others = next(iter(parameters), None), parameters[1:]
+    remembers = takes_memory(parameters) and (is_dataclass or "memory" not in given)  # hcr.memory=... is a setting
+    first, others = next(iter(parameters), None), parameters[1 + remembers :]
     if first is None or first.name not in ("ssb", "outlook") or first.kind is first.KEYWORD_ONLY:
         raise InputError(f"{key}: name its first argument ssb, for the TAC year's SSB, or outlook, for the forecast.")
     arguments = [each for each in others if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
@@ -105,20 +106,19 @@ def _as_dataclass(rule: Any, key: str) -> Any:
         extra = [each.name for each in arguments if each.default is each.empty]
         require(not extra, f"{key}: __call__ takes only {first.name}. Make {', '.join(extra)} a field of the class.")
         return rule
-    return _around(rule, first.name, arguments)
+    return _around(rule, parameters[: 1 + remembers], arguments)
 
 
-def _around(function: Callable[..., Any], first: str, arguments: list[inspect.Parameter]) -> type:
-    """A dataclass whose fields are the function's further arguments."""
+def _around(function: Callable[..., Any], asked: list[inspect.Parameter], arguments: list[inspect.Parameter]) -> type:
+    """A dataclass whose fields are the function's `arguments`, and which is called with the `asked` ones."""
 
-    def by_outlook(self: Any, outlook: Any) -> Any:
-        return function(outlook, **vars(self))
+    def call(self: Any, *values: Any, **named: Any) -> Any:
+        return function(*values, **named, **vars(self))
 
-    def by_ssb(self: Any, ssb: Any) -> Any:
-        return function(ssb, **vars(self))
-
+    plain = [inspect.Parameter(each.name, each.kind) for each in asked]
+    call.__signature__ = inspect.Signature([inspect.Parameter("self", inspect.Parameter.POSITIONAL_ONLY), *plain])  # type: ignore[attr-defined]
     fields = [(each.name, _hint(function, each), _field(each)) for each in arguments]
-    namespace = {"__call__": by_ssb if first == "ssb" else by_outlook}
+    namespace = {"__call__": call}
     return dataclasses.make_dataclass(function.__name__, fields, namespace=namespace, frozen=True, kw_only=True)
 
 

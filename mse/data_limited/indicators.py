@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from hcr import Advice
+from hcr.outlook import Kind
 from mse.assessment.estimator import Assessor, Estimate
 from mse.data_limited.lengths import first_capture, length_at_f_equal_m, mean_length
 from operating_models.arrays import Floats
@@ -23,7 +24,9 @@ POOLED_YEARS = 5  # of lengths, for Lc
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Indicators:
-    """As `hcr.empirical.Indicators` describes. Lengths are worked out only for a rule that reads them."""
+    """An `hcr.IndicatorOutlook`. Lengths are worked out only for a rule that reads them."""
+
+    kind: ClassVar[Kind] = "indicators"
 
     year: int
     first_year: int

@@ -8,7 +8,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from hcr import Advice, Outlook, Plan, PlanError
+from hcr import Advice, BaseOutlook, Plan, PlanError
+from hcr.outlook import with_ages
 from mse.assessment.estimator import Assessor, Estimate
 from mse.assessment.fit import AgeFit
 from mse.simulation.start import catch_change, first_advice, last_catches
@@ -110,15 +111,16 @@ class Simulation:
         return true | decided | {"catch_change": catch_change(true["catch"], catches)}
 
 
-def _decisions(advice: Advice, estimate: Estimate, outlook: Outlook, due: bool, answered: Flags) -> Records:
+def _decisions(advice: Advice, estimate: Estimate, outlook: BaseOutlook, due: bool, answered: Flags) -> Records:
     """A year's advice in force, and what its assessment found, if one was `due`."""
-    fresh = estimate.ok & due
+    fresh, ages = estimate.ok & due, with_ages(outlook)
+    ssb_now, f_now, ssb = (np.nan,) * 3 if ages is None else (ages.ssb_now, ages.f_now, ages.ssb)
     return {
         "tac": advice.tac,
         "f_advice": np.full(len(fresh), np.nan) if advice.f is None else advice.f,
-        "ssb_estimate": np.where(fresh, getattr(outlook, "ssb_now", np.nan), np.nan),
-        "fbar_estimate": np.where(fresh, getattr(outlook, "f_now", np.nan), np.nan),
-        "ssb_forecast": np.where(fresh, getattr(outlook, "ssb", np.nan), np.nan),
+        "ssb_estimate": np.where(fresh, ssb_now, np.nan),
+        "fbar_estimate": np.where(fresh, f_now, np.nan),
+        "ssb_forecast": np.where(fresh, ssb, np.nan),
         "assessed": np.full(len(fresh), due),
         "fit_ok": estimate.ok | (not due),
         "fit_plausible": np.full(len(fresh), not due) | estimate.plausible,

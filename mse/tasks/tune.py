@@ -79,9 +79,9 @@ class Tune(Settings):
         b_lim = b_lim_of(config)
         usual = {"f_target": F_TARGETS, "b_trigger": tuple(b_lim * times for times in B_TRIGGERS)}
         spans = {key: span for key, span in usual.items() if f"hcr.{key}" not in config.given} | self.search
-        spans, rule = _known_to_the_rule(config, spans, set(self.search))
-        if hasattr(rule, "tuned"):
-            own = {key: (low, high, (high - low) / OWN_STEPS) for key, (low, high) in rule.tuned.items()}
+        spans, plan = _known_to_the_rule(config, spans, set(self.search))
+        if plan.tuned:
+            own = {key: (low, high, (high - low) / OWN_STEPS) for key, (low, high) in plan.tuned.items()}
             spans = {key: span for key, span in own.items() if f"hcr.{key}" not in config.given} | self.search
         require(spans, "Nothing is left to tune. Name a key of the rule, as in task.search.f_target=[0.1,0.6,0.02].")
         search = {f"task.search.{key}": str([*map(float, span)]) for key, span in spans.items()}
@@ -129,9 +129,9 @@ def _lowest(spans: dict[str, Any]) -> dict[str, str]:
 
 
 def _known_to_the_rule(config: Config, spans: dict[str, Any], required: set[str]) -> tuple[dict[str, Any], Any]:
-    """The spans whose keys the rule has, and the rule. It cannot be built, and asked, until they have values."""
+    """The spans whose keys the rule has, and the plan. It cannot be built, and asked, until they have values."""
     try:
-        return spans, config.but(_lowest(spans)).hcr.rule
+        return spans, config.but(_lowest(spans)).hcr
     except InputError as error:
         known = {key: s for key, s in spans.items() if key in required or f"hcr.{key} is not a" not in str(error)}
         if known == spans:

@@ -241,7 +241,7 @@ def test_an_outlook_without_ages_serves_a_tac_rule_and_refuses_the_rest():
     def by_index(outlook):
         return Advice(tac=outlook.index)
 
-    bare = SimpleNamespace(index=np.array([500.0]))
+    bare = SimpleNamespace(index=np.array([500.0]), kind="indicators", year=2020)
     advice = one(Plan(by_index, TacLimit(max_tac_change=0.2), TEN_PERCENT, Control(tac_years=2)), bare)
     assert (advice.tac, advice.allowed_catch, advice.f) == (120, 108, None)
     precautionary = Transfers(banking=0.1, suspend_transfers="precautionary", b_pa=1, f_pa=1)

@@ -15,7 +15,7 @@ from mse.command.build import locate
 from mse.command.config import Config
 from mse.command.help import options
 
-NOT_SETTINGS = (hcr.Advice, mse.Biology, mse.Results, mse.Stock, mse.Survey)
+NOT_SETTINGS = (hcr.Advice, hcr.RelativeOutlook, mse.Biology, mse.Results, mse.Stock, mse.Survey)
 NEEDED = {"f_target": 0.3, "b_trigger": 8e4, "b_lim": 5e4, "rule": hcr.ConstantF(f_target=0.3)}
 
 

@@ -19,6 +19,7 @@ class Toy:
     growth: object = 1.0
     f_last: object = None
     year: int = 2020
+    kind: str = "ages"
 
     def __post_init__(self):
         self.ssb = np.atleast_1d(np.array(self.ssb, float))

@@ -75,7 +75,7 @@ def catch_options(
     wanted = [("F = 0", "f", 0.0), ("F status quo", "f", float(np.median(f_status_quo)))]
     notes = {}
     if plan is not None:
-        outlook = MedianOutlook(year, f_now, np.array([last_tac]), assumptions)
+        outlook = MedianOutlook(year, f_now, np.array([last_tac]), assumptions, recent.last)
         advised, notes["Rule"] = _rule_option(plan, outlook, tac is None)
         wanted.append(("Rule", "catch", advised))
     wanted += [(POINTS[key], "f", points[key]) for key in ("f_msy", "f_pa", "f_lim") if key in points]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hcr import Advice
+from hcr.outlook import Kind
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.forecast.intermediate import Recent, advised_f, follows_advice
 from mse.assessment.forecast.years import Year, median
@@ -16,9 +17,9 @@ from operating_models.population import mean_f
 class MedianOutlook:
     """An `hcr.Outlook`. With one draw it equals the deterministic one."""
 
-    def __init__(
-        self, now: Year, f_now: Floats, tac: Floats, assumptions: Assumptions, f_last: Floats | None = None
-    ) -> None:
+    kind: Kind = "ages"
+
+    def __init__(self, now: Year, f_now: Floats, tac: Floats, assumptions: Assumptions, f_last: Floats) -> None:
         self._of_median_numbers = assumptions.rule_ssb == "of_median_numbers"
         self._now, self._ahead, self.tac, self.year, self.f_last = now, now.next(f_now), tac, now.stock.year, f_last
         self.f_now, self.ssb_now = median(f_now), median(now.stock.ssb(f_now))

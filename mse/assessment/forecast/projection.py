@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
+from hcr.outlook import Kind
 from operating_models import fishery, population
 from operating_models.arrays import Floats
 from operating_models.data import Biology
@@ -74,10 +76,12 @@ class Projection:
 class AgeOutlook:
     """The `hcr.Outlook` of a projection whose current year is fished at `f_now`."""
 
+    kind: ClassVar[Kind] = "ages"
+
     now: Projection
     f_now: Floats
     tac: Floats
-    f_last: Floats | None = None  # the estimated Fbar of the last year with catches
+    f_last: Floats  # the estimated Fbar of the last year with catches
 
     @property
     def year(self) -> int:

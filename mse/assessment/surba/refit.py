@@ -86,4 +86,4 @@ class WarmStart:
             return RelativeOutlook(year=year, tac=advice.tac, relative_ssb=ssb, reference_catch=base.reference_catch)
 
         ok = found.ok & current & np.isfinite(ssb).all(axis=1)
-        return Estimate(ok=ok, retried=retried, forecast=forecast)  # type: ignore[arg-type]
+        return Estimate(ok=ok, retried=retried, forecast=forecast)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hcr.outlook import Kind
 from mse.data_limited.spict.model import Model
 from mse.data_limited.spict.production import growth, reference_points
 from mse.numerics import laplace
@@ -115,7 +116,9 @@ class Belief:
 
 
 class Outlook:
-    """What the fractile rule reads: the belief at the start of the TAC year."""
+    """An `hcr.ProductionOutlook`: the belief at the start of the TAC year."""
+
+    kind: Kind = "production"
 
     def __init__(self, belief: Belief, tac: Floats) -> None:
         self.belief, self.year, self.tac = belief, round(belief.time) - 1, tac

@@ -6,11 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import cloudpickle
 import pandas as pd
 import pytest
 from isolation import ROOT
 from numpy.testing import assert_allclose
-from toy_outlook import Toy, one
+from toy_outlook import Toy, advise, one
 
 from hcr import PlanError
 from mse.command.config import Config
@@ -48,6 +49,23 @@ def too_few(ssb):
 
 def misnamed(biomass):
     return 0.3
+
+def climbing(ssb, memory, step=0.1):
+    memory["f"] = f = memory.get("f", 0.0) + step
+    return f
+
+def fading(ssb, memory):
+    return memory
+
+def fading_by_default(ssb, memory=0.25):
+    return memory
+
+@dataclass(frozen=True)
+class Climbing:
+    memory: float = 0.1
+
+    def __call__(self, outlook, memory):
+        return climbing(outlook.ssb, memory, self.memory)
 
 def greedy(ssb):
     ssb *= 0
@@ -145,3 +163,17 @@ def test_the_examples_give_what_they_say(tmp_path):
     outlook = Toy([50, 400])
     outlook.tac = outlook.ssb * 0 + 100
     assert_allclose(one(plan_of("my_rule.halfway", f_target=0.5, b_trigger=100), outlook).tac, [12.5, 150])
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "expected"),
+    [
+        ("climbing", {"hcr.step": "0.2"}, [0.2, 0.4, 0.6]),
+        ("Climbing", {"hcr.memory": "0.2"}, [0.2, 0.4, 0.6]),
+        ("fading", {"hcr.memory": "0.2"}, [0.2] * 3),
+        ("fading_by_default", {}, [0.25] * 3),
+    ],
+)
+def test_memory_is_the_rules_own_unless_it_is_a_setting(name, keys, expected):
+    plan = cloudpickle.loads(cloudpickle.dumps(Config({"hcr._target_": f"my_rules.{name}"} | keys).hcr))
+    assert_allclose([each.f[0] for each in advise(plan, *[Toy(100)] * 3)], expected)
