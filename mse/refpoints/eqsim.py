@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from mse.refpoints.pools import Pools
-from mse.refpoints.recruitment import Curves
+from mse.refpoints.recruitment import NAMES, Curves
 from mse.refpoints.settings import RefPointSettings
 from mse.refpoints.summary import summarise
 from operating_models.arrays import Floats
 from operating_models.errors import require
 from operating_models.streams import Streams
+
+_COMPILED = ("hockey_stick", "beverton_holt", "ricker")
+"""The curves that the kernel has a formula for. It could not tell any other from Beverton-Holt."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -26,6 +29,10 @@ class EqSim:
     settings: RefPointSettings
     streams: Streams
     years: int
+
+    def __post_init__(self) -> None:
+        for name in (NAMES[kind] for kind in np.unique(self.curves.kind)):
+            require(name in _COMPILED, f"EqSim cannot simulate the curve {name}. Choose from {', '.join(_COMPILED)}.")
 
     def without_advice_error(self) -> "EqSim":
         return replace(self, settings=replace(self.settings, f_cv=0.0, ssb_cv=0.0))

@@ -12,6 +12,7 @@ from operating_models.arrays import Flags, Floats
 from operating_models.data import Biology, Stock
 from operating_models.data.stock import TABLE_NAMES
 from operating_models.errors import InputError, require
+from operating_models.fished_years import fished_rows
 from operating_models.fishery import selectivity_of
 from operating_models.settings import rows_of
 
@@ -26,7 +27,7 @@ class Pools:
     selectivity: Floats  # F at age over mean F
     landed: Floats  # the landed fraction, which is drawn with the selectivity
     biology_years: tuple[int, int]
-    selectivity_years: tuple[int, int]
+    selectivity_years: tuple[int, int]  # the first and the last; any closed year between them is left out
 
     @cached_property
     def mean_biology(self) -> Biology:
@@ -47,14 +48,12 @@ def pools_of(assessed: Assessed, settings: RefPointSettings) -> Pools:
     stock, past = assessed.stock, assessed.biology
     span = stock.first_year, stock.last_year
     alive = rows_of(settings.biology_years, *span, "task.biology_years")
-    fished = rows_of(settings.selectivity_years, *span, "task.selectivity_years")
-    for year in stock.years[fished][assessed.fbar[fished] <= 0.0][:1]:
-        raise InputError(f"Mean F is 0 in {year}, so that year has no selectivity. Change task.selectivity_years.")
+    fished = fished_rows(stock, assessed.f, settings.selectivity_years, "task.selectivity_years")
     selectivity = selectivity_of(assessed.f[fished], stock.fbar_columns)
     landed, mean_landed = _landed(stock.catch[fished], past.landed_fraction[fished])
     pool = _without_gaps(stock, past.rows(alive).filled(past.mean(alive)))
     same = {
-        "f_before_spawning": past.mean(fished).filled(pool.mean(slice(None))).f_before_spawning,
+        "f_before_spawning": past.rows(fished).mean(slice(None)).filled(pool.mean(slice(None))).f_before_spawning,
         "m_before_spawning": pool.m_before_spawning.mean(axis=0),
         "landed_fraction": mean_landed,
     }
@@ -74,7 +73,7 @@ def pools_of(assessed: Assessed, settings: RefPointSettings) -> Pools:
         selectivity=selectivity,
         landed=landed,
         biology_years=(stock.first_year + alive.start, stock.first_year + alive.stop - 1),
-        selectivity_years=(stock.first_year + fished.start, stock.first_year + fished.stop - 1),
+        selectivity_years=(stock.first_year + int(fished[0]), stock.first_year + int(fished[-1])),
     )
 
 

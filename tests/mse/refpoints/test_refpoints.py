@@ -306,3 +306,26 @@ def test_reference_points_match_r(shared, name):
         assert ours[point] == pytest.approx(theirs[point]["mean"], abs=0.02)
     for fit in case.table("sr_fits").dropna().itertuples():
         assert ours.fits.set_index("curve").weight[our_name(fit.model)] == pytest.approx(fit.weight_seed2, abs=0.1)
+
+
+@pytest.mark.parametrize("invented", [False, True])
+@pytest.mark.parametrize(("years", "rows"), [(3, [25, 26, 28]), ((2015, 2019), [25, 26, 28]), (1, [28])])
+def test_closed_years_give_no_selectivity(invented, years, rows):
+    early = np.linspace(0.0, 0.29, YEARS)[:, None]
+    open_ = made_up(f_before_spawning=early)
+    closed = np.isin(np.arange(YEARS), [27, 29])[:, None]
+    stock = replace(open_.stock, catch=np.where(closed, 0.0, open_.stock.catch))
+    assessed = replace(open_, stock=stock, f=np.where(closed, 0.5 * invented, open_.f))
+    pools = pools_of(assessed, RefPointSettings(selectivity_years=years))
+    np.testing.assert_allclose(pools.selectivity, open_.f[rows] / 0.6)
+    np.testing.assert_allclose(pools.biology.f_before_spawning, np.mean(rows) / 100)
+    assert pools.selectivity_years == (1990 + rows[0], 2018)
+    with pytest.raises(InputError, match="task.selectivity_years have no fishing"):
+        pools_of(assessed, RefPointSettings(selectivity_years=(2019, 2019)))
+
+
+def test_a_curve_that_the_kernel_lacks_is_refused(monkeypatch):
+    monkeypatch.setattr("mse.refpoints.eqsim.NAMES", (*NAMES, "shepherd"))
+    eqsim = eqsim_of(made_up())
+    with pytest.raises(InputError, match="cannot simulate the curve shepherd"):
+        replace(eqsim, curves=replace(eqsim.curves, kind=np.array([0, 3, 1])))
