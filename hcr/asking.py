@@ -44,7 +44,7 @@ def ask(rule: Rule, outlook: BaseOutlook, count: int, memory: Memory) -> Advice:
             raise
         if isinstance(error, AttributeError) and error.obj is outlook and error.name in vars(Outlook):
             need_ages(outlook, str(error.name), who, _CURE)
-        raise PlanError(f"{who} failed in {outlook.year}: {_explain(error)}") from error
+        raise PlanError(f"{who} failed in {outlook.year}: {explain(error)}") from error
     if isinstance(answer, Advice):
         if answer.by_effort or answer.effort is not None or answer.allowed_catch is not None:
             raise PlanError(f"{who} may set only tac, f and biomass in its Advice. For effort, add hcr.control=effort.")
@@ -91,8 +91,8 @@ def _per_replicate(answer: object, count: int, who: str) -> Floats:
     return np.broadcast_to(values.astype(float), (count,))
 
 
-def _explain(error: BaseException) -> str:
-    """The error, and the last line of the rule's own file that it passed."""
+def explain(error: BaseException, who: str = "A rule") -> str:
+    """The error of a user's code, caught by its caller, and the last line of their own file that it passed."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
     ours = str(Path(__file__).parent.parent / "mse")
     frames = [frame for frame in frames if not frame.filename.startswith(ours)]
@@ -100,9 +100,9 @@ def _explain(error: BaseException) -> str:
     where = f"{Path(own[-1].filename).name}, line {own[-1].lineno}: " if own else ""
     hint = ""
     if "truth value of an array" in str(error) or "converted to Python scalars" in str(error):
-        hint = " A rule gets all replicates at once: use np.where, np.minimum and np.exp for if, min and math.exp."
+        hint = f" {who} gets all replicates at once: use np.where, np.minimum and np.exp for if, min and math.exp."
     if isinstance(error, SystemExit):
-        hint = " A rule must not end the program. Return np.nan where it has no answer."
+        hint = f" {who} must not end the program." + " Return np.nan where it has no answer." * (who == "A rule")
     return f"{where}{type(error).__name__}: {str(error).rstrip('.')}.{hint}"
 
 

@@ -1,11 +1,13 @@
 """The settings of the operating model: the keys of `om`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from hcr.settings import Settings
 from operating_models.errors import require
+from operating_models.processes.interface import Process, Quantity, Yearly
+from operating_models.processes.own import listed
 
 Years = int | tuple[int, int]
 """So many last years, or the first and the last year."""
@@ -35,7 +37,7 @@ class OperatingModel(Settings):
     """How the true stock behaves after its last assessed year."""
 
     assessment: str | None = None  # the model that plays the truth; None is the estimator if it can, else SAM
-    assessment_settings: dict[str, Any] | None = None  # for that model, where they are not the estimator's
+    assessment_settings: dict[str, object] | None = None  # for that model, where they are not the estimator's
     parameter_uncertainty: bool = True  # each replicate draws its own past and parameters
     process_error: bool = True  # in survival
     process_error_after_catch: bool = False  # a year's F and catch are found before its numbers get their error
@@ -82,7 +84,10 @@ class OperatingModel(Settings):
     unreported_discards: tuple[float, ...] = ()  # the share of the catch thrown back unrecorded, from the first age up
     lost_surveys: tuple[int, ...] = ()  # the surveys that end, numbered from 1 among those that still run
 
+    processes: Mapping[Quantity, Process | Yearly | Sequence[Process | Yearly]] | None = None  # your own processes
+
     def __post_init__(self) -> None:
+        object.__setattr__(self, "processes", listed(self.processes))
         super().__post_init__()
 
         def within(keys: str, allowed: Callable[[float], bool], text: str) -> None:
@@ -127,10 +132,10 @@ class OperatingModel(Settings):
         return self.resample if self.biology_memory is None else self.biology_memory
 
     def without_noise(self) -> "OperatingModel":
-        """The same curve and means, with nothing left to chance, no untold change, and every TAC taken exactly."""
+        """The same curve and means, with nothing left to chance, no untold change or own process, and exact catches."""
         usual = _defaults(
             *_CHANGES, "change_after", "large_class_chance", "large_class_factor", "weight_sd", "base_m", "predation",
-            "predation_sd", "implementation_sd", "implementation_bias",
+            "predation_sd", "implementation_sd", "implementation_bias", "processes",
         )  # fmt: skip
         return replace(
             self, parameter_uncertainty=False, process_error=False, observation_error=False, resample=False,

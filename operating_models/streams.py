@@ -20,6 +20,7 @@ class Streams:
 
     seed: int
     replicates: range
+    prefix: str = ""  # of every name, which keeps a user's streams apart from ours
 
     def __len__(self) -> int:
         return len(self.replicates)
@@ -44,7 +45,7 @@ class Streams:
         return series
 
     def _draw(self, name: str, draw: Callable[[np.random.Generator], NDArray[Any]]) -> NDArray[Any]:
-        digest = int.from_bytes(hashlib.sha256(name.encode()).digest()[:16])
+        digest = int.from_bytes(hashlib.sha256(f"{self.prefix}{name}".encode()).digest()[:16])
         bits = np.random.Philox(np.random.SeedSequence([self.seed, digest]))
         generator, state = np.random.Generator(bits), bits.state
         rows = []

@@ -1,5 +1,7 @@
 """The true stock and its fishery, for a chunk of replicates."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from operating_models import population
@@ -9,14 +11,16 @@ from operating_models.fishery import f_for_catch
 from operating_models.history import History
 from operating_models.observation.survey_calendar import calendars
 from operating_models.observation.year_classes import seen_classes
-from operating_models.processes.biology import true_biology, true_selectivity
+from operating_models.processes import chains
 from operating_models.processes.changes import changes_of
+from operating_models.processes.interface import Course, Past, State, Yearly
 from operating_models.processes.recruitment import fit_recruitment
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
 
 LOOK_AHEAD = 2  # years beyond the last that an estimator with perfect knowledge may ask about
 FEWEST = 1e-30  # thousands of fish; keeps the logs of a collapsed stock finite
+ROUNDS = 3  # in which recruits of age 0 are reconciled with what they affect in the year of their birth
 
 
 class World:
@@ -37,19 +41,38 @@ class World:
         future, self.known = years + LOOK_AHEAD, history.n.shape[1]
         self.calendars = calendars(stock, om, [gear is not None for gear in history.gears[1:]])
         self.changes = changes_of(stock, om, future)
-        self.biology = true_biology(stock, om, streams, future)
-        self.selectivity = true_selectivity(stock, history.f if past_f is None else past_f, om, streams, future)
-        self.selectivity /= self.changes.kept[self.row :]  # unreported discards die on top of the known catch
         self.n, self.f = np.zeros((2, len(streams), self.first_row + future, len(stock.ages)))
         self.n[:, : self.known], self.f[:, : self.known] = history.n, history.f
         self.ssb = np.zeros(self.n.shape[:2])
-        self._spawn(slice(self.known))
+        self.biology = stock.biology.map(self._with_room)
+        self.selectivity = np.empty_like(self.n[:, self.row :])  # its rows count from the first year to come
+        self._tables = vars(self.biology) | {"selectivity": self.selectivity}
+        self._course = Course(
+            stock=stock, streams=streams, n=self.n, f=self.f, ssb=self.ssb, biology=self.biology,
+            curve_recruits=self.n[..., 0].copy(),
+        )  # fmt: skip
+        self._spawn(slice(self.row))
+        past, changes = Past(self._course, self.row), self.changes.processes
+
+        # Our processes do not depend on the stock's numbers, so they set every year now. The curve is fitted before
+        # the scenario's changes set in.
+        models = chains.begun(chains.our_models(stock, om, past_f), past, streams, future)
+        self._set(models, range(self.row, self.row + future))
+        self._spawn(slice(self.row, self.known))
         self.seen = seen_classes(stock, self.known, [gear is not None for gear in history.gears[1:]])
         self.recruitment = fit_recruitment(
             stock, history, self.ssb[:, : self.seen], om, streams, future + self.known - self.seen
         )
+        self._after_curve: Sequence[Yearly] = changes.get("recruitment", ())
         self._redraw_unseen()
-        self.biology.natural_mortality[:] *= self.changes.natural_mortality[:, None]
+        self._set(chains.joined(changes), range(self.row, self.row + future))
+
+        # A user's may depend on them, so with those each year is set again when it comes.
+        own = chains.begun(chains.own_processes(stock, om), past, streams, future)
+        self._after_curve = [*own.get("recruitment", ()), *self._after_curve]
+        self._without_own = chains.joined(models, changes) if chains.joined(own) else {}
+        self._with_own = chains.joined(models, own, changes) if chains.joined(own) else {}
+
         survival = streams.normal("survival", future, len(stock.ages)) * history.survival_sd[:, None]
         self._survival = np.exp(survival * om.process_error)
         self._overshoot = om.implementation_bias * np.exp(
@@ -58,8 +81,12 @@ class World:
         self._late_error = np.ones_like(self.n) if om.process_error_after_catch else None
         if self.known == self.row:
             self._age_into(self.row)
-        elif om.start_from_survivors:
+            return
+        if om.start_from_survivors:
             self._survive(self.row)
+        if self.row >= self.seen and stock.first_age > 0:
+            self._recruit(self.row)
+        self._set_again(self.row)
 
     @property
     def year(self) -> int:
@@ -67,13 +94,28 @@ class World:
 
     def fish(self, tac: Floats, effort: Floats | None = None) -> Flags:
         """Take this year's TAC, or fish at the Fbar `effort`, with implementation error. Returns where F is capped."""
-        row, step, cap = self.row, self.row - self.first_row, self.om.max_f
-        biology, selectivity = self.biology.rows(row), self.selectivity[:, step]
-        wanted = (tac if effort is None else effort) * self._overshoot[:, step]
+        wanted = (tac if effort is None else effort) * self._overshoot[:, self.row - self.first_row]
+        return self._take(wanted, self.om.max_f, by_effort=effort is not None)
+
+    def replay(self, fbar: Floats) -> None:
+        """Live through a run again, from the true Fbar that it recorded by replicate and year.
+
+        Afterwards the arrays hold what the processes did in that run, to rounding.
+        """
+        for recorded in fbar.T:
+            selected = population.mean_f(self.selectivity[:, self.row - self.first_row], self.stock.fbar_columns)
+            self._take(recorded / selected, np.inf, by_effort=True)
+            self.step()
+        self._suppose(self.row + 1)
+        self._set_again(self.row + 1)
+
+    def _take(self, wanted: Floats, cap: float, *, by_effort: bool) -> Flags:
+        row = self.row
+        biology, selectivity = self.biology.rows(row), self.selectivity[:, row - self.first_row]
         # Recruits of age 0 are caught in the year of their birth, which that catch affects if it precedes spawning.
         circular = self.stock.first_age == 0 and row >= self.seen
-        for rounds_left in range(3 * circular, -1, -1):
-            if effort is None:
+        for rounds_left in range(ROUNDS * circular, -1, -1):
+            if not by_effort:
                 fbar, capped = f_for_catch(
                     self.exposed(row) * self.changes.reported[row], selectivity, biology, wanted, cap
                 )
@@ -91,13 +133,23 @@ class World:
         self._age_into(self.row)
 
     def recruits_next_year(self) -> Floats:
-        """After `fish`: next year's recruits. At age 0 they still depend a little on next year's F."""
+        """After `fish`: next year's recruits. At age 0 they still depend a little on next year's F.
+
+        It also sets next year's biology, and that of the year after as if the numbers at age then stayed as they are.
+        """
         self._age_into(self.row + 1)
+        if self._with_own:
+            self._suppose(self.row + 2)
+            self._set_again(self.row + 2)
         return self.n[:, self.row + 1, 0].copy()
 
     def look_ahead(self, years: int) -> None:
         """After `fish`: fill in the recruits of coming years, at most LOOK_AHEAD. Their parents must have spawned."""
-        for row in range(self.row + 1, self.row + years + 1):
+        if years > 0:
+            self._age_into(self.row + 1)
+        for row in range(self.row + 2, self.row + years + 1):
+            self._suppose(row)
+            self._set(self._without_own, [row])
             self._recruit(row)
 
     def exposed(self, row: int | slice) -> Floats:
@@ -119,6 +171,34 @@ class World:
             "unreported": population.catch_weight(caught * (1.0 - self.changes.reported[row]), biology),
             "tsb": population.total_biomass(n, biology),
         }
+
+    def _with_room(self, real: Floats) -> Floats:
+        """A table of the real years for each replicate, with room for the years to come."""
+        table = np.empty_like(self.n)
+        table[:, : self.first_row], table[:, self.first_row :] = real[: self.first_row], np.nan
+        return table
+
+    def _set(self, processes: chains.Chains, rows: Sequence[int]) -> None:
+        """Run the processes of the tables at age. The tables of one chain are written together, after it has run."""
+        for row in rows:
+            at = row - self.n.shape[1]  # from the end, which all tables share
+            for name, chain in processes.items():
+                values = {
+                    table: chains.run(chain, State(self._course, row, table), self._tables[table][:, at])
+                    for table in chains.TABLES[name]
+                }
+                for table, value in values.items():
+                    self._tables[table][:, at] = value
+
+    def _set_again(self, row: int) -> None:
+        """With a user's processes. They start from a year without them, so that an earlier try leaves no trace."""
+        self._set(self._without_own, [row])
+        self._set(self._with_own, [row])
+
+    def _suppose(self, row: int) -> None:
+        """Stand-ins for a year that follows one not yet fished: the F and the numbers at age stay as they were."""
+        self.f[:, row - 1], self.n[:, row] = self.f[:, row - 2], self.n[:, row - 1]
+        self._spawn(row - 1)
 
     def _spawn(self, row: int | slice) -> None:
         self.ssb[:, row] = population.spawning_biomass(self.n[:, row], self.f[:, row], self.biology.rows(row))
@@ -142,13 +222,21 @@ class World:
 
     def _age_into(self, row: int) -> None:
         self._survive(row)
-        self.n[:, row, 0] = 0.0
-        if self.stock.first_age == 0:  # until this year's F is known, take last year's
+        if self.stock.first_age > 0:
+            self._set(self._without_own, [row])
+            self._recruit(row)
+            self._set(self._with_own, [row])
+            return
+        self.n[:, row, 0] = self.n[:, row - 1, 0]
+        for _ in range(ROUNDS if self._with_own else 1):
+            self._set_again(row)
+            self.n[:, row, 0] = 0.0
+            # Until this year's F is known, take last year's.
             self.ssb[:, row] = population.spawning_biomass(self.n[:, row], self.f[:, row - 1], self.biology.rows(row))
-        self._recruit(row)
+            self._recruit(row)
 
     def _recruit(self, row: int) -> None:
-        parents = self.ssb[:, max(row - self.stock.first_age, 0)]
-        before, now = self.changes.recruitment[row - 1] if row > self.seen else 1.0, self.changes.recruitment[row]
-        recruits = self.recruitment(row - self.seen, parents, self.n[:, row - 1, 0] / before)
-        self.n[:, row, 0] = np.maximum(recruits * now, FEWEST)
+        state, factor = State(self._course, row, "recruits"), self.changes.recruitment[row]
+        recruits = self.recruitment(state, self.n[:, row, 0])
+        self._course.curve_recruits[:, row] = np.maximum(recruits * factor, FEWEST) / factor
+        self.n[:, row, 0] = np.maximum(chains.run(self._after_curve, state, recruits), FEWEST)

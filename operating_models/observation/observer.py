@@ -8,7 +8,8 @@ from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.observation.gear import Gear, Measure
 from operating_models.observation.survey_calendar import Calendar
-from operating_models.processes.biology import WEIGHTS, biology_pool, extended
+from operating_models.processes.biology import biology_pool, extended
+from operating_models.processes.interface import WEIGHTS
 from operating_models.world import World
 
 _SAMPLED = ("maturity", "landed_fraction", *WEIGHTS)

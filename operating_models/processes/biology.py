@@ -1,6 +1,6 @@
 """Future weights, maturity, natural mortality and selectivity: drawn by year from the past, or modelled."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,18 +11,18 @@ from operating_models.errors import require
 from operating_models.fishery import selectivity_of
 from operating_models.population import mean_f, total
 from operating_models.processes.changes import from_first_age
-from operating_models.processes.growth import growth_factor, maturity_at_size
+from operating_models.processes.growth import biology_rows, growth_factor
+from operating_models.processes.interface import WEIGHTS, Past, Process, State, Yearly, looked_up
 from operating_models.processes.persistence import Persistence
 from operating_models.settings import OperatingModel, rows_of
 from operating_models.streams import Streams
 
-WEIGHTS = ("stock_weight", "catch_weight", "landings_weight", "discard_weight")
 _REMEMBERED = ("stock_weight", "catch_weight", "maturity", "natural_mortality")
 
 
 def biology_pool(stock: Stock, om: OperatingModel) -> Biology:
     """The years to draw from. A missing value takes the mean of its age."""
-    rows = _rows(stock, om)
+    rows = biology_rows(stock, om)
     pool = stock.biology.rows(rows).filled(stock.biology.mean(rows))
     for field, table in TABLE_NAMES.items():
         require(
@@ -47,26 +47,99 @@ def extended(real: Biology, future: Biology, known: int) -> Biology:
     return real.map(join, real.observed(), future)
 
 
-def true_biology(stock: Stock, om: OperatingModel, streams: Streams, years: int) -> Biology:
-    """The real years and `years` more, by replicate. One drawn year gives every table that has no model."""
-    pool, rows = biology_pool(stock, om), _rows(stock, om)
-    mean = pool.mean(slice(None))
-    drawn = streams.choice("biology", len(pool), years)
-    future = _drawn(stock, om, pool, drawn, noisy=om.resample)
-    if om.growth != "past" or om.weight_sd:
+@dataclass(frozen=True, eq=False)
+class DrawnYears(Process):
+    """One drawn year of `om.biology_years` gives every table."""
+
+    stock: Stock
+    om: OperatingModel
+
+    def begin(self, past: Past, streams: Streams, years: int) -> Yearly:
+        pool = biology_pool(self.stock, self.om)
+        drawn = streams.choice("biology", len(pool), years)
+        return looked_up(vars(_drawn(self.stock, self.om, pool, drawn, noisy=self.om.resample)))
+
+
+@dataclass(frozen=True, eq=False)
+class Growth(Process):
+    """Weights from `om.growth`, times the yearly factor of `om.weight_sd`. They replace the drawn ones."""
+
+    stock: Stock
+    om: OperatingModel
+
+    def begin(self, past: Past, streams: Streams, years: int) -> Yearly:
+        stock, om, pool = self.stock, self.om, biology_pool(self.stock, self.om)
         factor = _yearly_factor(streams, "weight", om.weight_sd, om.weight_rho, years)
         if om.growth == "past":
-            usual = _drawn(stock, om, pool, drawn[:1], noisy=False)
+            expected = _drawn(stock, om, pool, np.zeros((1, years), np.int64), noisy=False)
         else:
-            usual, factor = mean, factor * growth_factor(stock, om, rows, streams, years)
-        future = replace(future, **{name: getattr(usual, name) * factor for name in WEIGHTS})
-    if om.maturity == "size":
-        future = replace(future, maturity=maturity_at_size(stock, rows, future.stock_weight))
-    biology = extended(stock.biology, future, len(stock.years))
-    if om.predation or om.base_m is not None:
-        m = biology.natural_mortality[:, len(stock.years) :]
-        m[:] = _with_predation(stock, om, m, mean.natural_mortality, streams)
-    return biology
+            expected = pool.mean(slice(None))
+            factor = factor * growth_factor(stock, om, biology_rows(stock, om), streams, years)
+        return looked_up({name: vars(expected)[name] * factor for name in WEIGHTS})
+
+
+@dataclass(frozen=True, eq=False)
+class Measured(Process):
+    """Real values that run on after the catches are kept."""
+
+    stock: Stock
+
+    def begin(self, past: Past, streams: Streams, years: int) -> Yearly:
+        later = self.stock.biology.rows(slice(len(self.stock.years), None)).observed()
+
+        def kept(state: State, usual: Floats) -> Floats:
+            real = vars(later)[state.table][state.step :]
+            return np.where(np.isnan(real[0]), usual, real[0]) if len(real) else usual
+
+        return kept
+
+
+@dataclass(frozen=True, eq=False)
+class Predation(Process):
+    """M as a base and a varying predation. Unless it is given, predation is what the data's mean M has over base_m."""
+
+    stock: Stock
+    om: OperatingModel
+
+    def begin(self, past: Past, streams: Streams, years: int) -> Yearly:
+        stock, om = self.stock, self.om
+        mean = biology_pool(stock, om).mean(slice(None)).natural_mortality
+        if om.predation:
+            base = None if om.base_m is None else np.full_like(mean, om.base_m)
+            predation = from_first_age(om.predation, stock, "om.predation")
+        else:
+            base = np.minimum(mean, om.base_m or 0.0)
+            predation = mean - base
+            require(
+                predation.max() > 1e-9,
+                f"{stock.file('nm')} has no M above om.base_m={om.base_m} in om.biology_years, so it holds no "
+                "predation. Give that by age, as om.predation=[0.5,0.2].",
+            )
+        factor = _yearly_factor(streams, "predation", om.predation_sd, om.predation_rho, years)
+        return lambda state, usual: (usual if base is None else base) + predation * factor[:, state.step]
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnSelectivity(Process):
+    """F at age over Fbar of a drawn year of `om.selectivity_years` that was fished."""
+
+    stock: Stock
+    om: OperatingModel
+    f: Floats | None  # the past to draw from; None is each replicate's own
+
+    def begin(self, past: Past, streams: Streams, years: int) -> Yearly:
+        stock, om, f = self.stock, self.om, past.f if self.f is None else self.f
+        rows = rows_of(om.selectivity_years, stock.first_year, stock.last_year, "om.selectivity_years")
+        fished = (mean_f(f[:, : len(stock.years)], stock.fbar_columns) > 0.0).all(axis=0) & ~is_closed(stock.catch)
+        used = rows.start + np.flatnonzero(fished[rows])
+        if isinstance(om.selectivity_years, int):
+            used = np.flatnonzero(fished)[-om.selectivity_years :]
+        require(len(used), "om.selectivity_years have no fishing at the ages of mean F. Choose years with a fishery.")
+        pool = selectivity_of(f[:, used], stock.fbar_columns)
+        if not om.resample:
+            pool = total(pool.swapaxes(1, 2))[:, None] / pool.shape[1]
+        drawn = streams.choice("selectivity", pool.shape[1], years)
+        return looked_up({"selectivity": np.take_along_axis(pool, drawn[..., None], axis=1)})
 
 
 def _drawn(stock: Stock, om: OperatingModel, pool: Biology, drawn: Ints, *, noisy: bool) -> Biology:
@@ -77,7 +150,7 @@ def _drawn(stock: Stock, om: OperatingModel, pool: Biology, drawn: Ints, *, nois
         return future
     tables, seen = {}, stock.biology.observed()
     for name in _REMEMBERED:
-        model = Persistence.fitted(getattr(seen, name), _rows(stock, om), getattr(mean, name))
+        model = Persistence.fitted(getattr(seen, name), biology_rows(stock, om), getattr(mean, name))
         varies = model.shares.any()
         tables[name] = model.future(len(stock.years), drawn, noisy=noisy) if varies else getattr(future, name)
     tables["maturity"] = np.minimum(tables["maturity"], 1.0)
@@ -89,40 +162,6 @@ def _drawn(stock: Stock, om: OperatingModel, pool: Biology, drawn: Ints, *, nois
     )
 
 
-def true_selectivity(stock: Stock, f: Floats, om: OperatingModel, streams: Streams, years: int) -> Floats:
-    """F at age over Fbar for the years after the catches, from the fished years of each replicate's past `f`."""
-    rows = rows_of(om.selectivity_years, stock.first_year, stock.last_year, "om.selectivity_years")
-    fished = (mean_f(f[:, : len(stock.years)], stock.fbar_columns) > 0.0).all(axis=0) & ~is_closed(stock.catch)
-    used = rows.start + np.flatnonzero(fished[rows])
-    if isinstance(om.selectivity_years, int):
-        used = np.flatnonzero(fished)[-om.selectivity_years :]
-    require(len(used), "om.selectivity_years have no fishing at the ages of mean F. Choose years with a fishery.")
-    pool = selectivity_of(f[:, used], stock.fbar_columns)
-    if not om.resample:
-        pool = total(pool.swapaxes(1, 2))[:, None] / pool.shape[1]
-    return np.take_along_axis(pool, streams.choice("selectivity", pool.shape[1], years)[..., None], axis=1)
-
-
-def _rows(stock: Stock, om: OperatingModel) -> slice:
-    return rows_of(om.biology_years, stock.first_year, stock.last_year, "om.biology_years")
-
-
 def _yearly_factor(streams: Streams, name: str, sd: float, rho: float, years: int) -> Floats:
     """Autocorrelated and lognormal with a mean of 1, the same at all ages."""
     return np.exp(sd * streams.autocorrelated(name, rho, years) - 0.5 * sd * sd)[..., None]
-
-
-def _with_predation(stock: Stock, om: OperatingModel, drawn: Floats, mean: Floats, streams: Streams) -> Floats:
-    """M as a base and a varying predation. Unless it is given, predation is what the data's mean M has over base_m."""
-    if om.predation:
-        base = drawn if om.base_m is None else np.full_like(mean, om.base_m)
-        predation = from_first_age(om.predation, stock, "om.predation")
-    else:
-        base = np.minimum(mean, om.base_m or 0.0)
-        predation = mean - base
-        require(
-            predation.max() > 1e-9,
-            f"{stock.file('nm')} has no M above om.base_m={om.base_m} in om.biology_years, so it holds no predation. "
-            "Give that by age, as om.predation=[0.5,0.2].",
-        )
-    return base + predation * _yearly_factor(streams, "predation", om.predation_sd, om.predation_rho, drawn.shape[1])

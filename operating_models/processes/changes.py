@@ -7,6 +7,7 @@ import numpy as np
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.errors import require
+from operating_models.processes.interface import Yearly
 from operating_models.settings import OperatingModel
 
 
@@ -14,11 +15,27 @@ from operating_models.settings import OperatingModel
 class Changes:
     """Factors, 1 where nothing changes. Their first axis is the year, from the stock's first."""
 
+    first_year: int
     recruitment: Floats
     natural_mortality: Floats
     catchability: Floats
     kept: Floats  # by age: the share of the catch that is not an unreported discard
     reported: Floats  # by age: the share of the catch that is reported, and counts against the TAC
+
+    @property
+    def processes(self) -> dict[str, list[Yearly]]:
+        """Those that change something. They come last, so that a scenario also holds over a user's own processes."""
+        first = self.first_year
+        every: dict[str, tuple[Floats, Yearly]] = {
+            "recruitment": (self.recruitment, lambda state, usual: usual * self.recruitment[state.year - first]),
+            "mortality": (
+                self.natural_mortality,
+                lambda state, usual: usual * self.natural_mortality[state.year - first],
+            ),
+            # Unreported discards die on top of the known catch.
+            "selectivity": (self.kept, lambda state, usual: usual / self.kept[state.year - first]),
+        }
+        return {name: [process] for name, (factors, process) in every.items() if (factors != 1.0).any()}
 
 
 def changes_of(stock: Stock, om: OperatingModel, years: int) -> Changes:
@@ -27,6 +44,7 @@ def changes_of(stock: Stock, om: OperatingModel, years: int) -> Changes:
     changed = since > 0
     kept = 1.0 - changed[:, None] * from_first_age(om.unreported_discards, stock, "om.unreported_discards")
     return Changes(
+        first_year=stock.first_year,
         recruitment=np.where(changed, om.recruitment_factor, 1.0),
         natural_mortality=np.where(changed, om.m_factor, 1.0),
         catchability=(1.0 + om.catchability_drift) ** since,

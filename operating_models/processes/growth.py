@@ -3,19 +3,27 @@
 A growth model gives each year's weights as a factor on their means at age. Stock and catch weights share it.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.errors import require
 from operating_models.population import total
+from operating_models.processes.interface import Past, Process, State, Yearly
 from operating_models.processes.stock_recruit import lag_one_correlation
-from operating_models.settings import OperatingModel
+from operating_models.settings import OperatingModel, rows_of
 from operating_models.streams import Streams
 
 FEWEST_YEARS = 5
 FEWEST_WEIGHTS = 3  # that a cohort needs for a growth rate of its own
 _LOG_RATES = np.linspace(-0.7, 0.7, 281)  # a cohort's growth rate is sought from half to twice the mean curve's
+
+
+def biology_rows(stock: Stock, om: OperatingModel) -> slice:
+    """The rows of `om.biology_years` in the stock's tables."""
+    return rows_of(om.biology_years, stock.first_year, stock.last_year, "om.biology_years")
 
 
 def growth_factor(stock: Stock, om: OperatingModel, rows: slice, streams: Streams, years: int) -> Floats:
@@ -35,17 +43,37 @@ def growth_factor(stock: Stock, om: OperatingModel, rows: slice, streams: Stream
     return np.broadcast_to(np.where(np.isfinite(factor), factor, 1.0), (len(streams), years, len(mean)))
 
 
-def maturity_at_size(stock: Stock, rows: slice, weights: Floats) -> Floats:
-    """logit(maturity) = the age's own level + slope * length, with length as the cube root of the stock weight.
+@dataclass(frozen=True, eq=False)
+class MaturityBySize(Process):
+    """logit(maturity) = the age's own level + slope * length, with length as the cube root of the year's stock weight.
 
     An age's level puts its mean maturity at its mean weight. Ages that are never or always mature stay so.
     """
-    past, mean = stock.biology.rows(rows), stock.biology.mean(rows)
+
+    stock: Stock
+    om: OperatingModel
+
+    def begin(self, past: Past, streams: Streams, years: int) -> Yearly:
+        rows = biology_rows(self.stock, self.om)
+        mean = self.stock.biology.mean(rows)
+        slope = _maturity_slope(self.stock, rows, mean.maturity)
+
+        def maturity(state: State, usual: Floats) -> Floats:
+            odds = mean.maturity * np.exp(slope * (np.cbrt(state.biology.stock_weight) - np.cbrt(mean.stock_weight)))
+            shares: Floats = odds / (odds + 1.0 - mean.maturity)
+            return shares
+
+        return maturity
+
+
+def _maturity_slope(stock: Stock, rows: slice, mean: Floats) -> float:
+    """Weighted least squares within ages, whose mean maturity is `mean`."""
+    past = stock.biology.rows(rows)
     _require_variation(stock, "sw", past.stock_weight, "om.maturity=size")
     _require_variation(stock, "mo", past.maturity, "om.maturity=size")
     usable = (past.maturity > 0.0) & (past.maturity < 1.0) & (past.stock_weight > 0.0)
     share = np.where(usable, past.maturity, 0.5)
-    precision = usable * mean.maturity * (1.0 - mean.maturity)  # of a logit, under binomial sampling
+    precision = usable * mean * (1.0 - mean)  # of a logit, under binomial sampling
     length = np.cbrt(np.where(usable, past.stock_weight, 0.0))
     length -= length.sum(axis=0) / np.maximum(usable.sum(axis=0), 1)
     slope = np.nansum(precision * length * np.log(share / (1.0 - share))) / np.nansum(precision * length**2 + 1e-300)
@@ -54,9 +82,7 @@ def maturity_at_size(stock: Stock, rows: slice, weights: Floats) -> Floats:
         f"om.maturity=size: in om.biology_years, heavier fish of an age are not more often mature "
         f"({stock.file('sw')}, {stock.file('mo')}). Widen those years, or use om.maturity=past.",
     )
-    odds = mean.maturity * np.exp(slope * (np.cbrt(weights) - np.cbrt(mean.stock_weight)))
-    maturity: Floats = odds / (odds + 1.0 - mean.maturity)
-    return maturity
+    return float(slope)
 
 
 def _require_variation(stock: Stock, table: str, values: Floats, option: str) -> None:

@@ -10,6 +10,7 @@ from operating_models.data import Stock
 from operating_models.errors import require
 from operating_models.history import History, LogRecruits
 from operating_models.population import total
+from operating_models.processes.interface import State
 from operating_models.processes.stock_recruit import CURVES, best_curves, lag_one_correlation
 from operating_models.settings import OperatingModel, rows_of
 from operating_models.streams import Streams
@@ -24,7 +25,7 @@ _Fitted = tuple[str, Callable[[Floats], Floats], dict[str, Floats]]
 
 @dataclass(frozen=True)
 class Recruitment:
-    """Arrays have a row per replicate."""
+    """The process of the stock-recruit curve and its noise. Arrays have a row per replicate."""
 
     description: str
     log_median: LogRecruits
@@ -32,22 +33,24 @@ class Recruitment:
     parameters: dict[str, Floats]
     rows: slice  # the years of recruitment that the model rests on
     residuals: Floats  # of their log recruits
+    first_year: int  # that of the first column of `noise`
 
     @property
     def break_point(self) -> Floats | None:
         """In tonnes, if the curve is a hockey stick."""
         return self.parameters.get("b" if self.description.startswith("hockey stick") else "break_point")
 
-    def __call__(self, step: int, ssb: Floats, last: Floats) -> Floats:
-        """Recruits `step` + 1 years after the last that were seen, from their parents' SSB and last year's recruits."""
-        return np.exp(self.log_median(ssb, last) + self.noise[:, step])
+    def __call__(self, state: State, usual: Floats) -> Floats:
+        """This year's recruits."""
+        log_median = self.log_median(state.parents_ssb, state.last_curve_recruits)
+        return np.exp(log_median + self.noise[:, state.year - self.first_year])
 
 
 def fit_recruitment(
     stock: Stock, history: History, ssb: Floats, om: OperatingModel, streams: Streams, years: int
 ) -> Recruitment:
     """Each replicate's curve is fitted to its own past, as far as `ssb` goes. Nothing is bias-corrected."""
-    length, lag = ssb.shape[1], stock.first_age
+    length, lag, since = ssb.shape[1], stock.first_age, stock.first_year + ssb.shape[1]
     needs_curve = om.recruitment_years is not None or om.recruitment_noise != "lognormal" or om.large_class_chance
     if om.recruitment == "auto" and history.recruitment is not None and not needs_curve:
         rows = slice(min(max(history.recruitment_since, lag, 1), length - 1), length)
@@ -56,7 +59,7 @@ def fit_recruitment(
         residuals = np.log(past[:, rows]) - np.stack(medians, axis=1)
         noise, spread = _noise(residuals, residuals[:, -1], om, streams, years, history.survival_sd[:, 0])
         point = {} if history.break_point is None else {"break_point": history.break_point}
-        return Recruitment(history.recruitment_name, history.recruitment, noise, point | spread, rows, residuals)
+        return Recruitment(history.recruitment_name, history.recruitment, noise, point | spread, rows, residuals, since)
 
     parents, recruits = ssb[:, : max(length - lag, 0)], history.n[:, lag:length, 0]
     chosen = length if om.recruitment_years is None else om.recruitment_years
@@ -75,7 +78,7 @@ def fit_recruitment(
     residuals, last = residuals[:, rows], np.where(np.isfinite(residuals[:, -1]), residuals[:, -1], 0.0)
     noise, spread = (_with_large_classes if om.large_class_chance else _noise)(residuals, last, om, streams, years)
     fitted = slice(rows.start + lag, rows.stop + lag)
-    return Recruitment(description, lambda ssb, _: curve(ssb), noise, parameters | spread, fitted, residuals)
+    return Recruitment(description, lambda ssb, _: curve(ssb), noise, parameters | spread, fitted, residuals, since)
 
 
 def _named_curve(parents: Floats, recruits: Floats, om: OperatingModel, _: Streams) -> _Fitted:

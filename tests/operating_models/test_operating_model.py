@@ -149,7 +149,7 @@ def test_residuals_are_drawn_with_silverman_s_bandwidth():
 def test_large_year_classes_are_not_counted_twice(factor):
     past = np.where(np.arange(YEARS) % 10 == 4, 20000.0, 1000.0)
     found = recruitment(SSB, past, count=200, large_class_chance=0.1, large_class_factor=factor, **FLAT)
-    future = np.array([found(step, np.full(200, 500.0), np.ones(200)) for step in range(50)])
+    future = np.exp(found.log_median(np.full(200, 500.0), np.ones(200)) + found.noise.T)
     assert_allclose(np.unique(future.round()), [1000.0, 1000.0 * (factor or 20.0)])
     assert np.mean(future > 2000.0) == pytest.approx(0.1, abs=0.01)
 
@@ -375,6 +375,6 @@ def test_large_and_ordinary_classes_each_keep_their_own_spread():
     large = np.arange(YEARS) % 10 == 4
     logs = np.where(large, 5.0 + 0.1 * WOBBLE, 0.6 * WOBBLE)
     found = recruitment(SSB, np.exp(logs), count=400, large_class_chance=0.1, **FLAT)
-    future = np.log([found(step, np.full(400, 500.0), np.ones(400)) for step in range(50)])
+    future = found.log_median(np.full(400, 500.0), np.ones(400)) + found.noise.T
     for past, coming in ((logs[large], future[future > 3.5]), (logs[~large], future[future < 3.5])):
         assert (coming.mean(), coming.std()) == pytest.approx((past.mean(), past.std()), abs=0.012)

@@ -13,9 +13,11 @@ from operating_models.data.biology import OF_THE_CATCH, TABLE_NAMES
 from operating_models.data.folder import examine
 from operating_models.data.plus_group import with_plus_group
 from operating_models.data.writing import write_stock, write_table
-from operating_models.processes.biology import WEIGHTS, biology_pool, true_biology
+from operating_models.processes.biology import biology_pool
+from operating_models.processes.interface import WEIGHTS
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
+from operating_models.world import World
 
 
 def with_cells(stock, cells, value, tables=OF_THE_CATCH):
@@ -147,13 +149,15 @@ def test_an_age_that_is_never_caught_or_weighed_still_runs(haddock):
 
 
 @pytest.mark.parametrize("om", [{}, {"biology_memory": False}, {"growth": "cohort"}, {"growth": "increment"}])
-def test_no_future_fish_are_weightless(haddock, om):
+def test_no_future_fish_are_weightless(haddock, haddock_sam, om):
+    streams = Streams(1, range(16))
+    history = haddock_sam.history(streams)
     noise = np.random.default_rng(1).lognormal(0.0, 0.1, haddock.catch.shape)
     varied = replace(haddock.biology, **{name: getattr(haddock.biology, name) * noise for name in WEIGHTS})
     stock = with_cells(replace(haddock, biology=varied), block(haddock, [2004, 2009], [11]), 0.0, ["stock_weight"])
     cells = block(stock, [2005, 2006, 2009], stock.ages) | block(stock, [2007, 2008], [3, 4])
     futures = [
-        true_biology(with_cells(stock, cells, value), OperatingModel(**om), Streams(1, range(16)), 10)
+        World(with_cells(stock, cells, value), history, OperatingModel(**om), streams, 8).biology
         for value in (0.0, 0.999)
     ]
     zero, filler = (each.rows(slice(26, None)) for each in futures)

@@ -1,0 +1,61 @@
+"""The processes of a world, in their order: our models, then a user's own, then the scenario's untold changes."""
+
+from collections.abc import Mapping, Sequence
+
+from operating_models.arrays import Floats
+from operating_models.data import Stock
+from operating_models.processes.biology import DrawnSelectivity, DrawnYears, Growth, Measured, Predation
+from operating_models.processes.growth import MaturityBySize
+from operating_models.processes.interface import WEIGHTS, Past, Process, State, Yearly
+from operating_models.processes.own import Checked, listed
+from operating_models.settings import OperatingModel
+from operating_models.streams import Streams
+
+TABLES = {
+    "shares": ("f_before_spawning", "m_before_spawning", "landed_fraction"),
+    "weights": WEIGHTS,
+    "maturity": ("maturity",),
+    "mortality": ("natural_mortality",),
+    "selectivity": ("selectivity",),
+}
+"""The tables at age that each chain sets, in the order in which a year's chains are run."""
+
+Chains = Mapping[str, Sequence[Yearly]]
+"""For each quantity, the functions that set it. Each is handed what the one before it gave."""
+
+
+def our_models(stock: Stock, om: OperatingModel, past_f: Floats | None) -> dict[str, list[Process]]:
+    """Those that the keys of `om` ask for. None of them reads the stock's numbers."""
+    drawn, measured = DrawnYears(stock, om), [Measured(stock)] * (len(stock.biology) > len(stock.years))
+    return {
+        "shares": [drawn, *measured],
+        "weights": [drawn, *[Growth(stock, om)] * bool(om.growth != "past" or om.weight_sd), *measured],
+        "maturity": [drawn, *[MaturityBySize(stock, om)] * (om.maturity == "size"), *measured],
+        "mortality": [drawn, *measured, *[Predation(stock, om)] * bool(om.predation or om.base_m is not None)],
+        "selectivity": [DrawnSelectivity(stock, om, past_f)],
+    }
+
+
+def own_processes(stock: Stock, om: OperatingModel) -> dict[str, list[Process]]:
+    """The user's, each behind its checks."""
+    given = listed(om.processes) or {}
+    return {name: [Checked(part, name, stock.fbar_columns) for part in parts] for name, parts in given.items()}
+
+
+def begun(processes: Mapping[str, Sequence[Process]], past: Past, streams: Streams, years: int) -> Chains:
+    """A process that stands in several chains begins once."""
+    distinct = {id(process): process for chain in processes.values() for process in chain}
+    functions = {key: process.begin(past, streams, years) for key, process in distinct.items()}
+    return {name: [functions[id(process)] for process in chain] for name, chain in processes.items()}
+
+
+def joined(*parts: Chains) -> Chains:
+    """The chains of the tables at age, one part after another."""
+    return {name: chain for name in TABLES if (chain := [each for part in parts for each in part.get(name, ())])}
+
+
+def run(chain: Sequence[Yearly], state: State, value: Floats) -> Floats:
+    """Hand the value from one process to the next."""
+    for process in chain:
+        value = process(state, value)  # type: ignore[assignment]  # ours give arrays, and Checked makes them
+    return value
