@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, TypeVar
 
 import numpy as np
@@ -56,6 +56,7 @@ class Refit:
     f: Floats
     ok: Flags
     retried: Flags
+    errors: Mapping[int, str] = field(default_factory=dict)  # of a user's own estimator, by row
 
 
 class Refitter(Protocol):

@@ -34,7 +34,7 @@ def survey_gap(observed: Stock, n: Floats, f: Floats, gears: Sequence[Gear | Non
         if gear is not None and gear.measure not in OF_THE_CATCH
     ]
     sums = np.zeros((3, len(n)))
-    for row in range(n.shape[1] - 1, -1, -1):
+    for row in range(min(n.shape[1], len(observed.biology)) - 1, -1, -1):
         wanted = (sums[0] == 0.0) | (row >= len(observed.years) - 1)
         if not wanted.any():
             break

@@ -41,17 +41,14 @@ def into_assessment_year(last: Projection, stock: Stock, f: Floats) -> Projectio
     return last if last.year > stock.last_year else last.next(mean_f(f[..., -1, :], stock.fbar_columns))
 
 
-def _without_empty_year(fit: AgeFit) -> AgeFit:
-    """The fit without any survey's empty rows after the catches: the loop may yet fill them, or not show them."""
-    stock = fit.stock
+def without_empty_year(stock: Stock) -> Stock:
+    """Without any survey's empty rows after the catches: the loop may yet fill them, or not show them."""
     empty = [
         each.last_year > stock.last_year and not (each.index[each.years > stock.last_year] > 0.0).any()
         for each in stock.surveys
     ]
-    if not any(empty):
-        return fit
     surveys = (each.until(stock.last_year) if cut else each for each, cut in zip(stock.surveys, empty, strict=True))
-    return converged(fit.refit(replace(stock, surveys=tuple(surveys))))
+    return replace(stock, surveys=tuple(surveys)) if any(empty) else stock
 
 
 @dataclass(frozen=True)
@@ -69,7 +66,8 @@ class AgeAssessor(Assessor):
     @classmethod
     def of(cls, fit: AgeFit, assumptions: Assumptions) -> "AgeAssessor":
         require(assumptions.draws <= 2000, "forecast.draws may be at most 2000 in the loop; 100 is usually enough.")
-        fit = _without_empty_year(fit)
+        if (stock := without_empty_year(fit.stock)) is not fit.stock:
+            fit = converged(fit.refit(stock))
         noise = Noise.for_loop(fit) if assumptions.draws else None
         return cls(
             fit.refitter(),
@@ -111,4 +109,4 @@ class AgeAssessor(Assessor):
         if noise is not None:
             year = start(observed, fit.n, fit.f, last, self.assumptions, noise)
             forecast = partial(median_outlook, year, observed, fit.f, recent, self.assumptions)
-        return Estimate(ok=ok & believed, retried=fit.retried, forecast=forecast, plausible=believed)
+        return Estimate(ok=ok & believed, retried=fit.retried, forecast=forecast, plausible=believed, errors=fit.errors)
