@@ -106,6 +106,6 @@ def explain(error: BaseException, who: str = "A rule") -> str:
     return f"{where}{type(error).__name__}: {str(error).rstrip('.')}.{hint}"
 
 
-def name_of(rule: Rule) -> str:
+def name_of(rule: object) -> str:
     """A function's name, or that of a rule's class."""
     return getattr(rule, "__name__", type(rule).__name__)

@@ -244,7 +244,7 @@ class Config:
             model = self.estimator
         else:
             values = compose.option_file("estimator", name) | (self.om.assessment_settings or {})
-            kind = locate(values.pop("_target_"), "om.assessment")
+            kind = locate(str(values.pop("_target_")), "om.assessment")
             model = build(kind, values, "om.assessment_settings", f"om.assessment={name}", self._preset.get(name))
         require(
             isinstance(model, AgeModel), f"om.assessment={name} gives no numbers at age. Use sam or xsa, for example."

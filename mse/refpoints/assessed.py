@@ -13,7 +13,7 @@ from operating_models.arrays import Floats
 from operating_models.data import Biology, Stock, crosstab
 from operating_models.data.findings import Findings
 from operating_models.data.sheets import find_sheet, read_sheet
-from operating_models.data.table import Table
+from operating_models.data.table import DataTable
 from operating_models.errors import InputError, require
 from operating_models.observation.year_classes import seen_classes
 
@@ -105,7 +105,7 @@ def _cut(stock: Stock, first_year: int, years: int) -> Stock:
     return replace(stock, first_year=first_year, catch=stock.catch[rows], biology=stock.biology.rows(rows), surveys=())
 
 
-def _read(path: Path, stock: Stock) -> Table:
+def _read(path: Path, stock: Stock) -> DataTable:
     """Without the years and ages at its edges that have no values."""
     require(path.exists(), f"{path} does not exist. An assessment needs both n.csv and f.csv.")
     findings = Findings()

@@ -8,8 +8,8 @@ import numpy as np
 from operating_models.arrays import Floats
 from operating_models.data.findings import Findings
 from operating_models.data.limits import MAX_VALUE, MAX_WORDS
-from operating_models.data.table import Table
-from operating_models.data.text import Line
+from operating_models.data.table import DataTable
+from operating_models.data.text import TextLine
 
 _NAME = re.compile(r"\s*#+'\s*@\s*([\w.-]*)(.*)")
 _MORE = re.compile(r"\s*#+'(.*)")
@@ -29,13 +29,13 @@ _DIMNAMES = re.compile(rf"(?:dimnames|\.Dimnames)=list\((?:\w+=)?({_VECTOR}),(?:
 @dataclass(frozen=True)
 class Attribute:
     name: str
-    line: Line
+    line: TextLine
     text: str  # the expression, without white space
 
 
-def split_attributes(lines: list[Line]) -> tuple[list[Line], list[Attribute]]:
+def split_attributes(lines: list[TextLine]) -> tuple[list[TextLine], list[Attribute]]:
     """The other lines, and the attributes."""
-    others, parts = [], list[tuple[str, Line, list[str]]]()
+    others, parts = [], list[tuple[str, TextLine, list[str]]]()
     for line in lines:
         if named := _NAME.match(line.text):
             parts.append((named[1][:80], line, [named[2]]))
@@ -46,7 +46,7 @@ def split_attributes(lines: list[Line]) -> tuple[list[Line], list[Attribute]]:
     return others, [Attribute(name, line, "".join("".join(texts).split())) for name, line, texts in parts]
 
 
-def with_attributes(table: Table, attributes: list[Attribute], findings: Findings) -> Table:
+def with_attributes(table: DataTable, attributes: list[Attribute], findings: Findings) -> DataTable:
     """With its weights. An attribute that would change R's fit in another way is refused."""
     for each in attributes:
         told = f"{each.line}: the attribute #'@{each.name}"
@@ -67,7 +67,7 @@ def with_attributes(table: Table, attributes: list[Attribute], findings: Finding
     return table
 
 
-def _weights(text: str, table: Table) -> Floats:
+def _weights(text: str, table: DataTable) -> Floats:
     """R lists a matrix column by column. Nothing is evaluated."""
     years, ages = table.values.shape
     if not (match := _MATRIX.fullmatch(text)):

@@ -6,14 +6,14 @@ from operating_models.arrays import Flags
 from operating_models.data.findings import Findings, Level, listing
 from operating_models.data.roles import NUMBERS, ROLES
 from operating_models.data.stock import is_closed
-from operating_models.data.table import NO_AGE, SurveyTable, Table
+from operating_models.data.table import NO_AGE, DataTable, SurveyTable
 
 SHARES = ("mo", "pf", "pm", "lf")
 ROUNDING = 1e-6
 HIGH_MORTALITY = 5.0
 
 
-def check_values(name: str, table: Table, findings: Findings) -> Table:
+def check_values(name: str, table: DataTable, findings: Findings) -> DataTable:
     """What can be said of a table alone. Returns it with negative values as missing."""
     meaning = ROLES[name].meaning
     table = table.without_negatives(
@@ -42,7 +42,7 @@ def check_values(name: str, table: Table, findings: Findings) -> Table:
     return table
 
 
-def fits_catch(table: Table, catch: Table, findings: Findings) -> bool:
+def fits_catch(table: DataTable, catch: DataTable, findings: Findings) -> bool:
     """Whether it has the catch's ages and covers its years."""
     ages, years = (
         np.array_equal(table.ages, catch.ages),
@@ -67,7 +67,7 @@ def fits_catch(table: Table, catch: Table, findings: Findings) -> bool:
     return ages and years
 
 
-def check_cells(tables: dict[str, Table], findings: Findings) -> None:
+def check_cells(tables: dict[str, DataTable], findings: Findings) -> None:
     """Gaps and zeros that matter. The tables all have the years and ages of the catch."""
 
     def report(level: Level, name: str, cells: Flags, state: str, consequence: str) -> None:
@@ -124,7 +124,7 @@ def check_cells(tables: dict[str, Table], findings: Findings) -> None:
         findings.add("error", f"{tables['mo'].source}: no fish is ever mature, so SSB is 0. Check the file.")
 
 
-def check_survey(survey: SurveyTable, catch: Table, findings: Findings) -> None:
+def check_survey(survey: SurveyTable, catch: DataTable, findings: Findings) -> None:
     name, table = survey.name, survey.table
     told = f"{table.source}, line {table.years_line}: {name}"
     years = (

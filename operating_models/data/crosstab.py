@@ -8,7 +8,7 @@ import numpy as np
 from operating_models.data.findings import Findings, listing
 from operating_models.data.sheets import TOTALS, Cell, Sheet, is_total, label
 from operating_models.data.spelling import readings
-from operating_models.data.table import NO_AGE, SurveyTable, Table, check_timing, span
+from operating_models.data.table import NO_AGE, DataTable, SurveyTable, check_timing, span
 from operating_models.errors import InputError, require
 
 _AGE = re.compile(r"(?:age|a|x)?[ _.-]?\+?(?<!^-)(\d{1,3})(?:[.,]0+)?[ _]?(?:\+|\.|plus|\+? ?gp)?", re.ASCII)
@@ -32,7 +32,7 @@ class _Layout:
     effort: list[Entry]
 
 
-def read_table(sheet: Sheet, findings: Findings, column: tuple[str, ...] = ()) -> Table | None:
+def read_table(sheet: Sheet, findings: Findings, column: tuple[str, ...] = ()) -> DataTable | None:
     """`column` names the one to take from a sheet with years but no ages."""
     layout = _layout(sheet, findings, column)
     return _table(sheet.source, layout.header, layout.entries, findings)
@@ -175,7 +175,7 @@ def _wide(sheet: Sheet, top: int, heads: list[int | None], findings: Findings, t
     return layout
 
 
-def _table(source: str, header: int, entries: list[Entry], findings: Findings, gaps: bool = False) -> Table | None:
+def _table(source: str, header: int, entries: list[Entry], findings: Findings, gaps: bool = False) -> DataTable | None:
     """Years and ages may come in any order, but only a survey may skip a year."""
     where = f"{source}, line {header}"
     require(entries, f"{where}: no values follow the header. Add them.")
@@ -203,7 +203,7 @@ def _table(source: str, header: int, entries: list[Entry], findings: Findings, g
     if faults:
         return None
     lines = np.where(lines > 0, lines, header)
-    table = Table(
+    table = DataTable(
         source=source,
         first_year=first_year,
         first_age=first_age,

@@ -10,12 +10,12 @@ from operating_models.data import checks
 from operating_models.data.findings import Findings
 from operating_models.data.locate import Located
 from operating_models.data.roles import NEEDED, ROLES
-from operating_models.data.table import Table
+from operating_models.data.table import DataTable
 
 ROUNDING = 0.001  # by which landings or discards may exceed the catch
 
 
-def derive(found: Located, tables: dict[str, Table], files: dict[str, Path], findings: Findings) -> None:
+def derive(found: Located, tables: dict[str, DataTable], files: dict[str, Path], findings: Findings) -> None:
     """Make the tables that follow from others, and report those that are still absent."""
     base = tables.get("cn") or tables.get("ln")
     if base and base.first_year is not None:
@@ -49,7 +49,7 @@ def derive(found: Located, tables: dict[str, Table], files: dict[str, Path], fin
         )
 
 
-def _within_catch(share: Floats, part: Table, catch: Table, findings: Findings) -> Floats:
+def _within_catch(share: Floats, part: DataTable, catch: DataTable, findings: Findings) -> Floats:
     """The landed fraction, missing where the landings or discards that it came from exceed the catch."""
     if (over := (share > 1.0) | (share < 0.0)).any():
         landed, excess = (share > 1.0).any(), np.abs(share[over] - 0.5).max() - 0.5

@@ -4,14 +4,14 @@ import numpy as np
 
 from operating_models.data.findings import Findings, listing
 from operating_models.data.roles import NUMBERS
-from operating_models.data.table import NO_AGE, SurveyTable, Table
+from operating_models.data.table import NO_AGE, DataTable, SurveyTable
 
 _OF_THE_STOCK = ("sw", "nm", "mo", "pm")  # needed at every age; the others only where there is a fishery
 
 
 def with_common_ages(
-    tables: dict[str, Table], catch: Table, surveys: list[SurveyTable], findings: Findings
-) -> dict[str, Table]:
+    tables: dict[str, DataTable], catch: DataTable, surveys: list[SurveyTable], findings: Findings
+) -> dict[str, DataTable]:
     """From the youngest age that a fleet sees and the biology describes, to the plus group of the catch.
 
     A table that cannot be given those ages is left as it is, for `checks.fits_catch` to name.
@@ -30,7 +30,7 @@ def with_common_ages(
             f"{catch.source}, line {catch.ages_line}: the catches start at age {catch.first_age}, but a survey and the "
             f"biology at {first}. The stock starts at age {first}, with no fishing below {catch.first_age}.",
         )
-    common, younger = dict(tables), list[Table]()
+    common, younger = dict(tables), list[DataTable]()
     for name, table in aged.items():
         beyond = table.values[:, table.ages >= last]
         if (
@@ -50,11 +50,11 @@ def with_common_ages(
     return common
 
 
-def _known_ages(table: Table) -> list[int]:
+def _known_ages(table: DataTable) -> list[int]:
     return [*table.ages[~np.isnan(table.values).all(axis=0)]]
 
 
-def without_empty_years(catch: Table, surveys: list[SurveyTable], findings: Findings) -> Table:
+def without_empty_years(catch: DataTable, surveys: list[SurveyTable], findings: Findings) -> DataTable:
     """Without the rows of NA that only pad its start or end. Those stay that a survey needs."""
     known = [*catch.years[~np.isnan(catch.values).all(axis=1)]]
     if not known:

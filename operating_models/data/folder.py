@@ -14,7 +14,7 @@ from operating_models.data.plus_group import with_plus_group
 from operating_models.data.roles import BY_NAME, NEEDED, squeezed
 from operating_models.data.stock import CATCH, TABLE_NAMES, Biology, Stock
 from operating_models.data.surveys import SurveyChoice
-from operating_models.data.table import NO_AGE, SurveyTable, Table
+from operating_models.data.table import NO_AGE, DataTable, SurveyTable
 from operating_models.data.unread import conf_beside, holds_tags, unread_files
 from operating_models.errors import require
 
@@ -28,7 +28,7 @@ class Reading:
     findings: Findings = field(default_factory=Findings)
     folder: Path | None = None  # that holds the tables
     files: dict[str, Path] = field(default_factory=dict)
-    tables: dict[str, Table] = field(default_factory=dict)
+    tables: dict[str, DataTable] = field(default_factory=dict)
     surveys: list[SurveyTable] = field(default_factory=list)
     usable: set[str] = field(default_factory=set)  # the tables that fit the catch's years and ages
     stock: Stock | None = None  # with errors among the findings it serves further checks only, never a fit
@@ -98,7 +98,7 @@ def _name(data: Path, found: Located) -> str:
     return folder.parent.name if conf_beside(folder) or (data.is_dir() and data != found.folder) else folder.name
 
 
-def _checked(reading: Reading) -> dict[str, Table]:
+def _checked(reading: Reading) -> dict[str, DataTable]:
     """Hold the tables and surveys against the catch. Returns the tables that fit it."""
     findings, catch = reading.findings, reading.tables["cn"]
     require(
@@ -153,7 +153,7 @@ def _read_tables(found: Located, reading: Reading) -> None:
             reading.tables[name] = checks.check_values(name, table, reading.findings)
 
 
-def _holds_numbers(landed: Table, catch: Table | None) -> bool:
+def _holds_numbers(landed: DataTable, catch: DataTable | None) -> bool:
     """Older runs of SAM keep the landings in numbers in lf.dat."""
     if catch is None or landed.values.shape != catch.values.shape:
         return False
@@ -198,7 +198,7 @@ def _report_unused(found: Located, reading: Reading) -> None:
         findings.add("warning", f"{path} is not read: tagging data are not supported, so a fit does without them.")
 
 
-def _stock(name: str, folder: Path, tables: dict[str, Table], reading: Reading) -> Stock:
+def _stock(name: str, folder: Path, tables: dict[str, DataTable], reading: Reading) -> Stock:
     """A table that could not be used stands as ones, so that the rest can still be checked."""
     catch = tables["cn"]
     ends = [

@@ -14,7 +14,7 @@ from operating_models.data.limits import MAX_FILES
 from operating_models.data.lowestoft import ONE_FLEET, read_table, type_code
 from operating_models.data.roles import BY_CODE, BY_NAME, NEEDED, ROLES, named_in, squeezed
 from operating_models.data.sheets import OTHER_WORKBOOKS, SHEETS, WORKBOOKS, Sheet, read_sheet, read_sheets
-from operating_models.data.text import Line, read_lines
+from operating_models.data.text import TextLine, read_lines
 from operating_models.errors import InputError, require
 
 _NOT_DATA = re.compile(
@@ -163,7 +163,7 @@ def _opened(source: Source, findings: Findings) -> list[Source]:
     return [source]
 
 
-def _entries(path: Path) -> list[Line]:
+def _entries(path: Path) -> list[TextLine]:
     """The lines of an index file that name a file or hold its place. None if it is no index file."""
     try:
         lines = read_lines(path) if path.stat().st_size < 20_000 and path.suffix.lower() not in SHEETS else []
@@ -190,7 +190,7 @@ def _entries(path: Path) -> list[Line]:
     )
 
 
-def _file_name(line: Line) -> str:
+def _file_name(line: TextLine) -> str:
     text = line.text.split("#")[0].strip(" \t,;\"'")
     return re.split(r"\s{2,}|\t|(?<=\.\w{3})\s", text)[0].replace("\\", "/")
 
@@ -233,7 +233,7 @@ def _by_index(found: Located, index: Path, findings: Findings) -> Located:
     return found
 
 
-def _index_tables(listed: list[Source | None], lines: list[Line], findings: Findings) -> list[str | None]:
+def _index_tables(listed: list[Source | None], lines: list[TextLine], findings: Findings) -> list[str | None]:
     """What each line stands for. The first eight have fixed places, but index files leave lines out.
 
     So a place yields to a file's name, or to its type code, unless the other of the two confirms the place.
@@ -263,7 +263,9 @@ def _index_tables(listed: list[Source | None], lines: list[Line], findings: Find
     return [table and table.removeprefix("all ") for table in tables]
 
 
-def _compare_clues(line: Line, table: str, place: str, named: set[str], coded: str | None, findings: Findings) -> None:
+def _compare_clues(
+    line: TextLine, table: str, place: str, named: set[str], coded: str | None, findings: Findings
+) -> None:
     """Warn where a file is read against its name, or against its place on the word of one clue alone."""
     told = f"{line}: {_file_name(line)} is read as the {ROLES[table].meaning}, though its"
     if table not in named and (others := named & set(NEEDED)):
@@ -286,7 +288,7 @@ def _compare_codes(found: Located, findings: Findings) -> None:
             )
 
 
-def _listed(found: Located, line: Line) -> Source | None:
+def _listed(found: Located, line: TextLine) -> Source | None:
     """In any case, and in the index file's own folder if the path is that of another computer."""
     name = _file_name(line)
     with contextlib.suppress(OSError, ValueError):

@@ -12,8 +12,8 @@ from operating_models.data.limits import MAX_AGES, MAX_SURVEYS, MAX_WORDS
 from operating_models.data.rows import Shape, commas_separate, has_content, is_row, leading, read_rows, words_of
 from operating_models.data.spelling import to_number
 from operating_models.data.stock import Survey
-from operating_models.data.table import NO_AGE, SurveyTable, Table, check_timing, span
-from operating_models.data.text import Line, is_unicode, numbered, read_text
+from operating_models.data.table import NO_AGE, DataTable, SurveyTable, check_timing, span
+from operating_models.data.text import TextLine, is_unicode, numbered, read_text
 from operating_models.errors import require
 
 ONE_FLEET = "Only one catch fleet is supported: add up the fleets' catches, and average their weights by numbers."
@@ -22,19 +22,19 @@ _PAIR = re.compile(rf'[\s"]*{_WHOLE}(?:[\s,;"]+|\s*[-–:]\s*){_WHOLE}\+?(?![\d.
 _CODE = re.compile(rf'[\s"]*{_WHOLE}(?![\d.])')
 
 
-def _lines(path: Path) -> list[Line]:
+def _lines(path: Path) -> list[TextLine]:
     text = read_text(path)
     words = len(text.replace(",", " ").replace(";", " ").split(maxsplit=MAX_WORDS))
     require(words <= MAX_WORDS, f"{path} is over the limit of {MAX_WORDS:,} values. Check that it is the right file.")
     return numbered(path, text)
 
 
-def _pair(line: Line) -> tuple[int, int] | None:
+def _pair(line: TextLine) -> tuple[int, int] | None:
     match = _PAIR.match(line.text[:200])
     return (int(match[1]), int(match[2])) if match else None
 
 
-def _range(line: Line, what: str) -> tuple[int, int]:
+def _range(line: TextLine, what: str) -> tuple[int, int]:
     """The first year or age, and how many there are."""
     pair = _pair(line)
     if pair is None:
@@ -42,12 +42,12 @@ def _range(line: Line, what: str) -> tuple[int, int]:
     return (NO_AGE, 1) if what == "age" and pair[0] < 0 else (pair[0], span(line, *pair, what))
 
 
-def _has_years(line: Line) -> bool:
+def _has_years(line: TextLine) -> bool:
     pair = _pair(line)
     return pair is not None and 1000 <= pair[0] <= pair[1] <= 3000
 
 
-def _table_header(lines: list[Line]) -> int | None:
+def _table_header(lines: list[TextLine]) -> int | None:
     """Where the years, the ages and the format code start: after two lines of titles, or after more or fewer."""
     for place in range(len(lines) - 2):
         ages = _pair(lines[place + 1]) if _has_years(lines[place]) else None
@@ -68,7 +68,7 @@ def type_code(path: Path) -> int | None:
     return pair[1] if pair and 0 < pair[1] < 100 else 0
 
 
-def read_table(path: Path, findings: Findings) -> Table | None:
+def read_table(path: Path, findings: Findings) -> DataTable | None:
     """A table under any format code: 1 (years by ages), 2 (by age), 3 (one value) or 5 (by year)."""
     lines, attributes = split_attributes(_lines(path))
     lines = [line for line in lines if has_content(line)]
@@ -105,7 +105,7 @@ def read_table(path: Path, findings: Findings) -> Table | None:
     if read is None:
         return None
     values, numbers = (np.broadcast_to(each, (years, ages)).copy() for each in read)
-    table = Table(
+    table = DataTable(
         source=str(path),
         first_year=first_year,
         first_age=first_age,
@@ -117,11 +117,11 @@ def read_table(path: Path, findings: Findings) -> Table | None:
     return with_attributes(table, attributes, findings)
 
 
-def _values(line: Line) -> list[str]:
+def _values(line: TextLine) -> list[str]:
     return [word.rstrip("0").rstrip(".") if "." in word else word for word in leading(line)]
 
 
-def _is_survey_header(lines: list[Line]) -> bool:
+def _is_survey_header(lines: list[TextLine]) -> bool:
     if len(lines) < 3 or not _has_years(lines[0]):
         return False
     timing = leading(lines[1], commas_separate(lines[1:2], 4))
@@ -172,7 +172,7 @@ def _owner(attribute: Attribute, tops: list[int]) -> int:
     return max((top for top in tops if top < attribute.line.number), default=tops[0])
 
 
-def _opens(lines: list[Line]) -> bool:
+def _opens(lines: list[TextLine]) -> bool:
     """Whether lines after some text are a header, even a faulty one, and not more rows after a remark."""
     widths = [len(leading(line)) for line in lines]
     if not _pair(lines[0]):
@@ -182,7 +182,7 @@ def _opens(lines: list[Line]) -> bool:
     return widths[0] <= 2 and (_has_years(lines[0]) or len(lines) < 2 or widths[1] > 2)
 
 
-def _name_line(lines: list[Line], start: int, before: dict[int, Line]) -> Line | None:
+def _name_line(lines: list[TextLine], start: int, before: dict[int, TextLine]) -> TextLine | None:
     """The text above the years. As in SAM, a comment serves if there is nothing else."""
     above = before.get(lines[start].number)
     if above and not has_content(above) and start and not is_row(lines[start - 1]) and lines[start - 1].number > 2:
@@ -192,7 +192,9 @@ def _name_line(lines: list[Line], start: int, before: dict[int, Line]) -> Line |
     return above
 
 
-def _read_survey(title: Line, lines: list[Line], attributes: list[Attribute], findings: Findings) -> list[SurveyTable]:
+def _read_survey(
+    title: TextLine, lines: list[TextLine], attributes: list[Attribute], findings: Findings
+) -> list[SurveyTable]:
     name = title.text.strip()
     if lines[0].text.rstrip().endswith((",", ";")):  # saved from a spreadsheet
         name = name.rstrip(",; ").strip('"')
@@ -217,7 +219,7 @@ def _read_survey(title: Line, lines: list[Line], attributes: list[Attribute], fi
     read = read_rows([line for line in lines[3:] if is_row(line)], shape, findings)
     if read is None:
         return []
-    table = Table(
+    table = DataTable(
         source=str(title.path),
         first_year=first_year,
         first_age=first_age,

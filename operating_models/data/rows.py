@@ -9,7 +9,7 @@ import numpy as np
 from operating_models.arrays import Floats, Ints
 from operating_models.data.findings import Findings, listing
 from operating_models.data.spelling import decimal_mark, is_missing, readings, to_number
-from operating_models.data.text import Line
+from operating_models.data.text import TextLine
 from operating_models.errors import InputError
 
 
@@ -17,18 +17,18 @@ def is_value(word: str) -> bool:
     return is_missing(word) or bool(readings(word))
 
 
-def _bare(line: Line) -> str:
+def _bare(line: TextLine) -> str:
     return re.split(r"#(?!N/A)|!|//", line.text, maxsplit=1)[0].replace('"', "").rstrip(",; \t").strip()
 
 
-def words_of(line: Line, *, commas: bool) -> list[str]:
+def words_of(line: TextLine, *, commas: bool) -> list[str]:
     """Without a comment. An empty field between commas or semicolons is an empty word."""
     text = _bare(line)
     fields = re.split("[,;]" if commas else ";", text) if text else []
     return [word for field in fields for word in field.split() or [""]]
 
 
-def commas_separate(lines: list[Line], columns: int) -> bool:
+def commas_separate(lines: list[TextLine], columns: int) -> bool:
     """Whether commas stand between the values, and not inside them."""
     for line in lines:
         words = words_of(line, commas=False)
@@ -39,17 +39,17 @@ def commas_separate(lines: list[Line], columns: int) -> bool:
     return False
 
 
-def leading(line: Line, commas: bool = True) -> list[str]:
+def leading(line: TextLine, commas: bool = True) -> list[str]:
     """The values that a line starts with."""
     words = words_of(line, commas=commas)
     return words[: next((place for place, word in enumerate(words) if not is_value(word)), len(words))]
 
 
-def has_content(line: Line) -> bool:
+def has_content(line: TextLine) -> bool:
     return bool(_bare(line))
 
 
-def is_row(line: Line) -> bool:
+def is_row(line: TextLine) -> bool:
     """Values, though perhaps with a slip among them, as against a name or a remark."""
     words = words_of(line, commas=True)
     numbers = sum(bool(readings(word)) for word in words)
@@ -64,16 +64,16 @@ class Shape:
 
     rows: int
     columns: int
-    header: Line  # that gives the years
+    header: TextLine  # that gives the years
     first_year: int | None  # None where the rows are not years
     meaning: str  # of a row: "one per age"
     owner: str = "the file"
 
 
-Word = tuple[str, Line]
+Word = tuple[str, TextLine]
 
 
-def read_rows(lines: list[Line], shape: Shape, findings: Findings) -> tuple[Floats, Ints] | None:
+def read_rows(lines: list[TextLine], shape: Shape, findings: Findings) -> tuple[Floats, Ints] | None:
     """The values and the line of each, or None once the faults are among the findings."""
     commas = commas_separate(lines, shape.columns)
     rows = _group([[(word, line) for word in _values(line, commas, shape)] for line in lines], shape)
@@ -102,7 +102,7 @@ def read_rows(lines: list[Line], shape: Shape, findings: Findings) -> tuple[Floa
     return values, np.array([[line.number for _, line in row[: shape.columns]] for row in rows])
 
 
-def _values(line: Line, commas: bool, shape: Shape) -> list[str]:
+def _values(line: TextLine, commas: bool, shape: Shape) -> list[str]:
     """Text after a full row is a remark. Text within it stays, to be refused."""
     words, values = words_of(line, commas=commas), leading(line, commas)
     return values if len(values) >= shape.columns else words
@@ -134,7 +134,7 @@ def _group(lines: list[list[Word]], shape: Shape) -> list[list[Word]]:
     )
 
 
-def _uneven(lines: list[list[Word]], columns: int) -> Line | None:
+def _uneven(lines: list[list[Word]], columns: int) -> TextLine | None:
     """The start of the first wrapped row that does not end with a line."""
     count, start = 0, None
     for line in lines:

@@ -10,7 +10,7 @@ from operating_models.data.limits import MAX_SURVEYS
 from operating_models.data.locate import Located, Source
 from operating_models.data.plus_group import gathered
 from operating_models.data.roles import named_in, squeezed
-from operating_models.data.table import NO_AGE, SurveyTable, Table
+from operating_models.data.table import NO_AGE, DataTable, SurveyTable
 from operating_models.errors import InputError, require
 
 Ranges = Mapping[str | int, tuple[int, int]]
@@ -122,7 +122,7 @@ def _cut(survey: SurveyTable, what: str, first: int, last: int) -> SurveyTable:
     )
 
 
-def within(survey: SurveyTable, catch: Table, findings: Findings) -> list[SurveyTable]:
+def within(survey: SurveyTable, catch: DataTable, findings: Findings) -> list[SurveyTable]:
     """The survey at the stock's ages, without empty rows beyond the catches. Nothing, if it has none of those ages."""
     table, (first, last) = survey.table, catch.ages[[0, -1]].tolist()
     if len(seen := table.years[(table.values > 0.0).any(axis=1)]):

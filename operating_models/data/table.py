@@ -18,7 +18,9 @@ MISSING_MARKS = (-1.0, -9.0, -11.0, -99.0, -999.0, -9999.0, -99999.0, -9.9, -9.9
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Table:
+class DataTable:
+    """A table by year and age as it was read, with the line of each value for messages."""
+
     source: str  # the file, and the sheet of a workbook
     first_year: int | None  # None for one row that holds in every year
     first_age: int  # NO_AGE for one value a year
@@ -63,17 +65,17 @@ class Table:
             words.append(f"in {listing(self.years[rows])}")
         return " ".join(words)
 
-    def during(self, first_year: int, count: int) -> Table:
+    def during(self, first_year: int, count: int) -> DataTable:
         """For these years, with missing values where it has none."""
         rows = np.zeros(count, int) if self.first_year is None else np.arange(count) + first_year - self.first_year
         return replace(self._take(rows, 0, np.nan, self.years_line), first_year=first_year)
 
-    def at_ages(self, first: int, last: int, fill: float = np.nan) -> Table:
+    def at_ages(self, first: int, last: int, fill: float = np.nan) -> DataTable:
         """For these ages, with `fill` where it has none."""
         columns = np.arange(first, last + 1) - self.first_age
         return replace(self._take(columns, 1, fill, self.ages_line), first_age=first)
 
-    def _take(self, places: Ints, axis: int, fill: float, line: int) -> Table:
+    def _take(self, places: Ints, axis: int, fill: float, line: int) -> DataTable:
         inside = np.expand_dims((places >= 0) & (places < self.values.shape[axis]), 1 - axis)
 
         def take(table: Floats, outside: float) -> Floats:
@@ -88,7 +90,7 @@ class Table:
         cells = np.argwhere(~np.isnan(weights))
         return {(int(self.years[row]), int(self.ages[column])): float(weights[row, column]) for row, column in cells}
 
-    def without_negatives(self, what: str, level: Level, findings: Findings) -> Table:
+    def without_negatives(self, what: str, level: Level, findings: Findings) -> DataTable:
         """Negative values become missing. One that is no usual mark for that is reported."""
         odd = (self.values < 0.0) & ~np.isin(self.values, MISSING_MARKS)
         if odd.any():
@@ -103,12 +105,12 @@ class Table:
 @dataclass(frozen=True, eq=False)
 class SurveyTable:
     name: str
-    table: Table  # divided by effort
+    table: DataTable  # divided by effort
     start: float
     end: float
 
     @classmethod
-    def of(cls, name: str, raw: Table, effort: Floats, start: float, end: float, findings: Findings) -> SurveyTable:
+    def of(cls, name: str, raw: DataTable, effort: Floats, start: float, end: float, findings: Findings) -> SurveyTable:
         table, fished = raw.without_negatives(name, "warning", findings), effort[:, None] > 1e-30
         lost = (table.values > 0.0) & ~fished
         if lost.any():

@@ -22,7 +22,9 @@ _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") 
 
 
 @dataclass(frozen=True)
-class Line:
+class TextLine:
+    """A line of a text file, numbered from 1."""
+
     path: Path
     number: int
     text: str
@@ -82,9 +84,9 @@ def read_text(path: Path) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def numbered(path: Path, text: str) -> list[Line]:
-    return [Line(path, number, line) for number, line in enumerate(text.split("\n"), 1)]
+def numbered(path: Path, text: str) -> list[TextLine]:
+    return [TextLine(path, number, line) for number, line in enumerate(text.split("\n"), 1)]
 
 
-def read_lines(path: Path) -> list[Line]:
+def read_lines(path: Path) -> list[TextLine]:
     return numbered(path, read_text(path))

@@ -8,7 +8,7 @@ from operating_models.arrays import Floats
 from operating_models.data.findings import Findings, listing
 from operating_models.data.roles import ROLES
 from operating_models.data.stock import Stock
-from operating_models.data.table import Table
+from operating_models.data.table import DataTable
 
 SLIP = 100.0  # a ratio beyond this is taken for a slip of units
 SOP_TOLERANCE = 0.25
@@ -30,7 +30,7 @@ def _times(ratio: float) -> str:
     return f"about {ratio:,.0f} times" if ratio >= 1.0 else f"about 1/{1.0 / ratio:,.0f} of"
 
 
-def check_units(tables: dict[str, Table], findings: Findings) -> None:
+def check_units(tables: dict[str, DataTable], findings: Findings) -> None:
     """Weights against each other, and each year of a table against its other years. The tables are aligned."""
     for name in ("sw", "lw", "dw"):
         if name in tables and "cw" in tables:
@@ -63,7 +63,7 @@ def sum_of_products(stock: Stock) -> tuple[Floats, Floats]:
     )
 
 
-def check_landings(stock: Stock, reported: Table, findings: Findings) -> None:
+def check_landings(stock: Stock, reported: DataTable, findings: Findings) -> None:
     """A file of totals may hold landings or whole catches, so it has to agree with only one of them."""
     table = reported.during(stock.first_year, len(stock.years))
     caught, landed = (_ratio(total, table.values[:, 0]) for total in sum_of_products(stock))

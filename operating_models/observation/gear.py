@@ -1,4 +1,4 @@
-"""How one fleet sees the stock: what it measures, and with what error."""
+"""How the catch or one survey sees the stock: what it measures, and with what error."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -27,7 +27,9 @@ class Measure(StrEnum):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Gear:
-    """log observation = log_q + power * log(measure) + correlated normal error.
+    """The observation model of one series, be it the catch or a survey. SAM calls either a fleet.
+
+    log observation = log_q + power * log(measure) + correlated normal error.
 
     Arrays end in an axis over the fleet's own values, and may start with one over replicates.
     """

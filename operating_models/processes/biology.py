@@ -6,15 +6,16 @@ import numpy as np
 
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Biology, Stock
-from operating_models.data.stock import TABLE_NAMES, is_closed
+from operating_models.data.stock import TABLE_NAMES
 from operating_models.errors import require
+from operating_models.fished_years import fished_rows
 from operating_models.fishery import selectivity_of
-from operating_models.population import mean_f, total
+from operating_models.population import total
 from operating_models.processes.changes import from_first_age
 from operating_models.processes.growth import biology_rows, growth_factor
 from operating_models.processes.interface import WEIGHTS, Past, Process, State, Yearly, looked_up
 from operating_models.processes.persistence import Persistence
-from operating_models.settings import OperatingModel, rows_of
+from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
 
 _REMEMBERED = ("stock_weight", "catch_weight", "maturity", "natural_mortality")
@@ -129,12 +130,7 @@ class DrawnSelectivity(Process):
 
     def begin(self, past: Past, streams: Streams, years: int) -> Yearly:
         stock, om, f = self.stock, self.om, past.f if self.f is None else self.f
-        rows = rows_of(om.selectivity_years, stock.first_year, stock.last_year, "om.selectivity_years")
-        fished = (mean_f(f[:, : len(stock.years)], stock.fbar_columns) > 0.0).all(axis=0) & ~is_closed(stock.catch)
-        used = rows.start + np.flatnonzero(fished[rows])
-        if isinstance(om.selectivity_years, int):
-            used = np.flatnonzero(fished)[-om.selectivity_years :]
-        require(len(used), "om.selectivity_years have no fishing at the ages of mean F. Choose years with a fishery.")
+        used = fished_rows(stock, f, om.selectivity_years, "om.selectivity_years")
         pool = selectivity_of(f[:, used], stock.fbar_columns)
         if not om.resample:
             pool = total(pool.swapaxes(1, 2))[:, None] / pool.shape[1]

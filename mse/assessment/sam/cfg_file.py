@@ -11,7 +11,7 @@ import numpy as np
 from operating_models.arrays import Floats, Ints
 from operating_models.data.findings import Findings
 from operating_models.data.spelling import to_number
-from operating_models.data.text import Line, read_lines
+from operating_models.data.text import TextLine, read_lines
 from operating_models.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -22,7 +22,7 @@ class CfgFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._heads: dict[str, Line] = {}
+        self._heads: dict[str, TextLine] = {}
         self._rows: dict[str, list[list[str]]] = {}
         rows = None
         for line in read_lines(path):
