@@ -9,6 +9,7 @@ from benchmarks.validation.xsa import HADDOCK, fit_case
 from mse.assessment.adapt import Adapt
 from mse.assessment.forecast import rct3
 from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.forecast.recruits import rct3_tables
 from mse.assessment.surba import Surba
 from operating_models import population
 from operating_models.data.folder import BUNDLED, read_stock
@@ -64,7 +65,7 @@ def surba_rows() -> list[list[str]]:
     ]
 
 
-def rct3_example(power: float, reach: int, *, shrink: bool) -> rct3.Prediction:
+def rct3_example(power: float, reach: int, *, shrink: bool) -> rct3.YearClassStrength:
     """Ten invented year classes and two indices, to predict the eleventh."""
     recruits = np.array([120, 340, 80, 560, 230, 150, 900, 60, 410, 270.0])
     indices = np.array([[11, 40, 6, 70, 15, np.nan, 75, 9, 30, 31, 52], [3, 5, 2.5, 9, 6, 2, 20, 1, 4, 7, 8]])
@@ -82,7 +83,7 @@ def rct3_rows() -> list[list[str]]:
     ]
     fit, _ = fit_case(HADDOCK / "expected" / "xsa")
     file = BUNDLED / "nea_haddock" / "recruits.dat"
-    table = Assumptions(recruitment="rct3", rct3_indices=file).tables(fit.stock, fit.n)["rct3"]
+    table = rct3_tables(Assumptions(recruitment="rct3", rct3_indices=file), fit.stock, fit.n)["rct3"]
     ours = table[table.source == "RCT3"].set_index("year").recruits / 1e3
     printed = {2010: 212.0, 2011: 101.0, 2012: 303.0}
     return rows + [_row(f"Haddock of age 3 in {year}, millions", ours[year], value) for year, value in printed.items()]

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mse.assessment.forecast.projection import Projection
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock, Survey
 from operating_models.data.stock import is_closed
@@ -64,9 +63,9 @@ class Closures:
         )
         return replace(observed, catch=np.where(closed[..., None], 0.0, observed.catch), surveys=surveys)
 
-    def assessed(self, now: Projection, token: Floats, ok: Flags) -> None:
-        """Note what a `token` F would catch from the stock of the assessment year, where the refit can be used."""
-        self._token = np.where(ok, now.catch(token), self._token)
+    def assessed(self, token_catch: Floats, ok: Flags) -> None:
+        """Note what a token F would catch from the stock of the assessment year, where the refit can be used."""
+        self._token = np.where(ok, token_catch, self._token)
         self._failures = np.where(ok, 0, self._failures + 1)
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from mse.assessment.estimator import Assessor, Context, Estimate, Estimator
 from mse.assessment.fbar import with_fbar
 from mse.assessment.fit import Refit
+from mse.assessment.forecast.recruits import young_surveys
 from mse.assessment.own_answer import FailedFit, answer_of, subject
 from mse.assessment.refit import AgeAssessor, without_empty_year
 from operating_models.arrays import Floats
@@ -70,7 +71,7 @@ class OwnEstimator(Estimator):
         gears = tuple(_gear(stock, survey, n, f) for survey in stock.surveys)
         if not any(gears):
             log.warning("%s has no survey at age to be judged by, so none of its fits counts as implausible.", who)
-        young = assumptions.young_surveys(stock, len(n))
+        young = young_surveys(assumptions, stock, len(n))
         return _OwnAssessor(_OwnRefitter(self.function), assumptions, True, False, gears, young)
 
 

@@ -7,22 +7,23 @@ from itertools import repeat
 
 import numpy as np
 
-from hcr import Advice, Outlook
 from mse.assessment.closures import Closures
 from mse.assessment.estimator import Assessor, Context, Estimate, StockModel
 from mse.assessment.fit import AgeFit, Refit, Refitter, converged
 from mse.assessment.forecast.assumptions import Assumptions
-from mse.assessment.forecast.intermediate import Recent, intermediate_year
-from mse.assessment.forecast.median_outlook import median_outlook
+from mse.assessment.forecast.intermediate import Recent
+from mse.assessment.forecast.last_year import last_year
 from mse.assessment.forecast.noise import Noise
+from mse.assessment.forecast.outlook import ForecastYear, intermediate_year
 from mse.assessment.forecast.projection import Projection
+from mse.assessment.forecast.recruits import young_surveys
 from mse.assessment.forecast.years import start
 from mse.assessment.plausibility import plausible
-from mse.assessment.recruit_surveys import observer
 from operating_models.arrays import Floats
 from operating_models.data import Stock, Survey
 from operating_models.errors import require
 from operating_models.observation.gear import Gear
+from operating_models.observation.recruit_surveys import observer
 from operating_models.population import mean_f
 from operating_models.streams import Streams
 from operating_models.world import World
@@ -75,7 +76,7 @@ class AgeAssessor(Assessor):
             fit.plus_group,
             fit.like_sam,
             fit.gears()[1:],
-            assumptions.young_surveys(fit.stock, len(fit.n)),
+            young_surveys(assumptions, fit.stock, len(fit.n)),
             noise,
         )
 
@@ -99,14 +100,14 @@ class AgeAssessor(Assessor):
         return assess
 
     def _estimate(self, observed: Stock, fit: Refit, closures: Closures, noise: Noise | None) -> Estimate:
-        last = self.assumptions.last_year(observed, fit.n, fit.f, plus_group=self.plus_group, like_sam=self.like_sam)
+        last = last_year(self.assumptions, observed, fit.n, fit.f, plus_group=self.plus_group, like_sam=self.like_sam)
         now = into_assessment_year(last, observed, fit.f)
         ok = fit.ok & np.isfinite(now.n).all(axis=-1) & np.isfinite(now.selectivity).all(axis=-1)
         believed = ~ok | plausible(observed, fit.n, fit.f, self.gears)
         recent = Recent.of(observed, fit.f, len(observed.years), self.assumptions)
-        closures.assessed(now, recent.token, ok & believed)
-        forecast: Callable[[Advice], Outlook] = partial(intermediate_year, now, recent, self.assumptions)
+        closures.assessed(now.catch(recent.token), ok & believed)
+        year = ForecastYear(now)
         if noise is not None:
-            year = start(observed, fit.n, fit.f, last, self.assumptions, noise)
-            forecast = partial(median_outlook, year, observed, fit.f, recent, self.assumptions)
+            year = start(observed, fit.n, fit.f, last, self.assumptions, noise).after(observed.last_year)
+        forecast = partial(intermediate_year, year, recent, self.assumptions)
         return Estimate(ok=ok & believed, retried=fit.retried, forecast=forecast, plausible=believed, errors=fit.errors)

@@ -22,8 +22,9 @@ from mse.assessment.calibration import (
 )
 from mse.assessment.estimator import Assessor, Context, Estimate, Estimator
 from mse.assessment.forecast.assumptions import Assumptions
-from mse.assessment.forecast.intermediate import Recent, intermediate_year
-from mse.assessment.forecast.projection import AgeOutlook, Assumed, Projection
+from mse.assessment.forecast.intermediate import Recent
+from mse.assessment.forecast.outlook import AgeOutlook, ForecastYear, intermediate_year
+from mse.assessment.forecast.projection import Assumed, Projection
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.errors import InputError, require
@@ -126,7 +127,7 @@ class Informed(Assessor):
         recent = Recent.of(world.stock, world.f[:, : world.row] / factor[:, None, None], world.row, self.assumptions)
 
         def forecast(advice: Advice) -> Outlook:
-            usual = intermediate_year(now, recent, self.assumptions, advice)
+            usual = intermediate_year(ForecastYear(now), recent, self.assumptions, advice)
             if not self.advice:
                 return usual
             rows = world.row + 1, world.row + 1 - TREND_YEARS
@@ -170,11 +171,11 @@ class _Calibrated(AgeOutlook):
         row = world.row + 1
         seen = _seen(world, row, ssb_factor, ssb_factor * world.recruits_next_year())
         true = replace(seen, n=world.exposed(row).copy())
-        return cls(usual.now, usual.f_now, usual.tac, usual.f_last, seen=seen, true=true, f_factor=f_factor)
+        return cls(usual.now, usual.fishing, usual.tac, usual.f_last, seen=seen, true=true, f_factor=f_factor)
 
     @cached_property
-    def ahead(self) -> Projection:
-        return self.seen
+    def ahead(self) -> ForecastYear:
+        return ForecastYear(self.seen)
 
     def catch_at(self, f: Floats) -> Floats:
         return self.true.catch(f * self.f_factor)

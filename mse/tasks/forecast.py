@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from mse.assessment.fit import warnings_of
 from mse.assessment.forecast.catch_options import Options, catch_options
+from mse.assessment.forecast.recruits import rct3_tables, young_surveys
 from mse.assessment.forecast.years import check_targets, first_year, project
 from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel
@@ -43,14 +44,14 @@ class Forecast(Options):
         model, settings, seed = config.estimator, config.stock, config.run.seed
         stock = settings.read()
         config.idle.warn(stock=stock)
-        config.forecast.young_surveys(stock)
+        young_surveys(config.forecast, stock)
         output = Output(config, input_files(stock, model, config.forecast), stock)
         fit = Conditioner(stock).fit(model)
         points = {key: getattr(settings, key) for key in POINTS if getattr(settings, key) is not None}
         plan = config.hcr if "hcr" in config.uses else None
         found = catch_options(fit, config.forecast, self, points=points, plan=plan, tac=settings.tac, seed=seed)
         tables = {"catch_options": found.options, "lead_up": found.lead_up, "summary": fit.summary()}
-        tables |= config.forecast.tables(fit.stock, fit.n)
+        tables |= rct3_tables(config.forecast, fit.stock, fit.n)
         if self.targets:
             tables["forecast"] = project(first_year(fit, config.forecast, seed), self.targets, settings.b_lim)
         output.write(tables)

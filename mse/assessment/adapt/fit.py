@@ -13,7 +13,7 @@ from mse.assessment.adapt.problem import RECENT_YEARS, Problem
 from mse.assessment.adapt.solve import AdaptRefitter, Solution, cold_start, solve
 from mse.assessment.fit import AgeFit, Check, Fit
 from mse.assessment.fitted import frame
-from mse.assessment.forecast.assumptions import with_unseen_cohorts
+from mse.assessment.forecast.recruits import with_unseen_cohorts
 from mse.assessment.vpa.bootstrap import Residuals, gears, with_intervals
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock

@@ -12,21 +12,40 @@ from hcr.settings import Settings
 from mse.assessment.fit import AgeFit
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.forecast.intermediate import Recent, follows_advice
-from mse.assessment.forecast.median_outlook import MedianOutlook, at_status_quo
-from mse.assessment.forecast.years import OutOfReach, Year, first_year, summarised, year_row
+from mse.assessment.forecast.outlook import AgeOutlook
+from mse.assessment.forecast.years import DrawnYear, OutOfReach, first_year, summarised, year_row
 from mse.assessment.points import POINTS
 from operating_models.errors import require
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options(Settings):
-    """The rows to add to no fishing, status quo, the stock's reference points and the rule."""
+    """The rows of a catch-options table, besides no fishing, status quo, the stock's reference points and the rule.
 
-    f: tuple[float, ...] = ()  # values of mean F
-    f_msy_multiples: tuple[float, ...] = (0.5, 0.75, 1.25, 1.5)  # used where the stock has an Fmsy
-    catch: tuple[float, ...] = ()  # TACs, in tonnes
-    tac_change: tuple[float, ...] = (-0.15, 0.0, 0.15)  # shares of the intermediate year's TAC, or else of its catch
-    ssb: tuple[float, ...] = ()  # tonnes to leave for the year after the TAC year
+    Parameters
+    ----------
+    f
+        Values of mean F, per year, to add a row for.
+    f_msy_multiples
+        Multiples of Fmsy to add a row for, where the stock has an Fmsy.
+    catch
+        TACs, in tonnes, to add a row for.
+    tac_change
+        Changes from the intermediate year's TAC, or else from its catch, to add a row for. -0.15 is a cut of 15%.
+    ssb
+        Levels of SSB, in tonnes, to leave for the year after the TAC year. Each gets a row.
+
+    Examples
+    --------
+    >>> mse.Options(f=[0.2, 0.3], tac_change=[-0.2, 0.25]).f
+    (0.2, 0.3)
+    """
+
+    f: tuple[float, ...] = ()
+    f_msy_multiples: tuple[float, ...] = (0.5, 0.75, 1.25, 1.5)
+    catch: tuple[float, ...] = ()
+    tac_change: tuple[float, ...] = (-0.15, 0.0, 0.15)
+    ssb: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -36,7 +55,7 @@ class Options(Settings):
 
 
 @dataclass(frozen=True)
-class Forecast:
+class CatchOptions:
     """Catch options for the TAC year, and the years that lead up to it."""
 
     options: pd.DataFrame
@@ -52,21 +71,21 @@ def catch_options(
     plan: Plan | None = None,
     tac: float | None = None,
     seed: int = 1,
-) -> Forecast:
+) -> CatchOptions:
     """`tac` is that of the intermediate year, which follows the last catches. `points` has some keys of POINTS."""
     year, b_lim, lead_up = first_year(fit, assumptions, seed), points.get("b_lim"), []
-    if year.stock.year == fit.stock.last_year:
+    if year.projection.year == fit.stock.last_year:
         lead_up.append(year_row(year, year.scaled(1.0), b_lim))
-        year = year.next(year.scaled(1.0))
+    year = year.after(fit.stock.last_year)
     recent = Recent.of(fit.stock, fit.f[None], len(fit.stock.years), assumptions)
-    f_now = f_status_quo = at_status_quo(year, fit.stock, fit.f[None], recent)
+    f_now = f_status_quo = year.at_status_quo(recent)
     if tac is not None and follows_advice(year.catch_at, recent, assumptions, Advice(tac=np.array([tac])))[0]:
         cap = assumptions.max_intermediate_f
         most = float(year.catch_at(cap)[0])
         require(
             tac <= most,
             f"stock.tac is {tac:,.0f} t, but an F of {cap:g} (forecast.max_intermediate_f) takes only {most:,.0f} t "
-            f"in {year.stock.year}. Check that it is in tonnes, or raise that limit.",
+            f"in {year.projection.year}. Check that it is in tonnes, or raise that limit.",
         )
         f_now = year.f_for("catch", tac)
     lead_up.append(year_row(year, f_now, b_lim))
@@ -75,7 +94,7 @@ def catch_options(
     wanted = [("F = 0", "f", 0.0), ("F status quo", "f", float(np.median(f_status_quo)))]
     notes = {}
     if plan is not None:
-        outlook = MedianOutlook(year, f_now, np.array([last_tac]), assumptions, recent.last)
+        outlook = AgeOutlook(year, f_now, np.array([last_tac]), recent.last)
         advised, notes["Rule"] = _rule_option(plan, outlook, tac is None)
         wanted.append(("Rule", "catch", advised))
     wanted += [(POINTS[key], "f", points[key]) for key in ("f_msy", "f_pa", "f_lim") if key in points]
@@ -86,14 +105,14 @@ def catch_options(
     wanted += [(f"TAC {x:+.0%}" if x else "TAC unchanged", "catch", last_tac * (1.0 + x)) for x in options.tac_change]
     levels = {POINTS[key]: points[key] for key in ("b_lim", "b_pa", "b_trigger") if key in points}
     levels |= {f"{tonnes:,.0f} t": tonnes for tonnes in options.ssb}
-    wanted += [(f"SSB {ahead.stock.year + 1} = {name}", "ssb_next", tonnes) for name, tonnes in levels.items()]
+    wanted += [(f"SSB {ahead.projection.year + 1} = {name}", "ssb_next", tonnes) for name, tonnes in levels.items()]
     rows = [_row(ahead, *each, last_tac, b_lim) for each in wanted]
     rows = [row | {"note": row["note"] or notes.get(row["option"], "")} for row in rows]
-    return Forecast(pd.DataFrame(rows), pd.DataFrame(lead_up))
+    return CatchOptions(pd.DataFrame(rows), pd.DataFrame(lead_up))
 
 
-def _row(year: Year, option: str, kind: str, value: float, last_tac: float, b_lim: float | None) -> dict[str, Any]:
-    row: dict[str, Any] = {"option": option, "year": year.stock.year}
+def _row(year: DrawnYear, option: str, kind: str, value: float, last_tac: float, b_lim: float | None) -> dict[str, Any]:
+    row: dict[str, Any] = {"option": option, "year": year.projection.year}
     try:
         outcome = year.outcome(year.f_for(kind, value))
     except OutOfReach as error:
@@ -106,7 +125,7 @@ def _row(year: Year, option: str, kind: str, value: float, last_tac: float, b_li
     return row | {"note": ""}
 
 
-def _rule_option(plan: Plan, outlook: MedianOutlook, tac_assumed: bool) -> tuple[float, str]:
+def _rule_option(plan: Plan, outlook: AgeOutlook, tac_assumed: bool) -> tuple[float, str]:
     """The TAC before banking and borrowing, and a note on what shaped it."""
     notes = ["The rule's row is before banking and borrowing."] if plan.transfers else []
     plan = replace(plan, transfers=Transfers())
@@ -118,7 +137,7 @@ def _rule_option(plan: Plan, outlook: MedianOutlook, tac_assumed: bool) -> tuple
     return tac, " ".join(notes)
 
 
-def _rule_tac(plan: Plan, outlook: MedianOutlook) -> float:
+def _rule_tac(plan: Plan, outlook: AgeOutlook) -> float:
     manager = plan.begin(Advice(tac=outlook.tac, f=outlook.f_now))
     with np.errstate(all="ignore"):
         answered = manager.decide(outlook, np.ones(1, bool))[0]

@@ -7,11 +7,10 @@ import numpy as np
 
 from hcr import Advice
 from mse.assessment.closures import token_f
-from mse.assessment.forecast.assumptions import Assumptions
-from mse.assessment.forecast.projection import AgeOutlook, Projection
+from mse.assessment.forecast.assumptions import Assumptions, assessed_rows
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
-from operating_models.population import mean_f
+from operating_models.population import mean_f, total
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,24 +19,29 @@ class Recent:
 
     status_quo: Floats
     last: Floats  # in the last year with catches
+    final: Floats  # in the assessment's last year, which may be the one after
     token: Floats  # under this, a year is as good as closed
 
     @classmethod
     def of(cls, stock: Stock, f: Floats, catch_years: int, assumptions: Assumptions) -> "Recent":
         columns = stock.fbar_columns
         return cls(
-            status_quo=assumptions.status_quo(stock, f),
+            status_quo=_status_quo(assumptions, stock, f),
             last=mean_f(f[..., catch_years - 1, :], columns),
+            final=mean_f(f[..., -1, :], columns),
             token=token_f(f, columns),
         )
 
 
-def intermediate_year(now: Projection, recent: Recent, assumptions: Assumptions, advice: Advice) -> AgeOutlook:
-    """The outlook once the current year has been fished under its advice, or at status-quo F."""
-    f, advised = recent.status_quo, follows_advice(now.catch, recent, assumptions, advice)
-    if advised.any():
-        f = np.where(advised, advised_f(now.f_for_catch, assumptions, advice), f)
-    return AgeOutlook(now, f, advice.tac, recent.last)
+def _status_quo(assumptions: Assumptions, stock: Stock, f: Floats) -> Floats:
+    """The mean Fbar of the status-quo years that are as the last of them was: open, or closed."""
+    recent = mean_f(
+        f[..., assessed_rows(assumptions.status_quo_years, "status_quo_years", stock, f.shape[-2]), :],
+        stock.fbar_columns,
+    )
+    closed = recent <= token_f(f, stock.fbar_columns)[..., None]
+    alike = closed == closed[..., -1:]
+    return total(recent * alike) / total(alike.astype(float))
 
 
 def follows_advice(

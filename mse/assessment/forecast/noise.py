@@ -17,7 +17,7 @@ class Step:
     """One year's noise, by replicate and draw."""
 
     survival: Floats  # factors at age
-    f: Floats  # likewise
+    f: Floats  # factors on F at age
     recruits: Floats  # uniform from 0 to 1, to pick a past year with
 
 

@@ -4,17 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
-from hcr.outlook import Kind
 from operating_models import fishery, population
 from operating_models.arrays import Floats
 from operating_models.data import Biology
 
-HIGHEST_F = 10.0
+HIGHEST_FORECAST_F = 10.0
 """No forecast looks for an Fbar above this."""
 
 
@@ -56,7 +53,7 @@ class Projection:
         old_enough = self.first_age + np.arange(self.n.shape[-1]) >= first_age
         return population.total_biomass(self.n * old_enough, self.biology)
 
-    def f_for_catch(self, tonnes: Floats, cap: float = HIGHEST_F) -> Floats:
+    def f_for_catch(self, tonnes: Floats, cap: float = HIGHEST_FORECAST_F) -> Floats:
         return fishery.f_for_catch(self.n, self.selectivity, self.biology, tonnes, cap)[0]
 
     def next(self, f: Floats) -> Projection:
@@ -70,46 +67,3 @@ class Projection:
             selectivity=self.selectivity if entered.selectivity is None else entered.selectivity,
             biology=entered.biology,
         )
-
-
-@dataclass(frozen=True)
-class AgeOutlook:
-    """The `hcr.Outlook` of a projection whose current year is fished at `f_now`."""
-
-    kind: ClassVar[Kind] = "ages"
-
-    now: Projection
-    f_now: Floats
-    tac: Floats
-    f_last: Floats  # the estimated Fbar of the last year with catches
-
-    @property
-    def year(self) -> int:
-        return self.now.year
-
-    @cached_property
-    def ahead(self) -> Projection:
-        return self.now.next(self.f_now)
-
-    @cached_property
-    def ssb_now(self) -> Floats:
-        return self.now.ssb(self.f_now)
-
-    @cached_property
-    def ssb(self) -> Floats:
-        return self.ssb_at(self.f_now)
-
-    def ssb_at(self, f: Floats) -> Floats:
-        return self.ahead.ssb(f)
-
-    def ssb_after(self, f: Floats) -> Floats:
-        return self.ahead.next(f).ssb(f)
-
-    def catch_at(self, f: Floats) -> Floats:
-        return self.ahead.catch(f)
-
-    def f_for_catch(self, catch: Floats) -> Floats:
-        return self.ahead.f_for_catch(catch)
-
-    def biomass(self, first_age: int, *, now: bool = False) -> Floats:
-        return (self.now if now else self.ahead).biomass(first_age)

@@ -11,8 +11,12 @@ import numpy as np
 from mse.assessment.fit import AgeFit
 from mse.assessment.fitted import frame
 from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.forecast.intermediate import Recent
+from mse.assessment.forecast.last_year import last_year
 from mse.assessment.forecast.noise import Noise
-from mse.assessment.forecast.projection import HIGHEST_F, Assumed, Projection
+from mse.assessment.forecast.outlook import ForecastYear
+from mse.assessment.forecast.projection import HIGHEST_FORECAST_F, Assumed, Projection
+from mse.assessment.forecast.recruits import recruit_draws
 from operating_models import population
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
@@ -34,17 +38,28 @@ def median(by_draw: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Year:
-    """One year of a forecast, before its F is chosen. A deterministic forecast has one draw."""
+class DrawnYear(ForecastYear):
+    """A year whose arrays have an axis of draws, which their median stands for. With one draw it is deterministic."""
 
-    stock: Projection
     usual_f: Floats  # each draw's last Fbar that was not zero, moved on by the noise on F
     closed: Flags  # last year's F was zero
     disturb: Callable[[Projection, Floats], tuple[Projection, Floats]]
+    of_median_numbers: bool  # a rule reads the SSB of the median numbers at age, rather than the median SSB
 
-    def next(self, f: Floats) -> Year:
+    def central(self, by_draw: Floats) -> Floats:
+        return median(by_draw)
+
+    def for_draws(self, by_replicate: Flags) -> Flags:
+        return by_replicate[:, None]
+
+    def next(self, f: Floats) -> DrawnYear:
         closed = np.asarray(~f.any(axis=-1, keepdims=True))
-        return Year(*self.disturb(self.stock.next(f), np.where(closed, self.usual_f, f)), closed, self.disturb)
+        projection, usual_f = self.disturb(self.projection.next(f), np.where(closed, self.usual_f, f))
+        return replace(self, projection=projection, usual_f=usual_f, closed=closed)
+
+    def after(self, last_catch_year: int) -> DrawnYear:
+        """The year after the catches, from an assessment's last year, which may be that one already."""
+        return self.next(self.scaled(1.0)) if self.projection.year == last_catch_year else self
 
     def scaled(self, factor: Floats | float) -> Floats:
         """Each draw's Fbar of last year, times a factor."""
@@ -54,13 +69,22 @@ class Year:
         """Each draw's Fbar, when one factor scales them all to a median of `f`."""
         return self.usual_f * (f / median(self.usual_f))[:, None]
 
-    def catch_at(self, f: Floats | float) -> Floats:
-        """The median catch at a median Fbar of `f`."""
-        return median(self.stock.catch(self.at_f(f)))
+    def at_status_quo(self, recent: Recent) -> Floats:
+        """Each draw's own F, scaled as SAM's forecast does: by status-quo F over that of the assessment's last year."""
+        fished = recent.final > 0.0
+        scaled = self.scaled(recent.status_quo / np.where(fished, recent.final, 1.0))
+        return scaled if fished.all() else np.where(fished[:, None], scaled, self.at_f(recent.status_quo))
 
-    def f_for_catch(self, tonnes: Floats, cap: float = HIGHEST_F) -> Floats:
+    def ssb_at(self, f: Floats) -> Floats:
+        if not self.of_median_numbers:
+            return super().ssb_at(f)
+        numbers = np.median(self.projection.n, axis=1, keepdims=True)
+        return median(replace(self.projection, n=numbers).ssb(self.at_f(f)))
+
+    def f_for_catch(self, tonnes: Floats, cap: float = HIGHEST_FORECAST_F) -> Floats:
         """The median Fbar at which half the draws catch more than `tonnes`, at most `cap`."""
-        return np.minimum(median(self.stock.f_for_catch(tonnes[:, None], 10.0 * HIGHEST_F) / self.at_f(1.0)), cap)
+        each = np.broadcast_to(tonnes, len(self.usual_f))[:, None]
+        return np.minimum(median(self.projection.f_for_catch(each, 10.0 * HIGHEST_FORECAST_F) / self.at_f(1.0)), cap)
 
     def f_for(self, kind: str, value: float) -> Floats:
         """Each draw's Fbar under a target for their median, for one replicate."""
@@ -75,18 +99,18 @@ class Year:
         def reached(f: float) -> float:
             return float(np.median(self.outcome(self.at_f(f), only=series)[series]))
 
-        ends = {f: reached(f) for f in (0.0, HIGHEST_F)}
+        ends = {f: reached(f) for f in (0.0, HIGHEST_FORECAST_F)}
         if not min(ends.values()) <= value <= max(ends.values()):
             f = min(ends, key=lambda f: abs(ends[f] - value))
-            what = f"SSB in {self.stock.year + 1}" if kind == "ssb_next" else f"{series} in {self.stock.year}"
+            what = f"SSB in {self.projection.year + 1}" if kind == "ssb_next" else f"{series} in {self.projection.year}"
             raise OutOfReach(f"No F gives {value:,.0f} t of {what}: F = {f:g} gives {ends[f]:,.0f} t.")
         if kind == "catch_exact":
-            return self.stock.f_for_catch(np.array(value))
-        return self.at_f(brentq(lambda f: reached(f) - value, 0.0, HIGHEST_F, xtol=1e-12))
+            return self.projection.f_for_catch(np.array(value))
+        return self.at_f(brentq(lambda f: reached(f) - value, 0.0, HIGHEST_FORECAST_F, xtol=1e-12))
 
     def outcome(self, f: Floats, only: str | None = None) -> dict[str, Floats]:
         """By draw. Next year's SSB assumes the same F for any fishing before spawning."""
-        stock = self.stock
+        stock = self.projection
         series: dict[str, Callable[[], Floats]] = {
             "recruits": lambda: stock.n[..., 0],
             "ssb": lambda: stock.ssb(f),
@@ -94,12 +118,14 @@ class Year:
             "catch": lambda: stock.catch(f),
             "landings": lambda: population.landings_weight(stock.caught(f), stock.biology),
             "discards": lambda: population.discards_weight(stock.caught(f), stock.biology),
-            "ssb_next": lambda: self.next(f).stock.ssb(f),
+            "ssb_next": lambda: self.next(f).projection.ssb(f),
         }
         return {name: compute() for name, compute in series.items() if only in (None, name)}
 
 
-def start(stock: Stock, n: Floats, f: Floats, last: Projection, assumptions: Assumptions, noise: Noise | None) -> Year:
+def start(
+    stock: Stock, n: Floats, f: Floats, last: Projection, assumptions: Assumptions, noise: Noise | None
+) -> DrawnYear:
     """An assessment's last year, from the projection that stands in it. `n` and `f` start with the replicate."""
     columns, own_pattern = stock.fbar_columns, assumptions.selectivity_years == 1
 
@@ -125,19 +151,24 @@ def start(stock: Stock, n: Floats, f: Floats, last: Projection, assumptions: Ass
             return entered, fbar
         step = noise.step(entered.year - last.year)
         numbers = entered.n * step.survival
-        numbers[..., 0] = assumptions.recruit_draws(stock, n, entered.year, step.recruits)
+        numbers[..., 0] = recruit_draws(assumptions, stock, n, entered.year, step.recruits)
         return shifted(entered, numbers, entered.f_at_age(fbar) * (step.f if own_pattern else 1.0))
 
     fbar, (n_factor, f_factor) = population.mean_f(f[:, -1], columns), noise.start() if noise else (1.0, 1.0)
     fishing = by_draw(last.f_at_age(np.where(fbar > 0.0, fbar, 1.0))) * f_factor
     drawn = replace(last, biology=last.biology.map(by_draw), assume=assume)
-    return Year(*shifted(drawn, by_draw(last.n) * n_factor, fishing), fbar[:, None] == 0.0, disturb)
+    return DrawnYear(
+        *shifted(drawn, by_draw(last.n) * n_factor, fishing),
+        fbar[:, None] == 0.0,
+        disturb,
+        assumptions.rule_ssb == "of_median_numbers",
+    )
 
 
-def first_year(fit: AgeFit, assumptions: Assumptions, seed: int = 1) -> Year:
+def first_year(fit: AgeFit, assumptions: Assumptions, seed: int = 1) -> DrawnYear:
     """The last year of one fit. With draws it has the fit's uncertainty, and later years have process noise."""
     n, f = fit.n[None], fit.f[None]
-    last = assumptions.last_year(fit.stock, n, f, plus_group=fit.plus_group, like_sam=fit.like_sam)
+    last = last_year(assumptions, fit.stock, n, f, plus_group=fit.plus_group, like_sam=fit.like_sam)
     return start(
         fit.stock, n, f, last, assumptions, Noise.of(fit, assumptions.draws, seed) if assumptions.draws else None
     )
@@ -153,11 +184,11 @@ def summarised(outcome: Mapping[str, Floats]) -> dict[str, Any]:
     return row
 
 
-def year_row(year: Year, f: Floats, b_lim: float | None) -> dict[str, Any]:
+def year_row(year: DrawnYear, f: Floats, b_lim: float | None) -> dict[str, Any]:
     outcome = year.outcome(f)
     del outcome["ssb_next"]
     risk = {"p_below_b_lim": float(np.mean(outcome["ssb"] < b_lim))} if b_lim and f.size > 1 else {}
-    return {"year": year.stock.year, **summarised(outcome), **risk}
+    return {"year": year.projection.year, **summarised(outcome), **risk}
 
 
 def check_targets(targets: Sequence[Mapping[str, float]]) -> None:
@@ -171,7 +202,7 @@ def check_targets(targets: Sequence[Mapping[str, float]]) -> None:
         )
 
 
-def project(year: Year, targets: Sequence[Mapping[str, float]], b_lim: float | None = None) -> pd.DataFrame:
+def project(year: DrawnYear, targets: Sequence[Mapping[str, float]], b_lim: float | None = None) -> pd.DataFrame:
     """A row per target. The first is for `year` itself."""
     check_targets(targets)
     rows = []

@@ -9,7 +9,7 @@ import numpy as np
 
 from mse.assessment.fit import AgeFit, Check
 from mse.assessment.fitted import frame
-from mse.assessment.forecast.assumptions import with_unseen_cohorts
+from mse.assessment.forecast.recruits import with_unseen_cohorts
 from mse.assessment.vpa.bootstrap import Residuals, gears
 from mse.assessment.xsa import survivors
 from mse.assessment.xsa.indices import FEWEST_FOR_A_LINE, Tuning

@@ -173,7 +173,7 @@ def test_a_catch_that_dwindles_without_assessments_is_no_closure():
     stock, now = toy().stock, mse.Perfect().prepare(Context(stock=None))
     world = toy().world(count=3)
     world.fish(np.full(3, 200.0))
-    projection = now.begin(world.streams, 1)(world).forecast(Advice(tac=np.ones(3))).now
+    projection = now.begin(world.streams, 1)(world).forecast(Advice(tac=np.ones(3))).now.projection
     catch = np.stack([stock.catch] * 3)
     catch[:, -1] *= 1e-4
     catch[2, -1] = 0.0
@@ -181,7 +181,7 @@ def test_a_catch_that_dwindles_without_assessments_is_no_closure():
     closures = Closures([None, cpue, None], 3)
     closures.told(replace(stock, catch=catch[:, :-1], surveys=tuple(each.until(2019) for each in stock.surveys)))
     for ok in ([True, True, True], [True, False, False], [False, False, False]):
-        closures.assessed(projection, np.full(3, 0.01), np.array(ok))
+        closures.assessed(projection.catch(np.full(3, 0.01)), np.array(ok))
     told = closures.told(replace(stock, catch=catch))
     assert told.catch[:, -1].any(axis=1).tolist() == [False, True, False]
     assert np.isnan(told.surveys[1].index[:, -1, 0]).tolist() == [True, False, True]

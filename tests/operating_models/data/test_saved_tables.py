@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from hcr.empirical import Rb
 from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.forecast.recruits import young_surveys
 from mse.command.config import Config
 from mse.data_limited.base import Data
 from mse.data_limited.empirical import Empirical
@@ -360,7 +361,7 @@ def test_a_folder_may_hold_its_tables_as_workbooks(tmp_path, haddock):
     assert Config({"stock.refpoints": str(tmp_path)}).stock.f_msy == 0.35
     stock, forecast = replace(haddock, folder=tmp_path, surveys=()), Assumptions(recruitment="rct3")
     save(tmp_path, "recruits", [["year", 1], [2006, 4], [2007, 5], [2008, 6]], "xlsx")
-    assert forecast.young_surveys(stock)[0].index.tolist() == [[4], [5], [6]]
+    assert young_surveys(forecast, stock)[0].index.tolist() == [[4], [5], [6]]
     save(tmp_path, "recruits", [["year", 1], [2006, 4], [2007, 5], [2008, "NA"]])
     with pytest.raises(InputError, match="no survey has one"):
-        forecast.young_surveys(stock)
+        young_surveys(forecast, stock)

@@ -7,11 +7,14 @@ import pytest
 from benchmarks.validation._known_stock import known_stock
 from benchmarks.validation.adapt import rct3_example
 from mse.assessment.forecast.assumptions import Assumptions
-from mse.assessment.recruit_surveys import observer, read_young
+from mse.assessment.forecast.last_year import last_year
+from mse.assessment.forecast.recruits import young_surveys
 from mse.command.config import Config
 from mse.command.strategy import conditioner_of, simulation_of
 from operating_models.data import Survey
+from operating_models.data.recruit_file import read_young
 from operating_models.errors import InputError
+from operating_models.observation.recruit_surveys import observer
 
 RCT3 = Assumptions(recruitment="rct3")
 
@@ -34,10 +37,10 @@ def test_it_matches_the_r_package():
 def test_an_exact_index_gives_the_year_class_and_later_ones_get_the_geometric_mean():
     stock, n, f = known_stock()
     stock = with_young_survey(stock, np.append(n[:, 0], 7e5))
-    last = replace(RCT3, rct3_shrink=False).last_year(stock, n, f, plus_group=True, like_sam=False)
+    last = last_year(replace(RCT3, rct3_shrink=False), stock, n, f, plus_group=True, like_sam=False)
     assert last.assume(2021).recruits == pytest.approx(7e5)
     assert last.assume(2022).recruits == pytest.approx(np.exp(np.log(n[-10:, 0]).mean()))
-    assert 5e5 < RCT3.last_year(stock, n, f, plus_group=True, like_sam=False).assume(2021).recruits < 6.9e5
+    assert 5e5 < last_year(RCT3, stock, n, f, plus_group=True, like_sam=False).assume(2021).recruits < 6.9e5
 
 
 def test_draws_are_lognormal_about_the_prediction():
@@ -49,7 +52,7 @@ def test_draws_are_lognormal_about_the_prediction():
 
 def test_without_an_index_of_a_coming_year_class_it_is_refused():
     with pytest.raises(InputError, match=r"recruits at age 1 after 2020.*recruits\.dat"):
-        RCT3.young_surveys(known_stock()[0])
+        young_surveys(RCT3, known_stock()[0])
     with pytest.raises(InputError, match="Add forecast.recruitment=rct3"):
         Assumptions(rct3_range=10)
 
@@ -57,7 +60,7 @@ def test_without_an_index_of_a_coming_year_class_it_is_refused():
 def test_simulated_indices_follow_the_true_year_classes_and_never_change():
     config = Config({"estimator": "xsa", "years": "8", "om.observation_error": "false"})
     world = simulation_of(config, conditioner_of(config)).world(range(1, 4))
-    observe, seen = observer(world, RCT3.young_surveys(world.stock)), []
+    observe, seen = observer(world, young_surveys(RCT3, world.stock)), []
     for _ in range(8):
         world.fish(np.full(3, 1e5))
         seen.append(next(each for each in observe().young if (each.name, each.first_age) == ("NoRu-BTr-Q1", 1)))

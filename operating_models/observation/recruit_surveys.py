@@ -1,20 +1,14 @@
-"""The surveys of young fish that RCT3 reads and the assessment does not: their file, and their future in the loop."""
+"""The surveys of young fish that RCT3 reads and the assessment does not, carried on in the loop."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from pathlib import Path
 
 import numpy as np
 
-from mse.assessment.forecast.rct3 import FEWEST_PAIRS, Line, by_recruitment, first_row
 from operating_models.arrays import Floats
-from operating_models.data import Stock, Survey, crosstab
-from operating_models.data.findings import Findings
-from operating_models.data.lowestoft import read_surveys
-from operating_models.data.sheets import OTHER_WORKBOOKS, SHEETS, read_sheets
-from operating_models.data.table import NO_AGE
-from operating_models.errors import require
+from operating_models.data import Stock, Survey
 from operating_models.observation.observer import Observer
+from operating_models.observation.recruit_indices import FEWEST_PAIRS, Regression, by_recruitment, first_row
 from operating_models.observation.survey_calendar import calendar_of
 from operating_models.world import LOOK_AHEAD, World
 
@@ -26,19 +20,6 @@ class StockWithYoung(Stock):
     """Observations that carry their own surveys of young fish, an age each."""
 
     young: tuple[Survey, ...]
-
-
-def read_young(path: Path) -> tuple[Survey, ...]:
-    """From the format of survey.dat, or from a CSV file or workbook with a survey to a sheet. RCT3 needs no timing."""
-    if path.suffix.lower() not in SHEETS + OTHER_WORKBOOKS:
-        return read_surveys(path)
-    findings, sheets = Findings(), [sheet for sheet in read_sheets(path) if sheet.has_numbers]
-    require(sheets, f"{path} has no table of numbers. Check that it is the right file.")
-    tables = [table for sheet in sheets for table in crosstab.read_survey(sheet, sheet.name, (0.0, 0.0), findings)]
-    findings.settle()
-    for each in tables:
-        require(each.table.first_age != NO_AGE, f"{each.table.source} gives no ages. Head each column with its age.")
-    return tuple(table.survey() for table in tables)
 
 
 def observer(world: World, young: Sequence[Survey]) -> Callable[[], Stock]:
@@ -81,7 +62,7 @@ class _Future:
         chances = world.streams.uniform("recruit surveys", world.n.shape[1], 1 + len(young))
         self.lines: dict[int, tuple[Floats, Floats]] = {}  # the slope, and the intercept plus each year's error
         for k in running:
-            line, own = Line.of(np.log(world.n[:, :known, 0]), past[k]), np.flatnonzero(np.isfinite(past[k]))
+            line, own = Regression.of(np.log(world.n[:, :known, 0]), past[k]), np.flatnonzero(np.isfinite(past[k]))
             pool, chance = (shared, chances[..., 0]) if len(shared) >= FEWEST_SHARED else (own, chances[..., 1 + k])
             residuals = (line.dy - line.slope[:, None] * line.dx) * np.sqrt(len(own) / (len(own) - 2))
             errors = np.take_along_axis(residuals, pool[(chance * len(pool)).astype(int)], axis=1)

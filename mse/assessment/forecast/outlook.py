@@ -1,0 +1,116 @@
+"""What a rule sees of a short-term forecast, deterministic or stochastic."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from hcr import Advice
+from hcr.outlook import Kind
+from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.forecast.intermediate import Recent, advised_f, follows_advice
+from mse.assessment.forecast.projection import HIGHEST_FORECAST_F, Projection
+from operating_models.arrays import Flags, Floats
+
+
+@dataclass(frozen=True)
+class ForecastYear:
+    """One year of a forecast, before its F is chosen. This one is deterministic; `DrawnYear` adds an axis of draws.
+
+    A rule deals in one value for each replicate. `at_f` spreads its F over the draws, and `central` leads back.
+    """
+
+    projection: Projection
+
+    def at_f(self, f: Floats | float) -> Floats:
+        """Each draw's Fbar, when the replicate's is `f`."""
+        return np.asarray(f)
+
+    def central(self, by_draw: Floats) -> Floats:
+        """The value that stands for each replicate's draws."""
+        return by_draw
+
+    def for_draws(self, by_replicate: Flags) -> Flags:
+        """Shaped to go with values by draw."""
+        return by_replicate
+
+    def at_status_quo(self, recent: Recent) -> Floats:
+        """Each draw's Fbar, if the fishery goes on as it was."""
+        return recent.status_quo
+
+    def next(self, f: Floats) -> ForecastYear:
+        """A year later, after fishing at each draw's Fbar."""
+        return ForecastYear(self.projection.next(f))
+
+    def ssb_at(self, f: Floats) -> Floats:
+        """SSB by replicate, at an Fbar of `f`."""
+        return self.central(self.projection.ssb(self.at_f(f)))
+
+    def catch_at(self, f: Floats | float) -> Floats:
+        """The catch by replicate, at an Fbar of `f`."""
+        return self.central(self.projection.catch(self.at_f(f)))
+
+    def f_for_catch(self, tonnes: Floats, cap: float = HIGHEST_FORECAST_F) -> Floats:
+        """The Fbar by replicate that takes `tonnes`, at most `cap`."""
+        return self.projection.f_for_catch(tonnes, cap)
+
+
+@dataclass(frozen=True)
+class AgeOutlook:
+    """The `hcr.Outlook` of a forecast whose current year is fished at `fishing`. With draws, it gives their medians."""
+
+    kind: ClassVar[Kind] = "ages"
+
+    now: ForecastYear
+    fishing: Floats  # each draw's Fbar
+    tac: Floats
+    f_last: Floats
+
+    @property
+    def year(self) -> int:
+        return self.now.projection.year
+
+    @cached_property
+    def ahead(self) -> ForecastYear:
+        """The TAC year."""
+        return self.now.next(self.fishing)
+
+    @cached_property
+    def f_now(self) -> Floats:
+        return self.now.central(self.fishing)
+
+    @cached_property
+    def ssb_now(self) -> Floats:
+        return self.now.central(self.now.projection.ssb(self.fishing))
+
+    @cached_property
+    def ssb(self) -> Floats:
+        return self.ssb_at(self.f_now)
+
+    def ssb_at(self, f: Floats) -> Floats:
+        return self.ahead.ssb_at(f)
+
+    def ssb_after(self, f: Floats) -> Floats:
+        fishing = self.ahead.at_f(f)
+        return self.ahead.central(self.ahead.next(fishing).projection.ssb(fishing))
+
+    def catch_at(self, f: Floats) -> Floats:
+        return self.ahead.catch_at(f)
+
+    def f_for_catch(self, catch: Floats) -> Floats:
+        return self.ahead.f_for_catch(catch)
+
+    def biomass(self, first_age: int, *, now: bool = False) -> Floats:
+        year = self.now if now else self.ahead
+        return year.central(year.projection.biomass(first_age))
+
+
+def intermediate_year(now: ForecastYear, recent: Recent, assumptions: Assumptions, advice: Advice) -> AgeOutlook:
+    """The outlook once the current year has been fished under its advice, or at status-quo F."""
+    f, advised = now.at_status_quo(recent), follows_advice(now.catch_at, recent, assumptions, advice)
+    if advised.any():
+        f = np.where(now.for_draws(advised), now.at_f(advised_f(now.f_for_catch, assumptions, advice)), f)
+    return AgeOutlook(now, f, advice.tac, recent.last)
