@@ -8,7 +8,7 @@ from benchmarks.validation._known_stock import known_stock
 from benchmarks.validation.adapt import rct3_example
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.forecast.last_year import last_year
-from mse.assessment.forecast.recruits import young_surveys
+from mse.assessment.forecast.recruits import recruit_draws, young_surveys
 from mse.command.config import Config
 from mse.command.strategy import conditioner_of, simulation_of
 from operating_models.data import Survey
@@ -46,7 +46,7 @@ def test_an_exact_index_gives_the_year_class_and_later_ones_get_the_geometric_me
 def test_draws_are_lognormal_about_the_prediction():
     stock, n, _ = known_stock()
     stock = with_young_survey(stock, np.append(n[:, 0], 7e5))
-    drawn = replace(RCT3, rct3_shrink=False).recruit_draws(stock, n[None], 2021, np.array([[0.5, 0.841345]]))
+    drawn = recruit_draws(replace(RCT3, rct3_shrink=False), stock, n[None], 2021, np.array([[0.5, 0.841345]]))
     np.testing.assert_allclose(drawn, [[7e5, 7e5 * np.exp(0.2)]], rtol=1e-5)
 
 
