@@ -1,5 +1,8 @@
 """The interface between the loop and anything that estimates the stock."""
 
+import inspect
+import re
+import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
@@ -21,6 +24,7 @@ from operating_models.world import World
 Gives = Literal["ages", "relative", "indicators", "production"]
 """The kinds of outlook. A rule must read the kind that the estimator gives."""
 FitT = TypeVar("FitT", bound=StockFit, covariant=True)
+_PARAMETERS = re.compile(r"Parameters\n *-+\n((?: *\S.*\n)+)")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,6 +101,10 @@ class Context:
         return cast(FitT, self._fits[model])
 
 
+def _declares_keys(kind: type) -> bool:
+    return bool(vars(kind).get("__annotations__"))
+
+
 class Estimator(Settings, ABC):
     """The base of every estimator: the settings of a way from a manager's data to the outlook that a rule reads.
 
@@ -117,6 +125,15 @@ class Estimator(Settings, ABC):
     """
 
     gives: ClassVar[Gives | None] = "ages"
+
+    def __init_subclass__(cls, **options: object) -> None:
+        """Show in `help` the keys that it inherits, whose text stands once, in the classes that declare them."""
+        super().__init_subclass__(**options)
+        inherited = (_PARAMETERS.search(base.__doc__ or "") for base in cls.__mro__[:0:-1] if _declares_keys(base))
+        entries = "".join(found[1] for found in inherited if found)
+        if entries and cls.__doc__ and not _PARAMETERS.search(cls.__doc__):
+            text, examples, rest = inspect.cleandoc(cls.__doc__).partition("Examples\n")
+            cls.__doc__ = f"{text.rstrip()}\n\nParameters\n----------\n{textwrap.dedent(entries)}\n{examples}{rest}"
 
     def files(self, stock: Stock) -> dict[str, Path]:
         """The files that it reads besides the stock's, by key. A run records their hashes."""

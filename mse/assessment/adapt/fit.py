@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from mse.assessment.adapt.kernel import HIGHEST_F
-from mse.assessment.adapt.problem import RECENT_YEARS, Problem
+from mse.assessment.adapt.keys import AdaptKeys
+from mse.assessment.adapt.problem import RECENT_YEARS, Problem, check_data
 from mse.assessment.adapt.solve import AdaptRefitter, Solution, cold_start, solve
 from mse.assessment.fit import AgeFit, Check, Fit
 from mse.assessment.fitted import frame
@@ -25,7 +26,6 @@ from operating_models.streams import Streams
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mse.assessment.adapt.settings import Adapt
 
 DRAWS = 10  # a replicate of the operating model draws again, so often at most, until its refit converges
 VAGUE = 1.0  # a standard error of log survivors
@@ -39,14 +39,14 @@ class AdaptFit(AgeFit):
         "catchability": "Catchability by survey and age, as index = q N, and the standard deviation of the log index."
     }
 
-    def __init__(self, stock: Stock, adapt: Adapt, start: Floats | None = None) -> None:
+    def __init__(self, stock: Stock, adapt: AdaptKeys, start: Floats | None = None) -> None:
         self.stock, self.adapt, self.problem = stock, adapt, Problem.of(stock, adapt)
         self.solution, self._normal = solve(stock, adapt, self.problem, cold_start(stock) if start is None else start)
         self.n, self.f, self.squares = self.solution.n[0], self.solution.f[0], float(self.solution.squares[0])
 
     def refit(self, stock: Stock) -> AdaptFit:
         """Without intervals."""
-        self.adapt.check_data(stock)
+        check_data(stock, self.adapt)
         return AdaptFit(stock, replace(self.adapt, bootstraps=0))
 
     def restarts(self, streams: Streams) -> list[Fit]:

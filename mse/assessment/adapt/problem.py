@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mse.assessment.vpa.indices import Indices, last_cells
+from mse.assessment.adapt.keys import AdaptKeys
+from mse.assessment.vpa.indices import Indices, check_catches, last_cells
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
-
-if TYPE_CHECKING:
-    from mse.assessment.adapt.settings import Adapt
+from operating_models.errors import require
 
 RECENT_YEARS = 3  # a cohort without an index takes the mean F at its age in so many years before the last
 
@@ -29,7 +27,7 @@ class Problem:
     tied: Flags  # it is free, but has no index: it is held to the recent F at its age
 
     @classmethod
-    def of(cls, stock: Stock, adapt: Adapt) -> Problem:
+    def of(cls, stock: Stock, adapt: AdaptKeys) -> Problem:
         years, ages, catch = len(stock.years), len(stock.ages) - 1, stock.catch[..., :-1]
         indices = Indices.of(stock, ages, years + 1)
         late = indices.named(stock, *adapt.year_end)
@@ -60,3 +58,21 @@ class Problem:
     def with_logs(self, logs: Floats) -> Problem:
         """With other values for the same indices."""
         return replace(self, indices=self.indices.with_logs(logs))
+
+
+def check_data(stock: Stock, adapt: AdaptKeys) -> None:
+    """The part of `Adapt.check` that holds for peeled data too."""
+    check_catches(stock, "ADAPT")
+    first, last = adapt.oldest_f_ages or (stock.first_age, stock.first_age)
+    require(
+        stock.first_age <= first <= last < stock.last_age - 1,
+        f"estimator.oldest_f_ages is [{first},{last}]. Give a first and a last age from {stock.first_age} to "
+        f"{stock.last_age - 2}: below the oldest true age, which comes before the plus group.",
+    )
+    problem = Problem.of(stock, adapt)
+    require(
+        problem.freedom > 0 and (problem.free & ~problem.tied).any(),
+        f"{stock.file('survey')}: too few indices to tune ADAPT. It needs indices at ages {stock.first_age} to "
+        f"{stock.last_age - 1}, more of them than survivors and catchabilities, and some on the cohorts of "
+        f"{stock.last_year}. Add a survey, or use estimator=sam.",
+    )

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mse.assessment.adapt.kernel import HIGHEST_F, Controls, Work, search
+from mse.assessment.adapt.keys import AdaptKeys
 from mse.assessment.adapt.problem import Problem
 from mse.assessment.fit import Refit
 from mse.assessment.vpa.indices import last_cells, with_whole_catch, year_ranges
 from mse.assessment.vpa.registers import ByReplicate, in_registers, shapes_of
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
-
-if TYPE_CHECKING:
-    from mse.assessment.adapt.settings import Adapt
 
 MOST_PER_CATCH = 1e4  # no cohort has more survivors than so many times the largest catch at age
 
@@ -55,7 +52,7 @@ def cold_start(stock: Stock) -> Floats:
     return np.where(catch > 0.0, 3.0 * catch, stock.catch.max(axis=(-1, -2))[..., None])
 
 
-def solve(stock: Stock, adapt: Adapt, problem: Problem, start: Floats) -> tuple[Solution, Floats]:
+def solve(stock: Stock, adapt: AdaptKeys, problem: Problem, start: Floats) -> tuple[Solution, Floats]:
     """Search from the survivors `start`. Also returns J'J of the log survivors that are free in any replicate."""
     indices, years, ages = problem.indices, len(stock.years), len(stock.ages) - 1
     (count,) = np.broadcast_shapes((1,), indices.logs.shape[:-2], start.shape[:-1])
@@ -115,7 +112,7 @@ def solve(stock: Stock, adapt: Adapt, problem: Problem, start: Floats) -> tuple[
 
 @dataclass(frozen=True)
 class AdaptRefitter:
-    adapt: Adapt
+    adapt: AdaptKeys
 
     def begin(self, replicates: int) -> Callable[[Stock], Refit]:
         return WarmStart(self.adapt, replicates)
@@ -124,7 +121,7 @@ class AdaptRefitter:
 class WarmStart:
     """Each replicate sets out from its last survivors, less the new catches."""
 
-    def __init__(self, adapt: Adapt, replicates: int) -> None:
+    def __init__(self, adapt: AdaptKeys, replicates: int) -> None:
         self.adapt, self.survivors, self.years = adapt, np.zeros((replicates, 0)), 0
 
     def __call__(self, observed: Stock) -> Refit:

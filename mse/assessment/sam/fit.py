@@ -13,9 +13,9 @@ from mse.assessment.fitted import Prediction, frame
 from mse.assessment.sam import parameters, residuals, start
 from mse.assessment.sam.config import RECRUITMENT_MODELS, Config
 from mse.assessment.sam.gears import Interpreter, f_at_age
+from mse.assessment.sam.keys import SamKeys
 from mse.assessment.sam.likelihood import build_model
 from mse.assessment.sam.refit import SamRefitter
-from mse.assessment.sam.settings import Sam
 from mse.assessment.sam.weights import Weights
 from mse.assessment.series import check_data
 from mse.numerics import optimum
@@ -50,7 +50,7 @@ class SamFit(AgeFit):
     residual_kind = "One-step-ahead residuals"
 
     def __init__(
-        self, stock: Stock, config: Config, weights: Weights, settings: Sam, starts: Floats | None = None
+        self, stock: Stock, config: Config, weights: Weights, settings: SamKeys, starts: Floats | None = None
     ) -> None:
         self.stock, self.config, self.weights, self.settings = stock, config, weights, settings
         self._closed_from = 0 if settings.closures else None

@@ -1,4 +1,4 @@
-"""The keys of `estimator=sam`."""
+"""`estimator=sam`."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ import numpy as np
 
 from mse.assessment.refit import AgeModel
 from mse.assessment.sam.config import Config, default_config, read_config
+from mse.assessment.sam.keys import SamKeys
 from mse.assessment.sam.weights import Weights, weights_of
 from mse.assessment.series import check_data
 from operating_models.data import Stock
-from operating_models.data.stock import CATCH
 from operating_models.data.unread import unread_files
 from operating_models.errors import require
 
@@ -25,32 +25,18 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sam(AgeModel):
-    """SAM, configured by a model.cfg."""
+class Sam(SamKeys, AgeModel):
+    """SAM, the state-space assessment model of Nielsen and Berg (2014).
 
-    config: Path | str | None = None  # None is the data folder's model.cfg, if there is one; "defaults" is SAM's own
-    weights: Path | str | None = None  # of single observations; None is the data folder's weights.csv, if there is one
-    tolerance: float = 0.05  # the log-likelihood that the last step of a refit in the loop may be expected to gain
-    closures: bool = False  # a real year whose catches are all 0 had no fishery; false reads it as missing, as R does
-    hold: tuple[str, ...] = ()  # parameters that the loop keeps at their first estimates, such as [logScale]
+    Log N and log F at age are random effects, and catches and surveys observe them with error. The fit maximises the
+    Laplace approximation of the likelihood. In the loop each refit starts from last year's.
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require(1e-8 <= self.tolerance <= 1, f"tolerance must be from 1e-8 to 1, got {self.tolerance}.")
-
-    def files(self, stock: Stock) -> dict[str, Path]:
-        """The files that a fit reads, besides the stock's."""
-        beside = stock.folder / "weights.csv" if stock.folder else None
-        usual = {"config": stock.sam_config, "weights": beside if beside and beside.exists() else None}
-        found = {}
-        for key, given in (("config", self.config), ("weights", self.weights)):
-            if str(given) != "defaults" and (path := usual[key] if given is None else Path(given).expanduser()):
-                found[key] = path
-        return found
-
-    def configuration(self, stock: Stock) -> str:
-        """Where the settings of a fit come from: a file, or "defaults"."""
-        return str(self.files(stock).get("config", "defaults"))
+    Examples
+    --------
+    >>> fit = mse.Sam().fit(mse.read("nea_haddock"))
+    >>> fit.converged, fit.n.shape
+    (True, (26, 9))
+    """
 
     def check(self, stock: Stock) -> Stock:
         """Read the configuration and refuse what SAM cannot fit, without fitting. The stock gets its `fbar`."""
@@ -79,17 +65,8 @@ class Sam(AgeModel):
             Weights({}) if str(self.weights) == "defaults" else weights_of(stock, files.get("weights")),
         )
 
-    def describe(self, stock: Stock) -> str:
-        """One line on the settings and the weights that a fit uses."""
-        files = self.files(stock)
-        config, own = files.get("config"), () if str(self.weights) == "defaults" else stock.observation_weights
-        sources = [stock.file("cn" if name == CATCH else "survey") for name in own] + [str(files.get("weights"))] * (
-            "weights" in files
-        )
-        told = f"SAM uses the configuration in {config}" if config else "SAM uses its default configuration"
-        return told + f", and the observation weights in {' and '.join(dict.fromkeys(sources))}" * bool(sources) + "."
-
     def fit(self, stock: Stock) -> SamFit:
+        """Check the data and fit the model. A fit that fails is returned too, with `converged` false."""
         checked = self.inputs(stock)
         log.info("%s", self.describe(stock))
         from mse.assessment.sam.fit import SamFit  # loads the compiler, so after the checks

@@ -10,9 +10,9 @@ import numpy as np
 
 from mse.assessment.fit import Check
 from mse.assessment.fitted import fleet_tables, frame, residual_table
+from mse.assessment.scaa.keys import ScaaKeys
 from mse.assessment.scaa.model import ScaaModel, observations
 from mse.assessment.scaa.sampling import WeighedCatch, multinomial_sample
-from mse.assessment.scaa.settings import Scaa
 from mse.assessment.series import Fleet
 from mse.assessment.statistical.fit import StatisticalFit
 from operating_models.arrays import Floats
@@ -39,13 +39,15 @@ class ScaaFit(StatisticalFit):
     residual_kind = "Pearson residuals of the proportions at age, joined with those of the totals"
     jitter = 0.25
     simpler = "Lower estimator.flat_age, use fewer blocks, or tighten estimator.curvature_sd."
-    settings: Scaa
+    settings: ScaaKeys
     formulation: ScaaModel
+    formulation_type = ScaaModel
 
     def refit(self, stock: Stock) -> ScaaFit:
         """A block that a retrospective has peeled off is left out."""
         blocks = tuple(year for year in self.settings.blocks if year <= stock.last_year)
-        return replace(self.settings, blocks=blocks).fit(stock)
+        settings = replace(self.settings, blocks=blocks)
+        return ScaaFit(settings, settings.check(stock))
 
     def year_covariance(self) -> Floats:
         report = self.formulation.reported(self.optimum.report_slopes)

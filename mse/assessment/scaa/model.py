@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mse.assessment.scaa.settings import Scaa, fish_weights
+from mse.assessment.scaa.keys import ScaaKeys, fish_weights
 from mse.assessment.series import Fleet
-from mse.assessment.statistical.formulation import Formulation, Point, Population, formulation
+from mse.assessment.statistical.formulation import Formulation, Point, Population
 from mse.numerics import laplace, optimum
 from mse.numerics.graph import Expr, Graph, concatenate, exp, log, ramp, square
 from mse.numerics.sparsity import compile_graph
@@ -42,7 +42,7 @@ def observations(stock: Stock, fleet: Fleet) -> dict[str, Floats]:
 class ScaaModel(Formulation):
     """The last parameters are a pair for each year: log recruits and log F."""
 
-    def __init__(self, settings: Scaa, stock: Stock) -> None:
+    def __init__(self, settings: ScaaKeys, stock: Stock) -> None:
         self.settings = settings
         super().__init__(settings, stock)
         graph, years = Graph(), stock.first_year + np.arange(self.years)
@@ -113,7 +113,7 @@ class ScaaModel(Formulation):
         """A steady stock at each of two levels of F, of the size that gives the mean catch."""
         data, no_states = self.data(stock), np.zeros((len(STARTING_F), 0))
         if self.settings.composition == "robust":  # far from the data it has no slope, so the multinomial goes first
-            plain = formulation(replace(self.settings, composition="multinomial"), stock)
+            plain = ScaaModel.of(replace(self.settings, composition="multinomial"), stock)
             return optimum.descend(
                 plain.program, plain.data(stock), *plain.start(stock), 0.01, None
             ).parameters, no_states

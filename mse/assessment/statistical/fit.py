@@ -13,9 +13,9 @@ import numpy as np
 from mse.assessment.fit import AgeFit, Check, Fit
 from mse.assessment.fitted import frame
 from mse.assessment.series import Fleet
-from mse.assessment.statistical.formulation import Point, formulation
+from mse.assessment.statistical.formulation import Formulation, Point
+from mse.assessment.statistical.keys import StatisticalKeys
 from mse.assessment.statistical.refit import WarmRefitter
-from mse.assessment.statistical.settings import StatisticalModel
 from mse.numerics import optimum
 from operating_models.arrays import Floats
 from operating_models.data import Stock
@@ -32,11 +32,12 @@ LOOSE, LOST = 0.75, 2.0  # of the standard error of the last log SSB: a warning,
 class StatisticalFit(AgeFit):
     """The minimum of a model's objective."""
 
+    formulation_type: ClassVar[type[Formulation]]
     jitter: ClassVar[float]  # the standard deviation by which restarts move each parameter
     simpler: ClassVar[str]  # advice on how to ask less of the data
 
-    def __init__(self, settings: StatisticalModel, stock: Stock, start: tuple[Floats, Floats] | None = None) -> None:
-        self.settings, self.stock, self.formulation = settings, stock, formulation(settings, stock)
+    def __init__(self, settings: StatisticalKeys, stock: Stock, start: tuple[Floats, Floats] | None = None) -> None:
+        self.settings, self.stock, self.formulation = settings, stock, self.formulation_type.of(settings, stock)
         data = self.formulation.data(stock)
         at = self.optimum = optimum.fit(self.formulation.program, data, *(start or self.formulation.start(stock)))
         self.nll = at.value
@@ -51,7 +52,7 @@ class StatisticalFit(AgeFit):
         """Those that mean something for this model alone, once it has converged."""
 
     def refit(self, stock: Stock) -> AgeFit:
-        return self.settings.fit(stock)
+        return type(self)(self.settings, self.settings.check(stock))
 
     def restarts(self, streams: Streams) -> list[Fit]:
         at = self.optimum
@@ -60,7 +61,8 @@ class StatisticalFit(AgeFit):
 
     def refitter(self) -> WarmRefitter:
         at = self.optimum
-        return WarmRefitter(self.settings, Point(at.parameters[None], at.states[None], at.covariance(floor=0.1)[None]))
+        base = Point(at.parameters[None], at.states[None], at.covariance(floor=0.1)[None])
+        return WarmRefitter(self.formulation_type, self.settings, base)
 
     def draws(self, streams: Streams, uncertain: bool) -> tuple[Floats, Floats, Floats]:
         """Parameters, N and F for each replicate: from the normal approximation, or else the estimates."""

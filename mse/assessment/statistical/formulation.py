@@ -10,7 +10,7 @@ import numpy as np
 
 from mse.assessment.closures import CLOSED, closed_years
 from mse.assessment.series import Fleet, fleets_of, model_years
-from mse.assessment.statistical.settings import StatisticalModel
+from mse.assessment.statistical.keys import StatisticalKeys
 from mse.numerics.graph import Expr, Graph, exp, log, log_mean_decay
 from mse.numerics.program import Program
 from operating_models.arrays import Floats
@@ -19,7 +19,7 @@ from operating_models.observation.gear import Gear, Measure
 
 _MEASURES = {"ssb": Measure.SSB, "biomass": Measure.BIOMASS, "fishable_biomass": Measure.FISHABLE_BIOMASS}
 _KEPT = 200
-_built: dict[tuple[StatisticalModel, str], Formulation] = {}
+_built: dict[tuple[StatisticalKeys, str], Formulation] = {}
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,21 @@ class Formulation(ABC):
 
     program: Program
 
-    def __init__(self, settings: StatisticalModel, stock: Stock) -> None:
+    def __init__(self, settings: StatisticalKeys, stock: Stock) -> None:
         self.biomass_index, self.fleets = settings.biomass_index, fleets_of(stock)
         self.years, self.ages = model_years(stock), len(stock.ages)
         self.names: list[tuple[str, str]] = []  # of each parameter, with its label
         self.places: dict[tuple[str, int], slice] = {}  # of the parameters, by name and fleet
+
+    @classmethod
+    def of(cls, settings: StatisticalKeys, stock: Stock) -> Formulation:
+        """The model for data of this shape. All chunks meet the same shapes, so a process builds each once."""
+        key = settings, repr((stock.first_year, stock.first_age, fleets_of(stock)))
+        if key not in _built:
+            if len(_built) >= _KEPT:
+                del _built[next(iter(_built))]
+            _built[key] = cls(settings, stock)
+        return _built[key]
 
     @abstractmethod
     def start(self, stock: Stock) -> tuple[Floats, Floats]:
@@ -129,13 +139,3 @@ class Formulation(ABC):
             return (log(landed.sum(-1)) - log(f.sum(-1)))[:, None]
         lost = f * known["early"][fleet.rows] if self.biomass_index == "ssb" else fleet.time * z
         return log((exp(log_n - lost) * worth).sum(-1))[:, None]
-
-
-def formulation(settings: StatisticalModel, stock: Stock) -> Formulation:
-    """The model for data of this shape. All chunks meet the same shapes, so a process builds each once."""
-    key = settings, repr((stock.first_year, stock.first_age, fleets_of(stock)))
-    if key not in _built:
-        if len(_built) >= _KEPT:
-            del _built[next(iter(_built))]
-        _built[key] = settings.formulate(stock)
-    return _built[key]

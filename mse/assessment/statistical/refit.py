@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.assessment.fit import Refit
-from mse.assessment.statistical.formulation import Point, formulation
-from mse.assessment.statistical.settings import StatisticalModel
+from mse.assessment.statistical.formulation import Formulation, Point
+from mse.assessment.statistical.keys import StatisticalKeys
 from mse.numerics import laplace, optimum
 from operating_models.data import Stock
 
@@ -18,20 +18,23 @@ EVALUATIONS = 200  # a warm refit that needs more is retried cold
 class WarmRefitter:
     """The fit to the real data, from which every replicate sets out."""
 
-    settings: StatisticalModel
+    formulation_type: type[Formulation]
+    settings: StatisticalKeys
     base: Point
 
     def begin(self, replicates: int) -> Callable[[Stock], Refit]:
-        return _Chunk(self.settings, Point(*(np.repeat(row, replicates, axis=0) for row in vars(self.base).values())))
+        start = Point(*(np.repeat(row, replicates, axis=0) for row in vars(self.base).values()))
+        return _Chunk(self.formulation_type, self.settings, start)
 
 
 @dataclass
 class _Chunk:
-    settings: StatisticalModel
+    formulation_type: type[Formulation]
+    settings: StatisticalKeys
     last: Point
 
     def __call__(self, observed: Stock) -> Refit:
-        model, tolerance = formulation(self.settings, observed), self.settings.tolerance
+        model, tolerance = self.formulation_type.of(self.settings, observed), self.settings.tolerance
         begin, data = model.extend(self.last, observed), model.data(observed)
         data = np.broadcast_to(data, (len(begin.parameters), data.shape[-1]))
         end = laplace.minimise(

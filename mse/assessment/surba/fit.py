@@ -10,8 +10,8 @@ import numpy as np
 
 from mse.assessment.fit import Check, Fit, StockFit
 from mse.assessment.fitted import frame
+from mse.assessment.surba.keys import SurbaKeys
 from mse.assessment.surba.model import Solution, solve
-from mse.assessment.surba.settings import Surba
 from mse.assessment.surba.surveys import Surveys
 from mse.assessment.vpa.bootstrap import Residuals, with_intervals
 from operating_models.arrays import Flags, Floats, Ints
@@ -31,7 +31,7 @@ class SurbaFit(StockFit):
     captions: ClassVar[dict[str, str]] = {"z": "Total mortality by year and age. The last year's is a 3-year mean."}
 
     def __init__(
-        self, stock: Stock, surba: Surba, start: list[Floats] | None = None, base: SurbaFit | None = None
+        self, stock: Stock, surba: SurbaKeys, start: list[Floats] | None = None, base: SurbaFit | None = None
     ) -> None:
         self.stock, self.surba, self.surveys, self._base = stock, surba, Surveys.of(stock, surba), base
         self.surveys.check(stock)

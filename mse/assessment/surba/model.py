@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mse.assessment.surba.settings import Surba
+from mse.assessment.surba.keys import SurbaKeys
 from mse.assessment.surba.surveys import Surveys
 from mse.assessment.vpa.registers import ByReplicate
 from mse.numerics import laplace
@@ -71,7 +71,7 @@ def _build(
     return compile_graph(joint, report=report), graph.state_order()
 
 
-def solve(surveys: Surveys, surba: Surba, start: list[Floats] | None = None) -> Solution:
+def solve(surveys: Surveys, surba: SurbaKeys, start: list[Floats] | None = None) -> Solution:
     """Newton's method from the `unknowns` of a solution, which may be of fewer years, or else from the indices."""
     indices, (years, ages) = surveys.indices, surveys.shape
     inside = (indices.column >= surveys.columns.start) & (indices.column < surveys.columns.stop)

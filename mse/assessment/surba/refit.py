@@ -11,8 +11,8 @@ from hcr import Advice
 from hcr.relative import RelativeOutlook
 from mse.assessment.estimator import Assessor, Estimate
 from mse.assessment.surba.fit import SurbaFit
+from mse.assessment.surba.keys import SurbaKeys
 from mse.assessment.surba.model import solve
-from mse.assessment.surba.settings import Surba
 from mse.assessment.surba.surveys import Surveys
 from operating_models.arrays import Floats
 from operating_models.data import Stock
@@ -31,7 +31,7 @@ STALE = 3  # without an index of one of so many last catch years, or of the year
 class SurbaAssessor(Assessor):
     """The fit to the real data, from which every replicate sets out."""
 
-    surba: Surba
+    surba: SurbaKeys
     surveys: Surveys
     unknowns: list[Floats]
     reference: slice  # among the model's years

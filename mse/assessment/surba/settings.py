@@ -1,17 +1,16 @@
-"""The keys of `estimator=surba`."""
+"""`estimator=surba`."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 from mse.assessment.estimator import Context, StockModel
 from mse.assessment.fbar import with_fbar
+from mse.assessment.surba.keys import SurbaKeys
 from mse.assessment.surba.surveys import Surveys
-from mse.assessment.vpa.indices import Weights, check_named, check_weights
+from mse.assessment.vpa.indices import check_named
 from operating_models.data import Stock
-from operating_models.errors import require
-from operating_models.settings import Years
 
 if TYPE_CHECKING:
     from mse.assessment.surba.fit import SurbaFit
@@ -19,27 +18,20 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Surba(StockModel["SurbaFit"]):
-    """SURBA, over the years and ages that the surveys cover."""
+class Surba(SurbaKeys, StockModel["SurbaFit"]):
+    """SURBA (Needle 2003): a separable model of total mortality, fitted to surveys at age alone.
 
-    reference_age: int | None = None  # its Z is the year effect itself; None is the middle age
-    smoothing: float = 1.0  # lambda: the weight of squared changes in the year effect, beside the squared residuals
-    scale: Literal["estimated", "mean"] = "estimated"  # of each survey; mean divides by its mean index, as SURBAR does
-    catchability: tuple[tuple[str, int, float], ...] = ()  # rows of [survey,age,q]; all others are 1
-    weights: Weights = ()  # rows of [survey,year or null,first age,last age,weight], of the squared residual
-    reference_years: Years | None = None  # in the loop, SSB is relative to their mean; None is all with real catches
-    bootstraps: int = 400  # refits behind the intervals; 0 gives none
+    It gives mean Z and relative trends in abundance, over the years and ages that the surveys cover. In the loop it
+    needs a rule that reads relative SSB.
+
+    Examples
+    --------
+    >>> fit = mse.Surba(bootstraps=0).fit(mse.read("nea_haddock"))
+    >>> round(float(fit.summary().ssb.mean()), 6)
+    1.0
+    """
+
     gives = "relative"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_weights(self.weights)
-        require(0 <= self.smoothing <= 1e6, f"smoothing must be from 0 to 1e6, got {self.smoothing}.")
-        require(all(q > 0 for *_, q in self.catchability), "catchability must be above 0 in every row.")
-        require(
-            self.bootstraps == 0 or 40 <= self.bootstraps <= 20_000,
-            f"bootstraps must be 0, or from 40 to 20000, got {self.bootstraps}.",
-        )
 
     def check(self, stock: Stock) -> Stock:
         """Refuse what SURBA cannot fit, without fitting. Returns the stock with its `fbar`."""
@@ -51,6 +43,7 @@ class Surba(StockModel["SurbaFit"]):
         return stock
 
     def fit(self, stock: Stock) -> SurbaFit:
+        """Check the data and fit the model. A fit that fails is returned too, with `converged` false."""
         stock = self.check(stock)
         from mse.assessment.surba.fit import SurbaFit  # loads the compiler, so after the checks
 

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mse.assessment.surba.keys import SurbaKeys
 from mse.assessment.vpa.indices import Indices
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.errors import require
 from operating_models.population import total
-
-if TYPE_CHECKING:
-    from mse.assessment.surba.settings import Surba
 
 FEWEST_AGES, FEWEST_YEARS = 3, 5
 
@@ -31,7 +28,7 @@ class Surveys:
     reference: int  # among its own ages
 
     @classmethod
-    def of(cls, stock: Stock, surba: Surba, like: Surveys | None = None) -> Surveys:
+    def of(cls, stock: Stock, surba: SurbaKeys, like: Surveys | None = None) -> Surveys:
         """`like` fixes the first year and the ages, and the model then runs at least to the last catch."""
         indices = Indices.of(stock, len(stock.ages) - 1, len(stock.years) + 1)
         indices = replace(indices, start=indices.start + 0.5 * indices.span, span=0.0 * indices.span)

@@ -10,8 +10,8 @@ from mse.assessment.fit import Check
 from mse.assessment.fitted import Prediction, fleet_tables, frame, residual_table
 from mse.assessment.statistical.fit import StatisticalFit
 from mse.assessment.tsa.kalman import Filtered, kalman_filter
+from mse.assessment.tsa.keys import TsaKeys
 from mse.assessment.tsa.model import LEAST_SD, TsaModel
-from mse.assessment.tsa.settings import Tsa
 from mse.assessment.tsa.system import System
 from operating_models.arrays import Floats
 from operating_models.data.stock import is_closed
@@ -34,8 +34,9 @@ class TsaFit(StatisticalFit):
     residual_kind = "Standardised prediction errors of the Kalman filter"
     jitter = 0.1
     simpler = "Name fewer shapes in estimator.permanent and estimator.transitory, or set estimator.survival_sd=null."
-    settings: Tsa
+    settings: TsaKeys
     formulation: TsaModel
+    formulation_type = TsaModel
 
     @property
     def plus_group(self) -> bool:  # type: ignore[override]

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from mse.assessment.series import Fleet
-from mse.assessment.statistical.formulation import Formulation, Point, Population, formulation
-from mse.assessment.tsa.settings import Tsa
+from mse.assessment.statistical.formulation import Formulation, Point, Population
+from mse.assessment.tsa.keys import TsaKeys
 from mse.assessment.tsa.shapes import age_shapes, error_shapes
 from mse.numerics import optimum
 from mse.numerics.graph import Expr, Graph, concatenate, exp, log, log_sum_exp, normal, square, tanh
@@ -31,7 +31,7 @@ def _log_sd(parameter: Expr) -> Expr:
 class TsaModel(Formulation):
     """Each year's states are its transitory effects, its random walks, then log F and log N age by age."""
 
-    def __init__(self, settings: Tsa, stock: Stock) -> None:
+    def __init__(self, settings: TsaKeys, stock: Stock) -> None:
         self.settings = settings
         super().__init__(settings, stock)
         self.shapes = [age_shapes(fleet.width, settings.flat_column(stock, fleet)) for fleet in self.fleets]
@@ -82,7 +82,7 @@ class TsaModel(Formulation):
     def start(self, stock: Stock) -> tuple[Floats, Floats]:
         if self.settings.survival_sd is None or self.settings.survival_sd >= LOOSE:
             return self._steady(stock)
-        loose = formulation(replace(self.settings, survival_sd=LOOSE), stock)
+        loose = TsaModel.of(replace(self.settings, survival_sd=LOOSE), stock)
         end = optimum.descend(loose.program, loose.data(stock), *loose.start(stock), 0.01, None)
         return self._revived(end.parameters), end.states
 

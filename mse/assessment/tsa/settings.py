@@ -1,69 +1,32 @@
-"""The keys of `estimator=tsa`."""
+"""`estimator=tsa`."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from mse.assessment.statistical.settings import StatisticalModel
+from mse.assessment.refit import AgeModel
+from mse.assessment.tsa.keys import TsaKeys
 from operating_models.data import Stock
-from operating_models.errors import require
 
 if TYPE_CHECKING:
     from mse.assessment.tsa.fit import TsaFit
-    from mse.assessment.tsa.model import TsaModel
-
-FEWEST_YEARS = 8
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tsa(StatisticalModel):
-    """Time-series analysis. Its four shapes over age are 1 the level, 2 the youngest age, 3 a slope and 4 a bend."""
+class Tsa(TsaKeys, AgeModel):
+    """Gudmundsson's time-series analysis: a state-space model of catches and surveys at age.
 
-    name = "TSA"
+    Log F changes from year to year in four shapes over age, each of which may be permanent, transitory or both.
 
-    permanent: tuple[int, ...] = (1, 2, 3, 4)  # the shapes of log F that follow random walks
-    transitory: tuple[int, ...] = (1, 2, 3, 4)  # the shapes of log F that vary from year to year without memory
-    survey_transitory: tuple[int, ...] = (1, 2)  # the same for each survey's log catchability
-    q_trend: bool = False  # estimate a linear trend in each survey's log catchability
-    survival_sd: float | None = 0.01  # of log numbers from one year to the next, 0.005 or more; None estimates it
-    plus_group: bool = True  # the oldest age stands for all older fish
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for key in ("permanent", "transitory", "survey_transitory"):
-            shapes = getattr(self, key)
-            require(
-                list(shapes) == sorted(set(shapes) & {1, 2, 3, 4}),
-                f"{key} is {list(shapes)}. Give shapes from 1 to 4 in rising order, each once, as [1,3].",
-            )
-        require(
-            self.survival_sd is None or 0.005 <= self.survival_sd <= 2,
-            f"survival_sd must be from 0.005 to 2, or null to estimate it, got {self.survival_sd}.",
-        )
-
-    def check(self, stock: Stock) -> Stock:
-        stock = super().check(stock)
-        years = int((stock.catch > 0.0).any(axis=1).sum())
-        require(
-            years >= FEWEST_YEARS,
-            f"{stock.file('cn')} has catches in {years} years, and TSA needs {FEWEST_YEARS} to estimate its "
-            "variances. Add data, or use estimator=scaa.",
-        )
-        never = stock.ages[~(stock.catch > 0.0).any(axis=0)]
-        require(
-            not len(never),
-            f"{stock.file('cn')} has no catch in any year at age {', '.join(map(str, never))}, and TSA needs a log F "
-            "at every age. Remove that age from the data, or use estimator=scaa.",
-        )
-        return stock
-
-    def formulate(self, stock: Stock) -> TsaModel:
-        from mse.assessment.tsa.model import TsaModel
-
-        return TsaModel(self, stock)
+    Examples
+    --------
+    >>> mse.Tsa(permanent=[1, 3], survival_sd=None).permanent
+    (1, 3)
+    """
 
     def fit(self, stock: Stock) -> TsaFit:
+        """Check the data and fit the model. A fit that fails is returned too, with `converged` false."""
         stock = self.check(stock)
         from mse.assessment.tsa.fit import TsaFit  # loads the compiler, so after the checks
 

@@ -12,7 +12,8 @@ from mse.assessment.fitted import frame
 from mse.assessment.forecast.recruits import with_unseen_cohorts
 from mse.assessment.vpa.bootstrap import Residuals, gears
 from mse.assessment.xsa import survivors
-from mse.assessment.xsa.indices import FEWEST_FOR_A_LINE, Tuning
+from mse.assessment.xsa.indices import FEWEST_FOR_A_LINE, Tuning, checked
+from mse.assessment.xsa.keys import XsaKeys
 from mse.assessment.xsa.passes import Work
 from mse.assessment.xsa.solve import XsaRefitter, solve, sound
 from operating_models.arrays import Flags, Floats
@@ -26,7 +27,6 @@ from operating_models.streams import Streams
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mse.assessment.xsa.settings import Xsa
 
 _LINE = ("intercept", "slope")
 RECENT_YEARS, LOW_F, LOST_F = 5, 0.01, 0.001  # mean F under these in all of the last fished years: a warning, a failure
@@ -43,7 +43,7 @@ class XsaFit(AgeFit):
         "standard errors, and the share of the weight that each survey and each shrinkage has in them.",
     }
 
-    def __init__(self, stock: Stock, xsa: Xsa) -> None:
+    def __init__(self, stock: Stock, xsa: XsaKeys) -> None:
         self.stock, self.xsa, self.tuning = stock, xsa, Tuning.of(stock, xsa)
         found = solve(stock, xsa, self.tuning, Work._fields)
         self._sound, self._work = bool(sound(found)[0]), Work(**{name: found[name][0] for name in Work._fields})
@@ -51,7 +51,7 @@ class XsaFit(AgeFit):
         self.passes, self.change = int(self._work.passes), float(self._work.change)
 
     def refit(self, stock: Stock) -> XsaFit:
-        return self.xsa.fit(stock)
+        return XsaFit(checked(stock, self.xsa), self.xsa)
 
     def refitter(self) -> XsaRefitter:
         return XsaRefitter(self.xsa)

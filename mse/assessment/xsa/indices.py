@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mse.assessment.fbar import with_fbar
 from mse.assessment.forecast.rct3 import taper_weights
-from mse.assessment.vpa.indices import Indices
+from mse.assessment.vpa.indices import Indices, check_catches
+from mse.assessment.xsa.keys import XsaKeys
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data import Stock
+from operating_models.errors import require
 from operating_models.population import total
-
-if TYPE_CHECKING:
-    from mse.assessment.xsa.settings import Xsa
 
 FEWEST_FOR_A_LINE = 5
 
@@ -32,7 +31,7 @@ class Tuning:
     lined: Flags  # has the power model, and enough years to fit it
 
     @classmethod
-    def of(cls, stock: Stock, xsa: Xsa) -> Tuning:
+    def of(cls, stock: Stock, xsa: XsaKeys) -> Tuning:
         ages, years = len(stock.ages) - 1, len(stock.years)
         indices = Indices.of(stock, ages, years)
         # FLXSA gives a survey that takes no time a very short one, unless it is on 1 January.
@@ -50,3 +49,23 @@ class Tuning:
     def with_logs(self, logs: Floats) -> Tuning:
         """With other values for the same indices."""
         return replace(self, indices=self.indices.with_logs(logs))
+
+
+def checked(stock: Stock, xsa: XsaKeys) -> Stock:
+    """The stock with its `fbar`, unless XSA cannot fit it."""
+    check_catches(stock, "XSA")
+    tuning = Tuning.of(stock, xsa)
+    plateau = stock.first_age + tuning.plateau
+    require(
+        xsa.rage < plateau,
+        f"XSA's rage is {xsa.rage}, but it must be below {plateau}: the lower of qage ({xsa.qage}) and the "
+        f"oldest age before the plus group ({stock.last_age - 1}). Lower rage, or set it to -1 for no power model.",
+    )
+    require(stock.surveys, f"No survey file was found with {stock.file('cn')}, and XSA needs one. Add survey.dat.")
+    require(
+        tuning.used.any(),
+        f"{stock.file('survey')}: no survey can tune XSA. That takes indices at an age from {stock.first_age} to "
+        f"{stock.last_age - 1} in two or more of the last {xsa.tsrange} catch years (tsrange), whose taper "
+        "weights add up to more than 1. Add such a survey, raise tsrange, or use estimator=sam.",
+    )
+    return with_fbar(stock)

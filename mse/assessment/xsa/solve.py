@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,17 +12,15 @@ from mse.assessment.fit import Refit
 from mse.assessment.vpa.indices import last_cells, with_whole_catch, year_ranges
 from mse.assessment.vpa.registers import in_registers, shapes_of
 from mse.assessment.xsa.indices import Tuning
+from mse.assessment.xsa.keys import XsaKeys
 from mse.assessment.xsa.passes import PROPORTIONAL_PASSES, Controls, Work, iterate
 from operating_models import population
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
 
-if TYPE_CHECKING:
-    from mse.assessment.xsa.settings import Xsa
-
 
 def solve(
-    stock: Stock, xsa: Xsa, tuning: Tuning, outputs: Sequence[str] = (), held: Floats | None = None
+    stock: Stock, xsa: XsaKeys, tuning: Tuning, outputs: Sequence[str] = (), held: Floats | None = None
 ) -> dict[str, Floats]:
     """N and F with the plus group, the `updated` survivors and any other arrays of `Work`, each by replicate.
 
@@ -126,7 +124,7 @@ def _with_plus_group(n: Floats, f: Floats, catch: Floats, m: Floats) -> tuple[Fl
 class XsaRefitter:
     """Every refit starts afresh, as a working group's does: where XSA stops depends on where it starts."""
 
-    xsa: Xsa
+    xsa: XsaKeys
 
     def begin(self, replicates: int) -> Callable[[Stock], Refit]:
         return self.refit

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mse.data_limited.spict.keys import SpictKeys
 from mse.data_limited.spict.observations import Observations
 from mse.data_limited.spict.production import log_r, noise_losses
 from mse.numerics.graph import Expr, Graph, exp, log, log_sum_exp, normal, ramp, stack
@@ -15,9 +15,6 @@ from mse.numerics.sparsity import compile_graph
 from operating_models.arrays import Floats, Ints
 from operating_models.errors import require
 from operating_models.population import total
-
-if TYPE_CHECKING:
-    from mse.data_limited.spict.settings import Spict
 
 USUAL = {"n": 2.0, "alpha": 1.0, "beta": 1.0}  # the medians of the default priors, whose sd is 2
 STABILISERS = {"b0_k": math.exp(-0.2234), "f": math.exp(-0.2234), "sigma_e": 0.4}  # the same, with sd 10
@@ -28,7 +25,7 @@ PINNED = 1e-3  # the sd of the prior that stands for a fixed first biomass
 class Model:
     """The model for one layout of observations. Its data are their logs, then a weight of 1 or 0 for each."""
 
-    def __init__(self, seen: Observations, settings: Spict, *, by_year: bool = False) -> None:
+    def __init__(self, seen: Observations, settings: SpictKeys, *, by_year: bool = False) -> None:
         """With `by_year`, the covariance of each calendar year's states can be asked for."""
         self.seen, self.settings, self.steps = seen, settings, settings.steps_per_year
         scaled = seen.time * self.steps

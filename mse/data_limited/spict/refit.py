@@ -15,10 +15,10 @@ from mse.assessment.estimator import Assessor, Estimate
 from mse.data_limited.series import Series
 from mse.data_limited.spict.acceptance import accepted
 from mse.data_limited.spict.forecast import Belief, Outlook
+from mse.data_limited.spict.keys import SpictKeys
 from mse.data_limited.spict.model import Model
 from mse.data_limited.spict.observations import Observations
 from mse.data_limited.spict.production import reference_points
-from mse.data_limited.spict.settings import Spict
 from mse.data_limited.spict.warm import WarmStart
 from operating_models.arrays import Floats
 from operating_models.life_history import LifeHistory
@@ -30,7 +30,7 @@ from operating_models.world import World
 
 @dataclass(frozen=True)
 class SpictAssessor(Assessor):
-    settings: Spict
+    settings: SpictKeys
     life: LifeHistory
     sampling: Sampling
     assume_tac: bool  # the current year's TAC is added as a catch before the forecast; or else F goes on
@@ -50,7 +50,7 @@ def _observations(catch_years: range, index_years: range, timing: float, catch: 
 
 
 @functools.lru_cache(maxsize=128)
-def _model(settings: Spict, catch_years: range, index_years: range, timing: float) -> Model:
+def _model(settings: SpictKeys, catch_years: range, index_years: range, timing: float) -> Model:
     """All chunks meet the same layouts, so each is built once."""
     ones = np.ones(len(catch_years) + 1), np.ones(len(index_years))
     return Model(_observations(catch_years, index_years, timing, *ones), settings)

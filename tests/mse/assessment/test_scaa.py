@@ -9,7 +9,7 @@ from benchmarks.known_stocks import BLOCK, FLAT_AGE, Q, separable
 from benchmarks.validation import scaa_tsa as published
 from benchmarks.validation.scaa_tsa import UNPENALISED
 from mse.assessment.scaa import Scaa
-from mse.assessment.statistical.formulation import formulation
+from mse.assessment.scaa.model import ScaaModel
 from mse.numerics import laplace
 from operating_models import population
 from operating_models.errors import InputError
@@ -90,7 +90,7 @@ def test_the_objective_is_the_documented_one(seed, composition):
         replace(USUAL, steepness=0.8, q_median=0.02, composition=composition),
         separable(2, noise=True).stock,
     )
-    model = formulation(settings, stock)
+    model = ScaaModel.of(settings, stock)
     names = np.array([name for name, _ in model.names])
     large = np.isin(names, ["log_r0", "log_mean_recruits", "log_recruits", "log_first_numbers"])
     vector = 10.0 * large - (names == "log_f") + 0.5 * np.random.default_rng(seed).standard_normal(len(names))

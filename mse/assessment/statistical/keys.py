@@ -2,42 +2,46 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
+from hcr.settings import Settings
 from mse.assessment.fbar import with_fbar
-from mse.assessment.refit import AgeModel
 from mse.assessment.series import Fleet, check_data
 from operating_models.data import Stock
 from operating_models.errors import require
-
-if TYPE_CHECKING:
-    from mse.assessment.statistical.formulation import Formulation
 
 _TREATMENTS = {"ssb": 0, "fishable_biomass": 2, "biomass": 5}  # SAM's codes, by which the data are checked
 
 
 @dataclass(frozen=True, kw_only=True)
-class StatisticalModel(AgeModel):
-    """A model that minimises an objective over catches and surveys at age."""
+class StatisticalKeys(Settings):
+    """The keys of a model that minimises an objective over catches and surveys at age.
+
+    Parameters
+    ----------
+    flat_age
+        Selectivity is the same from this age up. None takes the age two thirds of the way up the ages.
+    survey_flat_age
+        The surveys' selectivity is the same from this age up. None takes flat_age.
+    biomass_index
+        What a survey without ages measures. It must be given if there is such a survey.
+    tolerance
+        A refit in the loop stops when it expects to lower the objective by less than this.
+    """
 
     name: ClassVar[str]
 
-    flat_age: int | None = None  # selectivity is the same from this age up; None is two thirds of the way up the ages
-    survey_flat_age: int | None = None  # the same for the surveys; None is flat_age
-    biomass_index: Literal["ssb", "biomass", "fishable_biomass"] | None = None  # what a survey without ages measures
-    tolerance: float = 1e-4  # a refit in the loop stops when it expects to lower the objective by less than this
+    flat_age: int | None = None
+    survey_flat_age: int | None = None
+    biomass_index: Literal["ssb", "biomass", "fishable_biomass"] | None = None
+    tolerance: float = 1e-4
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require(1e-9 <= self.tolerance <= 1, f"tolerance must be from 1e-9 to 1, got {self.tolerance}.")
-
-    @abstractmethod
-    def formulate(self, stock: Stock) -> Formulation:
-        """The model for data of this shape."""
 
     def check(self, stock: Stock) -> Stock:
         """Refuse what the model cannot fit, without fitting. The stock gets its `fbar`."""
