@@ -71,10 +71,7 @@ class LifeStock:
     def _per_recruit(self, fbar: Floats) -> tuple[Floats, Floats]:
         """Numbers and F at age."""
         f = fbar[:, None] * self._at_age[1]
-        z = f + self._at_age[0].natural_mortality
-        n = np.exp(z - np.cumsum(z, axis=1))
-        n[:, -1] /= -np.expm1(-z[:, -1])
-        return n, f
+        return population.survivorship(f + self._at_age[0].natural_mortality), f
 
     @cached_property
     def curve(self) -> tuple[float, float]:

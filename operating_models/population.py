@@ -54,6 +54,14 @@ def survivors(n: Floats, z: Floats, recruits: Floats | float, plus_group: bool =
     return later
 
 
+def survivorship(z: Floats, plus_group: bool = True) -> Floats:
+    """Numbers at age per recruit in a steady stock with total mortality z."""
+    alive = np.exp(z - np.cumsum(z, axis=-1))
+    if plus_group:
+        alive[..., -1] /= -np.expm1(-z[..., -1])
+    return alive
+
+
 def total(values: Floats) -> Floats:
     """The sum over the last axis, in an order that does not depend on the array's layout or on its other rows."""
     summed: Floats = np.ascontiguousarray(values).sum(axis=-1)

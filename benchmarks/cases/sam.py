@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks import cod
 from benchmarks.harness import SHARED, Figure, cpu_seconds, has_r, ratio, run_r, spread
 from mse.assessment.sam import Sam
-from mse.assessment.sam.refit import WarmStart
+from mse.assessment.sam.refit import SamWarmStart
 from mse.simulation.loop import Simulation
 from operating_models.data.folder import read_stock
 
@@ -26,15 +26,15 @@ def loop_times(simulation: Simulation, repeats: int = 5) -> tuple[list[float], l
 
     The first year's refit meets no new data and is not counted as one.
     """
-    refit, spent = WarmStart.__call__, list[float]()
+    refit, spent = SamWarmStart.__call__, list[float]()
 
-    def timed(self: WarmStart, observed: Any) -> Any:
+    def timed(self: SamWarmStart, observed: Any) -> Any:
         began = time.process_time()
         result = refit(self, observed)
         spent.append(time.process_time() - began)
         return result
 
-    with patch.object(WarmStart, "__call__", timed):
+    with patch.object(SamWarmStart, "__call__", timed):
         whole = cpu_seconds(lambda: simulation.run(REPLICATES), repeats)
     yearly = np.reshape(spent, (repeats + 1, -1))[1:]
     return (yearly[:, 1:].mean(axis=1) / len(REPLICATES)).tolist(), (1.0 - yearly.sum(axis=1) / whole).tolist()

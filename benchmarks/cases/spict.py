@@ -13,9 +13,9 @@ from mse.command.strategy import conditioner_of, simulation_of
 from mse.data_limited.series_file import read_series
 from mse.data_limited.spict import Spict
 from mse.data_limited.spict.fit import SpictFit
-from mse.data_limited.spict.model import Model
+from mse.data_limited.spict.model import SpictModel
 from mse.data_limited.spict.observations import Observations
-from mse.data_limited.spict.warm import WarmStart
+from mse.data_limited.spict.warm import SpictWarmStart
 from mse.numerics import laplace, optimum
 from operating_models.streams import Streams
 
@@ -29,8 +29,8 @@ def _refits(path: Path) -> tuple[list[float], float, float]:
     """
     table, settings = read_series(path), Spict()
     before, after = Observations.of(table.peeled(1)), Observations.of(table)
-    start, model = WarmStart(), Model(after, settings)
-    start.refit(Model(before, settings), np.tile(before.value, (REPLICATES, 1)))
+    start, model = SpictWarmStart(), SpictModel(after, settings)
+    start.refit(SpictModel(before, settings), np.tile(before.value, (REPLICATES, 1)))
     newest = np.diff(after.series, append=-1) != 0
     values = after.value * np.exp(0.1 * newest * Streams(1, range(REPLICATES)).normal("noise", len(newest)))
     seconds = cpu_seconds(lambda: copy.deepcopy(start).refit(model, values))

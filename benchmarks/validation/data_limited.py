@@ -23,7 +23,7 @@ from mse.data_limited.per_recruit import ICES_GRID, per_recruit, proxies
 from mse.data_limited.series_file import read_series
 from mse.data_limited.spict import Spict
 from mse.data_limited.spict.fit import SpictFit
-from mse.data_limited.spict.forecast import Outlook
+from mse.data_limited.spict.forecast import SpictOutlook
 from mse.data_limited.spr_model import SprModel
 from mse.numerics import laplace
 from operating_models.life_history import LifeHistory
@@ -175,7 +175,7 @@ def _spict_advice(fit: SpictFit, expected: dict[str, Any]) -> Iterator[Gap]:
         (later["ices"], Fractile(), fit.belief(year + 1)),
         (later["ices_with_gap_catch"], Fractile(), fit.belief(year + 1, later["gap_catch"])),
     ):
-        outlook = Outlook(belief, np.ones(1))
+        outlook = SpictOutlook(belief, np.ones(1))
         median, sd = outlook.catch(rule.target(outlook))
         ours = np.r_[rule.target(outlook) / outlook.f_fmsy()[0], median, rule(outlook).tac]
         yield relative("advice", ours, [theirs[key] for key in ("phi", "median_catch", "advice")], 1e-3)

@@ -10,7 +10,7 @@ from benchmarks import cod
 from benchmarks.harness import markdown
 from mse.assessment.fitted import predictions, simulated_stock
 from mse.assessment.sam.fit import SamFit
-from mse.assessment.sam.refit import WarmStart
+from mse.assessment.sam.refit import SamWarmStart
 from mse.assessment.sam.settings import Sam
 from mse.simulation.loop import Simulation
 from mse.simulation.results import collect
@@ -25,9 +25,9 @@ ORDER = 11
 
 def warm_against_cold(simulation: Simulation, replicates: int, every: int) -> Floats:
     """Relative gaps in terminal SSB between refits in the loop and cold, tight fits, for one refit in `every`."""
-    refit, gaps = WarmStart.__call__, []
+    refit, gaps = SamWarmStart.__call__, []
 
-    def compared(self: WarmStart, observed: Stock) -> Any:
+    def compared(self: SamWarmStart, observed: Stock) -> Any:
         warm = refit(self, observed)
         for row in range(observed.last_year % every, replicates, every):
             cold = SamFit(observed.replicates(row), self.base.config, self.base.weights, Sam())
@@ -36,7 +36,7 @@ def warm_against_cold(simulation: Simulation, replicates: int, every: int) -> Fl
             )
         return warm
 
-    with patch.object(WarmStart, "__call__", compared):
+    with patch.object(SamWarmStart, "__call__", compared):
         simulation.run(range(1, replicates + 1))
     return np.abs(gaps)
 

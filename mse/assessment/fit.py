@@ -39,7 +39,7 @@ class Check:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Draws:
+class StartingDraws:
     """Where a stochastic forecast starts, by draw and age, and the noise that it meets."""
 
     n: Floats
@@ -126,7 +126,7 @@ class AgeFit(StockFit):
     n: Floats  # by year and age, to the last catch year or the year after
     f: Floats
     plus_group: bool = True
-    like_sam: ClassVar[bool] = False  # forecast with the M of the year entered, as R's SAM does
+    m_of_year_entered: ClassVar[bool] = False  # forecast with the M of the year entered, as R's SAM does
 
     @abstractmethod
     def refit(self, stock: Stock) -> AgeFit: ...
@@ -187,9 +187,9 @@ class AgeFit(StockFit):
         """Data drawn from the fit's own errors about its N and F, with a replicate axis."""
         return simulated_stock(self.stock, self.predictions(), self.gears(), streams)
 
-    def last_year_draws(self, streams: Streams) -> Draws:
+    def last_year_draws(self, streams: Streams) -> StartingDraws:
         past = self.history(streams)
-        return Draws(n=past.n[:, -1], f=past.f[:, -1], survival_sd=past.survival_sd)
+        return StartingDraws(n=past.n[:, -1], f=past.f[:, -1], survival_sd=past.survival_sd)
 
     def _by_age(self, table: Floats) -> pd.DataFrame:
         return frame({"year": self.years, **{int(age): table[:, k] for k, age in enumerate(self.stock.ages)}})

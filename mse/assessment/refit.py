@@ -59,7 +59,7 @@ class AgeAssessor(Assessor):
     refitter: Refitter
     assumptions: Assumptions
     plus_group: bool
-    like_sam: bool
+    m_of_year_entered: bool
     gears: tuple[Gear | None, ...]  # of the surveys, in the fit to the real data
     young: tuple[Survey, ...] = ()  # the surveys of young fish that RCT3 reads
     noise: Noise | None = None  # for a stochastic forecast
@@ -74,7 +74,7 @@ class AgeAssessor(Assessor):
             fit.refitter(),
             assumptions,
             fit.plus_group,
-            fit.like_sam,
+            fit.m_of_year_entered,
             fit.gears()[1:],
             young_surveys(assumptions, fit.stock, len(fit.n)),
             noise,
@@ -100,7 +100,14 @@ class AgeAssessor(Assessor):
         return assess
 
     def _estimate(self, observed: Stock, fit: Refit, closures: Closures, noise: Noise | None) -> Estimate:
-        last = last_year(self.assumptions, observed, fit.n, fit.f, plus_group=self.plus_group, like_sam=self.like_sam)
+        last = last_year(
+            self.assumptions,
+            observed,
+            fit.n,
+            fit.f,
+            plus_group=self.plus_group,
+            m_of_year_entered=self.m_of_year_entered,
+        )
         now = into_assessment_year(last, observed, fit.f)
         ok = fit.ok & np.isfinite(now.n).all(axis=-1) & np.isfinite(now.selectivity).all(axis=-1)
         believed = ~ok | plausible(observed, fit.n, fit.f, self.gears)

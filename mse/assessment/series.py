@@ -11,7 +11,9 @@ from operating_models.errors import require
 
 
 @dataclass(frozen=True)
-class Fleet:
+class DataSeries:
+    """The catch or one survey. R's SAM calls each a fleet, as model.cfg and the tables of residuals do."""
+
     number: int  # 0 is the catch
     name: str
     aged: bool
@@ -41,8 +43,8 @@ class Fleet:
         return stock.surveys[self.number - 1].index if self.number else stock.catch
 
 
-def fleets_of(stock: Stock, model: str = "SAM") -> list[Fleet]:
-    fleets = [Fleet(0, CATCH, True, slice(0, len(stock.years)), slice(0, len(stock.ages)), 0.0)]
+def fleets_of(stock: Stock, model: str = "SAM") -> list[DataSeries]:
+    fleets = [DataSeries(0, CATCH, True, slice(0, len(stock.years)), slice(0, len(stock.ages)), 0.0)]
     for survey in stock.surveys:
         where = f"{stock.file('survey')}: {survey.name}"
         require(
@@ -59,7 +61,7 @@ def fleets_of(stock: Stock, model: str = "SAM") -> list[Fleet]:
         first = survey.first_year - stock.first_year if len(survey.years) else 0
         rows = slice(first, first + len(survey.years))
         time = 0.5 * (survey.start + survey.end)
-        fleets.append(Fleet(len(fleets), survey.name, survey.first_age is not None, rows, columns, time))
+        fleets.append(DataSeries(len(fleets), survey.name, survey.first_age is not None, rows, columns, time))
     return fleets
 
 

@@ -59,10 +59,10 @@ def advice_year(data: Data, settings: Spict, tac: float | None) -> int:
 
 def by_production(fit: SpictFit, rule: Fractile, year: int, tac: float | None) -> pd.DataFrame:
     """The rule's advice, and the guidelines' options. Each has the median ratios at the end of the year."""
-    from mse.data_limited.spict.forecast import Outlook
+    from mse.data_limited.spict.forecast import SpictOutlook
 
     belief, catches = fit.belief(year, tac), fit.seen.series == 0
-    outlook, now = Outlook(belief, np.array([np.nan])), float(belief.f_fmsy()[0][0])
+    outlook, now = SpictOutlook(belief, np.array([np.nan])), float(belief.f_fmsy()[0][0])
     require(np.isfinite(belief.b).all(), f"SPiCT finds no stock that could yield stock.tac={tac}. Check its unit.")
 
     def ratio_for(catch: float) -> float:

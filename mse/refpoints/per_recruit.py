@@ -27,10 +27,7 @@ class PerRecruit:
         """Survivors and F at age."""
         fishing = np.asarray(f)[..., None] * self.pools.mean_selectivity
         z = fishing + self.pools.mean_biology.natural_mortality
-        alive = np.exp(z - np.cumsum(z, axis=-1))
-        if self.pools.plus_group:
-            alive[..., -1] /= -np.expm1(-z[..., -1])
-        return alive, fishing
+        return population.survivorship(z, self.pools.plus_group), fishing
 
     def spawners(self, f: Floats | float) -> Floats:
         return population.spawning_biomass(*self.numbers(f), self.pools.mean_biology)

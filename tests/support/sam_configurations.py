@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mse.assessment.sam.config import default_config
-from mse.assessment.sam.weights import Weights
+from mse.assessment.sam.weights import ObservationWeights
 from mse.assessment.series import fleets_of
 from operating_models import population
 from operating_models.data import Biology, Stock, Survey
@@ -99,4 +99,4 @@ def random_case(seed, years=None):
         keyXtraSd=np.array([[1, 2001, first_age + 1, 0]])[: rng.integers(2)],
         fbarRange=np.array(stock.fbar),
     )
-    return stock, config, Weights(tables)
+    return stock, config, ObservationWeights(tables)

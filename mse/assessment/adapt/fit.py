@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from mse.assessment.adapt.kernel import HIGHEST_F
+from mse.assessment.adapt.kernel import F_BOUND
 from mse.assessment.adapt.keys import AdaptKeys
 from mse.assessment.adapt.problem import RECENT_YEARS, Problem, check_data
-from mse.assessment.adapt.solve import AdaptRefitter, Solution, cold_start, solve
+from mse.assessment.adapt.solve import AdaptRefitter, AdaptSolution, cold_start, solve
 from mse.assessment.fit import AgeFit, Check, Fit
 from mse.assessment.fitted import frame
 from mse.assessment.forecast.recruits import with_unseen_cohorts
@@ -106,7 +106,7 @@ class AdaptFit(AgeFit):
         ]
         empty = (found.survivors[0] == 0.0) & (np.arange(len(problem.free)) >= len(stock.years))
         for cohorts, name, finding, advice in (
-            (found.on_floor[0], "Bounds", f"F is at its limit, near {HIGHEST_F:g}", "Check its catch and indices."),
+            (found.on_floor[0], "Bounds", f"F is at its limit, near {F_BOUND:g}", "Check its catch and indices."),
             (self._errors > VAGUE, "Standard errors", f"Over {VAGUE:g} on the log scale", "It needs more indices."),
             (problem.tied, "No index", f"Given the mean F of the {RECENT_YEARS} years before", "That is a guess."),
             (empty, "No estimate", "No index or F to go by", "Forecasts give the youngest the mean recruitment."),
@@ -114,7 +114,7 @@ class AdaptFit(AgeFit):
             if cohorts.any():
                 listed = "; ".join(map(self._label, np.flatnonzero(cohorts)[::-1]))
                 checks.append(Check(name, "warning", f"{finding}: {listed}.", advice))
-        if len(short := stock.years[self.f[:, -1] == HIGHEST_F]):
+        if len(short := stock.years[self.f[:, -1] == F_BOUND]):
             finding = f"In {listing(short)} the plus group has too few fish for its catch."
             checks.append(Check("Plus group", "warning", finding, "Try plus_group=backward."))
         if (drawn := self._bootstrap) is not None:
@@ -149,11 +149,11 @@ class AdaptFit(AgeFit):
         fit = self._residuals
         return fit.indices.logs - fit.values + fit.resampled(streams, f"bootstrap {attempt}")
 
-    def _solve(self, logs: Floats) -> Solution:
+    def _solve(self, logs: Floats) -> AdaptSolution:
         return solve(self.stock, self.adapt, self.problem.with_logs(logs), self.solution.survivors)[0]
 
     @cached_property
-    def _bootstrap(self) -> Solution | None:
+    def _bootstrap(self) -> AdaptSolution | None:
         if not (self.adapt.bootstraps and self.solution.ok[0]):
             return None
         return self._solve(self._resampled(Streams(0, range(self.adapt.bootstraps)), 0))
@@ -173,7 +173,7 @@ class AdaptFit(AgeFit):
         residuals = self._residuals_of(self.problem, self.solution)
         return replace(residuals, values=residuals.values[0])
 
-    def _residuals_of(self, problem: Problem, found: Solution) -> Residuals:
+    def _residuals_of(self, problem: Problem, found: AdaptSolution) -> Residuals:
         indices, weights, years = problem.indices, problem.weights, len(self.stock.years)
         later = np.pad(found.survivors[:, : years - 2 : -1], ((0, 0), (1, 0)))
         n, z = np.concatenate([found.n, later[:, None]], axis=1), found.f + self.stock.biology.natural_mortality[:years]

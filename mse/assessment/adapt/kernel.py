@@ -27,14 +27,14 @@ from mse.numerics.lanes import (
 )
 from operating_models.arrays import Floats, Ints
 
-HIGHEST_F = 5.0
+F_BOUND = 5.0
 STEPS = 200
 GAIN = 1e-11  # the search stops when a step is predicted to lower the sum of squares by less than this share
 _NUDGE = 1e-7  # in log survivors, for the slopes of the residuals
 _TIE = 100.0  # the weight that holds a cohort without an index to the recent F
 
 
-class Controls(NamedTuple):
+class AdaptControls(NamedTuple):
     """What all replicates share."""
 
     ages: int
@@ -50,7 +50,7 @@ class Controls(NamedTuple):
     end: Ints
 
 
-class Work(NamedTuple):
+class AdaptWork(NamedTuple):
     """Each replicate's own arrays."""
 
     catch: Any  # by cell
@@ -85,11 +85,11 @@ class Work(NamedTuple):
     converged: Any
 
 
-_cut = cutter(Work)
+_cut = cutter(AdaptWork)
 
 
 @kernel
-def _by_oldest_f(c: Controls, w: Work, year: int) -> Lane:
+def _by_oldest_f(c: AdaptControls, w: AdaptWork, year: int) -> Lane:
     """The survivors of this year's oldest true age, if its last catch was taken at the mean F of the ages before."""
     found, sought, alive = spread(0.0), w.ruled[year], spread(1.0)
     for back in range(min(year + 1, c.ages - 1 - c.oldest[0])):
@@ -106,7 +106,7 @@ def _by_oldest_f(c: Controls, w: Work, year: int) -> Lane:
 
 
 @kernel
-def _run_back(c: Controls, w: Work) -> None:
+def _run_back(c: AdaptControls, w: AdaptWork) -> None:
     """From the youngest cohort to the oldest, since the F of the oldest age rests on younger cohorts."""
     for cohort in range(len(w.survivors) - 1, -1, -1):
         year = min(cohort, c.years - 1)
@@ -124,7 +124,7 @@ def _run_back(c: Controls, w: Work) -> None:
 
 
 @kernel
-def _evaluate(c: Controls, w: Work, out: Lanes) -> Lane:
+def _evaluate(c: AdaptControls, w: AdaptWork, out: Lanes) -> Lane:
     """The weighted residuals at `trial`, and the sum of their squares."""
     for cohort in range(len(w.survivors)):
         w.survivors[cohort] = spread(0.0)
@@ -153,7 +153,7 @@ def _evaluate(c: Controls, w: Work, out: Lanes) -> Lane:
 
 
 @kernel
-def _tie(c: Controls, w: Work, k: int) -> Lane:
+def _tie(c: AdaptControls, w: AdaptWork, k: int) -> Lane:
     cell = (c.years - 1) * c.ages + len(w.survivors) - 1 - c.cohort[k]
     total = count = spread(0.0)
     for back in range(1, min(RECENT_YEARS, c.years - 1) + 1):
@@ -164,7 +164,7 @@ def _tie(c: Controls, w: Work, k: int) -> Lane:
 
 
 @kernel
-def _linearise(c: Controls, w: Work) -> None:
+def _linearise(c: AdaptControls, w: AdaptWork) -> None:
     """Half the gradient and half the Gauss-Newton Hessian at `best`."""
     size, length = len(w.best), len(w.residuals)
     for k in range(size):
@@ -188,7 +188,7 @@ def _dot(a: Lanes, b: Lanes) -> Lane:
 
 
 @kernel
-def _aim(w: Work, damping: Lane) -> Lane:
+def _aim(w: AdaptWork, damping: Lane) -> Lane:
     """Marquardt's step, by Cholesky, holding parameters that press on a bound. Returns its predicted gain."""
     size, gain, loose = len(w.best), spread(0.0), w.trial
     for i in range(size):
@@ -210,7 +210,7 @@ def _aim(w: Work, damping: Lane) -> Lane:
 
 
 @kernel
-def _plus_group(c: Controls, w: Work) -> None:
+def _plus_group(c: AdaptControls, w: AdaptWork) -> None:
     """Backward, it has the F of the oldest true age. Forward, or where that F is 0, it is last year's survivors."""
     alive = spread(0.0)
     for year in range(c.years):
@@ -220,14 +220,14 @@ def _plus_group(c: Controls, w: Work) -> None:
         for _ in range(30 if some(carried) else 0):  # the catch is concave in F, so Newton's method climbs to the root
             z = maximum(f + m, 1e-6)
             share = (1.0 - exp(-z)) / z
-            f = minimum(f + (catch / alive - f * share) / (share + f * (exp(-z) - share) / z), HIGHEST_F)
+            f = minimum(f + (catch / alive - f * share) / (share + f * (exp(-z) - share) / z), F_BOUND)
         w.plus_f[year] = f = where(carried, where(less(0.0, alive), f, 0.0), w.f[cell])
         w.plus_n[year] = where(carried, alive, survivors_at(f, catch, m) * exp(f + m))
         alive = w.plus_n[year] * exp(-f - m) + w.survivors[year]
 
 
 @entry
-def search(memory: Floats, cuts: Ints, c: Controls) -> None:
+def search(memory: Floats, cuts: Ints, c: AdaptControls) -> None:
     """Levenberg-Marquardt from `best`. Each lane has its own damping and stops by itself."""
     w = _cut(memory, cuts)
     for cell in range(len(w.m)):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hcr.settings import Settings
-from mse.assessment.vpa.indices import Weights, check_weights
+from mse.assessment.vpa.indices import IndexWeights, check_weights
 from operating_models.errors import require
 
 
@@ -34,7 +34,7 @@ class AdaptKeys(Settings):
     plus_group: Literal["forward", "backward"] = "backward"
     pope: bool = False
     year_end: tuple[str, ...] = ()
-    weights: Weights = ()
+    weights: IndexWeights = ()
     bootstraps: int = 1000
 
     def __post_init__(self) -> None:

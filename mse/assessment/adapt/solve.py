@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.assessment.adapt.kernel import HIGHEST_F, Controls, Work, search
+from mse.assessment.adapt.kernel import F_BOUND, AdaptControls, AdaptWork, search
 from mse.assessment.adapt.keys import AdaptKeys
 from mse.assessment.adapt.problem import Problem
 from mse.assessment.fit import Refit
@@ -20,7 +20,7 @@ MOST_PER_CATCH = 1e4  # no cohort has more survivors than so many times the larg
 
 
 @dataclass(frozen=True, kw_only=True)
-class Solution(ByReplicate):
+class AdaptSolution(ByReplicate):
     """Where the search ended."""
 
     n: Floats  # by year and age, with the plus group
@@ -52,19 +52,19 @@ def cold_start(stock: Stock) -> Floats:
     return np.where(catch > 0.0, 3.0 * catch, stock.catch.max(axis=(-1, -2))[..., None])
 
 
-def solve(stock: Stock, adapt: AdaptKeys, problem: Problem, start: Floats) -> tuple[Solution, Floats]:
+def solve(stock: Stock, adapt: AdaptKeys, problem: Problem, start: Floats) -> tuple[AdaptSolution, Floats]:
     """Search from the survivors `start`. Also returns J'J of the log survivors that are free in any replicate."""
     indices, years, ages = problem.indices, len(stock.years), len(stock.ages) - 1
     (count,) = np.broadcast_shapes((1,), indices.logs.shape[:-2], start.shape[:-1])
     cohorts = np.flatnonzero(np.atleast_2d(problem.free).any(axis=0))
     begin, end = year_ranges(problem.weights > 0.0)
-    controls = Controls(
+    controls = AdaptControls(
         ages, years, problem.oldest, not adapt.pope, adapt.plus_group == "forward",
         cohorts, indices.column, indices.start, indices.span, begin, end,
     )  # fmt: skip
     catch, m = stock.catch, stock.biology.natural_mortality[..., :years, :]
     upper = np.log(MOST_PER_CATCH * catch.max(axis=(-1, -2)))[..., None]
-    lower = np.log(np.maximum(_latest_catch(stock)[..., cohorts], 1e-40)) - HIGHEST_F
+    lower = np.log(np.maximum(_latest_catch(stock)[..., cohorts], 1e-40)) - F_BOUND
     inputs = {
         "catch": catch[..., :-1],
         "m": m[..., :-1],
@@ -94,10 +94,10 @@ def solve(stock: Stock, adapt: AdaptKeys, problem: Problem, start: Floats) -> tu
         "squares converged": (),
     }
     outputs = "n", "f", "plus_n", "plus_f", "survivors", "best", "log_q", "normal", "squares", "converged"
-    w = in_registers(search, controls, shapes_of(Work, groups), inputs, outputs, count)
+    w = in_registers(search, controls, shapes_of(AdaptWork, groups), inputs, outputs, count)
     on_floor = np.zeros(w["survivors"].shape, bool)
     on_floor[:, cohorts] = inputs["free"] & (w["best"] <= lower)
-    solution = Solution(
+    solution = AdaptSolution(
         n=np.concatenate([w["n"][:, :-1], w["plus_n"][..., None]], axis=-1),
         f=np.concatenate([w["f"], w["plus_f"][..., None]], axis=-1),
         survivors=w["survivors"],
@@ -115,10 +115,10 @@ class AdaptRefitter:
     adapt: AdaptKeys
 
     def begin(self, replicates: int) -> Callable[[Stock], Refit]:
-        return WarmStart(self.adapt, replicates)
+        return AdaptWarmStart(self.adapt, replicates)
 
 
-class WarmStart:
+class AdaptWarmStart:
     """Each replicate sets out from its last survivors, less the new catches."""
 
     def __init__(self, adapt: AdaptKeys, replicates: int) -> None:

@@ -16,7 +16,7 @@ from operating_models.population import total
 
 
 def last_year(
-    assumptions: Assumptions, stock: Stock, n: Floats, f: Floats, *, plus_group: bool, like_sam: bool
+    assumptions: Assumptions, stock: Stock, n: Floats, f: Floats, *, plus_group: bool, m_of_year_entered: bool
 ) -> Projection:
     """The projection that stands in the assessment's last year, with that year's own selectivity."""
     length, columns = n.shape[-2], stock.fbar_columns
@@ -25,7 +25,7 @@ def last_year(
     latest = _latest_fished(f, columns)
     selectivity = selectivity_of(_or_else(total(pattern.swapaxes(-1, -2)), latest, columns), columns)
     recruits = coming_recruits(assumptions, stock, n)
-    entered = like_sam if assumptions.survival_m is None else assumptions.survival_m == "year_entered"
+    entered = m_of_year_entered if assumptions.survival_m is None else assumptions.survival_m == "year_entered"
 
     @cache
     def assume(year: int) -> Assumed:

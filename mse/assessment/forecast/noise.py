@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mse.assessment.fit import AgeFit, Draws
+from mse.assessment.fit import AgeFit, StartingDraws
 from operating_models.arrays import Floats, Ints
 from operating_models.population import total
 from operating_models.streams import Streams
@@ -25,7 +25,7 @@ class Step:
 class Noise:
     """A pool of draws, and which of them each replicate uses."""
 
-    factors: Draws  # its n and f multiply the estimate of the assessment's last year
+    factors: StartingDraws  # its n and f multiply the estimate of the assessment's last year
     streams: Streams
     mirrored: bool  # the pool's second half is the opposite of its first
     chosen: Ints  # by replicate and draw

@@ -168,7 +168,7 @@ def start(
 def first_year(fit: AgeFit, assumptions: Assumptions, seed: int = 1) -> DrawnYear:
     """The last year of one fit. With draws it has the fit's uncertainty, and later years have process noise."""
     n, f = fit.n[None], fit.f[None]
-    last = last_year(assumptions, fit.stock, n, f, plus_group=fit.plus_group, like_sam=fit.like_sam)
+    last = last_year(assumptions, fit.stock, n, f, plus_group=fit.plus_group, m_of_year_entered=fit.m_of_year_entered)
     return start(
         fit.stock, n, f, last, assumptions, Noise.of(fit, assumptions.draws, seed) if assumptions.draws else None
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from mse.assessment.sam.cfg_file import CfgFile
 from mse.assessment.sam.unsupported import UNSUPPORTED, WITHOUT_EFFECT, require_off
-from mse.assessment.series import Fleet, fleets_of
+from mse.assessment.series import DataSeries, fleets_of
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
 from operating_models.data.findings import Findings
@@ -38,7 +38,7 @@ _OF_THE_DATA = ("minAge", "maxAge", "noScaledYears")  # checked, but not kept
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Config:
+class SamConfig:
     """The keys of model.cfg, under their own names. A key matrix has a row per fleet, and -1 for none."""
 
     maxAgePlusGroup: Ints
@@ -75,7 +75,7 @@ def default_fbar(stock: Stock) -> tuple[int, int]:
     return stock.first_age + int(first), stock.last_age - int(last)
 
 
-def default_config(stock: Stock) -> Config:
+def default_config(stock: Stock) -> SamConfig:
     fleets, ages = fleets_of(stock), len(stock.ages)
     none = np.full((len(fleets), ages), -1)
     states, q, var_f, var_obs = none.copy(), none.copy(), none.copy(), none.copy()
@@ -85,7 +85,7 @@ def default_config(stock: Stock) -> Config:
         var_obs[fleet.number, fleet.columns] = fleet.number
         if fleet.number:
             q[fleet.number, fleet.columns] = q.max() + 1 + np.minimum(np.arange(fleet.width), max(fleet.width - 2, 0))
-    return Config(
+    return SamConfig(
         maxAgePlusGroup=np.array([fleet.aged and fleet.columns.stop == ages for fleet in fleets], np.int64),
         keyLogFsta=states,
         corFlag=2,
@@ -108,7 +108,7 @@ def default_config(stock: Stock) -> Config:
     )
 
 
-def read_config(path: Path, stock: Stock) -> Config:
+def read_config(path: Path, stock: Stock) -> SamConfig:
     """An absent key takes its default. An option that is not built, or a key that is not known, is refused."""
     file, default, fleets, findings = CfgFile(path), default_config(stock), fleets_of(stock), Findings()
     fished = [row for row in file.rows("keyLogFsta") if any(word.isdecimal() for word in row)]
@@ -165,7 +165,7 @@ def _scaled_years(file: CfgFile) -> int:
     return file.number("noScaledYears") if "noScaledYears" in file else 0
 
 
-def _value(file: CfgFile, key: str, default: Config, stock: Stock) -> Any:
+def _value(file: CfgFile, key: str, default: SamConfig, stock: Stock) -> Any:
     """A key's values, in the shape that the data call for."""
     count, ages = 1 + len(stock.surveys), len(stock.ages)
     match key:
@@ -201,7 +201,7 @@ def _value(file: CfgFile, key: str, default: Config, stock: Stock) -> Any:
     return None
 
 
-def _check_model(file: CfgFile, config: Config, stock: Stock) -> None:
+def _check_model(file: CfgFile, config: SamConfig, stock: Stock) -> None:
     states, code = config.keyLogFsta[0], config.stockRecruitmentModelCode
     file.require("corFlag", 0 <= config.corFlag <= 4, f"is {config.corFlag}. Use 0, 1, 2, 3 or 4.")
     known = ", ".join(f"{number} ({name})" for number, name in RECRUITMENT_MODELS.items())
@@ -233,7 +233,7 @@ def _check_model(file: CfgFile, config: Config, stock: Stock) -> None:
         file.require("keyXtraSd", bool(named), message)
 
 
-def _check_fleet(file: CfgFile, config: Config, fleet: Fleet) -> None:
+def _check_fleet(file: CfgFile, config: SamConfig, fleet: DataSeries) -> None:
     k, where = fleet.number, f"for {fleet.name} (fleet {fleet.number + 1})"
     treatment = config.keyBiomassTreat[k]
     if not fleet.aged:

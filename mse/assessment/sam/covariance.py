@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mse.assessment.sam.config import Config
+from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.parameters import unstructured_size
-from mse.assessment.series import Fleet
+from mse.assessment.series import DataSeries
 from mse.numerics.graph import Expr, concatenate, exp, sqrt, tanh
 from operating_models.arrays import Ints
 
@@ -18,18 +18,18 @@ def pick(values: Expr, keys: Ints) -> Expr:
     return concatenate([values, values.graph.lift(np.zeros(1))])[keys]
 
 
-def f_log_sd(config: Config, theta: Theta) -> Expr:
+def f_log_sd(config: SamConfig, theta: Theta) -> Expr:
     """Each F state takes the key of its youngest age."""
     youngest = [int(np.argmax(config.keyLogFsta[0] == state)) for state in range(config.f_states)]
     return theta["logSdLogFsta"][config.keyVarF[0, youngest]]
 
 
-def f_rho(config: Config, theta: Theta) -> Expr:
+def f_rho(config: SamConfig, theta: Theta) -> Expr:
     graph = theta["itrans_rho"].graph
     return tanh(theta["itrans_rho"][0]) if config.corFlag in (1, 2) else graph.lift(0.99 * (config.corFlag == 4))
 
 
-def f_correlation(config: Config, theta: Theta) -> Expr:
+def f_correlation(config: SamConfig, theta: Theta) -> Expr:
     rho, states = f_rho(config, theta).node(), np.arange(config.f_states)
     powers = [rho.graph.lift(np.ones(1))]
     for _ in states[1:]:
@@ -37,14 +37,14 @@ def f_correlation(config: Config, theta: Theta) -> Expr:
     return concatenate(powers)[np.abs(states[:, None] - states)]
 
 
-def structure(config: Config, fleet: Fleet) -> str:
+def structure(config: SamConfig, fleet: DataSeries) -> str:
     """ID, AR or US, as it acts: a fleet with one value a year, or AR without keys, is independent."""
     kind = config.obsCorStruct[fleet.number]
     keyless = kind == "AR" and (config.keyCorObs[fleet.number, fleet.gaps] < 0).all()
     return "ID" if fleet.width == 1 or keyless else kind
 
 
-def observation_correlation(config: Config, theta: Theta, fleets: list[Fleet], fleet: Fleet) -> Expr:
+def observation_correlation(config: SamConfig, theta: Theta, fleets: list[DataSeries], fleet: DataSeries) -> Expr:
     """The correlation matrix of a fleet whose structure is AR or US."""
     row, column = np.indices((fleet.width, fleet.width))
     if structure(config, fleet) == "AR":

@@ -8,9 +8,9 @@ import numpy as np
 
 from mse.assessment.closures import CLOSED, closed_years
 from mse.assessment.sam import covariance
-from mse.assessment.sam.config import Config
+from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.covariance import Theta, pick
-from mse.assessment.series import Fleet, fleets_of, model_years
+from mse.assessment.series import DataSeries, fleets_of, model_years
 from mse.numerics import gaussian
 from mse.numerics.graph import (
     Expr,
@@ -39,7 +39,7 @@ WITH_POWER, ABSOLUTE = (0, 2), (3, 4)
 
 
 def log_recruits(
-    config: Config, p: Expr, log_ssb: Callable[[], Expr], last: Expr, years: Ints, rounding: float = 0.0
+    config: SamConfig, p: Expr, log_ssb: Callable[[], Expr], last: Expr, years: Ints, rounding: float = 0.0
 ) -> Expr:
     """The log of median recruitment in some years, given the parents' log SSB and last year's log recruits.
 
@@ -71,7 +71,7 @@ class Equations:
     """
 
     def __init__(
-        self, graph: Graph, stock: Stock, config: Config, theta: Theta, closed_from: int | None = None
+        self, graph: Graph, stock: Stock, config: SamConfig, theta: Theta, closed_from: int | None = None
     ) -> None:
         self.graph, self.stock, self.config, self.theta = graph, stock, config, theta
         self.fleets, self.years = fleets_of(stock), model_years(stock)
@@ -150,7 +150,7 @@ class Equations:
         expected = concatenate([recruits[:, None], alive[:, :-2], oldest[:, None]], axis=1)
         return normal(self.log_n[1:] - expected, self.theta["logSdLogN"][config.keyVarLogN]).sum(-1)
 
-    def predicted(self, fleet: Fleet) -> Expr:
+    def predicted(self, fleet: DataSeries) -> Expr:
         """The log observations of a fleet without error, by its own years and ages."""
         config, k = self.config, fleet.number
         if k == 0:
@@ -175,7 +175,7 @@ class Equations:
             measure = measure * exp(pick(self.theta["logQpow"], powers))
         return pick(self.theta["logFpar"], config.keyLogFpar[k, fleet.columns]) + measure
 
-    def log_sd_of_total(self, fleet: Fleet) -> Expr:
+    def log_sd_of_total(self, fleet: DataSeries) -> Expr:
         """The error of an absolute total follows from those of the catches at age."""
         parts = self._catch_parts(MEASURES[self.config.keyBiomassTreat[fleet.number]])
         variance = exp(2.0 * self.theta["logSdLogObs"][self.config.keyVarObs[0, self._fished]])

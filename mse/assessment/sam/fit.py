@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mse.assessment.closures import closed_years
-from mse.assessment.fit import AgeFit, Check, Draws, Fit
+from mse.assessment.fit import AgeFit, Check, Fit, StartingDraws
 from mse.assessment.fitted import Prediction, frame
 from mse.assessment.sam import parameters, residuals, start
-from mse.assessment.sam.config import RECRUITMENT_MODELS, Config
+from mse.assessment.sam.config import RECRUITMENT_MODELS, SamConfig
 from mse.assessment.sam.gears import Interpreter, f_at_age
 from mse.assessment.sam.keys import SamKeys
 from mse.assessment.sam.likelihood import build_model
 from mse.assessment.sam.refit import SamRefitter
-from mse.assessment.sam.weights import Weights
+from mse.assessment.sam.weights import ObservationWeights
 from mse.assessment.series import check_data
 from mse.numerics import optimum
 from operating_models.arrays import Flags, Floats
@@ -46,11 +46,16 @@ class SamFit(AgeFit):
     """SAM fitted by maximum likelihood under the Laplace approximation."""
 
     model = "SAM"
-    like_sam = True
+    m_of_year_entered = True
     residual_kind = "One-step-ahead residuals"
 
     def __init__(
-        self, stock: Stock, config: Config, weights: Weights, settings: SamKeys, starts: Floats | None = None
+        self,
+        stock: Stock,
+        config: SamConfig,
+        weights: ObservationWeights,
+        settings: SamKeys,
+        starts: Floats | None = None,
     ) -> None:
         self.stock, self.config, self.weights, self.settings = stock, config, weights, settings
         self._closed_from = 0 if settings.closures else None
@@ -94,7 +99,7 @@ class SamFit(AgeFit):
     def residuals(self) -> pd.DataFrame:
         return residuals.one_step_ahead(self.stock, self.config, self.weights, *self._estimates, self._closed_from)
 
-    def last_year_draws(self, streams: Streams) -> Draws:
+    def last_year_draws(self, streams: Streams) -> StartingDraws:
         """As in R, the states are drawn and the parameters are not."""
         at, ages, keys = self.optimum, len(self.stock.ages), self.config.keyLogFsta[0]
         root = _root(self.year_covariance[-1])
@@ -102,7 +107,7 @@ class SamFit(AgeFit):
         steps = None
         if self.config.corFlag != 3:
             steps = _root(self.interpreter.f_step_covariance(at.parameters))[keys]
-        return Draws(
+        return StartingDraws(
             n=np.exp(states[:, :ages]),
             f=f_at_age(self.config, states[:, ages:]),
             survival_sd=self.interpreter.survival_sd(at.parameters[None]),

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from mse.assessment.sam import covariance, parameters
-from mse.assessment.sam.config import Config
+from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.equations import ABSOLUTE, MEASURES, WITH_POWER, log_recruits
 from mse.assessment.sam.likelihood import usable
-from mse.assessment.sam.weights import Weights
-from mse.assessment.series import Fleet, fleets_of, model_years
+from mse.assessment.sam.weights import ObservationWeights
+from mse.assessment.series import DataSeries, fleets_of, model_years
 from mse.numerics import laplace
 from mse.numerics.graph import Expr, Graph, exp
 from mse.numerics.program import Program
@@ -23,12 +23,12 @@ from operating_models.observation.gear import Gear, Measure
 _NONE = np.zeros(0)
 
 
-def f_at_age(config: Config, log_f: Floats) -> Floats:
+def f_at_age(config: SamConfig, log_f: Floats) -> Floats:
     keys = config.keyLogFsta[0]
     return np.exp(log_f).take(keys, axis=-1) * (keys >= 0)
 
 
-def plain_gear(stock: Stock, config: Config, fleet: Fleet) -> Gear:
+def plain_gear(stock: Stock, config: SamConfig, fleet: DataSeries) -> Gear:
     """What the fleet measures, with a catchability of 1."""
     measure, ages = Measure.NUMBERS_AT_AGE if fleet.number else Measure.CATCH_AT_AGE, fleet.columns
     if not fleet.aged:
@@ -43,7 +43,7 @@ def plain_gear(stock: Stock, config: Config, fleet: Fleet) -> Gear:
 class Interpreter:
     """Reads parameter vectors, a row per replicate. Its formulas are the likelihood's own."""
 
-    def __init__(self, stock: Stock, config: Config, weights: Weights) -> None:
+    def __init__(self, stock: Stock, config: SamConfig, weights: ObservationWeights) -> None:
         self.stock, self.config, self.weights, self.fleets = stock, config, weights, fleets_of(stock)
         self.parts = parameters.layout(config, self.fleets)
 
@@ -83,7 +83,7 @@ class Interpreter:
         periods = np.searchsorted(self.config.constRecBreaks, years) * (self.config.stockRecruitmentModelCode == 3)
         return int(np.argmax(periods))
 
-    def gear(self, vectors: Floats, fleet: Fleet) -> Gear:
+    def gear(self, vectors: Floats, fleet: DataSeries) -> Gear:
         """The fleet in future years: unscaled, and with its recent weights."""
         config, k, columns = self.config, fleet.number, fleet.columns
         gear, treatment = plain_gear(self.stock, config, fleet), None if fleet.aged else config.keyBiomassTreat[k]

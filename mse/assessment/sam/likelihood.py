@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.assessment.sam import covariance, parameters
-from mse.assessment.sam.config import Config
+from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.covariance import pick
 from mse.assessment.sam.equations import ABSOLUTE, Equations
-from mse.assessment.sam.weights import Weights
-from mse.assessment.series import Fleet, fleets_of
+from mse.assessment.sam.weights import ObservationWeights
+from mse.assessment.series import DataSeries, fleets_of
 from mse.numerics import gaussian
 from mse.numerics.graph import Expr, Graph, concatenate, exp, log, normal
 from mse.numerics.program import Program
@@ -23,7 +23,7 @@ LOOP_ROUNDING = 0.05
 """The likelihood jumps when a year crosses the hockey stick's corner, which stalls refits. The loop rounds it."""
 
 
-def log_sd_of(equations: Equations, weights: Weights, fleet: Fleet, predicted: Expr) -> Expr:
+def log_sd_of(equations: Equations, weights: ObservationWeights, fleet: DataSeries, predicted: Expr) -> Expr:
     """The log standard deviation of a fleet's observations: by age alone, or by year and age where it must be."""
     config, theta, k = equations.config, equations.theta, fleet.number
     if not fleet.aged and config.keyBiomassTreat[k] in ABSOLUTE:
@@ -51,7 +51,7 @@ def log_sd_of(equations: Equations, weights: Weights, fleet: Fleet, predicted: E
 
 
 def observation_terms(
-    equations: Equations, fleet: Fleet, residual: Expr, log_sd: Expr, present: Flags, gate: Expr
+    equations: Equations, fleet: DataSeries, residual: Expr, log_sd: Expr, present: Flags, gate: Expr
 ) -> list[Expr]:
     """The negative log density of a fleet's present residuals. Each term is multiplied by its gate."""
     structure = covariance.structure(equations.config, fleet)
@@ -70,13 +70,13 @@ def observation_terms(
     return terms
 
 
-def usable(config: Config, fleet: Fleet) -> Flags:
+def usable(config: SamConfig, fleet: DataSeries) -> Flags:
     """The fleet's ages that the model predicts. Catches at an age without F are left out."""
     return np.asarray((config.keyLogFsta[0, fleet.columns] >= 0) | (fleet.number > 0))
 
 
 @dataclass(frozen=True)
-class Model:
+class SamModel:
     """SAM for one shape of data."""
 
     program: Program
@@ -102,19 +102,23 @@ class Model:
         return states.take(self.places[:, : self.ages], axis=-1), states.take(self.places[:, self.ages :], axis=-1)
 
 
-def equations_of(stock: Stock, config: Config, vector: Expr, closed_from: int | None = None) -> Equations:
+def equations_of(stock: Stock, config: SamConfig, vector: Expr, closed_from: int | None = None) -> Equations:
     parts = parameters.layout(config, fleets_of(stock))
     return Equations(vector.graph, stock, config, {name: vector[part] for name, part in parts.items()}, closed_from)
 
 
-def model_of(equations: Equations, program: Program) -> Model:
+def model_of(equations: Equations, program: Program) -> SamModel:
     places = np.argsort(equations.graph.state_order())[: math.prod(equations.states.shape)]
-    return Model(program, equations.readers, places.reshape(equations.states.shape), len(equations.stock.ages))
+    return SamModel(program, equations.readers, places.reshape(equations.states.shape), len(equations.stock.ages))
 
 
 def build_model(
-    stock: Stock, config: Config, weights: Weights, real: Stock | None = None, closed_from: int | None = None
-) -> Model:
+    stock: Stock,
+    config: SamConfig,
+    weights: ObservationWeights,
+    real: Stock | None = None,
+    closed_from: int | None = None,
+) -> SamModel:
     """The model of `stock`. Years beyond those of `real` are simulated, and which values they have is data.
 
     Of a fleet with correlated errors, a replicate has either all the sampled ages of such a year or none.
@@ -131,7 +135,7 @@ def build_model(
     return model_of(equations, program)
 
 
-def sampled_ages(stock: Stock, fleet: Fleet, real: Floats) -> Flags:
+def sampled_ages(stock: Stock, fleet: DataSeries, real: Floats) -> Flags:
     """The ages that a fleet goes on reporting. A truth simulates none that its own model left out."""
     if not fleet.number:
         return np.asarray((real > 0.0).any(axis=0))
@@ -139,7 +143,12 @@ def sampled_ages(stock: Stock, fleet: Fleet, real: Floats) -> Flags:
 
 
 def _add_fleet(
-    equations: Equations, weights: Weights, fleet: Fleet, real: Floats, terms: list[Expr], offsets: list[Expr]
+    equations: Equations,
+    weights: ObservationWeights,
+    fleet: DataSeries,
+    real: Floats,
+    terms: list[Expr],
+    offsets: list[Expr],
 ) -> None:
     shape, known, used = (fleet.length, fleet.width), len(real), usable(equations.config, fleet)
     apart = covariance.structure(equations.config, fleet) == "ID"

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mse.assessment.sam.config import Config
-from mse.assessment.series import Fleet, fleets_of
+from mse.assessment.sam.config import SamConfig
+from mse.assessment.series import DataSeries, fleets_of
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
 
@@ -22,11 +22,11 @@ _KEYS = {
 }  # fmt: skip
 
 
-def unstructured_size(config: Config, fleet: Fleet) -> int:
+def unstructured_size(config: SamConfig, fleet: DataSeries) -> int:
     return fleet.width * (fleet.width - 1) // 2 if config.obsCorStruct[fleet.number] == "US" else 0
 
 
-def layout(config: Config, fleets: list[Fleet]) -> dict[str, slice]:
+def layout(config: SamConfig, fleets: list[DataSeries]) -> dict[str, slice]:
     def keyed(keys: Ints) -> int:
         return int(keys.max(initial=-1)) + 1
 
@@ -64,7 +64,7 @@ def bounds(parts: dict[str, slice]) -> tuple[Floats, Floats]:
     return lower, upper
 
 
-def label(config: Config, stock: Stock, name: str, index: int) -> str:
+def label(config: SamConfig, stock: Stock, name: str, index: int) -> str:
     """The fleets and ages, or the years, that a parameter belongs to."""
 
     def span(word: str, values: Ints) -> str:

@@ -10,19 +10,19 @@ import numpy as np
 from mse.assessment.closures import closed_years
 from mse.assessment.fit import Refit
 from mse.assessment.sam import start
-from mse.assessment.sam.config import Config
+from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.gears import f_at_age
-from mse.assessment.sam.likelihood import Model, build_model, sampled_ages
-from mse.assessment.sam.weights import Weights
+from mse.assessment.sam.likelihood import SamModel, build_model, sampled_ages
+from mse.assessment.sam.weights import ObservationWeights
 from mse.assessment.series import fleets_of, model_years
 from mse.numerics import laplace, optimum
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
 from operating_models.population import survivors
 
-LEAP = 0.04  # times the root of the tolerance: how far the last step may move any log N or log F
+LAST_STEP_LIMIT = 0.04  # times the root of the tolerance: how far the last step may move any log N or log F
 EVALUATIONS = 60  # a warm refit that needs more is retried cold
-_models: dict[str, dict[tuple[tuple[int, bytes], ...], Model]] = {}  # this process's, for its last few refitters
+_models: dict[str, dict[tuple[tuple[int, bytes], ...], SamModel]] = {}  # this process's, for its last few refitters
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +30,8 @@ class SamRefitter:
     """The fit to the real data, from which every replicate sets out."""
 
     stock: Stock
-    config: Config
-    weights: Weights
+    config: SamConfig
+    weights: ObservationWeights
     tolerance: float
     parameters: Floats
     log_n: Floats
@@ -42,9 +42,9 @@ class SamRefitter:
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def begin(self, replicates: int) -> Callable[[Stock], Refit]:
-        return WarmStart(self, replicates)
+        return SamWarmStart(self, replicates)
 
-    def model(self, observed: Stock) -> Model:
+    def model(self, observed: Stock) -> SamModel:
         """The model for data of this shape. All chunks meet the same shapes, so each is built once."""
         if self.token not in _models and len(_models) >= 4:
             del _models[next(iter(_models))]
@@ -62,7 +62,7 @@ def _cells(stock: Stock) -> int:
     return sum(fleet.length * fleet.width for fleet in fleets_of(stock))
 
 
-class WarmStart:
+class SamWarmStart:
     """Where each replicate of a chunk last converged."""
 
     def __init__(self, base: SamRefitter, replicates: int) -> None:
@@ -81,7 +81,7 @@ class WarmStart:
         data, states = model.data(observed), model.pack(self.log_n, self.log_f)
         end = laplace.minimise(
             model.program, data, self.parameters, states, inverse_hessian,
-            gain=base.tolerance, leap=LEAP * math.sqrt(base.tolerance), decrement=0.1 * base.tolerance,
+            gain=base.tolerance, leap=LAST_STEP_LIMIT * math.sqrt(base.tolerance), decrement=0.1 * base.tolerance,
             evaluations=EVALUATIONS, bounds=self.bounds,
         )  # fmt: skip
         retried = ~(end.gain <= base.tolerance)
@@ -108,7 +108,7 @@ class WarmStart:
             self.log_n = np.concatenate([self.log_n, later[:, None]], axis=1)
             self.log_f = np.concatenate([self.log_f, self.log_f[:, -1:]], axis=1)
 
-    def _retry_cold(self, model: Model, data: Floats, rows: Ints, observed: Stock, end: laplace.Result) -> None:
+    def _retry_cold(self, model: SamModel, data: Floats, rows: Ints, observed: Stock, end: laplace.Result) -> None:
         """Fit those rows afresh, and put the result into `end`."""
         config, vectors, states = self.base.config, [], []
         for row in rows:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mse.assessment.fitted import Prediction, fleet_tables, frame
-from mse.assessment.sam.config import Config
+from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.likelihood import equations_of, log_sd_of, model_of, observation_terms, usable
-from mse.assessment.sam.weights import Weights
+from mse.assessment.sam.weights import ObservationWeights
 from mse.numerics import laplace
 from mse.numerics.graph import Expr, Graph, concatenate, normal
 from mse.numerics.sparsity import compile_graph
@@ -26,8 +26,8 @@ _ROWS = 256  # evaluations at a time; each has a gate for every observation
 
 def predictions(
     stock: Stock,
-    config: Config,
-    weights: Weights,
+    config: SamConfig,
+    weights: ObservationWeights,
     vector: Floats,
     log_n: Floats,
     log_f: Floats,
@@ -56,8 +56,8 @@ def predictions(
 
 def one_step_ahead(
     stock: Stock,
-    config: Config,
-    weights: Weights,
+    config: SamConfig,
+    weights: ObservationWeights,
     vector: Floats,
     log_n: Floats,
     log_f: Floats,

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mse.assessment.refit import AgeModel
-from mse.assessment.sam.config import Config, default_config, read_config
+from mse.assessment.sam.config import SamConfig, default_config, read_config
 from mse.assessment.sam.keys import SamKeys
-from mse.assessment.sam.weights import Weights, weights_of
+from mse.assessment.sam.weights import ObservationWeights, weights_of
 from mse.assessment.series import check_data
 from operating_models.data import Stock
 from operating_models.data.unread import unread_files
@@ -42,7 +42,7 @@ class Sam(SamKeys, AgeModel):
         """Read the configuration and refuse what SAM cannot fit, without fitting. The stock gets its `fbar`."""
         return self.inputs(stock)[0]
 
-    def inputs(self, stock: Stock) -> tuple[Stock, Config, Weights]:
+    def inputs(self, stock: Stock) -> tuple[Stock, SamConfig, ObservationWeights]:
         """What a fit is made from: the checked stock, the configuration and the weights of single observations."""
         files = self.files(stock)
         if self.config is None and stock.folder:
@@ -62,7 +62,7 @@ class Sam(SamKeys, AgeModel):
         return (
             stock,
             config,
-            Weights({}) if str(self.weights) == "defaults" else weights_of(stock, files.get("weights")),
+            ObservationWeights({}) if str(self.weights) == "defaults" else weights_of(stock, files.get("weights")),
         )
 
     def fit(self, stock: Stock) -> SamFit:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mse.assessment.sam import parameters
-from mse.assessment.sam.config import Config
+from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.gears import f_at_age, plain_gear
 from mse.assessment.series import fleets_of, model_years
 from operating_models import population
@@ -16,7 +16,7 @@ _STARTS = {
 }  # fmt: skip
 
 
-def rough_states(stock: Stock, config: Config) -> tuple[Floats, Floats]:
+def rough_states(stock: Stock, config: SamConfig) -> tuple[Floats, Floats]:
     """Log numbers and log F to start from: an F of 0.3, and the numbers at which that gives each age's usual catch."""
     years, m = model_years(stock), np.nanmean(stock.biology.natural_mortality, axis=0)
     seen = stock.catch > 0.0
@@ -33,7 +33,7 @@ def rough_states(stock: Stock, config: Config) -> tuple[Floats, Floats]:
     return np.tile(log_n, (years, 1)), np.tile(by_state, (years, 1))
 
 
-def starting_values(stock: Stock, config: Config, log_n: Floats, log_f: Floats) -> Floats:
+def starting_values(stock: Stock, config: SamConfig, log_n: Floats, log_f: Floats) -> Floats:
     """Parameters that suit the rough states. A row for each start to be tried."""
     parts = parameters.layout(config, fleets_of(stock))
     start = np.zeros(parameters.size_of(parts))
@@ -62,7 +62,7 @@ def starting_values(stock: Stock, config: Config, log_n: Floats, log_f: Floats) 
     return starts
 
 
-def _catchabilities(stock: Stock, config: Config, log_n: Floats, log_f: Floats) -> Floats:
+def _catchabilities(stock: Stock, config: SamConfig, log_n: Floats, log_f: Floats) -> Floats:
     sums, counts = np.zeros((2, config.keyLogFpar.max() + 1))
     for fleet in fleets_of(stock)[1:]:
         n, f = np.exp(log_n[fleet.rows]), f_at_age(config, log_f[fleet.rows])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.assessment.series import Fleet, fleets_of
+from mse.assessment.series import DataSeries, fleets_of
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.data.findings import Findings, listing
@@ -18,18 +18,18 @@ RECENT = 5
 
 
 @dataclass(frozen=True)
-class Weights:
+class ObservationWeights:
     """By fleet number, a table over the fleet's real years and ages, with NaN for no weight."""
 
     tables: dict[int, Floats]
 
-    def future(self, fleet: Fleet) -> Floats:
+    def future(self, fleet: DataSeries) -> Floats:
         """The weight at age of a simulated observation: the mean of those in the fleet's last real years."""
         recent = self.tables.get(fleet.number, np.full((1, fleet.width), np.nan))[-RECENT:]
         known = ~np.isnan(recent)
         return np.where(known.any(axis=0), np.nansum(recent, axis=0) / np.maximum(known.sum(axis=0), 1), np.nan)
 
-    def of(self, fleet: Fleet) -> Floats:
+    def of(self, fleet: DataSeries) -> Floats:
         table = np.tile(self.future(fleet), (fleet.length, 1))
         if fleet.number in self.tables:
             real = self.tables[fleet.number][: fleet.length]
@@ -37,7 +37,7 @@ class Weights:
         return table
 
 
-def weights_of(stock: Stock, path: Path | None) -> Weights:
+def weights_of(stock: Stock, path: Path | None) -> ObservationWeights:
     """The stock's own. A fleet that the file lists takes the file's instead."""
     tables, listed = dict[int, Floats](), read_weights(path, stock).tables if path else {}
     for fleet in fleets_of(stock):
@@ -50,10 +50,10 @@ def weights_of(stock: Stock, path: Path | None) -> Weights:
             for (year, age), weight in cells.items():
                 if cell := fleet.cell(year - stock.first_year, age - stock.first_age if fleet.aged else 0):
                     table[cell] = weight
-    return Weights(tables | listed)
+    return ObservationWeights(tables | listed)
 
 
-def read_weights(path: Path, stock: Stock) -> Weights:
+def read_weights(path: Path, stock: Stock) -> ObservationWeights:
     """From the columns fleet, year, age and weight.
 
     A fleet is its number, with the catch as 1, or its name. A fleet without ages takes age -1 or none.
@@ -79,10 +79,10 @@ def read_weights(path: Path, stock: Stock) -> Weights:
             "warning", f"{path}, line {listing(idle)}: the fit has no such observation, so the weight has no effect."
         )
     findings.settle()
-    return Weights(tables)
+    return ObservationWeights(tables)
 
 
-def _enter(table: Floats, row: dict[str, Cell], fleet: Fleet, stock: Stock) -> bool:
+def _enter(table: Floats, row: dict[str, Cell], fleet: DataSeries, stock: Stock) -> bool:
     """False for a cell of the stock that the fleet lacks, as it does once its years or ages have been cut."""
     year, age = row["year"].integer("a year"), row["age"].integer("an age") if fleet.aged else stock.first_age
     weight, cell = row["weight"].amount("the weight"), fleet.cell(year - stock.first_year, age - stock.first_age)

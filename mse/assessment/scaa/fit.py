@@ -13,7 +13,7 @@ from mse.assessment.fitted import fleet_tables, frame, residual_table
 from mse.assessment.scaa.keys import ScaaKeys
 from mse.assessment.scaa.model import ScaaModel, observations
 from mse.assessment.scaa.sampling import WeighedCatch, multinomial_sample
-from mse.assessment.series import Fleet
+from mse.assessment.series import DataSeries
 from mse.assessment.statistical.fit import StatisticalFit
 from operating_models.arrays import Floats
 from operating_models.data import Stock
@@ -139,12 +139,12 @@ class ScaaFit(StatisticalFit):
     def _report(self) -> dict[str, Floats]:
         return self.formulation.reported(self.optimum.report)
 
-    def _shares(self, fleet: Fleet) -> Floats:
+    def _shares(self, fleet: DataSeries) -> Floats:
         numbers = np.exp(self._report[f"seen {fleet.number}"]) * observations(self.stock, fleet)["used"]
         shares: Floats = numbers / numbers.sum(axis=1, keepdims=True)
         return shares
 
-    def _gear(self, fleet: Fleet, log_q: Floats) -> Gear:
+    def _gear(self, fleet: DataSeries, log_q: Floats) -> Gear:
         """Errors with the covariance of the log residuals. A survey also has their mean, so that it goes on unbroken.
 
         An age with fewer than three residuals takes the fleet's spread. Correlations are shrunk by 1 / (years + 1).

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from mse.assessment.series import Fleet, fleets_of
+from mse.assessment.series import DataSeries, fleets_of
 from mse.assessment.statistical.keys import StatisticalKeys
 from operating_models.arrays import Floats
 from operating_models.data import Stock
@@ -92,13 +92,13 @@ class ScaaKeys(StatisticalKeys):
         )
         require(self.q_median is not None or self.q_sd == ScaaKeys.q_sd, "q_sd belongs to a prior. Give q_median too.")
 
-    def of_survey(self, key: str, fleet: Fleet) -> float | None:
+    def of_survey(self, key: str, fleet: DataSeries) -> float | None:
         """One survey's value of a key that is given for all or for each."""
         given = getattr(self, key)
         value: float | None = given[fleet.number - 1] if isinstance(given, tuple) else given
         return value
 
-    def errors(self, fleet: Fleet) -> tuple[float, float]:
+    def errors(self, fleet: DataSeries) -> tuple[float, float]:
         """The standard deviation of a fleet's log total, and the sample size of its proportions."""
         if not fleet.number:
             return self.catch_sd, self.catch_sample_size
@@ -134,7 +134,7 @@ class ScaaKeys(StatisticalKeys):
         return stock
 
 
-def fish_weights(stock: Stock, fleet: Fleet) -> Floats:
+def fish_weights(stock: Stock, fleet: DataSeries) -> Floats:
     """What turns a fleet's values into its total."""
     if not fleet.aged:
         return np.ones((fleet.length, 1))
@@ -142,7 +142,7 @@ def fish_weights(stock: Stock, fleet: Fleet) -> Floats:
     return table[..., fleet.rows, fleet.columns]
 
 
-def _check_weights(stock: Stock, fleet: Fleet) -> None:
+def _check_weights(stock: Stock, fleet: DataSeries) -> None:
     seen, weights = fleet.values(stock) > 0.0, fish_weights(stock, fleet)
     bad = (seen & np.isnan(weights)).any(axis=1) | (seen.any(axis=1) & ~(seen & (weights > 0.0)).any(axis=1))
     years = ", ".join(map(str, stock.first_year + fleet.rows.start + np.flatnonzero(bad)))

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from mse.assessment.scaa.keys import ScaaKeys, fish_weights
-from mse.assessment.series import Fleet
-from mse.assessment.statistical.formulation import Formulation, Point, Population
+from mse.assessment.series import DataSeries
+from mse.assessment.statistical.formulation import Formulation, Population, SearchState
 from mse.numerics import laplace, optimum
 from mse.numerics.graph import Expr, Graph, concatenate, exp, log, ramp, square
 from mse.numerics.sparsity import compile_graph
@@ -23,7 +23,7 @@ def _penalty(residual: Expr, sd: float | None) -> Expr:
     return residual.graph.lift(0.0) if sd is None else square(residual).sum() * (0.5 / sd**2)
 
 
-def observations(stock: Stock, fleet: Fleet) -> dict[str, Floats]:
+def observations(stock: Stock, fleet: DataSeries) -> dict[str, Floats]:
     """A fleet's totals and proportions, over the ages that each year has. A year with no fish is gated out."""
     values, weights = fleet.values(stock), np.nan_to_num(fish_weights(stock, fleet))
     known = np.nan_to_num(values)
@@ -90,8 +90,7 @@ class ScaaModel(Formulation):
         if self.settings.steepness is not None:
             m = biology.natural_mortality
             spawning = np.exp(-biology.m_before_spawning * m) * biology.maturity * biology.stock_weight
-            alive = np.exp(m[..., :1, :] - np.cumsum(m[..., :1, :], axis=-1))
-            alive[..., -1] /= -np.expm1(-m[..., :1, -1])
+            alive = population.survivorship(m[..., :1, :])
             unfished = population.total(alive * spawning[..., :1, :])[..., None]
             tables |= {"spawning": spawning / unfished, "f_before_spawning": biology.f_before_spawning}
         return tables
@@ -132,7 +131,7 @@ class ScaaModel(Formulation):
             rows[:, self.places["log_q", fleet.number] if fleet.number else sizes] += shift
         return rows, no_states
 
-    def extend(self, last: Point, stock: Stock) -> Point:
+    def extend(self, last: SearchState, stock: Stock) -> SearchState:
         """A new year has the mean recruits and last year's F, whose error it shares. Then F is put to the catch."""
         count, old = last.parameters.shape
         new = np.arange(old, len(self.names))
@@ -147,9 +146,9 @@ class ScaaModel(Formulation):
             parameters[:, self.first_yearly + 2 * len(stock.years) - 1 :: 2] += np.clip(
                 np.nan_to_num(residual), -5.0, 2.0
             )
-        return Point(parameters, np.zeros((count, 0)), inverse)
+        return SearchState(parameters, np.zeros((count, 0)), inverse)
 
-    def _free(self, graph: Graph, stock: Stock, fleet: Fleet, labels: list[str], terms: list[Expr]) -> Expr:
+    def _free(self, graph: Graph, stock: Stock, fleet: DataSeries, labels: list[str], terms: list[Expr]) -> Expr:
         """Log selectivity by block and age, 0 at the flat ages."""
         flat, ages = self.settings.flat_column(stock, fleet), stock.ages[fleet.columns]
         names = [f"{label}, age {age}" for label in labels for age in ages[:flat]]
@@ -162,7 +161,7 @@ class ScaaModel(Formulation):
             terms.append(_penalty(falls[:, 1:] - falls[:, :-1], self.settings.curvature_sd))
         return pattern
 
-    def _catchability(self, graph: Graph, stock: Stock, fleet: Fleet, terms: list[Expr]) -> Expr:
+    def _catchability(self, graph: Graph, stock: Stock, fleet: DataSeries, terms: list[Expr]) -> Expr:
         log_q = self.unknown(graph, "log_q", [fleet.name], fleet.number)
         if (median := self.settings.of_survey("q_median", fleet)) is not None:
             terms.append(_penalty(log_q - math.log(median), self.settings.of_survey("q_sd", fleet)))
@@ -199,7 +198,7 @@ class ScaaModel(Formulation):
         curve = log_r0 + math.log(4.0 * h) + log_b - log(1.0 - h + (5.0 * h - 1.0) * exp(log_b))
         return concatenate([older, recruits[:lag] - mean, recruits[lag:] - curve])
 
-    def _observe(self, fleet: Fleet, predicted: Expr, known: dict[str, Expr], terms: list[Expr]) -> Expr:
+    def _observe(self, fleet: DataSeries, predicted: Expr, known: dict[str, Expr], terms: list[Expr]) -> Expr:
         """Add the terms of a fleet's totals and proportions. Returns the residuals of its log totals."""
         own = {name.split()[0]: table for name, table in known.items() if name.endswith(f" {fleet.number}")}
         (sd, size), numbers, gate = self.settings.errors(fleet), exp(predicted), own["gate"]

@@ -12,8 +12,8 @@ import numpy as np
 
 from mse.assessment.fit import AgeFit, Check, Fit
 from mse.assessment.fitted import frame
-from mse.assessment.series import Fleet
-from mse.assessment.statistical.formulation import Formulation, Point
+from mse.assessment.series import DataSeries
+from mse.assessment.statistical.formulation import Formulation, SearchState
 from mse.assessment.statistical.keys import StatisticalKeys
 from mse.assessment.statistical.refit import WarmRefitter
 from mse.numerics import optimum
@@ -61,7 +61,7 @@ class StatisticalFit(AgeFit):
 
     def refitter(self) -> WarmRefitter:
         at = self.optimum
-        base = Point(at.parameters[None], at.states[None], at.covariance(floor=0.1)[None])
+        base = SearchState(at.parameters[None], at.states[None], at.covariance(floor=0.1)[None])
         return WarmRefitter(self.formulation_type, self.settings, base)
 
     def draws(self, streams: Streams, uncertain: bool) -> tuple[Floats, Floats, Floats]:
@@ -73,10 +73,10 @@ class StatisticalFit(AgeFit):
             vectors, states = (np.tile(values, (len(streams), 1)) for values in (at.parameters, at.states))
         return vectors, *self.formulation.estimates(at.data, vectors, states)
 
-    def future_gears(self, gear: Callable[[Fleet], Gear]) -> tuple[Gear | None, ...]:
+    def future_gears(self, gear: Callable[[DataSeries], Gear]) -> tuple[Gear | None, ...]:
         """Each fleet's gear, blind at the ages that the fleet has never reported. A fleet without data has none."""
 
-        def limited(fleet: Fleet) -> Gear:
+        def limited(fleet: DataSeries) -> Gear:
             whole, never = gear(fleet), np.isnan(fleet.values(self.stock)).all(axis=0)
             return replace(whole, log_q=np.where(never, np.nan, whole.log_q))
 

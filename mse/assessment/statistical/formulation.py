@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.assessment.closures import CLOSED, closed_years
-from mse.assessment.series import Fleet, fleets_of, model_years
+from mse.assessment.series import DataSeries, fleets_of, model_years
 from mse.assessment.statistical.keys import StatisticalKeys
 from mse.numerics.graph import Expr, Graph, exp, log, log_mean_decay
 from mse.numerics.program import Program
@@ -23,7 +23,7 @@ _built: dict[tuple[StatisticalKeys, str], Formulation] = {}
 
 
 @dataclass(frozen=True)
-class Point:
+class SearchState:
     """Where a search stands, with a row per replicate."""
 
     parameters: Floats
@@ -40,7 +40,7 @@ class Population:
     f: Expr
     z: Expr
 
-    def log_seen(self, fleet: Fleet) -> Expr:
+    def log_seen(self, fleet: DataSeries) -> Expr:
         """Baranov's catch at age, or the numbers alive at the time of a survey."""
         cells = fleet.rows, fleet.columns
         if fleet.number:
@@ -74,7 +74,7 @@ class Formulation(ABC):
         """Parameters and states from which to fit one replicate afresh: a row for each start to be tried."""
 
     @abstractmethod
-    def extend(self, last: Point, stock: Stock) -> Point:
+    def extend(self, last: SearchState, stock: Stock) -> SearchState:
         """A start for this model from the fit of one with fewer years."""
 
     @abstractmethod
@@ -93,10 +93,13 @@ class Formulation(ABC):
         tables = {"log_open": log_open, "m": biology.natural_mortality}
         if self.biomass_index == "ssb":
             before = np.exp(-biology.m_before_spawning * biology.natural_mortality)
-            tables |= {"worth": before * biology.maturity * biology.stock_weight, "early": biology.f_before_spawning}
+            tables |= {
+                "kg_per_fish": before * biology.maturity * biology.stock_weight,
+                "early": biology.f_before_spawning,
+            }
         elif self.biomass_index:
             weight = biology.stock_weight if self.biomass_index == "biomass" else biology.catch_weight
-            tables["worth"] = np.nan_to_num(weight, nan=1.0)  # no index is used in a year that lacks weights
+            tables["kg_per_fish"] = np.nan_to_num(weight, nan=1.0)  # no index is used in a year that lacks weights
         return tables
 
     def data(self, stock: Stock) -> Floats:
@@ -118,7 +121,7 @@ class Formulation(ABC):
         self.names += [(name, label) for label in labels]
         return graph.parameters(len(labels))
 
-    def gear(self, fleet: Fleet, log_q: Floats, log_sd: Floats, correlation_root: Floats | None) -> Gear:
+    def gear(self, fleet: DataSeries, log_q: Floats, log_sd: Floats, correlation_root: Floats | None) -> Gear:
         """The fleet as the operating model observes with it."""
         aged = Measure.NUMBERS_AT_AGE if fleet.number else Measure.CATCH_AT_AGE
         return Gear(
@@ -131,11 +134,13 @@ class Formulation(ABC):
             correlation_root=correlation_root,
         )
 
-    def log_biomass(self, fleet: Fleet, population: Population, known: dict[str, Expr]) -> Expr:
+    def log_biomass(self, fleet: DataSeries, population: Population, known: dict[str, Expr]) -> Expr:
         """What a survey without ages measures, as one column."""
-        log_n, f, z, worth = (x[fleet.rows] for x in (population.log_n, population.f, population.z, known["worth"]))
+        log_n, f, z, kg_per_fish = (
+            x[fleet.rows] for x in (population.log_n, population.f, population.z, known["kg_per_fish"])
+        )
         if self.biomass_index == "fishable_biomass":
-            landed = exp(log_n + population.log_f[fleet.rows] - 0.5 * z) * worth
+            landed = exp(log_n + population.log_f[fleet.rows] - 0.5 * z) * kg_per_fish
             return (log(landed.sum(-1)) - log(f.sum(-1)))[:, None]
         lost = f * known["early"][fleet.rows] if self.biomass_index == "ssb" else fleet.time * z
-        return log((exp(log_n - lost) * worth).sum(-1))[:, None]
+        return log((exp(log_n - lost) * kg_per_fish).sum(-1))[:, None]

@@ -9,7 +9,7 @@ import numpy as np
 
 from hcr.settings import Settings
 from mse.assessment.fbar import with_fbar
-from mse.assessment.series import Fleet, check_data
+from mse.assessment.series import DataSeries, check_data
 from operating_models.data import Stock
 from operating_models.errors import require
 
@@ -63,7 +63,7 @@ class StatisticalKeys(Settings):
             )
         return with_fbar(stock)
 
-    def flat_column(self, stock: Stock, fleet: Fleet) -> int:
+    def flat_column(self, stock: Stock, fleet: DataSeries) -> int:
         """Which of the fleet's own columns is the first with flat selectivity."""
         age = self.survey_flat_age if fleet.number and self.survey_flat_age is not None else self.flat_age
         column = round(2 * (len(stock.ages) - 1) / 3) if age is None else age - stock.first_age

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.assessment.fit import Refit
-from mse.assessment.statistical.formulation import Formulation, Point
+from mse.assessment.statistical.formulation import Formulation, SearchState
 from mse.assessment.statistical.keys import StatisticalKeys
 from mse.numerics import laplace, optimum
 from operating_models.data import Stock
@@ -20,18 +20,18 @@ class WarmRefitter:
 
     formulation_type: type[Formulation]
     settings: StatisticalKeys
-    base: Point
+    base: SearchState
 
     def begin(self, replicates: int) -> Callable[[Stock], Refit]:
-        start = Point(*(np.repeat(row, replicates, axis=0) for row in vars(self.base).values()))
-        return _Chunk(self.formulation_type, self.settings, start)
+        start = SearchState(*(np.repeat(row, replicates, axis=0) for row in vars(self.base).values()))
+        return StatisticalWarmStart(self.formulation_type, self.settings, start)
 
 
 @dataclass
-class _Chunk:
+class StatisticalWarmStart:
     formulation_type: type[Formulation]
     settings: StatisticalKeys
-    last: Point
+    last: SearchState
 
     def __call__(self, observed: Stock) -> Refit:
         model, tolerance = self.formulation_type.of(self.settings, observed), self.settings.tolerance
@@ -50,7 +50,7 @@ class _Chunk:
             source, at = (cold, np.argmin(np.where(settled, cold.value, np.inf))) if ok[row] else (begin, row)
             for name in vars(begin):  # after a failure, next year starts from the last fit that converged
                 getattr(end, name)[row] = getattr(source, name)[at]
-        self.last = Point(end.parameters, end.states, end.inverse_hessian)
+        self.last = SearchState(end.parameters, end.states, end.inverse_hessian)
         n, f = model.estimates(data, end.parameters, end.states)
         return Refit(n=n, f=f, ok=ok, retried=retried)
 

@@ -11,7 +11,7 @@ import numpy as np
 from mse.assessment.fit import Check, Fit, StockFit
 from mse.assessment.fitted import frame
 from mse.assessment.surba.keys import SurbaKeys
-from mse.assessment.surba.model import Solution, solve
+from mse.assessment.surba.model import SurbaSolution, solve
 from mse.assessment.surba.surveys import Surveys
 from mse.assessment.vpa.bootstrap import Residuals, with_intervals
 from operating_models.arrays import Flags, Floats, Ints
@@ -133,7 +133,7 @@ class SurbaFit(StockFit):
             checks.append(Check.of("Bootstrap", drawn.ok.mean() >= 0.99, finding, "Raise smoothing."))
         return checks
 
-    def _series(self, found: Solution) -> dict[str, Floats]:
+    def _series(self, found: SurbaSolution) -> dict[str, Floats]:
         n, weight = np.exp(found.log_n), self.surveys.relative_weight
         sizes = n[..., 0], total(n * weight(self.stock)), total(n * weight(self.stock, mature=False))
         recruits, ssb, tsb = (size / size.mean(axis=1, keepdims=True) for size in sizes)
@@ -157,7 +157,7 @@ class SurbaFit(StockFit):
         return Residuals(indices=self.surveys.indices, values=values, weights=relative, spent=share * total(relative))
 
     @cached_property
-    def _bootstrap(self) -> Solution | None:
+    def _bootstrap(self) -> SurbaSolution | None:
         if not (self.surba.bootstraps and self.solution.ok[0]):
             return None
         fit = self._residuals

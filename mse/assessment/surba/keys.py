@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hcr.settings import Settings
-from mse.assessment.vpa.indices import Weights, check_weights
+from mse.assessment.vpa.indices import IndexWeights, check_weights
 from operating_models.errors import require
 from operating_models.settings import Years
 
@@ -37,7 +37,7 @@ class SurbaKeys(Settings):
     smoothing: float = 1.0
     scale: Literal["estimated", "mean"] = "estimated"
     catchability: tuple[tuple[str, int, float], ...] = ()
-    weights: Weights = ()
+    weights: IndexWeights = ()
     reference_years: Years | None = None
     bootstraps: int = 400
 

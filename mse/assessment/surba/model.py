@@ -20,7 +20,7 @@ _DECREMENT = 1e-11
 
 
 @dataclass(frozen=True, kw_only=True)
-class Solution(ByReplicate):
+class SurbaSolution(ByReplicate):
     """Where the search ended."""
 
     cohorts: Floats  # log abundance where each enters the table, the oldest first
@@ -71,7 +71,7 @@ def _build(
     return compile_graph(joint, report=report), graph.state_order()
 
 
-def solve(surveys: Surveys, surba: SurbaKeys, start: list[Floats] | None = None) -> Solution:
+def solve(surveys: Surveys, surba: SurbaKeys, start: list[Floats] | None = None) -> SurbaSolution:
     """Newton's method from the `unknowns` of a solution, which may be of fewer years, or else from the indices."""
     indices, (years, ages) = surveys.indices, surveys.shape
     inside = (indices.column >= surveys.columns.start) & (indices.column < surveys.columns.stop)
@@ -96,7 +96,7 @@ def solve(surveys: Surveys, surba: SurbaKeys, start: list[Floats] | None = None)
     cohorts, effects, by_age, scales = np.split(end.states[:, np.argsort(order)], np.cumsum(sizes)[:-1], axis=1)
     log_n, z, residuals = np.split(end.fetched, [years * ages, 2 * years * ages], axis=1)
     residuals = residuals.reshape(-1, len(indices), years)
-    return Solution(
+    return SurbaSolution(
         cohorts=cohorts,
         year_effects=effects,
         age_effects=by_age,

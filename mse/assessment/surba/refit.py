@@ -60,10 +60,10 @@ class SurbaAssessor(Assessor):
         return Observer(world).observe
 
     def begin(self, streams: Streams, years: int) -> Callable[[Stock], Estimate]:
-        return WarmStart(self)
+        return SurbaWarmStart(self)
 
 
-class WarmStart:
+class SurbaWarmStart:
     """Where each replicate of a chunk last converged."""
 
     def __init__(self, base: SurbaAssessor) -> None:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mse.assessment.series import Fleet
-from mse.assessment.statistical.formulation import Formulation, Point, Population
+from mse.assessment.series import DataSeries
+from mse.assessment.statistical.formulation import Formulation, Population, SearchState
 from mse.assessment.tsa.keys import TsaKeys
 from mse.assessment.tsa.shapes import age_shapes, error_shapes
 from mse.numerics import optimum
@@ -86,7 +86,7 @@ class TsaModel(Formulation):
         end = optimum.descend(loose.program, loose.data(stock), *loose.start(stock), 0.01, None)
         return self._revived(end.parameters), end.states
 
-    def extend(self, last: Point, stock: Stock) -> Point:
+    def extend(self, last: SearchState, stock: Stock) -> SearchState:
         """A new year has no transitory effects, last year's F and recruits, and the survivors."""
         table, data = self.by_year(last.states), self.data(stock)
         while (row := table.shape[1]) < self.years:
@@ -97,7 +97,7 @@ class TsaModel(Formulation):
             table = np.concatenate([table, new[:, None]], axis=1)
         grown = table.size > last.states.size
         parameters = self._revived(last.parameters) if grown else last.parameters
-        return Point(parameters, table.reshape(len(table), -1), last.inverse_hessian)
+        return SearchState(parameters, table.reshape(len(table), -1), last.inverse_hessian)
 
     def _revived(self, parameters: Floats) -> Floats:
         return np.where(self.deviations & (np.abs(parameters) < REVIVED), np.copysign(REVIVED, parameters), parameters)
@@ -132,7 +132,7 @@ class TsaModel(Formulation):
     def _rows(self, numbers: tuple[int, ...], fleet: int) -> Ints:
         return np.array([number - 1 for number in numbers if number <= len(self.shapes[fleet])], np.int64)
 
-    def _transitory(self, graph: Graph, fleet: Fleet, effects: Expr) -> Expr | float:
+    def _transitory(self, graph: Graph, fleet: DataSeries, effects: Expr) -> Expr | float:
         """By year and age. The states are standard normal, and the parameters scale them."""
         rows, owner = self.passing[fleet.number], fleet.name if fleet.number else "log F"
         sd = self.unknown(graph, "sd_transitory", [f"{owner}, shape {row + 1}" for row in rows], fleet.number)
@@ -164,7 +164,7 @@ class TsaModel(Formulation):
         ]
 
     def _observe(
-        self, graph: Graph, stock: Stock, fleet: Fleet, at: Population, known: dict[str, Expr], effects: Expr
+        self, graph: Graph, stock: Stock, fleet: DataSeries, at: Population, known: dict[str, Expr], effects: Expr
     ) -> list[Expr]:
         """Errors are AR(1) over age. The chain starts anew after a missing value."""
         k, seen = fleet.number, known[f"seen {fleet.number}"]

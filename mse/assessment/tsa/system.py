@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.assessment.series import Fleet
+from mse.assessment.series import DataSeries
 from mse.assessment.tsa.model import LEAST_SD, TsaModel
 from mse.assessment.tsa.shapes import error_shapes
 from operating_models.arrays import Flags, Floats
@@ -40,14 +40,14 @@ class System:
         """Of log F at age about its random walks."""
         return self.transitory(0) + self.sd("sd_f")[..., None] ** 2 * np.eye(self.model.ages)
 
-    def log_q(self, fleet: Fleet, row: int) -> Floats:
+    def log_q(self, fleet: DataSeries, row: int) -> Floats:
         """In the fleet's own row of years."""
         if not fleet.number:
             return np.zeros((*self.parameters.shape[:-1], fleet.width))
         level = total(self.value("log_q", fleet.number)[..., None, :] * self.model.shapes[fleet.number].T)
         return level + row * total(self.value("q_trend", fleet.number))[..., None]
 
-    def error_covariance(self, fleet: Fleet, seen: Flags | None = None) -> Floats:
+    def error_covariance(self, fleet: DataSeries, seen: Flags | None = None) -> Floats:
         """Of a year's log observations. Errors on either side of an age that was not `seen` are independent."""
         k, ages = fleet.number, np.arange(fleet.width)
         shape = total(self.value("error_shape", k)[..., None, :] * error_shapes(fleet.width).T)
@@ -57,7 +57,7 @@ class System:
             correlation = correlation * np.equal.outer(np.cumsum(~seen), np.cumsum(~seen))
         return sd[..., :, None] * sd[..., None, :] * correlation + (self.transitory(k) if k else 0.0)
 
-    def gear(self, fleet: Fleet, row: int) -> Gear:
+    def gear(self, fleet: DataSeries, row: int) -> Gear:
         covariance = self.error_covariance(fleet)
         sd = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
         root = np.linalg.cholesky(covariance) / sd[..., None]

@@ -13,7 +13,7 @@ from operating_models.data import Stock
 from operating_models.data.findings import listing
 from operating_models.errors import InputError, require
 
-Weights = tuple[tuple[str, int | None, int, int, float], ...]
+IndexWeights = tuple[tuple[str, int | None, int, int, float], ...]
 """Rows of a survey's name, a year (None for all), the first and the last age, and a weight."""
 
 
@@ -66,7 +66,7 @@ class Indices:
         z = self.pick(z)
         return np.log(population.mean_decay(self.span[:, None] * z)) - self.start[:, None] * z
 
-    def weights(self, stock: Stock, rows: Weights) -> Floats:
+    def weights(self, stock: Stock, rows: IndexWeights) -> Floats:
         """By series and year: 1, or the weight of the last row that names the index."""
         weights = np.ones(self.logs.shape[-2:])
         years, ages = stock.first_year + np.arange(self.logs.shape[-1]), stock.first_age + self.column
@@ -119,7 +119,7 @@ def check_named(stock: Stock, key: str, name: str, year: int | None = None, *age
     )
 
 
-def check_weights(rows: Weights) -> None:
+def check_weights(rows: IndexWeights) -> None:
     for row in rows:
         require(
             row[2] <= row[3] and 0 <= row[4] <= 1e6,

@@ -12,10 +12,10 @@ from mse.assessment.fitted import frame
 from mse.assessment.forecast.recruits import with_unseen_cohorts
 from mse.assessment.vpa.bootstrap import Residuals, gears
 from mse.assessment.xsa import survivors
-from mse.assessment.xsa.indices import FEWEST_FOR_A_LINE, Tuning, checked
+from mse.assessment.xsa.indices import FEWEST_FOR_REGRESSION, TuningSeries, checked
 from mse.assessment.xsa.keys import XsaKeys
-from mse.assessment.xsa.passes import Work
-from mse.assessment.xsa.solve import XsaRefitter, solve, sound
+from mse.assessment.xsa.passes import XsaWork
+from mse.assessment.xsa.solve import XsaRefitter, solve, usable
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
 from operating_models.data.findings import listing
@@ -44,9 +44,9 @@ class XsaFit(AgeFit):
     }
 
     def __init__(self, stock: Stock, xsa: XsaKeys) -> None:
-        self.stock, self.xsa, self.tuning = stock, xsa, Tuning.of(stock, xsa)
-        found = solve(stock, xsa, self.tuning, Work._fields)
-        self._sound, self._work = bool(sound(found)[0]), Work(**{name: found[name][0] for name in Work._fields})
+        self.stock, self.xsa, self.tuning = stock, xsa, TuningSeries.of(stock, xsa)
+        found = solve(stock, xsa, self.tuning, XsaWork._fields)
+        self._usable, self._work = bool(usable(found)[0]), XsaWork(**{name: found[name][0] for name in XsaWork._fields})
         self.n, self.f = self._work.n, self._work.f
         self.passes, self.change = int(self._work.passes), float(self._work.change)
 
@@ -65,12 +65,12 @@ class XsaFit(AgeFit):
 
     def checks(self) -> list[Check]:
         stock, tuning, xsa = self.stock, self.tuning, self.xsa
-        if not self._sound:
+        if not self._usable:
             finding = f"The numbers at age are not finite after pass {self.passes}."
             return [Check("Estimates", "failed", finding, "Try rage=-1, and shrinkage to the mean F (fse=0.5).")]
         unseen = stock.ages[:-1][self._work.updated[::-1][: len(stock.ages) - 1] == 0.0]
         guessed = stock.years[(self.f[:, -1] == 0.0) & (stock.catch[:, -1] > 0.0)]
-        short, falling = tuning.used & tuning.power & ~tuning.lined, tuning.used & (self._work.slope <= 0.0)
+        short, falling = tuning.used & tuning.power & ~tuning.has_regression, tuning.used & (self._work.slope <= 0.0)
         checks = [
             Check.of(
                 "Passes",
@@ -94,7 +94,7 @@ class XsaFit(AgeFit):
         ]
         checks += self._size()
         for found, name, finding, advice in (
-            (short, "Power model", f"Under {FEWEST_FOR_A_LINE} years, so no line is fitted", "Lower rage."),
+            (short, "Power model", f"Under {FEWEST_FOR_REGRESSION} years, so no line is fitted", "Lower rage."),
             (falling, "Slopes", "The index falls as the stock rises", "Lower rage, or drop those ages."),
         ):
             if found.any():
@@ -118,12 +118,12 @@ class XsaFit(AgeFit):
 
     def catchability(self) -> pd.DataFrame:
         """A row per survey and age in use."""
-        w, lined, residuals = self._work, self.tuning.lined, self._residuals
+        w, has_regression, residuals = self._work, self.tuning.has_regression, self._residuals
         table = frame({
             **self.tuning.indices.labels(self.stock),
-            "model": np.where(lined, "power", "proportional"),
-            "q": np.exp(np.where(lined, np.nan, -w.intercept)),
-            **{name: np.where(lined, getattr(w, name), np.nan) for name in _LINE},
+            "model": np.where(has_regression, "power", "proportional"),
+            "q": np.exp(np.where(has_regression, np.nan, -w.intercept)),
+            **{name: np.where(has_regression, getattr(w, name), np.nan) for name in _LINE},
             "se": residuals.sd * np.abs(w.slope),
             "years": np.count_nonzero(residuals.counted, axis=1),
         })  # fmt: skip
@@ -177,7 +177,7 @@ class XsaFit(AgeFit):
             held = drawn * np.divide(self._work.survivors, centre, out=np.ones_like(centre), where=centre > 0.0)
             found = solve(stock, self.xsa, tuning, _LINE, held)
             require(
-                sound(found).all(),
+                usable(found).all(),
                 f"XSA breaks down on resampled indices of {stock.name}, so it cannot play the truth with these "
                 "settings. Lower rage or fse, or set om.parameter_uncertainty=false.",
             )
@@ -203,13 +203,13 @@ class XsaFit(AgeFit):
     def _residuals(self) -> Residuals:
         return self._residuals_of(self.tuning, self.n, self.f, self._work.intercept, self._work.slope)
 
-    def _residuals_of(self, tuning: Tuning, n: Floats, f: Floats, intercept: Floats, slope: Floats) -> Residuals:
+    def _residuals_of(self, tuning: TuningSeries, n: Floats, f: Floats, intercept: Floats, slope: Floats) -> Residuals:
         indices = tuning.indices
         log_n = np.log(indices.pick(np.where(n > 0.0, n, np.nan)))
         with np.errstate(divide="ignore", invalid="ignore"):
             values = indices.logs - indices.log_alive(f + self._m) - (log_n - intercept[..., None]) / slope[..., None]
         values = np.where(tuning.used[:, None], values, np.nan)
-        return Residuals(indices=indices, values=values, weights=tuning.taper, spent=1.0 + tuning.lined)
+        return Residuals(indices=indices, values=values, weights=tuning.taper, spent=1.0 + tuning.has_regression)
 
     def _list(self, which: Flags) -> str:
         fleets, ages = self.tuning.indices.labels(self.stock).values()

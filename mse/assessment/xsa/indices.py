@@ -15,11 +15,11 @@ from operating_models.data import Stock
 from operating_models.errors import require
 from operating_models.population import total
 
-FEWEST_FOR_A_LINE = 5
+FEWEST_FOR_REGRESSION = 5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Tuning:
+class TuningSeries:
     """Arrays are by series, after the replicate if there are any."""
 
     indices: Indices
@@ -28,10 +28,10 @@ class Tuning:
     anchor: Ints  # the series whose catchability each one takes
     power: Flags  # of an age up to rage
     used: Flags
-    lined: Flags  # has the power model, and enough years to fit it
+    has_regression: Flags  # has the power model, and enough years to fit it
 
     @classmethod
-    def of(cls, stock: Stock, xsa: XsaKeys) -> Tuning:
+    def of(cls, stock: Stock, xsa: XsaKeys) -> TuningSeries:
         ages, years = len(stock.ages) - 1, len(stock.years)
         indices = Indices.of(stock, ages, years)
         # FLXSA gives a survey that takes no time a very short one, unless it is on 1 January.
@@ -43,10 +43,18 @@ class Tuning:
         weights = indices.present * taper
         count, power = np.count_nonzero(weights, axis=-1), indices.column <= xsa.rage - stock.first_age
         used = (total(weights) > 1.0) & (count[..., anchor] > 1)
-        lined = power & (count >= FEWEST_FOR_A_LINE)
-        return cls(indices=indices, taper=taper, plateau=plateau, anchor=anchor, power=power, used=used, lined=lined)
+        has_regression = power & (count >= FEWEST_FOR_REGRESSION)
+        return cls(
+            indices=indices,
+            taper=taper,
+            plateau=plateau,
+            anchor=anchor,
+            power=power,
+            used=used,
+            has_regression=has_regression,
+        )
 
-    def with_logs(self, logs: Floats) -> Tuning:
+    def with_logs(self, logs: Floats) -> TuningSeries:
         """With other values for the same indices."""
         return replace(self, indices=self.indices.with_logs(logs))
 
@@ -54,7 +62,7 @@ class Tuning:
 def checked(stock: Stock, xsa: XsaKeys) -> Stock:
     """The stock with its `fbar`, unless XSA cannot fit it."""
     check_catches(stock, "XSA")
-    tuning = Tuning.of(stock, xsa)
+    tuning = TuningSeries.of(stock, xsa)
     plateau = stock.first_age + tuning.plateau
     require(
         xsa.rage < plateau,

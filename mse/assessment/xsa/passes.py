@@ -1,4 +1,4 @@
-"""XSA's iteration, for a register of replicates. docs/xsa.md has the equations.
+"""XSA's iteration, for a register of replicates. docs/xsa.md has the equations, after Shepherd (1999).
 
 A cell is `year * ages + age`, over the true ages. A cohort is `year - age + ages - 1`. An observation is
 `series * len(taper) + k`, where k counts the years that the taper reaches.
@@ -15,7 +15,7 @@ from operating_models.arrays import Floats, Ints
 PROPORTIONAL_PASSES = 5  # the power model starts after so many
 
 
-class Controls(NamedTuple):
+class XsaControls(NamedTuple):
     """What all replicates share."""
 
     ages: int
@@ -39,7 +39,7 @@ class Controls(NamedTuple):
     hold: bool  # keep the survivors as they are given
 
 
-class Work(NamedTuple):
+class XsaWork(NamedTuple):
     """Each replicate's own arrays."""
 
     catch: Any  # by cell
@@ -58,7 +58,7 @@ class Work(NamedTuple):
     variance: Any
     weight: Any
     used: Any  # by series
-    lined: Any
+    has_regression: Any  # the power model, with enough years to fit it
     intercept: Any  # log N = intercept + slope * u
     slope: Any
     survivors: Any  # by cohort; N and F rest on these
@@ -73,17 +73,17 @@ class Work(NamedTuple):
     change: Any
 
 
-_cut = cutter(Work)
+_cut = cutter(XsaWork)
 
 
 @inline
-def _last_cell(c: Controls, cohort: int) -> tuple[int, int]:
+def _last_cell(c: XsaControls, cohort: int) -> tuple[int, int]:
     year = min(cohort, c.years - 1)
     return year, year - cohort + c.ages - 1
 
 
 @kernel
-def _cohort_analysis(c: Controls, w: Work) -> None:
+def _cohort_analysis(c: XsaControls, w: XsaWork) -> None:
     for year in range(c.years - 1, -1, -1):
         for age in range(c.ages):
             cell = year * c.ages + age
@@ -100,7 +100,7 @@ def _cohort_analysis(c: Controls, w: Work) -> None:
 
 
 @kernel
-def _change(c: Controls, w: Work) -> Lane:
+def _change(c: XsaControls, w: XsaWork) -> Lane:
     """The mean squared change since two passes ago in the F of the last year that was fished."""
     total = spread(0.0)
     for age in range(c.ages):
@@ -116,13 +116,13 @@ def _change(c: Controls, w: Work) -> Lane:
 
 
 @inline
-def _places(c: Controls, series: int) -> tuple[int, int]:
+def _places(c: XsaControls, series: int) -> tuple[int, int]:
     """The observation and the cell of k = 0."""
     return series * len(c.taper), (c.years - len(c.taper)) * c.ages + c.column[series]
 
 
 @kernel
-def _to_january(c: Controls, w: Work, series: int) -> tuple[Lane, Lane, Lane]:
+def _to_january(c: XsaControls, w: XsaWork, series: int) -> tuple[Lane, Lane, Lane]:
     """Returns the sum of the weights, and the weighted means of log N and of the log index."""
     first, top = _places(c, series)
     weights = sum_x = sum_u = spread(0.0)
@@ -136,52 +136,57 @@ def _to_january(c: Controls, w: Work, series: int) -> tuple[Lane, Lane, Lane]:
 
 
 @kernel
-def _calibrate(c: Controls, w: Work, series: int, late: Lane) -> None:
+def _calibrate(c: XsaControls, w: XsaWork, series: int, late: Lane) -> None:
     """Turn each index into an estimate of log N with a variance. `late` lanes have begun the power model."""
     first, top = _places(c, series)
     weights, mean_x, mean_u = _to_january(c, w, series)
     intercept = mean_x - mean_u if c.anchor[series] == series else w.intercept[c.anchor[series]]
-    slope, curved, uu = spread(1.0), late * float(c.power[series]), spread(0.0)
-    if some(curved):
+    slope, power_model, uu = spread(1.0), late * float(c.power[series]), spread(0.0)
+    if some(power_model):
         xx = xu = spread(0.0)
         for k in range(c.begin[series], c.end[series]):
             tau, x, u = w.tau[first + k], w.log_n[top + k * c.ages] - mean_x, w.u[first + k] - mean_u
             xx, xu, uu = xx + tau * x * x, xu + tau * x * u, uu + tau * u * u
-        slope = where(curved, xx / xu, 1.0)
-        intercept = where(curved, mean_x - slope * mean_u, intercept)
-    frozen = curved * (1.0 - w.lined[series])
-    w.intercept[series], w.slope[series] = where(frozen, w.intercept[series], intercept), where(frozen, 1.0, slope)
+        slope = where(power_model, xx / xu, 1.0)
+        intercept = where(power_model, mean_x - slope * mean_u, intercept)
+    no_regression = power_model * (1.0 - w.has_regression[series])
+    w.intercept[series], w.slope[series] = (
+        where(no_regression, w.intercept[series], intercept),
+        where(no_regression, 1.0, slope),
+    )
     squares = spread(0.0)
     for k in range(c.begin[series], c.end[series]):
         at = first + k
-        w.log_estimate[at] = where(frozen, w.log_estimate[at], intercept + slope * w.u[at])
+        w.log_estimate[at] = where(no_regression, w.log_estimate[at], intercept + slope * w.u[at])
         error = w.log_estimate[at] - w.log_n[top + k * c.ages]
         squares += w.tau[at] * error * error
-    scatter = squares / (weights - 1.0 - curved)
-    level, leverage = scatter * (1.0 + 1.0 / weights), where(curved, scatter / uu, 0.0)
-    stale = curved * (1.0 - less(2.0, weights))
+    scatter = squares / (weights - 1.0 - power_model)
+    level, leverage = scatter * (1.0 + 1.0 / weights), where(power_model, scatter / uu, 0.0)
+    too_few_years = power_model * (1.0 - less(2.0, weights))
     for at in range(first + c.begin[series], first + c.end[series]):
-        w.variance[at] = where(stale, w.variance[at], level + leverage * (w.u[at] - mean_u) * (w.u[at] - mean_u))
+        w.variance[at] = where(
+            too_few_years, w.variance[at], level + leverage * (w.u[at] - mean_u) * (w.u[at] - mean_u)
+        )
 
 
 @kernel
-def _weigh_indices(c: Controls, w: Work, series: int) -> None:
+def _weigh_indices(c: XsaControls, w: XsaWork, series: int) -> None:
     first, top = _places(c, series)
     oldest = c.years - len(c.taper) - c.column[series] + c.ages - 1
     for k in range(c.begin[series], c.end[series]):
         at, cell = first + k, top + k * c.ages
-        absurd = less(30.0, w.log_estimate[at])
-        variance = where(absurd, 99.99**2, maximum(w.variance[at], c.least_variance))
+        overflowing = less(30.0, w.log_estimate[at])
+        variance = where(overflowing, 99.99**2, maximum(w.variance[at], c.least_variance))
         counts = w.used[series] * w.tau[at]
         w.weight[at] = where(counts, counts * w.unfished[cell] / variance, 0.0)
         w.sum[oldest + k] += w.weight[at] * where(
-            counts, where(absurd, 30.0, w.log_estimate[at]) - w.z_ahead[cell], 0.0
+            counts, where(overflowing, 30.0, w.log_estimate[at]) - w.z_ahead[cell], 0.0
         )
         w.sum_weights[oldest + k] += w.weight[at]
 
 
 @kernel
-def _shrink_to_f(c: Controls, w: Work) -> None:
+def _shrink_to_f(c: XsaControls, w: XsaWork) -> None:
     for cohort in range(len(w.survivors)):
         year, age = _last_cell(c, cohort)
         cell = year * c.ages + age
@@ -200,7 +205,7 @@ def _shrink_to_f(c: Controls, w: Work) -> None:
 
 
 @kernel
-def _shrink_to_population(c: Controls, w: Work, age: int) -> None:
+def _shrink_to_population(c: XsaControls, w: XsaWork, age: int) -> None:
     top = (c.years - len(c.taper)) * c.ages + age + 1
     weights = total = squares = spread(0.0)
     for k in range(len(c.taper)):
@@ -219,7 +224,7 @@ def _shrink_to_population(c: Controls, w: Work, age: int) -> None:
 
 
 @entry
-def iterate(memory: Floats, cuts: Ints, c: Controls) -> None:
+def iterate(memory: Floats, cuts: Ints, c: XsaControls) -> None:
     """A lane that has stopped keeps its survivors, so further passes only repeat its last."""
     w = _cut(memory, cuts)
     for cell in range(len(w.m)):

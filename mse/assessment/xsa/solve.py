@@ -11,18 +11,18 @@ import numpy as np
 from mse.assessment.fit import Refit
 from mse.assessment.vpa.indices import last_cells, with_whole_catch, year_ranges
 from mse.assessment.vpa.registers import in_registers, shapes_of
-from mse.assessment.xsa.indices import Tuning
+from mse.assessment.xsa.indices import TuningSeries
 from mse.assessment.xsa.keys import XsaKeys
-from mse.assessment.xsa.passes import PROPORTIONAL_PASSES, Controls, Work, iterate
+from mse.assessment.xsa.passes import PROPORTIONAL_PASSES, XsaControls, XsaWork, iterate
 from operating_models import population
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
 
 
 def solve(
-    stock: Stock, xsa: XsaKeys, tuning: Tuning, outputs: Sequence[str] = (), held: Floats | None = None
+    stock: Stock, xsa: XsaKeys, tuning: TuningSeries, outputs: Sequence[str] = (), held: Floats | None = None
 ) -> dict[str, Floats]:
-    """N and F with the plus group, the `updated` survivors and any other arrays of `Work`, each by replicate.
+    """N and F with the plus group, the `updated` survivors and any other arrays of `XsaWork`, each by replicate.
 
     With `held` survivors, the indices are calibrated to those and nothing is iterated.
     """
@@ -31,7 +31,7 @@ def solve(
     logs = indices.logs[..., -len(taper) :].reshape(-1, len(indices), len(taper))
     present = np.isfinite(logs)
     begin, end = year_ranges(present)
-    controls = Controls(
+    controls = XsaControls(
         ages=ages,
         years=years,
         taper=taper,
@@ -63,7 +63,7 @@ def solve(
         "log_index": np.where(present, logs, 0.0),
         "tau": present * taper,
         "used": tuning.used,
-        "lined": tuning.lined,
+        "has_regression": tuning.has_regression,
         "survivors": start,
     }
     shapes = _shapes(years, ages, len(indices), len(taper))
@@ -72,7 +72,7 @@ def solve(
     return found
 
 
-def sound(found: dict[str, Floats]) -> Flags:
+def usable(found: dict[str, Floats]) -> Flags:
     """Which replicates ended with numbers that can be used."""
     finite = np.isfinite(found["n"] + found["f"]).all(axis=(1, 2)) & np.isfinite(found["updated"]).all(axis=1)
     return np.asarray(finite & found["n"][:, -1].any(axis=1))
@@ -96,13 +96,13 @@ def _shapes(years: int, ages: int, series: int, reach: int) -> Any:
         "catch m half_growth n log_n f z_ahead unfished": (years, ages),
         "fished": (years,),
         "log_index tau u log_estimate variance weight": (series, reach),
-        "used lined intercept slope": (series,),
+        "used has_regression intercept slope": (series,),
         "survivors updated sum sum_weights f_estimate": (years + ages - 1,),
         "n_estimate n_weight": (ages,),
         "last_f": (2, ages),
         "passes change": (),
     }
-    return shapes_of(Work, groups)
+    return shapes_of(XsaWork, groups)
 
 
 def _with_plus_group(n: Floats, f: Floats, catch: Floats, m: Floats) -> tuple[Floats, Floats]:
@@ -131,7 +131,7 @@ class XsaRefitter:
 
     def refit(self, observed: Stock) -> Refit:
         observed = with_whole_catch(observed)
-        tuning = Tuning.of(observed, self.xsa)
+        tuning = TuningSeries.of(observed, self.xsa)
         found = solve(observed, self.xsa, tuning)
-        ok = sound(found) & tuning.used.any(axis=-1)
+        ok = usable(found) & tuning.used.any(axis=-1)
         return Refit(n=found["n"], f=found["f"], ok=ok, retried=np.zeros_like(ok))

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mse.assessment.fitted import frame
-from mse.assessment.xsa.indices import Tuning
+from mse.assessment.xsa.indices import TuningSeries
 from mse.assessment.xsa.keys import XsaKeys
-from mse.assessment.xsa.passes import Work
+from mse.assessment.xsa.passes import XsaWork
 from operating_models.data import Stock
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 SHRINKAGE = {"fshk": "F shrinkage", "nshk": "population shrinkage"}
 
 
-def estimates(stock: Stock, xsa: XsaKeys, tuning: Tuning, w: Work) -> pd.DataFrame:
+def estimates(stock: Stock, xsa: XsaKeys, tuning: TuningSeries, w: XsaWork) -> pd.DataFrame:
     """A row per index and shrinkage. An index beyond the taper has no weight and no estimate."""
     indices, years, rows = tuning.indices, len(stock.years), []
     skipped = years - w.weight.shape[1]
@@ -41,7 +41,7 @@ def estimates(stock: Stock, xsa: XsaKeys, tuning: Tuning, w: Work) -> pd.DataFra
     return frame(rows, columns=["year_class", "source", "age", "year", "log_survivors", "weight"])
 
 
-def table(stock: Stock, xsa: XsaKeys, w: Work, terms: pd.DataFrame) -> pd.DataFrame:
+def table(stock: Stock, xsa: XsaKeys, w: XsaWork, terms: pd.DataFrame) -> pd.DataFrame:
     """The survivors by age, their standard errors as FLXSA defines them, and each source's share of the weight."""
     sources = {survey.name: survey.name for survey in stock.surveys} | SHRINKAGE
     sources = {source: label for source, label in sources.items() if (terms.source == source).any()}
@@ -54,7 +54,7 @@ def table(stock: Stock, xsa: XsaKeys, w: Work, terms: pd.DataFrame) -> pd.DataFr
     return frame(rows, columns=["age", "survivors", "se_int", "se_ext", *sources.values()])
 
 
-def _standard_errors(stock: Stock, xsa: XsaKeys, w: Work, terms: pd.DataFrame, column: int) -> tuple[float, float]:
+def _standard_errors(stock: Stock, xsa: XsaKeys, w: XsaWork, terms: pd.DataFrame, column: int) -> tuple[float, float]:
     """FLXSA counts shrinkage once per cell of the cohort here, and takes the population's from the next age."""
     indices, to_f = terms[~terms.source.isin(SHRINKAGE)], terms[terms.source == "fshk"]
     cells = min(column + 1, len(stock.years))

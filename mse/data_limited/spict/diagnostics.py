@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse.data_limited.spict.model import Model
+from mse.data_limited.spict.model import SpictModel
 from mse.numerics import laplace
 from operating_models.arrays import Floats
 
@@ -10,7 +10,7 @@ SHIFT = 1e-4  # of a log observation, for the slope of its density
 LAGS = 4
 
 
-def one_step_residuals(model: Model, theta: Floats, states: Floats) -> Floats:
+def one_step_residuals(model: SpictModel, theta: Floats, states: Floats) -> Floats:
     """A residual per observation, given those that were complete before it. NaN for those of the first year."""
     from scipy.special import lambertw
 

@@ -18,7 +18,7 @@ from mse.data_limited.spict import acceptance, production
 from mse.data_limited.spict.diagnostics import one_step_residuals, residual_tests
 from mse.data_limited.spict.forecast import Belief
 from mse.data_limited.spict.keys import SpictKeys
-from mse.data_limited.spict.model import Model
+from mse.data_limited.spict.model import SpictModel
 from mse.data_limited.spict.observations import Observations, fitted_series
 from mse.data_limited.spict.production import Logs
 from mse.numerics import laplace, optimum
@@ -48,7 +48,7 @@ class SpictEstimates(LimitedFit):
     def __init__(self, table: SeriesTable, settings: SpictKeys) -> None:
         self.table, self.settings, self.seen = table, settings, Observations.of(table)
         self.stochastic = settings.reference_points == "stochastic"
-        self.laplace = model = Model(self.seen, settings, by_year=True)
+        self.laplace = model = SpictModel(self.seen, settings, by_year=True)
         self.data = model.data(self.seen.value)
         self.optimum = optimum.fit(model.program, self.data, *self.starts(0))
         if not acceptance.is_minimum(self.optimum):
@@ -231,7 +231,7 @@ class SpictEstimates(LimitedFit):
         """At the start of a year: by default the first without data. `gap_catch` is assumed for the year before."""
         year, model, at = self.seen.next_year if year is None else year, self.laplace, self.optimum
         seen = self.seen if gap_catch is None else self.seen.with_catch(year - 1.0, 1.0, gap_catch)
-        model = model if gap_catch is None else Model(seen, self.settings, by_year=True)
+        model = model if gap_catch is None else SpictModel(seen, self.settings, by_year=True)
         states = np.r_[at.states, np.tile(at.states[-2:], len(model.time) - len(self.laplace.time))]
         belief = Belief.at(-1, model, model.data(seen.value)[None], at.parameters[None], states[None])
         return (replace(belief, covariance=at.covariance()[None]) if gap_catch is None else belief).until(year)

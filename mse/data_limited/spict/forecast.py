@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hcr.outlook import Kind
-from mse.data_limited.spict.model import Model
+from mse.data_limited.spict.model import SpictModel
 from mse.data_limited.spict.production import growth, reference_points
 from mse.numerics import laplace
 from operating_models.arrays import Flags, Floats
@@ -40,7 +40,7 @@ class Belief:
 
     @classmethod
     def at(
-        cls, node: int, model: Model, data: Floats, theta: Floats, states: Floats, usable: Flags | None = None
+        cls, node: int, model: SpictModel, data: Floats, theta: Floats, states: Floats, usable: Flags | None = None
     ) -> Belief:
         """At a node, with the parameters held at `theta`. Each argument has a row per replicate.
 
@@ -115,7 +115,7 @@ class Belief:
         return np.where(f_fmsy == 0.0, 0.0, median), sd
 
 
-class Outlook:
+class SpictOutlook:
     """An `hcr.ProductionOutlook`: the belief at the start of the TAC year."""
 
     kind: Kind = "production"

@@ -22,7 +22,7 @@ FIRST_SIGMA = math.log(0.2)
 PINNED = 1e-3  # the sd of the prior that stands for a fixed first biomass
 
 
-class Model:
+class SpictModel:
     """The model for one layout of observations. Its data are their logs, then a weight of 1 or 0 for each."""
 
     def __init__(self, seen: Observations, settings: SpictKeys, *, by_year: bool = False) -> None:

@@ -14,12 +14,12 @@ from hcr.empirical import CLOSED
 from mse.assessment.estimator import Assessor, Estimate
 from mse.data_limited.series import Series
 from mse.data_limited.spict.acceptance import accepted
-from mse.data_limited.spict.forecast import Belief, Outlook
+from mse.data_limited.spict.forecast import Belief, SpictOutlook
 from mse.data_limited.spict.keys import SpictKeys
-from mse.data_limited.spict.model import Model
+from mse.data_limited.spict.model import SpictModel
 from mse.data_limited.spict.observations import Observations
 from mse.data_limited.spict.production import reference_points
-from mse.data_limited.spict.warm import WarmStart
+from mse.data_limited.spict.warm import SpictWarmStart
 from operating_models.arrays import Floats
 from operating_models.life_history import LifeHistory
 from operating_models.observation.sampling import Sampler, Samples, Sampling
@@ -39,7 +39,7 @@ class SpictAssessor(Assessor):
         return Sampler(world, self.life, self.sampling).observe
 
     def begin(self, streams: Streams, years: int) -> Callable[[Samples], Estimate]:
-        return _Yearly(self).estimate
+        return _YearlyRefit(self).estimate
 
 
 def _observations(catch_years: range, index_years: range, timing: float, catch: Floats, index: Floats) -> Observations:
@@ -50,15 +50,15 @@ def _observations(catch_years: range, index_years: range, timing: float, catch: 
 
 
 @functools.lru_cache(maxsize=128)
-def _model(settings: SpictKeys, catch_years: range, index_years: range, timing: float) -> Model:
+def _model(settings: SpictKeys, catch_years: range, index_years: range, timing: float) -> SpictModel:
     """All chunks meet the same layouts, so each is built once."""
     ones = np.ones(len(catch_years) + 1), np.ones(len(index_years))
-    return Model(_observations(catch_years, index_years, timing, *ones), settings)
+    return SpictModel(_observations(catch_years, index_years, timing, *ones), settings)
 
 
-class _Yearly:
+class _YearlyRefit:
     def __init__(self, assessor: SpictAssessor) -> None:
-        self.assessor, self.warm = assessor, WarmStart()
+        self.assessor, self.warm = assessor, SpictWarmStart()
 
     def estimate(self, samples: Samples) -> Estimate:
         warm, assume_tac, settings = self.warm, self.assessor.assume_tac, self.assessor.settings
@@ -84,6 +84,6 @@ class _Yearly:
             belief = Belief.at(-1, model, model.data(values, weights), warm.theta, warm.states, converged)
             known = np.isfinite(belief.b[:, 0])
             warm.inverse_hessian[known] = belief.covariance[known]
-            return Outlook(belief.until(samples.year + 1), advice.tac)
+            return SpictOutlook(belief.until(samples.year + 1), advice.tac)
 
         return Estimate(ok=ok, retried=retried, forecast=forecast, plausible=ok | ~converged)

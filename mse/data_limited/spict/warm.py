@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse.data_limited.spict.model import Model
+from mse.data_limited.spict.model import SpictModel
 from mse.data_limited.spict.production import FASTEST, log_r, reference_points
 from mse.numerics import laplace, optimum
 from operating_models.arrays import Flags, Floats, Ints
@@ -11,14 +11,14 @@ STEPS = 10  # evaluations in a round. After each, the replicates that are left s
 WARM_ROUNDS, COLD_ROUNDS = 4, 8
 
 
-class WarmStart:
+class SpictWarmStart:
     """Where each replicate of a chunk last converged."""
 
     def __init__(self) -> None:
         self.theta, self.states, self.inverse_hessian = np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0, 0))
         self.fitted = np.zeros(0, bool)  # has ever converged
 
-    def refit(self, model: Model, values: Floats, weights: Floats | float = 1.0) -> tuple[Flags, Flags]:
+    def refit(self, model: SpictModel, values: Floats, weights: Floats | float = 1.0) -> tuple[Flags, Flags]:
         """Returns where the fit converged, and where a warm one failed and a cold one was tried."""
         data, count, size = model.data(values, weights), len(values), len(model.free)
         if not len(self.fitted):
@@ -35,7 +35,7 @@ class WarmStart:
         return ok, retried
 
     def _descend(
-        self, model: Model, data: Floats, rows: Ints, theta: Floats, states: Floats, inverse: Floats | None
+        self, model: SpictModel, data: Floats, rows: Ints, theta: Floats, states: Floats, inverse: Floats | None
     ) -> list[int]:
         """Keep and list the rows that converge. One that runs off to an absurd growth rate is given up early."""
         program, tolerance, converged, cold = model.program, model.settings.tolerance, [], inverse is None
@@ -76,6 +76,6 @@ class WarmStart:
         return converged
 
 
-def _starts(model: Model, values: Floats) -> tuple[Floats, Floats]:
+def _starts(model: SpictModel, values: Floats) -> tuple[Floats, Floats]:
     theta, states = zip(*map(model.start, values), strict=True)
     return np.array(theta), np.array(states)

@@ -91,7 +91,7 @@ def test_a_closure_breaks_neither_the_fit_nor_the_forecast(closed):
     np.testing.assert_allclose(fit.n[-1], n[-1], rtol=0.03)
     assessor = AgeAssessor.of(fit, Assumptions())
     assert assessor.begin(Streams(1, range(3)), 1)(noisy(stock, range(3))).ok.all()
-    last = last_year(Assumptions(), stock, fit.n, fit.f, plus_group=True, like_sam=False)
+    last = last_year(Assumptions(), stock, fit.n, fit.f, plus_group=True, m_of_year_entered=False)
     np.testing.assert_allclose(last.assume(2021).selectivity, f[0] / f[0, 4], rtol=0.05)
 
 
@@ -103,7 +103,7 @@ def test_a_cohort_without_catch_or_index_is_forecast_at_the_mean():
     assert "age 1 in 2020" in next(
         check.finding for check in fit.checks() if check.status == "warning" and check.name == "Survivors"
     )
-    last = last_year(Assumptions(), stock, fit.n, fit.f, plus_group=True, like_sam=False)
+    last = last_year(Assumptions(), stock, fit.n, fit.f, plus_group=True, m_of_year_entered=False)
     assert last.n[0] == pytest.approx(np.exp(np.log(fit.n[-11:-1, 0]).mean()))
 
 

@@ -37,10 +37,10 @@ def test_it_matches_the_r_package():
 def test_an_exact_index_gives_the_year_class_and_later_ones_get_the_geometric_mean():
     stock, n, f = known_stock()
     stock = with_young_survey(stock, np.append(n[:, 0], 7e5))
-    last = last_year(replace(RCT3, rct3_shrink=False), stock, n, f, plus_group=True, like_sam=False)
+    last = last_year(replace(RCT3, rct3_shrink=False), stock, n, f, plus_group=True, m_of_year_entered=False)
     assert last.assume(2021).recruits == pytest.approx(7e5)
     assert last.assume(2022).recruits == pytest.approx(np.exp(np.log(n[-10:, 0]).mean()))
-    assert 5e5 < last_year(RCT3, stock, n, f, plus_group=True, like_sam=False).assume(2021).recruits < 6.9e5
+    assert 5e5 < last_year(RCT3, stock, n, f, plus_group=True, m_of_year_entered=False).assume(2021).recruits < 6.9e5
 
 
 def test_draws_are_lognormal_about_the_prediction():
