@@ -1,7 +1,7 @@
 """Fmsy and Fp.05 from the closed loop: with the real assessment, and with a shortcut calibrated to its errors."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -21,6 +21,7 @@ from mse.refpoints.summary import summarise
 from mse.simulation.loop import Records, Simulation
 from operating_models.arrays import Floats, Ints
 from operating_models.errors import require
+from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
 
 STEP = "In the closed loop"
@@ -117,6 +118,38 @@ class _Scan:
             "SSB in the TAC year": EstimationError.of(records["ssb_forecast"][:, :-1], records["ssb"][:, 1:], source),
             "F realised over F advised": error_in_f(records, source),
         }
+
+
+def check_size(iterations: int, years: int, prefix: str = "") -> None:
+    """Refuse a loop that is too small for its errors to be measured, or too large."""
+    for key, value, least, most in ("iterations", iterations, 8, 100_000), ("years", years, 6, 500):
+        require(least <= value <= most, f"{prefix}{key} must be from {least} to {most}, got {value}.")
+
+
+def like_eqsim(
+    om: OperatingModel, kept: Collection[str], found: ReferencePoints, settings: RefPointSettings
+) -> OperatingModel:
+    """The operating model with EqSim's curves and years, but for the fields that are `kept`.
+
+    The curve and its parameters are kept or replaced together.
+    """
+    facts, single = found.facts, len(settings.curves) == 1
+    fitted = found.pairs.year[found.pairs.fitted] + facts["recruit_age"]
+    curve = {
+        "recruitment": settings.curves[0] if single else "average",
+        "recruitment_a": None,
+        "recruitment_b": facts["break_point"] if single else None,
+    }
+    noise = {"recruitment_sd": settings.recruitment_sd, "recruitment_rho": settings.recruitment_rho}
+    wanted: dict[str, Any] = {
+        **({} if set(curve) & set(kept) else curve),
+        "recruitment_years": (int(fitted.min()), int(fitted.max())),
+        "biology_memory": False,
+        "biology_years": facts["biology_years"],
+        "selectivity_years": facts["selectivity_years"],
+        **{key: value for key, value in noise.items() if value is not None},
+    }
+    return replace(om, **{key: value for key, value in wanted.items() if key not in kept})
 
 
 def with_feedback(

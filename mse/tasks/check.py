@@ -1,7 +1,6 @@
 """`task=check`: read and check the data, and fit nothing."""
 
 import sys
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -17,9 +16,8 @@ from mse.command.output import Output, input_files
 from mse.data_limited.base import Data
 from mse.data_limited.methods import TABLES, available, long_table
 from mse.report.pages.check import overview, verdict
-from mse.report.stored import Stored
-from mse.studies import folder
 from mse.studies.description import plan_settings
+from mse.studies.repeats import clear_earlier
 from operating_models.data import Stock, long_form, units
 from operating_models.data.findings import Findings, unlogged
 from operating_models.data.folder import Reading
@@ -70,7 +68,7 @@ class CheckData:
             inputs += limited.values()
         tried = input_files(stock, Sam()) if stock and sound and not isinstance(config.estimator, Sam) else []
         _name_unread(reading.folder or data, [*inputs, *tried], findings)
-        clear_earlier(config, lambda run: run["task"] == "check")
+        clear_earlier(config.run.out, lambda run: run["task"] == "check")
         output = Output(config, [path for path in inputs if path.is_file() and path.stat().st_size <= MAX_BYTES])
         output.write(tables | {"data": table})
         findings.sort(key=lambda finding: ("error", "warning", "note").index(finding.level))
@@ -84,15 +82,6 @@ class CheckData:
         }
         _show(facts, findings, output.finish(facts))
         return 0 if facts["passed"] else FAULTY
-
-
-def clear_earlier(config: Config, replaceable: Callable[[dict[str, Any]], bool]) -> None:
-    """Free `out` of an earlier run that costs nothing to repeat, so that mended data can be checked into it again."""
-    out = config.run.out.expanduser() if config.run.out else None
-    if out and (out / "run.json").is_file() and replaceable(Stored(out).run):
-        folder.hold(out)
-        for name in ("run.json", folder.CLAIM):
-            (out / name).unlink(missing_ok=True)
 
 
 def _name_unread(data: Path, read: list[Path], findings: Findings) -> None:

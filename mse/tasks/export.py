@@ -1,27 +1,21 @@
 """`task=export`: an earlier run as Lowestoft files and in FLR's long form."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any, ClassVar
-
-import numpy as np
-import pandas as pd
 
 from hcr.settings import Settings
 from mse.assessment.points import POINTS
 from mse.command import console
 from mse.command.build import build
 from mse.command.config import Config
-from mse.command.output import Output, hashes
+from mse.command.output import Output
 from mse.command.stock import StockSettings
 from mse.report.stored import Stored, refuse_link
+from mse.studies import exporting
 from mse.studies.description import keys_of
-from mse.studies.folder import named
-from mse.studies.ledger import LEDGER
-from mse.tasks.check import clear_earlier
-from operating_models.arrays import Floats
-from operating_models.data import Stock, flr
-from operating_models.data.writing import naming, write_stock, write_table
+from mse.studies.repeats import clear_earlier
+from operating_models.data import Stock
 from operating_models.errors import InputError, require
 
 _NOT_DATA = ("refpoints", "tac", *POINTS)  # the keys of `stock` that have no say in what is read
@@ -29,12 +23,19 @@ _NOT_DATA = ("refpoints", "tac", *POINTS)  # the keys of `stock` that have no sa
 
 @dataclass(frozen=True, kw_only=True)
 class Export(Settings):
-    """Write an assessment or a simulation for R."""
+    """Write an assessment or a simulation for R.
 
-    data: Path | None = None  # where an assessment's data are now, if they have moved since the run
+    Parameters
+    ----------
+    data
+        Where the data of an assessment are now, if they have moved since the run or it was saved from Python.
+    """
+
+    data: Path | None = None
     uses: ClassVar = ("results",)
 
     def run(self, config: Config) -> int:
+        """Write the files. Returns the exit status."""
         if config.run.results is None:
             raise InputError("task=export needs the folder of an earlier run. Add results=DIR.")
         stored = Stored(config.run.results.expanduser())
@@ -42,30 +43,20 @@ class Export(Settings):
             return self._export(config, stored)
 
     def _export(self, config: Config, stored: Stored) -> int:
-        task = stored.run["task"]
-        simulated = stored.has("trajectories.parquet") and task != "assess"
-        require(
-            simulated or (task == "assess" and stored.has("summary")),
-            f"{stored.folder} is a run of task={task}, with nothing to export. Name the folder of "
-            "task=assess, task=simulate, or one job of a sweep.",
-        )
-        require(
-            simulated or stored.run.get("converged", True),
-            f"{stored.folder} holds a fit that did not converge, so it is not exported. Its report says what to try.",
-        )
-        stock = self._stock(stored) if not simulated and stored.has("n") and stored.has("f") else None
+        exporting.check_exportable(stored)
+        stock = self._stock(stored) if exporting.needs_data(stored) else None
         if beside := config.run.out is None:
             refuse_link(stored.folder / "export")
             config = config.but({"out": str(stored.folder / "export")})
-        _refuse_overwriting(config.run.out, stored, stock)
+        exporting.refuse_overwriting(config.run.out, stored, stock)
 
         def of_this_run(run: dict[str, Any]) -> bool:
             return beside or run.get("config", {}).get("results") == str(config.run.results)
 
-        clear_earlier(config, lambda run: run["task"] == "export" and of_this_run(run))
+        clear_earlier(config.run.out, lambda run: run["task"] == "export" and of_this_run(run))
         output = Output(config, [stored.folder / "run.json"])
         with output.drafts() as drafts:
-            files = _simulation(stored, drafts) if simulated else _assessment(stored, stock, drafts)
+            files = exporting.write_export(stored, stock, drafts)
         facts = {"stock": stored.run.get("stock", ""), "fbar": stored.run.get("fbar"), "files": files}
         report = output.finish(facts)
         print(f"Exported to {output.folder}: {', '.join(files)}")
@@ -79,90 +70,12 @@ class Export(Settings):
         settings = build(StockSettings, kept, "stock", "a stock")
         settings = replace(settings, data=self.data or settings.data)
         require(
+            settings.data or settings.source, f"{stored.folder} does not say where its data are. Add task.data=DIR."
+        )
+        require(
             settings.folder().exists(),
             f"The run in {stored.folder} read its data from {settings.folder()}, which is gone. Add task.data=DIR.",
         )
         stock = settings.read()
-        changed = _changed(hashes(stock.files.values()), stored.run.get("inputs", {}))
-        require(
-            not changed,
-            f"{', '.join(changed)} changed after the run in {stored.folder}, so its estimates no longer match. "
-            "Run task=assess again, or name the earlier files with task.data=DIR.",
-        )
+        exporting.check_same_data(stored, stock)
         return stock
-
-
-def _changed(files: dict[str, str], fitted: dict[str, str]) -> list[str]:
-    """The data's files that were not fitted under their names, and those that were fitted beside them and are gone."""
-    if len(files) == 1 and set(files.values()) <= set(fitted.values()):  # a workbook names its tables inside
-        return []
-    then = list(map(PureWindowsPath, fitted))
-    homes = {old.parent: Path(new).parent for old in then for new in files if old.name == Path(new).name}
-    gone = [homes[old.parent] / old.name for old in then if old.parent in homes]
-    edited = [path for path, content in files.items() if (Path(path).name, content) not in named(fitted)]
-    return edited + [str(path) for path in gone if not path.exists()]
-
-
-def _refuse_overwriting(out: Path | None, stored: Stored, stock: Stock | None) -> None:
-    """An export has files named run.json and cn.dat, so it may replace an earlier export and nothing else."""
-    folder = Path(out or "").expanduser()
-    earlier = (folder / "run.json").is_file() and Stored(folder).run["task"] == "export"
-    earlier = earlier or (not (folder / "run.json").exists() and (folder / LEDGER).exists())  # it was interrupted
-    taken = [name for name in ("run.json", "cn.dat", "survey.dat", "stock.csv") if (folder / name).exists()]
-    own_data = stock is not None and stock.folder is not None and stock.folder.resolve() == folder.resolve()
-    require(
-        not own_data and (earlier or not taken),
-        f"out={folder} holds the files of a run or of a stock, which the export would replace. Name another folder.",
-    )
-
-
-def _write(frame: pd.DataFrame, path: Path) -> None:
-    with naming(path):
-        frame.to_csv(path, index=False, na_rep="NA")
-
-
-def _simulation(stored: Stored, folder: Path) -> list[str]:
-    files = []
-    for name in ("trajectories", "history"):
-        if stored.has(f"{name}.parquet") and len(table := stored.table(f"{name}.parquet")):
-            require(
-                {"year", "iteration"} <= set(table) and not table.duplicated(["year", "iteration"]).any(),
-                f"{stored.folder / name}.parquet does not have one row per replicate and year. Run the command again.",
-            )
-            _write(flr.series_frame(table), folder / f"{name}.csv")
-            flr.write_series(table, str(stored.run.get("stock", "")), folder / name)
-            files += [f"{name}.csv", f"{name}/"]
-    return files
-
-
-def _assessment(stored: Stored, stock: Stock | None, folder: Path) -> list[str]:
-    summary = stored.table("summary")
-    require("year" in summary, f"{stored.folder / 'summary.csv'} has no column of years, so FLR has no form for it.")
-    if stock is None:
-        _write(flr.series_frame(summary), folder / "summary.csv")
-        return ["summary.csv"]
-    n, f = (_at_age(stored, name, stock) for name in ("n", "f"))
-    _write(flr.series_frame(summary), folder / "summary.csv")
-    write_stock(stock, folder)
-    for name, slot, values in (("n", "stock.n", n), ("f", "harvest", f)):
-        title, code = f"{stock.name}: {slot}", flr.SLOTS[slot][0] or 0
-        write_table(folder / f"{name}.dat", title, code, stock.first_year, stock.ages.tolist(), values)
-    slots = flr.slots(stock, n, f)
-    flr.write_index(stock, slots, folder / "flr")
-    _write(flr.stock_frame(stock, slots), folder / "stock.csv")
-    if stock.surveys:
-        _write(flr.indices_frame(stock), folder / "indices.csv")
-    return ["*.dat", "flr/", "stock.csv", *["indices.csv"] * bool(stock.surveys), "summary.csv"]
-
-
-def _at_age(stored: Stored, name: str, stock: Stock) -> Floats:
-    table: Any = stored.table(name)
-    require(
-        list(table) == ["year", *map(str, stock.ages)]
-        and len(stock.years) <= len(table) <= len(stock.biology)
-        and np.array_equal(table.year, stock.first_year + np.arange(len(table)))
-        and table.select_dtypes("number").shape == table.shape,
-        f"{stored.folder / name}.csv does not have the years and ages of the data. Run task=assess again.",
-    )
-    values: Floats = table.to_numpy(float)[:, 1:]
-    return values

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from mse.assessment.fit import warnings_of
-from mse.assessment.forecast.catch_options import Options, catch_options
-from mse.assessment.forecast.recruits import rct3_tables, young_surveys
-from mse.assessment.forecast.years import check_targets, first_year, project
+from mse.assessment.forecast.catch_options import Options
+from mse.assessment.forecast.recruits import young_surveys
+from mse.assessment.forecast.years import check_targets
 from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel
 from mse.command import console
@@ -14,14 +13,22 @@ from mse.command.config import Config
 from mse.command.output import Output, input_files
 from mse.report.assessment_text import by_year, options_table
 from mse.simulation.conditioning import Conditioner
+from mse.studies.catch_advice import advise
+from mse.studies.outcome import Outcome
 from operating_models.errors import require
 
 
 @dataclass(frozen=True, kw_only=True)
 class Forecast(Options):
-    """Fit the estimator, and forecast the catch options."""
+    """Fit the estimator, and forecast the catch options.
 
-    targets: tuple[dict[str, float], ...] = ()  # one a year from the assessment's last, as [{scale:1},{f:0.3}]
+    Parameters
+    ----------
+    targets
+        One target a year from the assessment's last, as [{scale:1},{f:0.3}], for the projection in forecast.csv.
+    """
+
+    targets: tuple[dict[str, float], ...] = ()
     uses: ClassVar = ("seed", "stock", "estimator", "forecast")
     optional: ClassVar = ("hcr",)
 
@@ -41,36 +48,39 @@ class Forecast(Options):
         return config
 
     def run(self, config: Config) -> int:
-        model, settings, seed = config.estimator, config.stock, config.run.seed
+        """Write the catch options and print them. Returns the exit status."""
+        model, settings = config.estimator, config.stock
         stock = settings.read()
         config.idle.warn(stock=stock)
         young_surveys(config.forecast, stock)
         output = Output(config, input_files(stock, model, config.forecast), stock)
-        fit = Conditioner(stock).fit(model)
-        points = {key: getattr(settings, key) for key in POINTS if getattr(settings, key) is not None}
-        plan = config.hcr if "hcr" in config.uses else None
-        found = catch_options(fit, config.forecast, self, points=points, plan=plan, tac=settings.tac, seed=seed)
-        tables = {"catch_options": found.options, "lead_up": found.lead_up, "summary": fit.summary()}
-        tables |= rct3_tables(config.forecast, fit.stock, fit.n)
-        if self.targets:
-            tables["forecast"] = project(first_year(fit, config.forecast, seed), self.targets, settings.b_lim)
-        output.write(tables)
-        under_tac = settings.tac is not None and config.forecast.intermediate == "tac"
-        basis = "its TAC" if under_tac else "status-quo F"
-        facts = {"stock": stock.name, "intermediate": basis, "points": points, "fit_warnings": warnings_of(fit)}
-        report = output.finish(fit.facts() | facts)
-        now = found.lead_up.iloc[-1]
-        print(f"{stock.name}: catch options for {now.year + 1:.0f}, from {fit.model}")
-        print(f"{now.year:.0f} is fished at {basis}: F {now.fbar:.3f}, catch {now.catch:,.0f} t.")
-        console.show_table(options_table(found.options))
-        for note in found.options.note[found.options.note != ""]:
-            print(note)
-        if self.targets:
-            print("Your targets, as in forecast.csv:")
-            console.show_table(by_year(tables["forecast"]))
-        if plan is None:
-            print("For a row with the harvest rule, set hcr.f_target and hcr.b_trigger.")
-        if not config.forecast.draws:
-            print("For intervals and the chance of SSB under Blim, add forecast.draws=1000.")
+        outcome = advise(
+            Conditioner(stock).fit(model),
+            rule=config.hcr if "hcr" in config.uses else None,
+            points={key: vars(settings)[key] for key in POINTS},
+            tac=settings.tac,
+            forecast=config.forecast,
+            options=self,
+            targets=self.targets,
+            seed=config.run.seed,
+        )
+        report = output.keep(outcome.tables, outcome.facts)
+        _show(outcome)
         console.show_report(report)
         return 0
+
+
+def _show(outcome: Outcome) -> None:
+    facts, options, now = outcome.facts, outcome.tables["catch_options"], outcome.tables["lead_up"].iloc[-1]
+    print(f"{facts['stock']}: catch options for {now.year + 1:.0f}, from {facts['model']}")
+    print(f"{now.year:.0f} is fished at {facts['intermediate']}: F {now.fbar:.3f}, catch {now.catch:,.0f} t.")
+    console.show_table(options_table(options))
+    for note in options.note[options.note != ""]:
+        print(note)
+    if "forecast" in outcome.tables:
+        print("Your targets, as in forecast.csv:")
+        console.show_table(by_year(outcome.tables["forecast"]))
+    if "hcr" not in outcome.settings:
+        print("For a row with the harvest rule, set hcr.f_target and hcr.b_trigger.")
+    if not outcome.settings["forecast"]["draws"]:
+        print("For intervals and the chance of SSB under Blim, add forecast.draws=1000.")

@@ -16,6 +16,7 @@ class Report:
     uses: ClassVar = ("results",)
 
     def run(self, config: Config) -> int:
+        """Write the report. Returns the exit status."""
         if config.run.results is None:
             raise InputError("task=report needs the folder of an earlier run. Add results=DIR.")
         console.show_report(write_report(config.run.results.expanduser(), config.run.out))
