@@ -13,7 +13,8 @@ from benchmarks.harness import SHARED, markdown
 from hcr.empirical import Chr, IndexRule, Rb, Rfb, TwoOverThree
 from hcr.fractile import Fractile
 from mse.data_limited import mortality
-from mse.data_limited.base import Z95, Data
+from mse.data_limited.base import Z95
+from mse.data_limited.data import LimitedData
 from mse.data_limited.empirical import Empirical
 from mse.data_limited.lbi import Lbi
 from mse.data_limited.lbspr import Lbspr
@@ -53,14 +54,14 @@ def _json(case: str, name: str) -> Any:
     return json.loads((CASES / case / f"{name}.json").read_text(encoding="utf-8"))
 
 
-def _data(case: str, life: LifeHistory, file: str | None = None, series: str | None = None) -> Data:
+def _data(case: str, life: LifeHistory, file: str | None = None, series: str | None = None) -> LimitedData:
     """The case's folder, with another file for its lengths or its series. `series=""` is none."""
 
-    class Chosen(Data):
-        def path(self, table: str) -> Any:
+    class Chosen(LimitedData):
+        def source(self, table: str) -> Any:
             if table == "series" and series is not None:
-                return self.folder / series if series else None
-            return super().path(table)
+                return CASES / case / series if series else None
+            return super().source(table)
 
     return Chosen(CASES / case, life, LengthFile(file=file, labels="midpoint"))
 
@@ -78,7 +79,7 @@ def lbi() -> Iterator[Gap]:
 
 
 def _mean_length_gaps(fit: Any, run: dict[str, Any], theirs: dict[str, Any], values: list[float]) -> Iterator[Gap]:
-    at = mortality.Estimate(fit.means, fit.best.predict, np.array(values))
+    at = mortality.MortalityFit(fit.means, fit.best.predict, np.array(values))
     yield relative("predictions at the peer's estimates", at.predicted, theirs["predicted"], 1e-8)
     yield relative("objective there", at.nll - fit.means.constant * (run["peer"] != "MLZ"), theirs["nll"], 1e-8)
 
@@ -224,7 +225,7 @@ def rules() -> Iterator[Gap]:
         else:
             rule = kinds[run["rule"]](**{key: run[key] for key in ("i_trigger", "buffer") if key in run})
             if "last_index_year" in run:
-                data = replace(data, life=LifeHistory())
+                data = type(data)(data.folder, LifeHistory(), data.length_file)
                 method = replace(method, l_ref=None)
         ours = method.fit(data).advice(rule, run.get("last_advice"))
         ours |= {"advice": ours["catch"], "dead_advice": ours["advice"], "last_dead_advice": ours["last_advice"]}

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from hcr.empirical import Chr, IndexRule, Rb, Rfb, TwoOverThree
 from hcr.fractile import Fractile
+from mse.assessment.fit import Check
 from mse.assessment.fitted import frame
-from mse.data_limited.base import Data
-from mse.data_limited.empirical import EmpiricalFit
+from mse.data_limited.base import LimitedFit, Method
+from mse.data_limited.data import LimitedData
+from mse.data_limited.empirical import Empirical, EmpiricalFit
 from mse.data_limited.spict import Spict
+from mse.data_limited.spict.keys import SpictKeys
 from mse.data_limited.spict.observations import Observations
-from operating_models.errors import require
+from operating_models.errors import InputError, require
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +25,40 @@ if TYPE_CHECKING:
 
 _SUITED_K = {Rfb: (0.0, 0.32), Chr: (0.32, 0.45)}
 _ORDER = ("rule", "last_advice", "r", "f", "harvest_rate", "index", "i_trigger", "b", "m", "buffer", "uncapped")
+
+
+def fit_for(
+    data: LimitedData, method: Method, rule: IndexRule | Fractile | None, tac: float | None, peels: int, restarts: int
+) -> LimitedFit:
+    """The method's fit, whose status and checks suit the advice that is to follow. The data are checked once."""
+    if isinstance(method, Empirical):
+        if not isinstance(rule, IndexRule | None):
+            raise InputError("Empirical advises by the rules Rfb, Rb, Chr and TwoOverThree alone. Give one as rule.")
+        return EmpiricalFit(data, method, rule, tac)
+    if isinstance(method, Spict):
+        require(isinstance(rule, Fractile | None), "Spict advises by the rule Fractile alone. Give that as rule.")
+        method.check(data)
+        advice_year(data, method, tac)
+        from mse.data_limited.spict.fit import SpictFit  # loads the compiler, so after the checks
+
+        return SpictFit(data.series, method, peels, restarts)
+    return method.fit(data)
+
+
+def of(
+    fit: LimitedFit, data: LimitedData, rule: IndexRule | Fractile | None, name: str, tac: float | None
+) -> tuple[dict[str, pd.DataFrame], dict[str, Any], list[Check]]:
+    """The table of advice from a converged fit, the facts about it, and any warnings. `name` is the rule's."""
+    if isinstance(fit, EmpiricalFit):
+        table = by_index(fit, {name: fit.rule} if fit.rule else None, tac)
+        notes = [Check(f"Rule {row.rule}", "warning", str(row.note)) for row in table.itertuples() if row.note]
+        return {"advice": table}, {"last_advice": fit.last_advice(tac)[1]}, notes
+    if fit.kind == "spict":
+        production = cast("SpictFit", fit)
+        year = advice_year(data, production.settings, tac)
+        table = by_production(production, rule if isinstance(rule, Fractile) else Fractile(), year, tac)
+        return {"advice": table}, {"advice_year": year, "advice": table.catch[0]}, []
+    return {}, {}, []
 
 
 def by_index(fit: EmpiricalFit, rules: dict[str, IndexRule] | None, last_advice: float | None) -> pd.DataFrame:
@@ -36,7 +73,7 @@ def by_index(fit: EmpiricalFit, rules: dict[str, IndexRule] | None, last_advice:
                 note = "No fished year with an index has a mean length of L(F=M) or more. Set hcr.harvest_rate."
             else:
                 note = "The index has too few recent values above 0 for a trend."
-            require(not rules, f"hcr={name} gives no advice for {fit.data.folder}. {note}")
+            require(not rules, f"hcr={name} gives no advice for {fit.data.origin}. {note}")
         elif parts["last_advice"] == 0.0 and not isinstance(rule, Chr):
             note = "It multiplies the last advice, which is 0. To reopen the fishery, give a catch as stock.tac."
         elif k is not None and not low <= k < high:
@@ -46,7 +83,7 @@ def by_index(fit: EmpiricalFit, rules: dict[str, IndexRule] | None, last_advice:
     return table[[*(name for name in _ORDER if name in table), "advice", "catch", "landings", "note"]]
 
 
-def advice_year(data: Data, settings: Spict, tac: float | None) -> int:
+def advice_year(data: LimitedData, settings: SpictKeys, tac: float | None) -> int:
     """With a TAC, the advice is for the year after that TAC's, which follows the last catches."""
     seen = Observations.of(data.series)
     after_catches = int(np.ceil((seen.time + seen.duration)[seen.series == 0].max() - 0.011))

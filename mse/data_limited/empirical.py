@@ -12,8 +12,9 @@ from hcr.empirical import IndexRule, Safeguarded, lowest_index
 from mse.assessment.estimator import Assessor, Context
 from mse.assessment.fit import Check
 from mse.assessment.fitted import frame
-from mse.data_limited.base import SIZE_UNKNOWN, Data, LimitedFit, Method, fishing_status
-from mse.data_limited.indicators import POOLED_YEARS, EmpiricalAssessor, Indicators, reference_lengths
+from mse.data_limited.base import SIZE_UNKNOWN, LimitedFit, Method, fishing_status
+from mse.data_limited.data import LimitedData
+from mse.data_limited.indicators import POOLED_YEARS, EmpiricalAssessor, EmpiricalOutlook, reference_lengths
 from mse.data_limited.lengths import mean_length, shape_checks
 from operating_models.arrays import Floats
 from operating_models.data.findings import listing
@@ -28,16 +29,40 @@ _FOR_REAL_DATA = ("index", "last_year", "discard_share", "discard_survival")
 
 @dataclass(frozen=True, kw_only=True)
 class Empirical(Method):
-    """The indicators behind the rules rfb, rb, chr and two_over_three."""
+    """No model: the biomass index and the mean lengths that the rules rfb, rb, chr and two_over_three read.
+
+    It needs an index, and catches or the last advice. For rfb and chr it also needs lengths and `l_inf`.
+
+    Parameters
+    ----------
+    lc
+        The length at first capture. None takes it from the last five years' lengths together.
+    l_ref
+        The mean length that stands for Fmsy. None is L(F=M).
+    index
+        The name of the series to use, if the real data have several indices. It is not for the loop.
+    last_year
+        The last year of the real index and lengths that is used. None uses all. It is not for the loop.
+    discard_share
+        The share of the advised catch that is discarded. None is that of the last three years. It is not for the loop.
+    discard_survival
+        The share of the discards that live, so that the rules act on the dead catch. It is not for the loop.
+
+    Examples
+    --------
+    >>> data = mse.LimitedData(series={"year": range(2020, 2025), "catch": [90] * 5, "index": [3, 3, 3, 2, 1]})
+    >>> mse.Empirical().fit(data).summary().harvest_rate.tolist()
+    [30.0, 30.0, 30.0, 45.0, 90.0]
+    """
 
     gives = "indicators"
 
-    lc: float | None = None  # the length at first capture; None is from the last five years' lengths together
-    l_ref: float | None = None  # the mean length that stands for Fmsy; None is L(F=M)
-    index: str | None = None  # for task=assess: the series to use, if there are several indices
-    last_year: int | None = None  # for task=assess: leave out the index and lengths of later years
-    discard_share: float | None = None  # for task=assess: of the advised catch; None is that of the last three years
-    discard_survival: float = 0.0  # for task=assess: the share of discards that live; the rules act on the dead catch
+    lc: float | None = None
+    l_ref: float | None = None
+    index: str | None = None
+    last_year: int | None = None
+    discard_share: float | None = None
+    discard_survival: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -49,10 +74,12 @@ class Empirical(Method):
         )
         require(0 <= self.discard_survival <= 1, f"discard_survival must be from 0 to 1, got {self.discard_survival}.")
 
-    def check(self, data: Data) -> None:
+    def check(self, data: LimitedData) -> None:
+        """Refuse data or a life history that the method cannot use."""
         self.fit(data)
 
-    def fit(self, data: Data) -> EmpiricalFit:
+    def fit(self, data: LimitedData) -> EmpiricalFit:
+        """Work out the indicators."""
         return EmpiricalFit(data, self)
 
     def check_loop(self) -> None:
@@ -68,10 +95,12 @@ class EmpiricalFit(LimitedFit):
     """The indicators of one stock, on the years from the first catch or index to the last of any."""
 
     model, kind = "Empirical indicators", "empirical"
-    i_trigger: float | None = None  # the rule's, where it is not 1.4 times the lowest index
-    given_advice: float | None = None  # the last advice, where it is not taken from the series
 
-    def __init__(self, data: Data, settings: Empirical) -> None:
+    def __init__(
+        self, data: LimitedData, settings: Empirical, rule: IndexRule | None = None, given_advice: float | None = None
+    ) -> None:
+        """The status is judged by the Itrigger of `rule`. `given_advice` is the last, in place of the series'."""
+        self.rule, self.given_advice = rule, given_advice
         self.data, self.settings, table = data, settings, data.series
         name = settings.index.lower().replace(" ", "_") if settings.index else "".join(table.indices)
         table.require(table.indices, f"{NAME} needs a series named index in {table.source}. Add it.")
@@ -81,7 +110,7 @@ class EmpiricalFit(LimitedFit):
         )
         series = table.series | table.doubtful
         used = [series[each].time for each in (name, "catch", "landings") if each in series]
-        self.has_lengths = bool(data.path("lengths") and (data.life.l_inf or settings.l_ref))
+        self.has_lengths = bool(data.source("lengths") and (data.life.l_inf or settings.l_ref))
         times = np.concatenate([*used, data.lengths.years if self.has_lengths else []])
         self.years = np.arange(int(times.min()), min(int(times.max()), settings.last_year or 10**9) + 1)
         self.index_name, self.index = name, series[name].on_years(self.years, name)
@@ -142,7 +171,7 @@ class EmpiricalFit(LimitedFit):
     def advice(self, rule: IndexRule, last_advice: float | None = None) -> dict[str, float]:
         """The rule's terms, which are of dead catch, and then the total catch and landings that they imply."""
         ratio, end = (self.mean_length / self.l_ref)[None], self.index_end
-        seen = Indicators(
+        seen = EmpiricalOutlook(
             year=int(self.years[-1]) + 1, first_year=int(self.years[-1]) + 1, k=self.data.life.k,
             tac=np.array([self.last_advice(last_advice)[0]]), index=self.index[None, :end],
             past_index=self.index[None, :end], past_catch=self.dead[None, :end],
@@ -179,9 +208,10 @@ class EmpiricalFit(LimitedFit):
 
     @property
     def trigger(self) -> float:
-        return (
-            Safeguarded.trigger_factor * float(lowest_index(self.index)) if self.i_trigger is None else self.i_trigger
-        )
+        """Itrigger: the rule's, or else 1.4 times the lowest index."""
+        if isinstance(self.rule, Safeguarded):
+            return self.advice(self.rule, self.given_advice)["i_trigger"]
+        return Safeguarded.trigger_factor * float(lowest_index(self.index))
 
     def _size(self) -> Check:
         index, year = self.index[self.index_end - 1], self.years[self.index_end - 1]

@@ -23,7 +23,7 @@ POOLED_YEARS = 5  # of lengths, for Lc
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Indicators:
+class EmpiricalOutlook:
     """An `hcr.IndicatorOutlook`. Lengths are worked out only for a rule that reads them."""
 
     kind: ClassVar[Kind] = "indicators"
@@ -83,7 +83,7 @@ class _Yearly:
         skipped = self.past.start - samples.catch_years.start
 
         def forecast(advice: Advice) -> Any:
-            return Indicators(
+            return EmpiricalOutlook(
                 year=samples.year,
                 first_year=samples.first_year,
                 tac=advice.tac,

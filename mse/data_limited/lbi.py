@@ -9,7 +9,8 @@ import numpy as np
 
 from mse.assessment.fit import Check
 from mse.assessment.fitted import frame
-from mse.data_limited.base import SIZE_UNKNOWN, Data, LimitedFit, Method, fishing_status
+from mse.data_limited.base import SIZE_UNKNOWN, LimitedFit, Method, fishing_status
+from mse.data_limited.data import LimitedData
 from mse.data_limited.lengths import NEAR, Lengths, first_capture, length_at_f_equal_m, mean_length, shape_checks
 from operating_models.arrays import Floats, Ints
 from operating_models.errors import require
@@ -31,20 +32,39 @@ LIGHTS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Lbi(Method):
-    """Length-based indicators."""
+    """Length-based indicators: each year's lengths against L∞ and the length at maturity.
 
-    bin_width: float | None = None  # regroup into classes this wide; None keeps the table's
-    convention: Literal[2017, 2015] = 2017  # 2015, the older ICES script: Lc is from the first peak
+    It needs lengths, and `l_inf` and `l_mat` of the life history.
+
+    Parameters
+    ----------
+    bin_width
+        The width of the classes into which the lengths are regrouped, in their unit. None keeps those of the table.
+    convention
+        The edition of the ICES script. That of 2015 takes the first peak as the mode, and regroups only to find Lc.
+
+    Examples
+    --------
+    >>> lengths = {"length": [22.5, 27.5, 32.5, 37.5, 42.5, 47.5], 2024: [10, 80, 100, 60, 25, 5]}
+    >>> data = mse.LimitedData(lengths=lengths, life_history=mse.LifeHistory(l_inf=55, l_mat=25))
+    >>> mse.Lbi().fit(data).summary().lc.tolist()
+    [27.5]
+    """
+
+    bin_width: float | None = None
+    convention: Literal[2017, 2015] = 2017
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require(self.bin_width is None or self.bin_width > 0, f"bin_width must be above 0, got {self.bin_width}.")
 
-    def check(self, data: Data) -> None:
+    def check(self, data: LimitedData) -> None:
+        """Refuse data or a life history that the method cannot use."""
         data.lengths.regrouped(self.bin_width)
         data.life.need("estimator=lbi", "l_inf", "l_mat")
 
-    def fit(self, data: Data) -> LbiFit:
+    def fit(self, data: LimitedData) -> LbiFit:
+        """Compute the indicators for each year."""
         self.check(data)
         return LbiFit(data.lengths, data.life, self)
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from mse.assessment.fit import Check
 from mse.assessment.fitted import frame
-from mse.data_limited.base import SIZE_UNKNOWN, Z95, Data, LimitedFit, Method, fishing_status
+from mse.data_limited.base import SIZE_UNKNOWN, Z95, LimitedFit, Method, fishing_status
+from mse.data_limited.data import LimitedData
 from mse.data_limited.lengths import NEAR, Lengths, listed, shape_checks
 from mse.data_limited.spr_model import REACH, SprModel
 from operating_models.arrays import Floats
@@ -27,12 +28,33 @@ QUANTITIES = ("sl50", "sl95", "fm", "spr")
 
 @dataclass(frozen=True, kw_only=True)
 class Lbspr(Method):
-    """The length-based spawning potential ratio."""
+    """The length-based spawning potential ratio (LB-SPR), fitted to each year's lengths as if at equilibrium.
 
-    target: float = 0.35  # the SPR under which the stock is overfished; ICES uses 0.3 to 0.4
-    bin_width: float | None = None  # regroup into classes this wide; None keeps the table's
-    sample_size: float | None = None  # fish measured a year, for the intervals; None is the numbers in the table
-    convention: Literal["lbspr", "midpoint"] = "lbspr"  # as R's LBSPR, or with selection at the classes' mid-points
+    It needs lengths, and `l_inf`, `l_mat` and M/k of the life history.
+
+    Parameters
+    ----------
+    target
+        The SPR under which the stock counts as overfished. ICES uses 0.3 to 0.4.
+    bin_width
+        The width of the classes into which the lengths are regrouped, in their unit. None keeps those of the table.
+    sample_size
+        The number of fish measured in a year, which sets the intervals. None takes the numbers in the table.
+    convention
+        With "lbspr", selection is read where R's LBSPR reads it. With "midpoint", it is read at the classes' mid-
+        points.
+
+    Examples
+    --------
+    >>> lengths = {"length": [22.5, 27.5, 32.5, 37.5, 42.5, 47.5], 2024: [10, 80, 100, 60, 25, 5]}
+    >>> life = mse.LifeHistory(l_inf=55, l_mat=25, m_over_k=1.5)
+    >>> mse.Lbspr().check(mse.LimitedData(lengths=lengths, life_history=life))
+    """
+
+    target: float = 0.35
+    bin_width: float | None = None
+    sample_size: float | None = None
+    convention: Literal["lbspr", "midpoint"] = "lbspr"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -41,7 +63,8 @@ class Lbspr(Method):
             value = getattr(self, key)
             require(value is None or value > 0, f"{key} must be above 0, got {value}.")
 
-    def check(self, data: Data) -> None:
+    def check(self, data: LimitedData) -> None:
+        """Refuse data or a life history that the method cannot use."""
         table = data.lengths.regrouped(self.bin_width)
         l_inf = data.life.need("estimator=lbspr", "l_inf", "m_over_k", "l_mat")[0]
         require(
@@ -50,7 +73,8 @@ class Lbspr(Method):
             "Check the units, or set estimator.bin_width.",
         )
 
-    def fit(self, data: Data) -> LbsprFit:
+    def fit(self, data: LimitedData) -> LbsprFit:
+        """Fit selection and F/M to each year's lengths."""
         self.check(data)
         return LbsprFit(data.lengths.regrouped(self.bin_width), data.life, self)
 

@@ -13,7 +13,7 @@ from mse.data_limited.length_layouts import Found, find_entries
 from mse.data_limited.lengths import Lengths, listed
 from operating_models.arrays import Floats, Ints
 from operating_models.data.limits import MAX_YEARS
-from operating_models.data.sheets import read_sheet
+from operating_models.data.sheets import Sheet, read_sheet
 from operating_models.errors import require
 from operating_models.life_history import LifeHistory, Unit
 
@@ -24,18 +24,39 @@ _MILLIMETRES = {"mm": 1.0, "cm": 10.0}
 
 @dataclass(frozen=True, kw_only=True)
 class LengthFile(Settings):
-    """How to read the table of lengths, where it does not say so itself: the keys of `lengths`."""
+    """How to read the table of lengths, where it does not say so itself: the keys of `lengths`.
 
-    file: str | None = None  # in the stock's folder; None is lengths.csv or lengths.xlsx
-    unit: Unit | None = None  # None is what the header says, or else the unit of life_history
-    labels: Literal["midpoint", "lower_bound"] | None = None  # what a length stands for; None if the table shows it
-    columns: Literal["years", "lengths"] | None = None  # of a wide table; None if the table shows it
-    only: dict[str, str | int] = field(default_factory=dict, hash=False)  # rows to keep, as {sex:M}; `all` adds up
+    Parameters
+    ----------
+    file
+        The name of the file in the stock's folder. None is lengths.csv or lengths.xlsx.
+    unit
+        The unit of the table's lengths. None is what the header says, or else the unit of the life history.
+    labels
+        Whether a length in the table is the mid-point or the lower bound of its class. None is for a table that shows
+        it.
+    columns
+        What the columns of a wide table are. None is for a table with calendar years on exactly one side.
+    only
+        The rows to keep, by the value in a further column, as {sex:M}. The value `all` adds up the rows.
+
+    Examples
+    --------
+    >>> lengths = {"year": [2024] * 3, "length": [20, 22, 24], "number": [5, 9, 2]}
+    >>> mse.LimitedData(lengths=lengths, length_file=mse.LengthFile(labels="lower_bound")).lengths.mids.tolist()
+    [21.0, 23.0, 25.0]
+    """
+
+    file: str | None = None
+    unit: Unit | None = None
+    labels: Literal["midpoint", "lower_bound"] | None = None
+    columns: Literal["years", "lengths"] | None = None
+    only: dict[str, str | int] = field(default_factory=dict, hash=False)
 
 
-def read_lengths(path: Path, settings: LengthFile, life: LifeHistory) -> Lengths:
+def read_lengths(origin: Path | Sheet, settings: LengthFile, life: LifeHistory) -> Lengths:
     """The table, in the unit of the life history, from the first class with fish to the last."""
-    sheet = read_sheet(path)
+    sheet = origin if isinstance(origin, Sheet) else read_sheet(origin)
     found = find_entries(sheet, settings.only, settings.columns)
     entries, weights = found.entries, found.weights
     require(entries, f"{sheet.source} has no rows of numbers. Check the file.")

@@ -11,9 +11,10 @@ import numpy as np
 from mse.assessment.fit import Check
 from mse.assessment.fitted import frame
 from mse.data_limited import mortality
-from mse.data_limited.base import SIZE_UNKNOWN, Z95, Data, LimitedFit, Method, fishing_status
+from mse.data_limited.base import SIZE_UNKNOWN, Z95, LimitedFit, Method, fishing_status
+from mse.data_limited.data import LimitedData
 from mse.data_limited.lengths import from_length, listed, mean_length, shape_checks
-from mse.data_limited.mortality import LEAST, Z_BOUNDS, Estimate, MeanLengths
+from mse.data_limited.mortality import LEAST, Z_BOUNDS, MeanLengths, MortalityFit
 from mse.data_limited.per_recruit import ICES_GRID, per_recruit, proxies
 from operating_models.arrays import Floats
 from operating_models.errors import require
@@ -31,20 +32,59 @@ _OWN_KEYS = {
 
 @dataclass(frozen=True, kw_only=True)
 class MeanLength(Method):
-    """Total mortality from the mean length of fully selected fish."""
+    """Total mortality Z from the mean length of fully selected fish.
 
-    form: Literal["changes", "effort"] = "changes"  # Z changes in steps (Gedamke-Hoenig), or follows effort (THoG)
-    lc: float | None = None  # the length of full selection; None is the modal class of all years together
-    weights: Literal["equal", "numbers"] = "equal"  # of the years; a series named sample_size replaces equal ones
-    proxy: Literal["f01", "f01_baranov", "fmax", "f30", "f35", "f40"] = "f01"  # for Fmsy; f01 is the ICES script's
-    recruitment: Literal["annual", "continuous"] = "annual"  # for form=changes: as the ICES script, or as R's MLZ
-    changes: int | None = None  # how often Z changes; None adds changes while AIC falls
-    change_years: tuple[float, ...] = ()  # where the search for them starts; empty tries all years
-    fit_m: bool = True  # for form=effort: estimate M, or else take life_history.m
-    effort_before: float | None = None  # the effort before the first year; None is the first year's
-    ages: int | None = None  # age classes from lc up; None is as many as it takes to grow to 99.9% of the way to L∞
-    steps_per_year: int = 1  # recruitments a year; 12 is nearly continuous
-    sampling_step: int = 1  # the step of the year in which the fish are measured, from 1
+    It needs lengths or a series of mean lengths, and `l_inf` and `k` of the life history. A status also needs M.
+
+    Parameters
+    ----------
+    form
+        With "changes", Z changes in steps (Gedamke and Hoenig). With "effort", it follows the series of effort (Then,
+        Hoenig and Huynh).
+    lc
+        The length of full selection. None is the modal class of all years together.
+    weights
+        The weights of the years: equal, or their numbers of fish. A series named sample_size replaces equal ones.
+    proxy
+        The per-recruit F that stands for Fmsy. f01 is that of the ICES script.
+    recruitment
+        For the form with changes: recruitment once a year, as in the ICES script, or continuous, as in R's MLZ.
+    changes
+        How often Z changes. None adds changes while AIC falls.
+    change_years
+        The years from which the search for the changes starts. Without any, all years are tried.
+    fit_m
+        For the form with effort: whether M is estimated, or else taken from the life history.
+    effort_before
+        The effort before the first year, in the unit of the series. None is the first year's.
+    ages
+        For the form with effort: the number of age classes from Lc up. None is as many as it takes to grow 99.9% of the
+        way to L∞.
+    steps_per_year
+        For the form with effort: the number of recruitments in a year. 12 is nearly continuous.
+    sampling_step
+        The step of the year in which the fish are measured, counted from 1.
+
+    Examples
+    --------
+    >>> series = {"year": range(2020, 2025), "mean_length": [40.0] * 5}
+    >>> data = mse.LimitedData(series=series, life_history=mse.LifeHistory(l_inf=60, k=0.2, m=0.2))
+    >>> mse.MeanLength(lc=30, changes=0, recruitment="continuous").fit(data).summary().z.round(3).tolist()
+    [0.4, 0.4, 0.4, 0.4, 0.4]
+    """
+
+    form: Literal["changes", "effort"] = "changes"
+    lc: float | None = None
+    weights: Literal["equal", "numbers"] = "equal"
+    proxy: Literal["f01", "f01_baranov", "fmax", "f30", "f35", "f40"] = "f01"
+    recruitment: Literal["annual", "continuous"] = "annual"
+    changes: int | None = None
+    change_years: tuple[float, ...] = ()
+    fit_m: bool = True
+    effort_before: float | None = None
+    ages: int | None = None
+    steps_per_year: int = 1
+    sampling_step: int = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -61,7 +101,8 @@ class MeanLength(Method):
         require(1 <= steps <= 52, f"steps_per_year must be from 1 to 52, got {steps}.")
         require(1 <= self.sampling_step <= steps, f"sampling_step must be from 1 to steps_per_year, {steps}.")
 
-    def check(self, data: Data) -> None:
+    def check(self, data: LimitedData) -> None:
+        """Refuse data or a life history that the method cannot use."""
         means, count = self.means(data), self.changes or len(self.change_years)
         first, last = means.years[0] + 1, means.years[-1] - 1
         require(
@@ -77,21 +118,22 @@ class MeanLength(Method):
             data.life.need("estimator.fit_m=false", *() if self.fit_m else ("m",))
         data.life.need(f"estimator.proxy={self.proxy}", *("l_mat",) if self.proxy in ("f30", "f35", "f40") else ())
 
-    def fit(self, data: Data) -> MeanLengthFit:
+    def fit(self, data: LimitedData) -> MeanLengthFit:
+        """Fit Z to the mean lengths."""
         self.check(data)
         return MeanLengthFit(data, self)
 
-    def means(self, data: Data) -> MeanLengths:
+    def means(self, data: LimitedData) -> MeanLengths:
         """From the table of lengths, or else from a series named mean_length."""
-        series = data.series.series if data.path("series") else {}
-        if data.path("lengths") and "mean_length" not in series:
+        series = data.series.series if data.source("series") else {}
+        if data.source("lengths") and "mean_length" not in series:
             table = data.lengths
             lc = self.lc or float(table.mids[table.numbers.sum(axis=0).argmax()])
             known, mean = table.years, mean_length(table.mids, table.numbers, lc)
             numbers = from_length(table.mids, table.numbers, lc).sum(axis=1)
         else:
             (data.series.require if series else require)(
-                "mean_length" in series, f"{NAME} needs lengths.csv, or a series mean_length, in {data.folder}."
+                "mean_length" in series, f"{NAME} needs lengths.csv, or a series mean_length, in {data.origin}."
             )
             require(self.lc, f"{NAME} needs the length from which mean_length was taken. Add estimator.lc=...")
             require(self.weights == "equal", "estimator.weights=numbers needs lengths.csv. Add a series sample_size.")
@@ -115,7 +157,7 @@ class MeanLength(Method):
         columns[0][np.isin(years, known[used])], columns[1][np.isin(years, known[used])] = mean[used], weight[used]
         return MeanLengths(years=years, mean=columns[0], weight=columns[1], lc=lc, l_inf=l_inf, k=k)
 
-    def effort(self, data: Data, means: MeanLengths) -> Floats:
+    def effort(self, data: LimitedData, means: MeanLengths) -> Floats:
         effort = data.series.need("effort", "estimator.form=effort").on_years(means.years, "effort")
         gaps = means.years[np.isnan(effort)]
         require(not len(gaps), f"{data.series.source} has no effort for {listed(gaps)}. Every year needs one.")
@@ -126,7 +168,7 @@ class MeanLength(Method):
 class MeanLengthFit(LimitedFit):
     model, kind = "Mean-length Z", "mean_length"
 
-    def __init__(self, data: Data, settings: MeanLength) -> None:
+    def __init__(self, data: LimitedData, settings: MeanLength) -> None:
         self.data, self.settings, self.means = data, settings, settings.means(data)
         self.by_effort = settings.form == "effort"
         self.ages = settings.ages or int(np.clip(np.ceil(np.log(1000.0) / self.means.k), 10, 300))
@@ -157,7 +199,7 @@ class MeanLengthFit(LimitedFit):
     def effort(self) -> Floats:
         return self.settings.effort(self.data, self.means)
 
-    def _with_effort(self) -> Estimate:
+    def _with_effort(self) -> MortalityFit:
         keys = self.settings
         before = self.effort[0] if keys.effort_before is None else keys.effort_before
         m = None if keys.fit_m else self.data.life.m
@@ -165,13 +207,13 @@ class MeanLengthFit(LimitedFit):
             self.means, self.effort, before, m, self.ages, keys.steps_per_year, keys.sampling_step - 1
         )
 
-    def _with_changes(self) -> list[Estimate]:
+    def _with_changes(self) -> list[MortalityFit]:
         keys, annual = self.settings, self.settings.recruitment == "annual"
         if keys.changes is not None or keys.change_years:
             return [
                 mortality.fit_changes(self.means, keys.changes or len(keys.change_years), annual, keys.change_years)
             ]
-        fits: list[Estimate] = []
+        fits: list[MortalityFit] = []
         for count in range(min(MOST_CHANGES, mortality.most_changes(self.means)) + 1):
             fits.append(mortality.fit_changes(self.means, count, annual))
             if count and fits[-1].aic >= fits[-2].aic:

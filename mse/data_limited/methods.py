@@ -9,7 +9,8 @@ import numpy as np
 
 from mse.assessment.fit import Check
 from mse.assessment.fitted import frame
-from mse.data_limited.base import Data, Method
+from mse.data_limited.base import Method
+from mse.data_limited.data import TABLES, LimitedData
 from mse.data_limited.empirical import Empirical
 from mse.data_limited.lbi import Lbi
 from mse.data_limited.lbspr import Lbspr
@@ -22,7 +23,6 @@ from operating_models.life_history import LifeHistory
 if TYPE_CHECKING:
     import pandas as pd
 
-TABLES = ("lengths", "series")
 METHODS: dict[str, Method] = {
     "lbi": Lbi(),
     "mean_length": MeanLength(),
@@ -33,12 +33,12 @@ METHODS: dict[str, Method] = {
 }
 
 
-def _read(data: Data) -> list[Check]:
+def _read(data: LimitedData) -> list[Check]:
     """Read every table that is there, and list those that cannot be."""
     failures = []
     for table in TABLES:
         try:
-            if data.path(table):
+            if data.source(table):
                 getattr(data, table)
         except InputError as error:
             failures.append(Check(table, "failed", str(error)))
@@ -47,10 +47,10 @@ def _read(data: Data) -> list[Check]:
 
 def available(folder: Path, life: LifeHistory, lengths: LengthFile) -> list[Check]:
     """A failure for each table that cannot be read, the readers' notes, and then a line for each method."""
-    data = Data(folder, life, lengths)
+    data = LimitedData(folder, life, lengths)
     failures = _read(data)
     checks = [*failures, *(Check("reading", "warning", note) for note in data.notes())]
-    if "series" in vars(data):
+    if "series" in data.used():
         checks.append(Check("indices", "ok", data.series.account()))
     for name, method in METHODS.items():
         try:
@@ -64,11 +64,11 @@ def available(folder: Path, life: LifeHistory, lengths: LengthFile) -> list[Chec
 
 def long_table(folder: Path, life: LifeHistory, lengths: LengthFile) -> pd.DataFrame:
     """All that can be read: table, year (a series' time), age (always -1), value, and a class's mid-point."""
-    data, rows = Data(folder, life, lengths), list[tuple[object, ...]]()
+    data, rows = LimitedData(folder, life, lengths), list[tuple[object, ...]]()
     _read(data)
-    if "lengths" in vars(data):
+    if "lengths" in data.used():
         table = data.lengths
         rows += [("lengths", table.years[y], -1, n, table.mids[c]) for (y, c), n in np.ndenumerate(table.numbers)]
-    for name, series in data.series.series.items() if "series" in vars(data) else ():
+    for name, series in data.series.series.items() if "series" in data.used() else ():
         rows += [(name, time, -1, value, np.nan) for time, value in zip(series.time, series.value, strict=True)]
     return frame(rows, columns=["table", "year", "age", "value", "length"])

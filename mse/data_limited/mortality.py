@@ -47,7 +47,7 @@ class MeanLengths:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class MortalityFit:
     """A least-squares fit of mean lengths."""
 
     data: MeanLengths
@@ -84,14 +84,14 @@ class Estimate:
 
 def _least_squares(
     data: MeanLengths, predict: Callable[[Floats], Floats], start: Floats, lower: Floats, upper: Floats
-) -> Estimate:
+) -> MortalityFit:
     from scipy.optimize import least_squares
 
     end = least_squares(
         lambda values: data.residuals(predict(values)), np.clip(start, lower, upper), bounds=(lower, upper),
         method="dogbox", jac="3-point", x_scale="jac", xtol=1e-13, ftol=1e-15, gtol=1e-13, max_nfev=200,
     )  # fmt: skip
-    return Estimate(data, predict, end.x)
+    return MortalityFit(data, predict, end.x)
 
 
 def after_changes(data: MeanLengths, z: Floats, changes: Floats, annual: bool) -> Floats:
@@ -133,7 +133,7 @@ def most_changes(data: MeanLengths) -> int:
     return max(min((data.count - 3) // 2, (len(data.years) - 3) // SHORTEST_REGIME + 1), 0)
 
 
-def fit_changes(data: MeanLengths, count: int, annual: bool, start: Sequence[float] = ()) -> Estimate:
+def fit_changes(data: MeanLengths, count: int, annual: bool, start: Sequence[float] = ()) -> MortalityFit:
     """The values are count + 1 mortalities, then the times of change. `start` asks for the nearest local minimum.
 
     The likelihood has a kink wherever a change crosses a whole year. So each fit keeps every change within one
@@ -143,7 +143,7 @@ def fit_changes(data: MeanLengths, count: int, annual: bool, start: Sequence[flo
     def predict(values: Floats) -> Floats:
         return after_changes(data, values[: count + 1], values[count + 1 :], annual)
 
-    def within(cells: tuple[float, ...], z: Floats) -> Estimate:
+    def within(cells: tuple[float, ...], z: Floats) -> MortalityFit:
         lower, upper = (np.r_[[Z_BOUNDS[side]] * (count + 1), np.add(cells, side)] for side in (0, 1))
         return _least_squares(data, predict, np.r_[z, np.add(cells, 0.5)], lower, upper)
 
@@ -156,7 +156,7 @@ def fit_changes(data: MeanLengths, count: int, annual: bool, start: Sequence[flo
     else:
         z, changes = _grid_search(data, count, annual, float(np.clip(level, *Z_BOUNDS)))
         waiting = [(tuple(changes[row] - back), z[row]) for row in range(min(len(z), 4)) for back in (0, 1)]
-    tried: dict[tuple[float, ...], Estimate] = {}
+    tried: dict[tuple[float, ...], MortalityFit] = {}
     while waiting:
         cells, z = waiting.pop()
         cells = tuple(np.clip(cells, data.years[1], data.years[-3]))
@@ -183,7 +183,7 @@ def under_effort(data: MeanLengths, z: Floats, z_before: float, ages: int, steps
 
 def fit_effort(
     data: MeanLengths, effort: Floats, before: float, m: float | None, ages: int, steps: int, elapsed: int
-) -> Estimate:
+) -> MortalityFit:
     """Z = M + q effort. The values are q, then M unless it is given."""
 
     def predict(values: Floats) -> Floats:

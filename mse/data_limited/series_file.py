@@ -41,8 +41,9 @@ _CURE = (
 Row = tuple[Entry, dict[str, Cell]]  # with the cells of its duration and sd_factor, if it has any
 
 
-def read_series(path: Path) -> SeriesTable:
-    sheet = read_sheet(path)
+def read_series(origin: Path | Sheet) -> SeriesTable:
+    """The series of a file, or of a sheet in memory."""
+    sheet = origin if isinstance(origin, Sheet) else read_sheet(origin)
     source, (rows, left_out) = sheet.source, _rows(sheet)
     named = _by_name(rows)
     if unknown := [name for name in named if name not in KNOWN and not is_index(name)]:

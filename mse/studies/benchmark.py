@@ -9,9 +9,9 @@ from typing import Any
 from hcr import ConstantF, Plan
 from hcr.settings import Settings
 from mse.assessment.estimator import Estimator
-from mse.assessment.fit import AgeFit
+from mse.assessment.fit import AgeFit, warnings_of
 from mse.assessment.forecast.assumptions import Assumptions
-from mse.assessment.refit import warnings_of
+from mse.assessment.own import OwnEstimator
 from mse.execution import chunks
 from mse.execution.backend import Backend
 from mse.execution.stores import Memory
@@ -28,8 +28,6 @@ from mse.studies.outcome import Facts, Outcome
 from mse.studies.run_folder import RunFolder
 from operating_models.data import Stock
 from operating_models.errors import require
-from operating_models.life_history import LifeHistory
-from operating_models.observation.sampling import Sampling
 from operating_models.settings import OperatingModel
 
 log = logging.getLogger(__name__)
@@ -59,10 +57,6 @@ class Feedback(Settings):
         The TAC of the first year, in tonnes. None is the catch at status-quo F.
     backend
         Where the replicates are computed. It has no effect on the numbers.
-    life_history
-        Growth, for an estimator that reads lengths.
-    sampling
-        The samples that a data-limited estimator is given.
 
     Examples
     --------
@@ -78,11 +72,15 @@ class Feedback(Settings):
     forecast: Assumptions = field(default_factory=Assumptions)
     tac: float | None = None
     backend: Backend = field(default_factory=Backend)
-    life_history: LifeHistory = field(default_factory=LifeHistory)
-    sampling: Sampling = field(default_factory=Sampling)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        require(
+            self.estimator.gives == "ages",
+            f"estimator {type(self.estimator).__name__} gives no SSB in tonnes, so it cannot close this loop. "
+            "Use SAM or XSA, for example.",
+        )
+        self.estimator.check_loop()
         check_size(self.iterations, self.years)
         check_tac(self.tac)
         for key in self.keep or ():
@@ -185,7 +183,9 @@ def reference_points(
     tree = study.described(current)
     if out is None:
         return study.run(tree)
-    own = feedback is not None and is_own(feedback.estimator)
+    own = feedback is not None and (
+        is_own(feedback.estimator) or isinstance(feedback.estimator, OwnEstimator) or bool(feedback.om.processes)
+    )
     with RunFolder(Path(out).expanduser(), "refpoints", tree, {}, {}, own_code=own) as place:
         found = study.run(tree, place)
         place.keep(found.tables(), found.facts)
@@ -236,7 +236,7 @@ class Derivation:
             "assessment": estimates_settings(origin, source.n, source.f),
         }
         if loop:
-            tree |= {name: as_plain(vars(loop)[name]) for name in ("forecast", "backend", "life_history", "sampling")}
+            tree |= {name: as_plain(vars(loop)[name]) for name in ("forecast", "backend")}
             tree |= {"estimator": settings_of(loop.estimator), "om": as_plain(loop.om) | {"keep": loop.kept}}
         return dict(plain(tree))
 
@@ -263,7 +263,6 @@ class Derivation:
         real = (self.conditioner or Conditioner(truth.stock)).simulation(
             truth, om=om, estimator=loop.estimator, assumptions=loop.forecast, plan=Plan(ConstantF(f_target=0.1)),
             years=loop.years, seed=self.seed, first_tac=loop.tac,
-            life_history=loop.life_history, sampling=loop.sampling,
         )  # fmt: skip
         closed: list[dict[str, Any]] = []  # the rules run with the real assessment, whose errors the shortcut gets
         jobs: list[chunks.Job] = []

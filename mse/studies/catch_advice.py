@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from hcr import Plan
 from hcr.asking import Rule
-from mse.assessment.fit import AgeFit
+from mse.assessment.fit import AgeFit, converged, warnings_of
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.forecast.catch_options import Options, catch_options
+from mse.assessment.forecast.recruits import rct3_tables
 from mse.assessment.forecast.years import check_targets, first_year, project
-from mse.assessment.refit import converged, warnings_of
 from mse.studies.arguments import check_seed, check_tac, estimates_settings, expect, known_points
 from mse.studies.description import as_plain, plain, plan_settings, settings_of, stock_settings
 from mse.studies.outcome import Outcome
@@ -77,7 +77,7 @@ def advise(
 
     found = catch_options(converged(fit), assumptions, options, points=known, plan=plan, tac=tac, seed=seed)
     tables = {"catch_options": found.options, "lead_up": found.lead_up, "summary": fit.summary()}
-    tables |= assumptions.tables(fit.stock, fit.n)
+    tables |= rct3_tables(assumptions, fit.stock, fit.n)
     if targets:
         tables["forecast"] = project(first_year(fit, assumptions, seed), targets, known.get("b_lim"))
     facts = {

@@ -1,37 +1,39 @@
 """`task=assess`: one assessment, with diagnostics."""
 
 import sys
-from dataclasses import asdict, dataclass
-from typing import Any, ClassVar
+import time
+from dataclasses import dataclass
+from typing import ClassVar
 
-import pandas as pd
-
-from hcr.settings import Settings
-from mse.assessment import diagnostics
+from hcr.empirical import IndexRule
+from hcr.fractile import Fractile
 from mse.assessment.estimator import StockModel
-from mse.assessment.fit import Check, StockFit
 from mse.command import console
 from mse.command.config import Config
 from mse.command.output import Output, input_files
+from mse.data_limited.data import LimitedData
 from mse.report.assessment_text import latest_years
-from operating_models.errors import require
+from mse.studies.assessing import Assessment, Diagnostics, Study
+from mse.studies.description import keys_of
+from operating_models.data import Stock
+from operating_models.errors import InputError, require
+
+_SHOWN = {
+    "lbi": ["lc_lmat", "l25_lmat", "lmax5_linf", "pmega", "lmean_lopt", "lmean_lfem"],
+    "mean_length": ["mean_length", "fitted", "z", "fbar"],
+    "lbspr": ["sl50", "sl95", "fm", "spr"],
+    "spict": ["tsb", "fbar", "b_bmsy", "f_fmsy"],
+    "empirical": ["catch", "index", "mean_length", "length_ratio"],
+}
+"""The columns of each method's summary that the terminal shows."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Assess(Settings):
+class Assess(Diagnostics):
     """Fit the estimator once, and check the fit."""
 
-    diagnostics: bool = True  # false skips the residuals and all four kinds of refit
-    peels: int = 5  # of the retrospective
-    restarts: int = 10  # from jittered starting values
-    self_tests: int = 20  # fits to data simulated from the fit
     uses: ClassVar = ("seed", "stock", "estimator")
     optional: ClassVar = ("life_history",)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for key in ("peels", "restarts", "self_tests"):
-            require(0 <= getattr(self, key) <= 1000, f"{key} must be from 0 to 1000, got {getattr(self, key)}.")
 
     def complete(self, config: Config) -> Config:
         """Refuse what the settings alone rule out."""
@@ -42,62 +44,59 @@ class Assess(Settings):
         return config
 
     def run(self, config: Config) -> int:
-        model = config.estimator
-        if config.limited:
-            from mse.tasks import assess_limited
-
-            return assess_limited.run(config)
-        stock = config.stock.read()
-        config.idle.warn(stock=stock)
-        model.check(stock)
-        output = Output(config, input_files(stock, model), stock)
-        fit: StockFit = model.fit(stock)
-        tables, checks = fit.tables(), fit.checks()
+        """Write the assessment and print its checks. Returns the exit status."""
+        began, model, data = time.perf_counter(), config.estimator, _data(config)
+        output = Output(config, input_files(data, model), data) if isinstance(data, Stock) else None
+        study = Study.begin(data, model, self, config.run.seed, _rule(config), config.stock.tac)
+        output = output or Output(config, study.files)  # only a method's fit shows which tables it reads
+        output.began = began
         output.lap("fit")
-        facts = {"stock": stock.name, "recruit_age": stock.first_age, "captions": fit.captions} | fit.facts()
-        if self.diagnostics and fit.converged:
-            self._diagnose(fit, config.run.seed, tables, checks, facts)
-            output.lap("diagnostics")
-        output.write(tables)
-        report = output.finish(facts | {"checks": [asdict(check) for check in checks]})
-        print(
-            f"{stock.name}: {fit.model}" + (f", negative log-likelihood {fit.nll:.6f}" if fit.nll is not None else "")
-        )
-        if fit.converged:
-            console.show_table(latest_years(tables["summary"], facts))
-        for check in checks:
-            print(f"[{check.status}] {check.name}: {check.finding} {check.advice}".rstrip())
+        found = study.finish()
+        output.lap("diagnostics")
+        report = output.keep(found.tables, found.facts)
+        _show(found)
         console.show_report(report)
-        if not fit.converged:
+        if not found.fit.converged:
             print(
-                f"Error: {fit.model} did not converge. Do not use its estimates; the checks say what to try.",
+                f"Error: {found.fit.model} did not converge. Do not use its estimates; the checks say what to try.",
                 file=sys.stderr,
             )
-        return 0 if fit.converged else console.NOT_CONVERGED
+        return 0 if found.fit.converged else console.NOT_CONVERGED
 
-    def _diagnose(
-        self, fit: StockFit, seed: int, tables: dict[str, pd.DataFrame], checks: list[Check], facts: dict[str, Any]
-    ) -> None:
-        """Add to the tables, the checks and the facts."""
-        summary = tables["summary"]
-        tables |= {"fitted": fit.fitted(), "residuals": fit.residuals()}
-        facts["residual_kind"] = fit.residual_kind
-        checks += diagnostics.residual_checks(tables["residuals"])
-        refits = {
-            "retro": diagnostics.retrospective(fit, self.peels),
-            "leave_one_out": diagnostics.leave_one_out(fit),
-            "restarts": diagnostics.restarts(fit, self.restarts, seed),
-            "self_test": diagnostics.self_test(fit, self.self_tests, seed),
-        }
-        refits = {name: each for name, each in refits.items() if len(each.runs)}
-        for name, each in refits.items():
-            tables |= {name: each.series, f"{name}_runs": each.runs}
-        facts["refits"] = list(refits)
-        if "retro" in refits:
-            facts["mohn_rho"] = diagnostics.mohn_rho(summary, refits["retro"])
-            facts["mohn_rho_lag_1"] = diagnostics.mohn_rho(summary, refits["retro"], lag=1)
-            checks.append(diagnostics.retrospective_check(summary, refits["retro"]))
-        if "restarts" in refits:
-            checks.append(diagnostics.restart_check(fit, refits["restarts"]))
-        if "self_test" in refits:
-            checks.append(diagnostics.self_test_check(summary, refits["self_test"]))
+
+def _data(config: Config) -> Stock | LimitedData:
+    if config.limited:
+        return LimitedData(config.stock.folder(), config.life_history, config.lengths, name=config.stock.name)
+    stock = config.stock.read()
+    config.idle.warn(stock=stock)
+    return stock
+
+
+def _rule(config: Config) -> IndexRule | Fractile | None:
+    """The rule that the user named, if any."""
+    if not config.limited or "hcr" not in config.uses:
+        return None
+    rule = config.hcr.rule
+    if not isinstance(rule, IndexRule | Fractile):
+        raise InputError("task=assess advises by the ICES rules alone. Remove hcr._target_.")
+    for key in config.given:
+        require(
+            not key.startswith("hcr.") or key[4:] in keys_of(type(rule)),
+            f"{key} is for the loop: task=assess gives one advice, by the rule's own keys. Remove it.",
+        )
+    return rule
+
+
+def _show(found: Assessment) -> None:
+    fit, facts, summary = found.fit, found.facts, found.tables["summary"]
+    print(f"{facts['stock']}: {fit.model}" + ("" if fit.nll is None else f", negative log-likelihood {fit.nll:.6f}"))
+    if fit.converged and "method" in facts:
+        console.show_table(summary[["year", *_SHOWN[facts["method"]]]].tail(3))
+    elif fit.converged:
+        console.show_table(latest_years(summary, facts))
+    if "advice" in found.tables:
+        console.show_table(found.tables["advice"].drop(columns="note", errors="ignore").dropna(axis=1, how="all"))
+    for check in facts["checks"]:
+        print(f"[{check['status']}] {check['name']}: {check['finding']} {check['advice']}".rstrip())
+    for line in facts.get("status", ()):
+        print(f"{line['name']}. {line['finding']}")

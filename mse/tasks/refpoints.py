@@ -136,9 +136,7 @@ class RefPoints(RefPointSettings):
     def _loop_config(self, config: Config) -> Config:
         """The estimator also plays the truth, so that the loop and EqSim rest on one fit. Each run has its own plan."""
         name = config.choices["estimator"]
-        require(
-            config.estimator.gives and not config.limited, f"estimator={name} cannot run in the loop. Choose another."
-        )
+        require(config.estimator.gives == "ages", f"estimator={name} cannot run in the loop. Choose another.")
         given = {key: value for key, value in config.given.items() if key.split(".")[0] != "hcr"}
         if isinstance(config.estimator, AgeModel) and not any(
             key.startswith("om.assessment") and "interval" not in key for key in given
@@ -158,8 +156,6 @@ class RefPoints(RefPointSettings):
             forecast=loop.forecast,
             tac=loop.stock.tac,
             backend=loop.backend,
-            life_history=loop.life_history,
-            sampling=loop.sampling,
         )
 
 

@@ -45,7 +45,8 @@ class SpictEstimates(LimitedFit):
 
     model, kind = "SPiCT", "spict"
 
-    def __init__(self, table: SeriesTable, settings: SpictKeys) -> None:
+    def __init__(self, table: SeriesTable, settings: SpictKeys, peels: int = 5, restarts: int = 10) -> None:
+        self.peel_count, self.restart_count = peels, restarts  # for the checks, which refit when they are asked for
         self.table, self.settings, self.seen = table, settings, Observations.of(table)
         self.stochastic = settings.reference_points == "stochastic"
         self.laplace = model = SpictModel(self.seen, settings, by_year=True)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from mse.assessment.estimator import Assessor, Context
-from mse.data_limited.base import Data, Method
+from mse.data_limited.base import Method
+from mse.data_limited.data import LimitedData
 from mse.data_limited.spict.keys import SpictKeys
 from mse.data_limited.spict.observations import Observations
 from operating_models.errors import require
@@ -30,12 +31,12 @@ class Spict(SpictKeys, Method):
 
     gives = "production"
 
-    def check(self, data: Data) -> None:
+    def check(self, data: LimitedData) -> None:
         """Refuse series that are too short or too long to fit, without fitting."""
         Observations.of(data.series).require_fittable(data.series, self.steps_per_year)
 
-    def fit(self, data: Data) -> SpictFit:
-        """Fit the folder's series. A fit that fails is returned too, with `converged` false."""
+    def fit(self, data: LimitedData) -> SpictFit:
+        """Fit the series. A fit that fails is returned too, with `converged` false."""
         from mse.data_limited.spict.fit import SpictFit
 
         self.check(data)

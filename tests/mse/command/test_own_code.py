@@ -16,7 +16,7 @@ from hcr import Plan
 from mse import cli
 from mse.execution import stores
 from mse.simulation.loop import Simulation
-from mse.tasks.assess import Assess
+from mse.studies.assessing import Study
 from operating_models.errors import InputError
 
 pytestmark = pytest.mark.usefixtures("thrifty")
@@ -175,7 +175,7 @@ def test_a_task_without_checkpoints_promises_nothing(main, monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Assess, "_diagnose", interrupted)
+    monkeypatch.setattr(Study, "finish", interrupted)
     assert main("task=assess") == (130, "Interrupted.")
 
 

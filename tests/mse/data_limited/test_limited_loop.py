@@ -203,9 +203,7 @@ def full_fit(assessor, samples, row):
         "catch": Series.of(np.array(samples.catch_years), samples.catch[row], 1.0),
         "index": Series.of(np.array(samples.index_years) + 0.5, samples.index[row]),
     }
-    fit = SpictFit(SeriesTable(series), assessor.settings)
-    fit.peel_count = fit.restart_count = 0
-    return fit
+    return SpictFit(SeriesTable(series), assessor.settings, peels=0, restarts=0)
 
 
 def test_the_loop_accepts_the_spict_fits_that_the_checklist_does():

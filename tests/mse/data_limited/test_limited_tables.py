@@ -6,7 +6,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from mse.data_limited.base import Data
+from mse.data_limited.data import LimitedData
 from mse.data_limited.empirical import Empirical
 from mse.data_limited.length_file import LengthFile, read_lengths
 from mse.data_limited.methods import available
@@ -176,4 +176,4 @@ def test_no_series_in_doubt_is_an_index_without_a_word(tmp_path, names, indices,
 
 def test_a_series_in_doubt_can_be_chosen_as_the_index(tmp_path):
     series(tmp_path, with_columns("index", "index_north").replace(",3\n", ",7\n"))
-    assert Empirical(index="index_north").fit(Data(tmp_path)).index.tolist() == [7] * 6
+    assert Empirical(index="index_north").fit(LimitedData(tmp_path)).index.tolist() == [7] * 6

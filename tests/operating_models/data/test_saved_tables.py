@@ -14,8 +14,8 @@ from hcr.empirical import Rb
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.forecast.recruits import young_surveys
 from mse.command.config import Config
-from mse.data_limited.base import Data
-from mse.data_limited.empirical import Empirical
+from mse.data_limited.data import LimitedData
+from mse.data_limited.empirical import Empirical, EmpiricalFit
 from mse.data_limited.lbi import Lbi
 from mse.data_limited.lbspr import Lbspr
 from mse.data_limited.length_file import LengthFile, read_lengths
@@ -152,7 +152,7 @@ def test_what_was_left_out_comes_with_the_refusal(tmp_path):
     series(tmp_path, "year,catch,longline,index_cv\n" + "".join(f"{year},9,5,0.2\n" for year in range(2000, 2010)))
     for method in (Spict(), Empirical()):
         with pytest.raises(InputError, match=r"series longline .* index, survey or cpue .* index_cv"):
-            method.check(Data(tmp_path))
+            method.check(LimitedData(tmp_path))
 
 
 def test_catches_in_different_units_are_converted(tmp_path):
@@ -180,7 +180,7 @@ def empirical(folder, **changes):
     columns |= {name: columns.get(name, {}) | values for name, values in changes.items()}
     rows = [[2000 + year, *(each.get(year, "") for each in columns.values())] for year in range(8)]
     save(folder, "series", [["year", *columns], *rows])
-    return Empirical().fit(Data(folder))
+    return Empirical().fit(LimitedData(folder))
 
 
 def test_a_table_that_is_not_used_is_named(tmp_path):
@@ -195,8 +195,7 @@ def test_an_index_of_0_sets_no_trigger_and_gives_no_status(tmp_path):
     fit = empirical(tmp_path, index={1: 0})
     assert fit.advice(Rb())["advice"] == pytest.approx(100 * (2.5 / 5) * (2 / 2.8) * 0.5)
     assert fit.status()[1].status == "failed"
-    fit.i_trigger = 0.0
-    assert fit.status()[1].finding.startswith("Unknown")
+    assert EmpiricalFit(fit.data, fit.settings, Rb(i_trigger=0.0)).status()[1].finding.startswith("Unknown")
     assert empirical(tmp_path, index={7: 0}).status()[1].finding.startswith("Unknown")
 
 
@@ -307,7 +306,7 @@ def test_empty_classes_change_no_result(tmp_path, method):
     for padding in (0, 4):
         mids = 22.5 + 5 * np.arange(-padding, 10 + padding)
         save(tmp_path, "lengths", length_rows("long", mids.tolist(), [np.pad(counts, padding).tolist()]))
-        found.append(method.fit(Data(tmp_path, LifeHistory(l_inf=68, l_mat=35, m_over_k=1.5))).summary())
+        found.append(method.fit(LimitedData(tmp_path, LifeHistory(l_inf=68, l_mat=35, m_over_k=1.5))).summary())
     assert found[0].equals(found[1])
 
 
@@ -317,7 +316,7 @@ def test_lbspr_counts_the_fish_that_are_longer_than_any_caught(tmp_path):
     for tail in ([], [0, 0, 1e-6]):
         mids = 22.5 + 5 * np.arange(len(counts + tail))
         save(tmp_path, "lengths", [["length", 2021], *zip(mids.tolist(), counts + tail, strict=True)])
-        found.append(Lbspr().fit(Data(tmp_path, LifeHistory(l_inf=68, l_mat=35, m_over_k=1.5))).summary().spr[0])
+        found.append(Lbspr().fit(LimitedData(tmp_path, LifeHistory(l_inf=68, l_mat=35, m_over_k=1.5))).summary().spr[0])
     assert found[0] == pytest.approx(found[1], rel=1e-4)
 
 
