@@ -9,11 +9,30 @@ from hcr.settings import Settings
 
 @dataclass(frozen=True, kw_only=True)
 class Control(Settings):
-    """Under effort control, the limits and transfers act on the effort and the catch is free."""
+    """What the manager sets, and how often.
 
-    control: Literal["tac", "effort"] = "tac"  # what the fleet is held to
-    catchability: Literal["known", "estimated"] = "known"  # F per effort; estimated: from last year's assessed F
-    tac_years: int = 1  # each TAC, or effort, stands for so many years
+    Under effort control, the limits and transfers act on the effort and the catch is free.
+
+    Parameters
+    ----------
+    control
+        What the fleet is held to.
+    catchability
+        Under effort control, whether the manager knows the F per unit of effort, or estimates it from last year's
+        assessed F.
+    tac_years
+        The number of years for which each TAC, or effort, stands.
+
+    Examples
+    --------
+    >>> plan = hcr.Plan(hcr.ConstantF(f_target=0.3), control=hcr.Control(tac_years=3))
+    >>> plan.control
+    Control(control='tac', catchability='known', tac_years=3)
+    """
+
+    control: Literal["tac", "effort"] = "tac"
+    catchability: Literal["known", "estimated"] = "known"
+    tac_years: int = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()

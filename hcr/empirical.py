@@ -22,14 +22,17 @@ def _mean(values: Floats) -> Floats:
 
 @dataclass(frozen=True, kw_only=True)
 class IndexRule(HarvestRule, ABC):
+    """A rule that reads an `IndicatorOutlook`, and can show the terms of its advice."""
+
     reads: ClassVar = "indicators"
     tuned: ClassVar = {"multiplier": (0.1, 1.5)}
 
     @abstractmethod
     def parts(self, seen: IndicatorOutlook) -> dict[str, Floats]:
-        """The terms of the rule, the last being `advice`."""
+        """The terms of the rule by replicate, the last being `advice`, in tonnes."""
 
     def __call__(self, outlook: IndicatorOutlook) -> Advice:
+        """The TAC for each replicate."""
         return Advice(tac=self.parts(outlook)["advice"])
 
 
@@ -46,14 +49,38 @@ def _trend(index: Floats, recent: int = 2, earlier: int = 3) -> Floats:
 
 @dataclass(frozen=True, kw_only=True)
 class TwoOverThree(IndexRule):
-    """The last advice times the index's trend, capped, and then cut by the precautionary buffer if it applies."""
+    """The last advice times the index's trend, capped, and then cut by the precautionary buffer if it applies.
 
-    multiplier: float = 1.0  # on the trend, before the cap
-    recent_years: int = 2  # of the index, in the trend's numerator
-    earlier_years: int = 3  # in its denominator
-    cap: float = 0.2  # the largest change either way, as a share of the last advice
-    buffer: bool = False  # cut the advice by a further 20%
-    buffer_years: int = 4  # in the loop, the buffer applies to the first advice and again every so many years
+    Parameters
+    ----------
+    multiplier
+        The factor on the index's trend, before the cap.
+    recent_years
+        The number of last years of the index in the trend's numerator.
+    earlier_years
+        The number of years before those in the trend's denominator.
+    cap
+        The largest change either way, as a share of the last advice.
+    buffer
+        Whether the advice is cut by a further 20%, the precautionary buffer.
+    buffer_years
+        In the loop, the buffer applies to the first advice and again every so many years.
+
+    Examples
+    --------
+    >>> from types import SimpleNamespace
+    >>> index = np.array([[10.0, 10.0, 10.0, 16.0, 16.0]])
+    >>> seen = SimpleNamespace(index=index, tac=np.array([1000.0]))
+    >>> hcr.TwoOverThree()(seen).tac  # the trend is 1.6
+    array([1200.])
+    """
+
+    multiplier: float = 1.0
+    recent_years: int = 2
+    earlier_years: int = 3
+    cap: float = 0.2
+    buffer: bool = False
+    buffer_years: int = 4
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -62,6 +89,7 @@ class TwoOverThree(IndexRule):
         self._within(1, 100, "recent_years", "earlier_years", "buffer_years")
 
     def parts(self, seen: IndicatorOutlook) -> dict[str, Floats]:
+        """By replicate: r, m and buffer, and in tonnes last_advice, uncapped and advice."""
         r = _trend(seen.index, self.recent_years, self.earlier_years)
         buffer = 0.8 if self.buffer and (seen.year - seen.first_year) % self.buffer_years == 0 else 1.0
         advice = seen.tac * np.clip(r * self.multiplier, 1.0 - self.cap, 1.0 + self.cap) * buffer
@@ -76,14 +104,30 @@ class TwoOverThree(IndexRule):
 
 @dataclass(frozen=True, kw_only=True)
 class Safeguarded(IndexRule):
-    """A rule with the biomass safeguard b, and a stability clause that holds while b is 1."""
+    """A rule with the biomass safeguard b, and a stability clause that holds while b is 1.
 
-    multiplier: float | None = None  # m; None is 0.5, but for rfb 0.95 if life_history.k is under 0.2 and else 0.9
-    i_trigger: float | None = None  # the index under which advice is cut; None is trigger_factor times the lowest
-    trigger_factor: float = 1.4  # Itrigger over the lowest index of the past that is above 0
-    index_years: int = 1  # the current index is the mean of so many last years
-    max_rise: float = 0.2  # of the advice, as a share of the last, while the index is not under its trigger
-    max_fall: float = 0.3  # the same downwards
+    Parameters
+    ----------
+    multiplier
+        The precautionary multiplier m. None is 0.5, but for rfb 0.95 if `life_history.k` is under 0.2 and else 0.9.
+    i_trigger
+        Itrigger, the index under which the advice is cut. None is `trigger_factor` times the lowest index.
+    trigger_factor
+        Itrigger as a multiple of the lowest index of the past that is above 0.
+    index_years
+        The number of last years whose mean is the current index.
+    max_rise
+        The largest rise, as a share of the last advice, while the index is not under its trigger.
+    max_fall
+        The largest cut, as a share of the last advice, while the index is not under its trigger.
+    """
+
+    multiplier: float | None = None
+    i_trigger: float | None = None
+    trigger_factor: float = 1.4
+    index_years: int = 1
+    max_rise: float = 0.2
+    max_fall: float = 0.3
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -121,16 +165,68 @@ class Safeguarded(IndexRule):
 
 @dataclass(frozen=True, kw_only=True)
 class Rb(Safeguarded):
-    """The last advice times the index's trend, the safeguard and the multiplier."""
+    """The ICES rb rule: the last advice times the index's trend r, the biomass safeguard b and the multiplier m.
+
+    The trend is the mean of the last two years over that of the three before. The safeguard is the index over
+    Itrigger, and at most 1.
+
+    Parameters
+    ----------
+    multiplier
+        The precautionary multiplier m. None is 0.5.
+    i_trigger
+        Itrigger, the index under which the advice is cut. None is `trigger_factor` times the lowest index.
+    trigger_factor
+        Itrigger as a multiple of the lowest index of the past that is above 0.
+    index_years
+        The number of last years whose mean is the current index.
+    max_rise
+        The largest rise, as a share of the last advice, while the index is not under its trigger.
+    max_fall
+        The largest cut, as a share of the last advice, while the index is not under its trigger.
+
+    Examples
+    --------
+    >>> from types import SimpleNamespace
+    >>> index = np.array([[10.0, 10.0, 10.0, 16.0, 16.0]])
+    >>> seen = SimpleNamespace(index=index, past_index=index, tac=np.array([1000.0]))
+    >>> hcr.Rb()(seen).tac
+    array([800.])
+    """
 
     def parts(self, seen: IndicatorOutlook) -> dict[str, Floats]:
+        """By replicate: r, index, i_trigger, b and m, and in tonnes last_advice, uncapped and advice."""
         r = _trend(seen.index)
         return self._finish(seen, {"r": r}, seen.tac * r)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rfb(Safeguarded):
-    """As `Rb`, and times the mean length over L(F=M)."""
+    """The ICES rfb rule: as `Rb`, and times f, the mean length in the catch over L(F=M).
+
+    Parameters
+    ----------
+    multiplier
+        The precautionary multiplier m. None is 0.95 if von Bertalanffy's k is under 0.2, and else 0.9.
+    i_trigger
+        Itrigger, the index under which the advice is cut. None is `trigger_factor` times the lowest index.
+    trigger_factor
+        Itrigger as a multiple of the lowest index of the past that is above 0.
+    index_years
+        The number of last years whose mean is the current index.
+    max_rise
+        The largest rise, as a share of the last advice, while the index is not under its trigger.
+    max_fall
+        The largest cut, as a share of the last advice, while the index is not under its trigger.
+
+    Examples
+    --------
+    >>> from types import SimpleNamespace
+    >>> index = np.array([[10.0, 10.0, 10.0, 16.0, 16.0]])
+    >>> seen = SimpleNamespace(index=index, past_index=index, tac=np.array([1000.0]), length_ratio=0.75, k=0.3)
+    >>> hcr.Rfb()(seen).tac.round()
+    array([1080.])
+    """
 
     @property
     def reads_lengths(self) -> bool:
@@ -138,15 +234,43 @@ class Rfb(Safeguarded):
         return True
 
     def parts(self, seen: IndicatorOutlook) -> dict[str, Floats]:
+        """By replicate: r, f, index, i_trigger, b and m, and in tonnes last_advice, uncapped and advice."""
         r, f = _trend(seen.index), seen.length_ratio
         return self._finish(seen, {"r": r, "f": f}, seen.tac * r * f, 0.95 if seen.k and seen.k < 0.2 else 0.9)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Chr(Safeguarded):
-    """A constant harvest rate: the index times the catch per index of the years in which mean length was good."""
+    """The ICES chr rule: the index times a constant harvest rate, the biomass safeguard and the multiplier.
 
-    harvest_rate: float | None = None  # catch per unit of index; None is the mean of those years
+    Parameters
+    ----------
+    harvest_rate
+        The catch, in tonnes, per unit of index. None is its mean in the past years whose mean length was at least
+        L(F=M).
+    multiplier
+        The precautionary multiplier m. None is 0.5.
+    i_trigger
+        Itrigger, the index under which the advice is cut. None is `trigger_factor` times the lowest index.
+    trigger_factor
+        Itrigger as a multiple of the lowest index of the past that is above 0.
+    index_years
+        The number of last years whose mean is the current index.
+    max_rise
+        The largest rise, as a share of the last advice, while the index is not under its trigger.
+    max_fall
+        The largest cut, as a share of the last advice, while the index is not under its trigger.
+
+    Examples
+    --------
+    >>> from types import SimpleNamespace
+    >>> index = np.array([[10.0, 10.0, 10.0, 16.0, 16.0]])
+    >>> seen = SimpleNamespace(index=index, past_index=index, past_catch=100 * index, tac=np.array([1000.0]))
+    >>> hcr.Chr(harvest_rate=110)(seen).tac
+    array([880.])
+    """
+
+    harvest_rate: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -154,9 +278,11 @@ class Chr(Safeguarded):
 
     @property
     def reads_lengths(self) -> bool:
+        """The rule needs samples of lengths unless its harvest rate is given."""
         return self.harvest_rate is None
 
     def parts(self, seen: IndicatorOutlook) -> dict[str, Floats]:
+        """By replicate: harvest_rate, index, i_trigger, b and m, and in tonnes last_advice, uncapped and advice."""
         if self.harvest_rate is None:
             good = (seen.past_length_ratio >= 1.0) & (seen.past_index > 0.0)
             rate = _mean(seen.past_catch / np.where(good, seen.past_index, np.nan))

@@ -5,11 +5,29 @@ from collections.abc import Sequence
 
 
 class InputError(ValueError):
-    """A file or setting cannot be used. The message says where, why and what to do."""
+    """A file or setting cannot be used. The message says where, why and what to do.
+
+    Examples
+    --------
+    >>> try:
+    ...     hcr.ConstantF(f_target=-1)
+    ... except mse.InputError as error:
+    ...     print(error)
+    f_target must be from 0 to 5, got -1.0.
+    """
 
 
 class PlanError(ValueError):
-    """A rule failed, or a plan asks for what its estimator does not give. The message says what to do."""
+    """A rule failed, or a plan asks for what its estimator does not give. The message says what to do.
+
+    Examples
+    --------
+    >>> try:
+    ...     hcr.RelativeSsb()(outlook=None)
+    ... except hcr.PlanError as error:
+    ...     print(error)
+    hcr=relative_ssb works on SURBA's relative SSB. Add estimator=surba, or change the rule.
+    """
 
 
 def require(condition: object, message: str) -> None:

@@ -12,12 +12,31 @@ from hcr.settings import Settings
 
 @dataclass(frozen=True, kw_only=True)
 class TacLimit(Settings):
-    """Keep the TAC, or the effort, near the last one. Zero is not held, since it could never rise again."""
+    """Keep the TAC, or the effort, near the last one. Zero is not held, since it could never rise again.
 
-    max_tac_change: float | None = None  # as a share of last year's TAC, up or down; None is no limit
-    max_tac_increase: float | None = None  # takes the place of max_tac_change for a rise
-    max_tac_decrease: float | None = None  # takes the place of max_tac_change for a cut
-    lift_limit: Literal["rule", "tac_year", "either_year", "never"] = "rule"  # whose SSB under b_trigger lifts it
+    Parameters
+    ----------
+    max_tac_change
+        The largest change up or down, as a share of the last TAC. None is no limit.
+    max_tac_increase
+        The largest rise, as a share of the last TAC. None is `max_tac_change`.
+    max_tac_decrease
+        The largest cut, as a share of the last TAC. None is `max_tac_change`.
+    lift_limit
+        The SSB that lifts the limit when it is under the rule's `b_trigger`: the one that the rule read, that of the
+        TAC year, that of the TAC year or the year before, or none.
+
+    Examples
+    --------
+    >>> limit = hcr.TacLimit(max_tac_change=0.2)
+    >>> limit(np.array([50.0, 110.0, 200.0]), np.full(3, 100.0), outlook=None, b_trigger=None, biomass=None)
+    array([ 80., 110., 120.])
+    """
+
+    max_tac_change: float | None = None
+    max_tac_increase: float | None = None
+    max_tac_decrease: float | None = None
+    lift_limit: Literal["rule", "tac_year", "either_year", "never"] = "rule"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -29,7 +48,10 @@ class TacLimit(Settings):
     def __call__(
         self, quota: Floats, last: Floats, outlook: BaseOutlook, b_trigger: float | None, biomass: Floats | None
     ) -> Floats:
-        """`biomass` is what the rule compared with `b_trigger`, if that was not the TAC year's SSB."""
+        """The `quota` of each replicate, held near its `last` one.
+
+        `biomass` is what the rule compared with `b_trigger`, if that was not the TAC year's SSB.
+        """
         up = self.max_tac_change if self.max_tac_increase is None else self.max_tac_increase
         down = self.max_tac_change if self.max_tac_decrease is None else self.max_tac_decrease
         if up is None and down is None:

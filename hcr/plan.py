@@ -18,7 +18,29 @@ from hcr.transfers import Transfers
 
 @dataclass(frozen=True)
 class Plan(Settings):
-    """A management plan. Every field after the rule is a part whose settings are keys of `hcr`."""
+    """A management plan: a harvest rule, and the parts that compose with it.
+
+    Under the command, the settings of the rule and of every part are keys of `hcr`.
+
+    Parameters
+    ----------
+    rule
+        A built-in rule, or your own function or callable object. It gets the TAC year's SSB if its first parameter is
+        named `ssb`, and else the outlook; and a `Memory` if its second is named `memory` and has no default. It returns
+        a mean F for each replicate, or an `Advice`.
+    limit
+        The limits on the change of the TAC.
+    transfers
+        Banking and borrowing.
+    control
+        Whether a TAC or an effort is set, and for how many years.
+
+    Examples
+    --------
+    >>> plan = hcr.Plan(hcr.HockeyStick(f_target=0.3, b_trigger=80_000), hcr.TacLimit(max_tac_change=0.25))
+    >>> plan.reads, plan.b_trigger
+    ('ages', 80000.0)
+    """
 
     rule: Rule
     limit: TacLimit = TacLimit()

@@ -13,25 +13,61 @@ from hcr.outlook import BaseOutlook, Floats, Kind
 
 @dataclass(frozen=True, kw_only=True)
 class RelativeOutlook:
-    """The stock beside a fixed period of reference years in its past."""
+    """What SURBA tells a rule: the stock beside a fixed period of reference years in its past. It is a `BaseOutlook`.
+
+    Parameters
+    ----------
+    year
+        The year of the assessment.
+    tac
+        The TAC in force, in tonnes, by replicate.
+    relative_ssb
+        SSB by replicate and year, up to the last survey. Its mean over the reference years is 1.
+    reference_catch
+        The mean catch in the reference years, in tonnes.
+
+    Examples
+    --------
+    >>> ssb = np.array([[1.0, 0.5], [1.0, 2.0]])
+    >>> outlook = hcr.RelativeOutlook(year=2024, tac=np.full(2, 600.0), relative_ssb=ssb, reference_catch=1000.0)
+    >>> outlook.relative_ssb[:, -1]
+    array([0.5, 2. ])
+    """
 
     kind: ClassVar[Kind] = "relative"
 
-    year: int  # of the assessment
-    tac: Floats  # in force
-    relative_ssb: Floats  # by replicate and year, to the last survey; its mean over the reference years is 1
-    reference_catch: float  # the mean catch in those years, in tonnes
+    year: int
+    tac: Floats
+    relative_ssb: Floats
+    reference_catch: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class RelativeSsb(HarvestRule):
-    """Take the reference years' catch per unit of SSB, times `harvest`, and less in proportion below `trigger`."""
+    """Take the reference years' catch per unit of SSB, times `harvest`, and less in proportion below `trigger`.
+
+    Parameters
+    ----------
+    harvest
+        The catch per unit of SSB, as a multiple of that in the reference years.
+    trigger
+        The SSB below which the harvest is cut, as a multiple of its mean in the reference years. 0 never cuts.
+    recent_years
+        The number of last years whose mean SSB the rule reads.
+
+    Examples
+    --------
+    >>> ssb = np.array([[1.0, 0.5], [1.0, 2.0]])
+    >>> outlook = hcr.RelativeOutlook(year=2024, tac=np.full(2, 600.0), relative_ssb=ssb, reference_catch=1000.0)
+    >>> hcr.RelativeSsb(harvest=0.8)(outlook).tac
+    array([ 200., 1600.])
+    """
 
     reads: ClassVar = "relative"
 
-    harvest: float = 0.5  # catch per unit of SSB, as a multiple of that in the reference years
-    trigger: float = 1.0  # SSB as a multiple of its mean in the reference years; 0 never cuts
-    recent_years: int = 1  # the rule reads the mean SSB of so many last years
+    harvest: float = 0.5
+    trigger: float = 1.0
+    recent_years: int = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -40,10 +76,11 @@ class RelativeSsb(HarvestRule):
 
     @property
     def b_trigger(self) -> float:
-        """Below this, a TAC limit is lifted."""
+        """The relative SSB below which a TAC limit is lifted."""
         return self.trigger
 
     def __call__(self, outlook: BaseOutlook) -> Advice:
+        """The TAC for each replicate, from a `RelativeOutlook`."""
         if not isinstance(outlook, RelativeOutlook):
             raise PlanError("hcr=relative_ssb works on SURBA's relative SSB. Add estimator=surba, or change the rule.")
         recent = outlook.relative_ssb[:, -self.recent_years :]

@@ -39,37 +39,75 @@ def _highest_f(slack: Callable[[Floats], Floats], most: Floats) -> Floats:
 
 @dataclass(frozen=True, kw_only=True)
 class ConstantF(HarvestRule):
-    """Fish at `f_target` whatever the stock's size."""
+    """Fish at `f_target` whatever the stock's size.
+
+    Parameters
+    ----------
+    f_target
+        The target F: mean F over the stock's reference ages, per year.
+
+    Examples
+    --------
+    >>> from types import SimpleNamespace
+    >>> outlook = SimpleNamespace(ssb=np.array([10_000.0, 200_000.0]))
+    >>> hcr.ConstantF(f_target=0.3)(outlook)
+    array([0.3, 0.3])
+    """
 
     reads: ClassVar = "ages"
 
-    f_target: float  # mean F over the reference ages, per year
+    f_target: float
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._within(0, 5, "f_target")
 
     def __call__(self, outlook: Outlook) -> Floats | Advice:
+        """The TAC year's mean F for each replicate."""
         return np.full_like(outlook.ssb, self.f_target)
 
 
 @dataclass(frozen=True, kw_only=True)
 class HockeyStick(ConstantF):
-    """Fish at `f_target`, cutting F in proportion to the TAC year's SSB below `b_trigger`: ICES rule A."""
+    """Fish at `f_target`, and cut F in proportion to the TAC year's SSB below `b_trigger`: ICES rule A.
 
-    b_trigger: float  # tonnes; 0 never cuts
+    Parameters
+    ----------
+    f_target
+        Mean F over the stock's reference ages, per year.
+    b_trigger
+        The SSB, in tonnes, below which F is cut. 0 never cuts.
+
+    Examples
+    --------
+    >>> from types import SimpleNamespace
+    >>> outlook = SimpleNamespace(ssb=np.array([10_000.0, 75_000.0, 200_000.0]))
+    >>> hcr.HockeyStick(f_target=0.4, b_trigger=100_000)(outlook)
+    array([0.04, 0.3 , 0.4 ])
+    """
+
+    b_trigger: float
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_biomass("b_trigger", self.b_trigger)
 
     def __call__(self, outlook: Outlook) -> Floats | Advice:
+        """The TAC year's mean F for each replicate."""
         return self.f_target * _slope(outlook.ssb, self.b_trigger)
 
 
 @dataclass(frozen=True, kw_only=True)
 class _WithLimit(HockeyStick):
-    b_lim: float  # tonnes
+    """A hockey stick that changes below a limit.
+
+    Parameters
+    ----------
+    b_lim
+        The limit reference point for SSB, in tonnes.
+    """
+
+    b_lim: float
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -78,26 +116,83 @@ class _WithLimit(HockeyStick):
 
 @dataclass(frozen=True, kw_only=True)
 class IcesB(_WithLimit):
-    """ICES rule B: as rule A, but a quarter of `f_target` below `b_lim`."""
+    """ICES rule B: as rule A, but a quarter of `f_target` below `b_lim`.
+
+    Parameters
+    ----------
+    f_target
+        Mean F over the stock's reference ages, per year.
+    b_trigger
+        The SSB, in tonnes, below which F is cut. 0 never cuts.
+    b_lim
+        The limit reference point for SSB, in tonnes.
+
+    Examples
+    --------
+    >>> from types import SimpleNamespace
+    >>> outlook = SimpleNamespace(ssb=np.array([10_000.0, 40_000.0, 75_000.0]))
+    >>> hcr.IcesB(f_target=0.4, b_trigger=100_000, b_lim=50_000)(outlook)
+    array([0.1, 0.1, 0.3])
+    """
 
     def __call__(self, outlook: Outlook) -> Floats:
+        """The TAC year's mean F for each replicate."""
         return self.f_target * np.where(outlook.ssb < self.b_lim, 0.25, _slope(outlook.ssb, self.b_trigger))
 
 
 @dataclass(frozen=True, kw_only=True)
 class IcesC(_WithLimit):
-    """ICES rule C: as rule A, but at least a quarter of `f_target` below `b_lim`."""
+    """ICES rule C: as rule A, but at least a quarter of `f_target` below `b_lim`.
+
+    Parameters
+    ----------
+    f_target
+        Mean F over the stock's reference ages, per year.
+    b_trigger
+        The SSB, in tonnes, below which F is cut. 0 never cuts.
+    b_lim
+        The limit reference point for SSB, in tonnes.
+
+    Examples
+    --------
+    >>> from types import SimpleNamespace
+    >>> outlook = SimpleNamespace(ssb=np.array([10_000.0, 40_000.0, 75_000.0]))
+    >>> hcr.IcesC(f_target=0.4, b_trigger=100_000, b_lim=50_000)(outlook)
+    array([0.1 , 0.16, 0.3 ])
+    """
 
     def __call__(self, outlook: Outlook) -> Floats:
+        """The TAC year's mean F for each replicate."""
         share = _slope(outlook.ssb, self.b_trigger)
         return self.f_target * np.where(outlook.ssb < self.b_lim, np.maximum(share, 0.25), share)
 
 
 @dataclass(frozen=True, kw_only=True)
 class IcesMsy(_WithLimit):
-    """The ICES MSY advice rule: rule A, cut further below `b_lim` so that SSB is back there after the TAC year."""
+    """The ICES MSY advice rule: rule A, cut further below `b_lim` so that SSB is back there after the TAC year.
+
+    If no F brings it back, the advice is 0.
+
+    Parameters
+    ----------
+    f_target
+        Mean F over the stock's reference ages, per year.
+    b_trigger
+        The SSB, in tonnes, below which F is cut. 0 never cuts.
+    b_lim
+        The limit reference point for SSB, in tonnes.
+
+    Examples
+    --------
+    >>> from types import SimpleNamespace
+    >>> ssb = np.array([30_000.0, 40_000.0, 75_000.0])
+    >>> outlook = SimpleNamespace(ssb=ssb, catch_at=lambda f: f * ssb, ssb_after=lambda f: ssb * (1.35 - f))
+    >>> hcr.IcesMsy(f_target=0.4, b_trigger=100_000, b_lim=50_000)(outlook).round(3)
+    array([0. , 0.1, 0.3])
+    """
 
     def __call__(self, outlook: Outlook) -> Floats:
+        """The TAC year's mean F for each replicate."""
         f = self.f_target * _slope(outlook.ssb, self.b_trigger)
         if not (depleted := outlook.ssb < self.b_lim).any():
             return f
@@ -106,10 +201,34 @@ class IcesMsy(_WithLimit):
 
 @dataclass(frozen=True, kw_only=True)
 class SlidingF(_WithLimit):
-    """The EU-Norway plans: F slides from `f_target` at `b_trigger` to `f_low` at `b_lim`, and stays there below."""
+    """The EU-Norway plans: F slides from `f_target` at `b_trigger` to `f_low` at `b_lim`, and stays there below.
 
-    f_low: float = 0.1  # F at and below b_lim; f_target if that is lower
-    ssb_year: Literal["after", "tac_year", "now"] = "after"  # after: the SSB that the TAC year's fishing leaves
+    Parameters
+    ----------
+    f_target
+        Mean F over the stock's reference ages, per year.
+    b_trigger
+        The SSB, in tonnes, from which F is `f_target`.
+    b_lim
+        The limit reference point for SSB, in tonnes.
+    f_low
+        The mean F, per year, at and below `b_lim`. If `f_target` is lower, that holds.
+    ssb_year
+        The SSB that the rule reads: the one that the TAC year's fishing leaves, that of the TAC year, or that of the
+        assessment year.
+
+    Examples
+    --------
+    >>> from types import SimpleNamespace
+    >>> ssb = np.array([30_000.0, 75_000.0, 200_000.0])
+    >>> outlook = SimpleNamespace(ssb=ssb, catch_at=lambda f: f * ssb, ssb_after=lambda f: ssb * (1.2 - f))
+    >>> hcr.SlidingF(f_target=0.3, b_trigger=100_000, b_lim=50_000, ssb_year="tac_year")(outlook).f
+    array([0.1, 0.2, 0.3])
+    """
+
+    b_trigger: float
+    f_low: float = 0.1
+    ssb_year: Literal["after", "tac_year", "now"] = "after"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -118,6 +237,7 @@ class SlidingF(_WithLimit):
             raise InputError(f"b_trigger must be at least b_lim, {self.b_lim:g} t, got {self.b_trigger:g}.")
 
     def __call__(self, outlook: Outlook) -> Advice:
+        """The TAC and its mean F for each replicate."""
         if self.ssb_year == "after":
             most = np.full_like(outlook.ssb, self.f_target)
             f = _highest_f(lambda trial: self._f_at(outlook.ssb_after(trial)) - trial, most)
@@ -133,9 +253,29 @@ class SlidingF(_WithLimit):
 
 @dataclass(frozen=True, kw_only=True)
 class Escapement(HockeyStick):
-    """Take all that leaves an SSB of `b_trigger` after the TAC year, at an F of no more than `f_target`."""
+    """Take all that leaves an SSB of `b_trigger` after the TAC year, at an F of no more than `f_target`.
+
+    Parameters
+    ----------
+    f_target
+        The cap on mean F over the stock's reference ages, per year.
+    b_trigger
+        The escapement: the SSB, in tonnes, to leave for the year after the TAC year.
+
+    Examples
+    --------
+    >>> from types import SimpleNamespace
+    >>> ssb = np.array([50_000.0, 100_000.0, 200_000.0])
+    >>> outlook = SimpleNamespace(ssb=ssb, catch_at=lambda f: f * ssb, ssb_after=lambda f: ssb * (1.2 - f))
+    >>> hcr.Escapement(f_target=0.5, b_trigger=100_000)(outlook).f.round(3)
+    array([0. , 0.2, 0.5])
+    """
+
+    f_target: float
+    b_trigger: float
 
     def __call__(self, outlook: Outlook) -> Advice:
+        """The TAC and its mean F for each replicate."""
         most = np.full_like(outlook.ssb, self.f_target)
         f = _highest_f(lambda trial: outlook.ssb_after(trial) - self.b_trigger, most)
         # What the cap would leave is under b_trigger just where the escapement binds, so no TAC limit undoes it.
@@ -144,14 +284,34 @@ class Escapement(HockeyStick):
 
 @dataclass(frozen=True, kw_only=True)
 class HarvestRate(HarvestRule):
-    """The TAC is a share of the reference biomass, cut in proportion to SSB below `b_trigger`."""
+    """The TAC is a share of the reference biomass, cut in proportion to SSB below `b_trigger`.
+
+    Parameters
+    ----------
+    harvest_rate
+        The TAC as a share of the reference biomass.
+    reference_age
+        The youngest age in the reference biomass, which is that of 1 January.
+    b_trigger
+        The SSB, in tonnes, below which the harvest rate is cut. 0 never cuts.
+    biomass_year
+        The year of both biomasses: that of the assessment, or the TAC year.
+
+    Examples
+    --------
+    >>> from types import SimpleNamespace
+    >>> ssb = np.array([50_000.0, 200_000.0])
+    >>> outlook = SimpleNamespace(ssb_now=ssb, biomass=lambda age, now: 2 * ssb, f_for_catch=lambda tac: tac / ssb)
+    >>> hcr.HarvestRate(harvest_rate=0.2, b_trigger=100_000)(outlook).tac
+    array([10000., 80000.])
+    """
 
     reads: ClassVar = "ages"
 
-    harvest_rate: float = 0.2  # the TAC as a share of the reference biomass
-    reference_age: int = 4  # the youngest age in the reference biomass
-    b_trigger: float  # tonnes of SSB; 0 never cuts
-    biomass_year: Literal["now", "tac_year"] = "now"  # the year of both biomasses; now is that of the assessment
+    harvest_rate: float = 0.2
+    reference_age: int = 4
+    b_trigger: float
+    biomass_year: Literal["now", "tac_year"] = "now"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -162,6 +322,7 @@ class HarvestRate(HarvestRule):
         _check_biomass("b_trigger", self.b_trigger)
 
     def __call__(self, outlook: Outlook) -> Advice:
+        """The TAC and its mean F for each replicate."""
         now = self.biomass_year == "now"
         ssb, reference = outlook.ssb_now if now else outlook.ssb, outlook.biomass(self.reference_age, now=now)
         if ((reference == 0.0) & (ssb > 0.0)).all():

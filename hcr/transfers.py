@@ -13,13 +13,37 @@ from hcr.settings import Settings
 
 @dataclass(frozen=True, kw_only=True)
 class Transfers(Settings):
-    """The fleet banks part of the first advised TAC, borrows on the second, and so on in turn."""
+    """Banking and borrowing: the fleet banks part of the first advised TAC, borrows on the second, and so on in turn.
 
-    banking: float = 0.0  # the share of every odd TAC that is left for the next year
-    borrowing: float = 0.0  # the share of every even TAC that is taken on top, and paid back the next year
-    suspend_transfers: Literal["b_trigger", "precautionary", "never"] = "b_trigger"  # when no new ones are made
-    b_pa: float | None = None  # tonnes, for suspend_transfers=precautionary; None is the stock's
-    f_pa: float | None = None  # for suspend_transfers=precautionary; None is the stock's
+    Parameters
+    ----------
+    banking
+        The share of every odd TAC that is left for the next year.
+    borrowing
+        The share of every even TAC that is taken on top, and paid back the next year.
+    suspend_transfers
+        When no new transfer is made: under the rule's `b_trigger`, outside the precautionary limits `b_pa` and `f_pa`,
+        or never.
+    b_pa
+        The precautionary SSB, in tonnes, for `suspend_transfers=precautionary`. The command takes the stock's unless it
+        is given.
+    f_pa
+        The precautionary mean F, per year, for `suspend_transfers=precautionary`. The command takes the stock's unless
+        it is given.
+
+    Examples
+    --------
+    >>> transfers, tac, free = hcr.Transfers(banking=0.1, borrowing=0.1), np.array([1000.0]), np.array([True])
+    >>> allowed, balance = transfers.settle(tac, np.zeros(1), 0, free)
+    >>> allowed, transfers.settle(tac, balance, 1, free)[0]
+    (array([900.]), array([1200.]))
+    """
+
+    banking: float = 0.0
+    borrowing: float = 0.0
+    suspend_transfers: Literal["b_trigger", "precautionary", "never"] = "b_trigger"
+    b_pa: float | None = None
+    f_pa: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

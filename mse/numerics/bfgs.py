@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from mse.numerics import mode
 from mse.numerics.jit import kernel
 from mse.numerics.lanes import Lane, Lanes, absolute, copy_where, less, maximum, minimum, some, spread, where
-from mse.numerics.program import Program, Work
+from mse.numerics.program import Program, Workspace
 
 LONGEST_STEP = 1.0  # in any one parameter
 
 
-class Search(NamedTuple):
+class Iterate(NamedTuple):
     """The best point so far, and the step away from it."""
 
     parameters: Any
@@ -37,7 +37,7 @@ class Stopping(NamedTuple):
 
 
 @kernel
-def _aim(s: Search, stop: Stopping) -> tuple[Lane, Lane]:
+def _aim(s: Iterate, stop: Stopping) -> tuple[Lane, Lane]:
     """The quasi-Newton direction, holding parameters that press on a bound. Returns its slope and largest part."""
     size, slope, largest = len(s.parameters), spread(0.0), spread(LONGEST_STEP)
     for i in range(size):
@@ -54,7 +54,7 @@ def _aim(s: Search, stop: Stopping) -> tuple[Lane, Lane]:
 
 
 @kernel
-def _learn(s: Search, parameters: Lanes, gradient: Lanes, accepted: Lane) -> None:
+def _learn(s: Iterate, parameters: Lanes, gradient: Lanes, accepted: Lane) -> None:
     """The BFGS update of the inverse Hessian, where the step was accepted and met positive curvature."""
     size, curvature, form = len(parameters), spread(0.0), spread(0.0)
     for i in range(size):
@@ -76,9 +76,9 @@ def _learn(s: Search, parameters: Lanes, gradient: Lanes, accepted: Lane) -> Non
 
 
 @kernel
-def minimise(p: Program, w: Work, s: Search, stop: Stopping) -> tuple[Lane, Lane]:
+def minimise(p: Program, w: Workspace, s: Iterate, stop: Stopping) -> tuple[Lane, Lane]:
     """Descend from the point in `w`, and leave the best in `s`. Returns its value, and the gain still predicted."""
-    parameters, gradient = w.x[p.first_parameter : p.first_outer], w.pull[p.first_parameter : p.first_outer]
+    parameters, gradient = w.x[p.first_parameter : p.first_outer], w.outer_adjoint[p.first_parameter : p.first_outer]
     states = w.x[p.first_state : p.first_inner]
     searching = accepted = spread(1.0)
     mode.set_parameters(p, w)

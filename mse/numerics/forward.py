@@ -6,7 +6,7 @@ With a_i the sum of node i, G_i its gradient in the states and λ_i = d joint / 
 from mse.numerics.band import column_offset, row_offset
 from mse.numerics.jit import inline, kernel
 from mse.numerics.lanes import Lane, exp, fill, less, log, prefetch, spread, sqrt, where
-from mse.numerics.program import JOINT, OFFSET, Kind, Program, Work
+from mse.numerics.program import JOINT, OFFSET, Kind, Program, Workspace
 
 AHEAD = 64  # nodes. The passes skip about in many arrays, which the processor's own prefetcher does not follow
 
@@ -46,7 +46,7 @@ def _log_mean_decay(z: Lane) -> tuple[Lane, Lane, Lane, Lane]:
 
 
 @kernel
-def prepare(p: Program, w: Work) -> None:
+def prepare(p: Program, w: Workspace) -> None:
     """Write what never changes: the constants, and the derivatives that do not depend on the sum."""
     for i in range(len(p.constants)):
         w.x[i] = p.constants[i]
@@ -58,7 +58,7 @@ def prepare(p: Program, w: Work) -> None:
 
 
 @kernel
-def values(p: Program, w: Work, first: int, end: int) -> None:
+def values(p: Program, w: Workspace, first: int, end: int) -> None:
     """Compute nodes first to end - 1, with the derivatives of their functions."""
     x, d1, d2, d3 = w.x, w.d1, w.d2, w.d3
     for i in range(max(first, 0), end):
@@ -93,7 +93,7 @@ def values(p: Program, w: Work, first: int, end: int) -> None:
 
 
 @kernel
-def update(p: Program, w: Work) -> None:
+def update(p: Program, w: Workspace) -> None:
     """Bring the inner nodes, their sums and λ up to date. At the states λ is the gradient of the joint."""
     x, adjoint = w.x, w.adjoint
     fill(adjoint[p.first_state : p.first_inner], 0.0)
@@ -112,13 +112,13 @@ def update(p: Program, w: Work) -> None:
 
 
 @inline
-def curvature(p: Program, w: Work, i: int) -> Lane:
+def curvature(p: Program, w: Workspace, i: int) -> Lane:
     """λ d2. The commonest kind needs no d2 from memory."""
     return w.adjoint[i] if p.kind[i] == Kind.LOSS else w.adjoint[i] * w.d2[i]
 
 
 @kernel
-def slots(p: Program, w: Work, span: int) -> None:
+def slots(p: Program, w: Workspace, span: int) -> None:
     """G for every node of a span that has slots."""
     first, end = nodes_of(p, span)
     g, at, origin = w.slots, p.target_start[first] + 0, p.slot_start[first]
@@ -141,7 +141,7 @@ def slots(p: Program, w: Work, span: int) -> None:
 
 
 @kernel
-def hessian(p: Program, w: Work, span: int, exact: Lane) -> None:
+def hessian(p: Program, w: Workspace, span: int, exact: Lane) -> None:
     """Add a span to H in `w.factor`. Lanes outside the mask `exact` get the Gauss-Newton matrix, with a small ridge."""
     first, end = nodes_of(p, span)
     h, g, origin = w.factor, w.slots, p.slot_start[first]

@@ -11,11 +11,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.numerics import bfgs, lanes
-from mse.numerics import forward as sweeps
-from mse.numerics.bfgs import Search, Stopping
+from mse.numerics import bfgs, forward, lanes
+from mse.numerics.bfgs import Iterate, Stopping
 from mse.numerics.jit import WIDTH, entry, kernel
-from mse.numerics.program import Program, Work, work_sizes
+from mse.numerics.program import Program, Workspace, work_sizes
 
 Floats = NDArray[np.float64]
 Places = NDArray[np.int64]
@@ -25,7 +24,7 @@ TIGHT = 1e-13
 
 
 @dataclass(frozen=True)
-class Result:
+class LaplaceResult:
     """Where each replicate ended."""
 
     value: Floats  # infinite where the states have no mode
@@ -51,7 +50,7 @@ def minimise(
     evaluations: int = 1000,
     bounds: tuple[Floats, Floats] | None = None,
     leap: float = 0.0,
-) -> Result:
+) -> LaplaceResult:
     """BFGS from the given point, until the predicted gain is under `gain`. An argument with one row serves all.
 
     With `leap`, it goes on until the next step also moves no state further than that. The parameters and states
@@ -70,7 +69,7 @@ def evaluate(
     *,
     decrement: float = TIGHT,
     fetch: Places | None = None,
-) -> Result:
+) -> LaplaceResult:
     """The objective, its gradient and the mode, at the given parameters. `fetch` comes from `matrix_places`."""
     lower, upper = (np.full(parameters.shape[-1], limit) for limit in _FREE)
     stop = Stopping(0.0, float(decrement), 0, 0.0, lower, upper)
@@ -88,14 +87,14 @@ def matrix_places(program: Program, matrix: Literal["inverse", "factor"], a: Pla
     i, j = np.maximum(a, b), np.minimum(a, b)
     if (j // 2 < program.row_first[i // 2]).any():
         raise ValueError("These entries lie outside the envelope: name their states in `together`.")
-    start = sum(work_sizes(_whole(program))[: Work._fields.index(matrix)])
+    start = sum(work_sizes(_whole(program))[: Workspace._fields.index(matrix)])
     places: Places = start + 4 * (program.row_base[i // 2].astype(np.int64) + j // 2) + 2 * (i % 2) + j % 2
     return places
 
 
 def _call(
     program: Program, data: Floats, parameters: Floats, states: Floats, inverse: Floats, stop: Stopping, places: Places
-) -> Result:
+) -> LaplaceResult:
     (count,) = np.broadcast_shapes((1,), data.shape[:-1], parameters.shape[:-1], states.shape[:-1])
     size, latent = program.first_outer - program.first_parameter, program.first_inner - program.first_state
 
@@ -113,7 +112,7 @@ def _call(
     _run(program, _memory(int(cuts[-1])), cuts, stop, *arrays)
     evaluations, factorisations, value, gain = outcome.T
     inverse, fetched = inverse.reshape(count, curvature, curvature), fetched.reshape(count, *places.shape)
-    return Result(value, gain, parameters, gradient, states, inverse, evaluations, factorisations, fetched)
+    return LaplaceResult(value, gain, parameters, gradient, states, inverse, evaluations, factorisations, fetched)
 
 
 _local = threading.local()
@@ -142,8 +141,8 @@ def _scatter(rows: Floats, first: int, memory: Floats, at: int) -> None:
             rows[first + lane, k] = memory[max(at, 0) + k, lane]
 
 
-_as_work, _as_search = lanes.cutter(Work), lanes.cutter(Search)
-_SEARCH = len(Work._fields)
+_as_work, _as_iterate = lanes.cutter(Workspace), lanes.cutter(Iterate)
+_ITERATE = len(Workspace._fields)
 
 
 @entry
@@ -161,24 +160,24 @@ def _run(
     places: NDArray[np.int64],
     fetched: Floats,
 ) -> None:
-    """`m` is the working memory, and `c` says where to cut it: `Work`, then `Search`."""
+    """`m` is the working memory, and `c` says where to cut it: `Workspace`, then `Iterate`."""
     w = _as_work(m, c)
-    s = _as_search(m, c[_SEARCH:])
-    sweeps.prepare(p, w)
+    s = _as_iterate(m, c[_ITERATE:])
+    forward.prepare(p, w)
     for first in range(0, len(parameters), WIDTH):
         if first < len(data):  # one row serves all registers
             _gather(data, first, m, len(p.constants))
-            sweeps.values(p, w, p.first_fixed, p.first_parameter)
+            forward.values(p, w, p.first_fixed, p.first_parameter)
         _gather(parameters, first, m, p.first_parameter)
         _gather(states, first, m, p.first_state)
-        _gather(inverse_hessian, first, m, c[_SEARCH + 3])
+        _gather(inverse_hessian, first, m, c[_ITERATE + 3])
         w.outcome[0] = w.outcome[1] = 0.0
         w.outcome[2], w.outcome[3] = bfgs.minimise(p, w, s, stop)
-        _scatter(parameters, first, m, c[_SEARCH])
-        _scatter(gradient, first, m, c[_SEARCH + 1])
-        _scatter(states, first, m, c[_SEARCH + 2])
-        _scatter(inverse_hessian, first, m, c[_SEARCH + 3])
-        _scatter(outcome, first, m, c[_SEARCH - 1])
+        _scatter(parameters, first, m, c[_ITERATE])
+        _scatter(gradient, first, m, c[_ITERATE + 1])
+        _scatter(states, first, m, c[_ITERATE + 2])
+        _scatter(inverse_hessian, first, m, c[_ITERATE + 3])
+        _scatter(outcome, first, m, c[_ITERATE - 1])
         for lane in range(min(WIDTH, len(parameters) - first)):
             for k in range(len(places)):
                 fetched[first + lane, k] = m[places[k], lane]

@@ -2,12 +2,10 @@
 
 import math
 
-from mse.numerics import adjoints as pulls
-from mse.numerics import band
-from mse.numerics import forward as sweeps
+from mse.numerics import adjoints, band, forward
 from mse.numerics.jit import kernel
 from mse.numerics.lanes import Lane, Lanes, absolute, fill, less, maximum, minimum, some, spread, where
-from mse.numerics.program import JOINT, OFFSET, Program, Work
+from mse.numerics.program import JOINT, OFFSET, Program, Workspace
 
 MAX_FACTORISATIONS = 80
 MAX_HALVINGS = 14
@@ -25,7 +23,7 @@ def _load(target: Lanes, source: Lanes) -> None:
 
 
 @kernel
-def _solve(p: Program, w: Work, x: Lanes, vector: Lanes) -> Lane:
+def _solve(p: Program, w: Workspace, x: Lanes, vector: Lanes) -> Lane:
     """Write H⁻¹ vector into x with the factor at hand, and return vector' H⁻¹ vector."""
     _load(x, vector)
     form = band.substitute_forward(p, w.factor, x, 0, len(p.row_first))
@@ -34,13 +32,13 @@ def _solve(p: Program, w: Work, x: Lanes, vector: Lanes) -> Lane:
 
 
 @kernel
-def _newton_step(p: Program, w: Work) -> Lane:
+def _newton_step(p: Program, w: Workspace) -> Lane:
     """Solve for the step with the factor at hand. Returns the decrement: twice the gain that it predicts."""
     return _solve(p, w, w.step, w.adjoint[p.first_state : p.first_inner])
 
 
 @kernel
-def _factorise(p: Program, w: Work, exact: Lane) -> tuple[Lane, Lane, Lane]:
+def _factorise(p: Program, w: Workspace, exact: Lane) -> tuple[Lane, Lane, Lane]:
     """Build and factorise H, and solve for the step as far as the forward substitution.
 
     Returns the mask of positive definite lanes, log det H and the decrement.
@@ -48,9 +46,9 @@ def _factorise(p: Program, w: Work, exact: Lane) -> tuple[Lane, Lane, Lane]:
     definite, log_det, decrement = spread(1.0), spread(0.0), spread(0.0)
     _load(w.step, w.adjoint[p.first_state : p.first_inner])
     for span in range(len(p.span_start) - 1):
-        begin, end = sweeps.rows_of(p, span)
-        sweeps.slots(p, w, span)
-        sweeps.hessian(p, w, span, exact)
+        begin, end = forward.rows_of(p, span)
+        forward.slots(p, w, span)
+        forward.hessian(p, w, span, exact)
         positive, part = band.factorise(p, w.factor, w.scratch, begin, end)
         definite, log_det = definite * positive, log_det + part
         decrement += band.substitute_forward(p, w.factor, w.step, begin, end)
@@ -66,7 +64,7 @@ def _longest(step: Lanes, at_least: float) -> Lane:
 
 
 @kernel
-def _descend(p: Program, w: Work, moving: Lane, halvings: int) -> Lane:
+def _descend(p: Program, w: Workspace, moving: Lane, halvings: int) -> Lane:
     """Take the step in the moving lanes, halving it until the joint does not rise. Returns those that moved."""
     states = w.x[p.first_state : p.first_inner]
     for k in range(len(states)):
@@ -76,7 +74,7 @@ def _descend(p: Program, w: Work, moving: Lane, halvings: int) -> Lane:
     for attempt in range(halvings + 2):
         for k in range(len(states)):
             states[k] = where(length, w.start[k] - length * w.step[k], w.start[k])
-        sweeps.update(p, w)
+        forward.update(p, w)
         worse = less(0.0, length) * (1.0 - less(w.sums[JOINT], ceiling))
         if not some(worse):
             break
@@ -85,7 +83,7 @@ def _descend(p: Program, w: Work, moving: Lane, halvings: int) -> Lane:
 
 
 @kernel
-def chord(p: Program, w: Work, moving: Lane, leap: Lane, tolerance: float) -> Lane:
+def chord(p: Program, w: Workspace, moving: Lane, leap: Lane, tolerance: float) -> Lane:
     """Follow the mode to new parameters with the last factor, at a third of the cost of Newton steps.
 
     A lane whose first step is shorter than its `leap` takes it unchecked, which leaves its nodes out of date.
@@ -106,14 +104,14 @@ def chord(p: Program, w: Work, moving: Lane, leap: Lane, tolerance: float) -> La
 
 
 @kernel
-def set_parameters(p: Program, w: Work) -> None:
+def set_parameters(p: Program, w: Workspace) -> None:
     """Bring all nodes up to date with the parameters and states."""
-    sweeps.values(p, w, p.first_outer, p.first_state)
-    sweeps.update(p, w)
+    forward.values(p, w, p.first_outer, p.first_state)
+    forward.update(p, w)
 
 
 @kernel
-def find_mode(p: Program, w: Work, wanted: Lane, tolerance: float) -> tuple[Lane, Lane, Lane]:
+def find_mode(p: Program, w: Workspace, wanted: Lane, tolerance: float) -> tuple[Lane, Lane, Lane]:
     """Newton's method on the states, until the decrement is under the tolerance. A lane that is done stops moving.
 
     Returns the mask of success, log det H and the decrement. The last step is left half solved in `w.step`.
@@ -143,10 +141,11 @@ def find_mode(p: Program, w: Work, wanted: Lane, tolerance: float) -> tuple[Lane
 
 
 @kernel
-def evaluate(p: Program, w: Work, wanted: Lane, tolerance: float) -> Lane:
-    """The objective after `set_parameters`, or infinity where there is no mode. Its gradient is left in `w.pull`.
+def evaluate(p: Program, w: Workspace, wanted: Lane, tolerance: float) -> Lane:
+    """The objective after `set_parameters`, or infinity where there is no mode.
 
-    The last Newton step enters both to first order, so a loose tolerance costs little accuracy.
+    Its gradient is left in `w.outer_adjoint`. The last Newton step enters both to first order, so a loose
+    tolerance costs little accuracy.
     """
     found, log_det, decrement = find_mode(p, w, wanted, tolerance)
     states, tangent = w.x[p.first_state : p.first_inner], w.tangent
@@ -158,17 +157,17 @@ def evaluate(p: Program, w: Work, wanted: Lane, tolerance: float) -> Lane:
     )
     w.outcome[0] += 1.0
 
-    pulls.at_fixed_states(p, w)
-    slope = w.through[: len(states)]
+    adjoints.at_fixed_states(p, w)
+    slope = w.inner_adjoint[: len(states)]
     _solve(p, w, w.start, slope)
     for k in range(len(states)):
         value -= slope[k] * w.step[k]
         tangent[k] = -w.start[k] - w.step[k]  # carries that slope through the mode's own dependence on the parameters
-    pulls.through_states(p, w)
+    adjoints.through_states(p, w)
 
     for k in range(len(states)):
         states[k] = where(found, states[k] - w.step[k], states[k])
     size = absolute(value)
     for k in range(p.first_parameter, p.first_outer):
-        size += absolute(w.pull[k])
+        size += absolute(w.outer_adjoint[k])
     return where(found * less(size, math.inf), value, math.inf)

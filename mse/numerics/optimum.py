@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mse.numerics import laplace
-from mse.numerics.laplace import Floats, Places, Result
+from mse.numerics.laplace import Floats, LaplaceResult, Places
 from mse.numerics.program import Program
 
 Mask = NDArray[np.bool_]
@@ -26,7 +26,7 @@ def _inverse(hessian: Floats, floor: float) -> Floats:
     return inverse
 
 
-def curvature(program: Program, data: Floats, at: Result, floor: float = 1.0) -> Floats:
+def curvature(program: Program, data: Floats, at: LaplaceResult, floor: float = 1.0) -> Floats:
     """A positive definite inverse Hessian for each replicate of `at`, by forward differences."""
     steps = DIFFERENCE * np.eye(at.parameters.shape[1])
     data = np.broadcast_to(data, (len(at.value), data.shape[-1]))
@@ -37,16 +37,18 @@ def curvature(program: Program, data: Floats, at: Result, floor: float = 1.0) ->
     return _inverse((np.array(shifted) - at.gradient[:, None]) / DIFFERENCE, floor)
 
 
-def descend(program: Program, data: Floats, parameters: Floats, states: Floats, gain: float, bounds: Bounds) -> Result:
+def descend(
+    program: Program, data: Floats, parameters: Floats, states: Floats, gain: float, bounds: Bounds
+) -> LaplaceResult:
     """Minimise each replicate from a poor start: rounds of BFGS, each begun with a fresh Hessian."""
     best = laplace.evaluate(program, data, parameters, states, decrement=1e-11)
     size, data = parameters.shape[-1], np.broadcast_to(data, (len(best.value), data.shape[-1]))
-    best = Result(**{**vars(best), "inverse_hessian": np.zeros((len(best.value), size, size))})
+    best = LaplaceResult(**{**vars(best), "inverse_hessian": np.zeros((len(best.value), size, size))})
     rows = np.flatnonzero(np.isfinite(best.value))
     for done in range(_ROUNDS):
         if not len(rows):
             break
-        start = Result(**{name: values[rows] for name, values in vars(best).items()})
+        start = LaplaceResult(**{name: values[rows] for name, values in vars(best).items()})
         inverse = curvature(program, data[rows], start, floor=(10.0, 1.0, 0.1, 0.01)[min(done, 3)])
         end = laplace.minimise(
             program, data[rows], start.parameters, start.states, inverse, bounds=bounds,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Index = NDArray[np.uint32]
-OFFSET, JOINT = range(2)  # in `Work.sums`
+OFFSET, JOINT = range(2)  # in `Workspace.sums`
 
 
 class Kind(IntEnum):
@@ -32,7 +32,8 @@ class Program(NamedTuple):
     states. Biases and factors never depend on the states, and an inner node's sources always do.
 
     The inner nodes come in spans, which read the states and never each other. The last two nodes of a span are its
-    shares of the offset and of the joint. Tables by span have one more entry, for the end.
+    subtotals of the joint, which is the negative log density of the data and the states, and before it of the offset,
+    which joins the objective without moving the mode. Tables by span have one more entry, for the end.
     """
 
     constants: NDArray[np.float64]
@@ -64,8 +65,8 @@ class Program(NamedTuple):
     column_rows: Index  # the block rows below the diagonal that reach each block column
 
 
-class Work(NamedTuple):
-    """Memory for one register of replicates."""
+class Workspace(NamedTuple):
+    """Memory for one register of replicates. An adjoint is a derivative by a value, as a reverse pass gives it."""
 
     # A lane per node.
     x: Any
@@ -73,16 +74,16 @@ class Work(NamedTuple):
     d2: Any
     d3: Any
     adjoint: Any  # d joint / d x
-    pull: Any  # d objective / d x, as far as the states
+    outer_adjoint: Any  # d objective / d x, for the nodes before the states
     # A lane per state, then one per node of the span at hand.
     tangent: Any  # change of x along a direction in the states
-    through: Any  # d objective / d x
-    bend: Any  # the part of d objective / d sum that comes through the node's d1 and d2
-    d1_pull: Any  # d(log det / 2) / d d1, through the slots
+    inner_adjoint: Any  # d objective / d x
+    curvature_adjoint: Any  # the part of d objective / d sum that comes through the node's d1 and d2
+    d1_adjoint: Any  # d(log det / 2) / d d1, through the slots
     variance: Any  # of the node's sum, under the inverse Hessian
     # A lane per slot of the span at hand.
     slots: Any
-    slot_pull: Any
+    slot_adjoint: Any
     factor: Any  # of the Hessian
     inverse: Any  # of the Hessian, inside the envelope
     step: Any
@@ -92,11 +93,11 @@ class Work(NamedTuple):
     outcome: Any  # evaluations, factorisations, the value reached, the gain still predicted
 
 
-def work_sizes(p: Program) -> Work:
-    """How many lanes each array of `Work` needs."""
+def work_sizes(p: Program) -> Workspace:
+    """How many lanes each array of `Workspace` needs."""
     rows = len(p.row_first)
     near = p.first_inner - p.first_state + int(np.diff(p.span_start).max())
     slots = int(np.diff(p.slot_start[p.span_start]).max())
     factor, inverse = (4 * int((base + np.arange(1, rows + 1)).max(initial=0)) for base in (p.row_base, p.inverse_base))
     by_node = *[len(p.kind)] * 5, p.first_state, *[near] * 5
-    return Work(*by_node, slots, slots, factor, inverse, 2 * rows, 2 * rows, 4 * rows, 2, 4)  # type: ignore[call-arg]
+    return Workspace(*by_node, slots, slots, factor, inverse, 2 * rows, 2 * rows, 4 * rows, 2, 4)  # type: ignore[call-arg]

@@ -34,18 +34,18 @@ class Layout:
 
 
 def lay_out(graph: Graph, sums: list[Terms], outputs: Ids) -> Layout:
-    """Keep the inputs, and whatever the sums and outputs depend on. Each span ends with its share of each sum."""
+    """Keep the inputs, and whatever the sums and outputs depend on. Each span ends with its subtotal of each sum."""
     run, roots = graph.run[: graph.size], np.concatenate([outputs, *map(np.concatenate, sums)])
     needed = ~np.isin(run, (FIXED, OUTER, INNER)) | (_reach(graph, roots, np.zeros(len(roots), np.int64))[1] >= 0)
     inner, still = np.flatnonzero(needed & (run == INNER)), np.flatnonzero(needed & (run < INNER))
     still = still[np.lexsort((graph.time[still], run[still]))]
     cuts, first, last = _cut(graph, inner, roots)
 
-    # A copy's key is span * stride + node. The shares take the numbers after the graph's own nodes.
-    stride, shares = graph.size + len(sums), np.arange(graph.size, graph.size + len(sums))
+    # A copy's key is span * stride + node. The subtotals take the numbers after the graph's own nodes.
+    stride, subtotals = graph.size + len(sums), np.arange(graph.size, graph.size + len(sums))
     owner, span = ranges(first[inner], last[inner] + 1)
     spans = np.arange(len(cuts) + 1)
-    keys = np.sort(np.concatenate([span * stride + inner[owner], (spans[:, None] * stride + shares).ravel()]))
+    keys = np.sort(np.concatenate([span * stride + inner[owner], (spans[:, None] * stride + subtotals).ravel()]))
     nodes, node_span = np.concatenate([still, keys % stride]), np.concatenate([0 * still, keys // stride])
     number = np.full(graph.size, -1)
     number[still] = np.arange(len(still))
@@ -58,10 +58,10 @@ def lay_out(graph: Graph, sums: list[Terms], outputs: Ids) -> Layout:
     for ids, function, biases in graph.nodes:
         kind[ids], bias[ids] = function, biases
 
-    # Edges are grouped by their node, and those of a share by its span too.
+    # Edges are grouped by their node, and those of a subtotal by its span too.
     terms = [
-        (share + len(sums) * np.searchsorted(cuts, graph.time[source]), factor, source)
-        for share, (factor, source) in zip(shares, sums, strict=True)
+        (subtotal + len(sums) * np.searchsorted(cuts, graph.time[source]), factor, source)
+        for subtotal, (factor, source) in zip(subtotals, sums, strict=True)
     ]
     group, factor, source = (np.concatenate(part) for part in zip(*graph.edges, *terms, strict=True))
     by_group = np.argsort(group, kind="stable")

@@ -77,7 +77,35 @@ def assessment_files(folder: Path) -> list[Path]:
 
 
 def read_assessment(stock: Stock, folder: str | Path | None = None) -> Assessed:
-    """From n.csv (thousands) and f.csv in `folder`, or else beside the stock's files. The last age is a plus group."""
+    """Read another program's assessment from n.csv and f.csv, to derive reference points from.
+
+    Both tables are by year and age, with the ages of the stock's catches, and the last age is a plus group. N is in
+    thousands on 1 January, and F is per year. Years after the last catch are left out.
+
+    Parameters
+    ----------
+    stock
+        The catches and biology that the assessment was fitted to.
+    folder
+        The folder of the two files, which may also be workbooks. None is the stock's own.
+
+    Returns
+    -------
+    Assessed
+        N and F beside the stock, for `reference_points`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from mse.refpoints import read_assessment
+    >>> fit = mse.Sam().fit(mse.read("nea_haddock"))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit.numbers().to_csv(f"{folder}/n.csv", index=False)
+    ...     fit.mortality().to_csv(f"{folder}/f.csv", index=False)
+    ...     assessed = read_assessment(fit.stock, folder)
+    >>> assessed.n.shape == fit.stock.catch.shape
+    True
+    """
     where = folder or stock.folder
     if where is None:
         raise InputError("This stock was not read from a folder. Name the folder that holds n.csv and f.csv.")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mse.refpoints.assessed import Assessed
-from mse.refpoints.point import Point, tonnes
+from mse.refpoints.point import ReferencePoint, tonnes
 from mse.refpoints.recruitment import Pairs, likeliest, limit_of
 
 Z95 = 1.645
@@ -52,26 +52,30 @@ def _large(pairs: Pairs) -> list[int]:
     return list(np.argsort(recruits)[-math.ceil(len(recruits) / 10) :])
 
 
-def b_lim_by_type(stock_type: int, assessed: Assessed, pairs: Pairs, sigma: float) -> tuple[Point, Point | None]:
+def b_lim_by_type(
+    stock_type: int, assessed: Assessed, pairs: Pairs, sigma: float
+) -> tuple[ReferencePoint, ReferencePoint | None]:
     """Blim, and also Bpa for the types that start from that."""
     lowest = int(np.argmin(assessed.ssb))
-    loss = Point(float(assessed.ssb[lowest]), f"Bloss, the lowest SSB observed ({assessed.stock.years[lowest]}).")
+    loss = ReferencePoint(
+        float(assessed.ssb[lowest]), f"Bloss, the lowest SSB observed ({assessed.stock.years[lowest]})."
+    )
     if stock_type == 1:
         place = min(_large(pairs), key=lambda place: pairs.used[0][place])
         basis = (
             f"The lowest SSB that gave one of the largest tenth of year classes ({pairs.years[pairs.fitted][place]})."
         )
-        return Point(float(pairs.used[0][place]), basis), None
+        return ReferencePoint(float(pairs.used[0][place]), basis), None
     if stock_type == 2:
         stick = likeliest(pairs, ["hockey_stick"], None)
         if limit := limit_of(pairs, stick):
-            return Point.undefined(f"{limit[1]}. Choose another task.stock_type, or give stock.b_lim."), None
-        return Point(float(stick.b[0]), "The break point of the hockey stick."), None
+            return ReferencePoint.undefined(f"{limit[1]}. Choose another task.stock_type, or give stock.b_lim."), None
+        return ReferencePoint(float(stick.b[0]), "The break point of the hockey stick."), None
     if stock_type == 3:
         highest = tonnes(assessed.ssb.max())
         why = f"this type has no break point. If F has been high, Blim may be near the highest SSB, {highest}"
-        return Point.undefined(f"{why}. Give stock.b_lim, or choose another task.stock_type."), None
+        return ReferencePoint.undefined(f"{why}. Give stock.b_lim, or choose another task.stock_type."), None
     if stock_type == 5:
         return loss, None
     basis = f"Bpa / exp({Z95} x {sigma:.3g}), since the data define no Blim."
-    return Point(loss.value * math.exp(-Z95 * sigma), basis), loss
+    return ReferencePoint(loss.value * math.exp(-Z95 * sigma), basis), loss

@@ -70,7 +70,7 @@ class EqSim:
         by_age = biology.natural_mortality, spawning, biology.catch_weight, biology.landings_weight
         fishery = pools.selectivity, pools.landed, biology.f_before_spawning[0]
         tables = kernel.Tables(*(np.array(table, float, order="C") for table in (*by_age, *fishery)))
-        draws = kernel.Draws(np.array(curves.kind), np.array(curves.a), np.array(curves.b), **self.noise)
+        draws = kernel.ReplicateDraws(np.array(curves.kind), np.array(curves.a), np.array(curves.b), **self.noise)
         cuts = np.cumsum([0, 1, ages, ages, self.years, *[count * kept] * len(kernel.SERIES)])
         memory = allocate(cuts[-1])
         results = memory[cuts[4] :].reshape(len(kernel.SERIES), count, kept, WIDTH)

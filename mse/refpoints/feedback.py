@@ -12,7 +12,7 @@ from hcr import HockeyStick, Plan
 from mse.assessment.calibration import EstimationError, error_in_f
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.shortcut import Informed
-from mse.refpoints.point import Point
+from mse.refpoints.point import ReferencePoint
 from mse.refpoints.procedure import RISK
 from mse.refpoints.reading import Smooth, f_at_risk
 from mse.refpoints.results import ReferencePoints, runs_table, steps_table
@@ -62,19 +62,19 @@ class _Scan:
         """The second half of the years: by F, replicate and year."""
         return np.array([self.records[key][name][:, self.simulation.years // 2 :] for key in sorted(self.records)])
 
-    def point(self, read: Callable[[Ints | slice], float], basis: str, missing: str) -> Point:
+    def point(self, read: Callable[[Ints | slice], float], basis: str, missing: str) -> ReferencePoint:
         """What `read` makes of all the replicates, with the interval of its bootstrap over them."""
         grid, value = self.grid, read(slice(None))
         if not math.isfinite(value):
-            return Point.undefined(f"{missing} from F = {grid[0]:.3g} to {grid[-1]:.3g}.")
+            return ReferencePoint.undefined(f"{missing} from F = {grid[0]:.3g} to {grid[-1]:.3g}.")
         count = self.late("ssb").shape[1]
         samples = Streams(self.simulation.seed, range(_RESAMPLES)).choice("feedback bootstrap", count, count)
         again = np.sort(np.nan_to_num([read(rows) for rows in samples], nan=-np.inf, posinf=np.inf))
         off_grid = {-np.inf: f"under {grid[0]:.3g}", np.inf: "beyond the grid"}
         low, high = (off_grid.get(end, f"{end:.3g}") for end in again[[_RESAMPLES // 40, -1 - _RESAMPLES // 40]])
-        return Point(value, f"{basis} 95% Monte Carlo interval: {low} to {high}.")
+        return ReferencePoint(value, f"{basis} 95% Monte Carlo interval: {low} to {high}.")
 
-    def f_msy(self, yield_of: str, how: str) -> Point:
+    def f_msy(self, yield_of: str, how: str) -> ReferencePoint:
         def side() -> int:
             top = int(np.argmax(np.median(self.late(yield_of), axis=(1, 2))))
             return -1 if top < 2 else int(top > len(self.records) - 3)
@@ -87,7 +87,7 @@ class _Scan:
             f"the median of the {yield_of} has no peak",
         )
 
-    def f_p05(self, b_lim: float, how: str) -> Point:
+    def f_p05(self, b_lim: float, how: str) -> ReferencePoint:
         def side() -> int:
             risk = (self.late("ssb") < b_lim).mean(axis=(1, 2))
             return 1 if risk[-1] < RISK else -int(risk[0] >= RISK)

@@ -19,7 +19,9 @@ _HOCKEY_STICK, _RICKER = (list(CURVES).index(name) for name in ("hockey_stick", 
 _MOST = 1e100  # keeps the recruits of a curve without a ceiling finite
 
 
-class Memory(NamedTuple):
+class StockLanes(NamedTuple):
+    """The simulated stock and its results, with a lane for each value of F."""
+
     target: Lanes  # one: the intended F
     n: Lanes  # by age
     f: Lanes  # by age
@@ -43,7 +45,7 @@ class Tables(NamedTuple):
     f_before_spawning: Floats  # by age alone
 
 
-class Draws(NamedTuple):
+class ReplicateDraws(NamedTuple):
     """By replicate, and all but the curve by year too. Errors are factors."""
 
     kind: Ints
@@ -56,39 +58,39 @@ class Draws(NamedTuple):
     ssb_error: Floats
 
 
-_cut = cutter(Memory)
+_cut = cutter(StockLanes)
 
 
 @inline
-def _recruits(draws: Draws, k: int, year: int, ssb: Lane) -> Lane:
+def _recruits(draws: ReplicateDraws, k: int, year: int, ssb: Lane) -> Lane:
     b = draws.b[k]
     if draws.kind[k] == _HOCKEY_STICK:
         shape = minimum(ssb, b)
     elif draws.kind[k] == _RICKER:
         shape = ssb * exp(-b * ssb)
-    else:
+    else:  # Beverton-Holt: `EqSim` refuses any other curve
         shape = ssb / (1.0 + b * ssb)
     return minimum(maximum(shape * (draws.a[k] * draws.recruitment_error[k, year]), FEWEST), _MOST)
 
 
 @inline
-def _spawners(at: Memory, tables: Tables, row: int) -> Lane:
+def _spawners(at: StockLanes, tables: Tables, row: int) -> Lane:
     ssb = spread(0.0)
     for age in range(len(at.n)):
-        share = tables.f_before_spawning[age]
-        alive = at.n[age] * exp(-share * at.f[age]) if share > 0.0 else at.n[age]
+        before_spawning = tables.f_before_spawning[age]
+        alive = at.n[age] * exp(-before_spawning * at.f[age]) if before_spawning > 0.0 else at.n[age]
         ssb = ssb + alive * tables.spawning_weight[row, age]
     return ssb
 
 
 @inline
-def _set_f(at: Memory, tables: Tables, pattern: int, fbar: Lane) -> None:
+def _set_f(at: StockLanes, tables: Tables, pattern: int, fbar: Lane) -> None:
     for age in range(len(at.f)):
         at.f[age] = fbar * tables.selectivity[pattern, age]
 
 
 @inline
-def _start(at: Memory, tables: Tables, row: int, recruits: float, plus_group: bool) -> None:
+def _start(at: StockLanes, tables: Tables, row: int, recruits: float, plus_group: bool) -> None:
     """The age structure that the F in place would keep."""
     alive, last = spread(recruits), len(at.n) - 1
     for age in range(last + 1):
@@ -98,7 +100,7 @@ def _start(at: Memory, tables: Tables, row: int, recruits: float, plus_group: bo
 
 
 @inline
-def _fish(at: Memory, tables: Tables, row: int, pattern: int, plus_group: bool, weigh: bool) -> tuple[Lane, Lane]:
+def _fish(at: StockLanes, tables: Tables, row: int, pattern: int, plus_group: bool, weigh: bool) -> tuple[Lane, Lane]:
     """Age the stock, leaving the recruits as they were. Returns the catch and the landings, if asked to weigh them."""
     catch, landings, entering = spread(0.0), spread(0.0), at.n[0]
     for age in range(len(at.n)):
@@ -117,14 +119,21 @@ def _fish(at: Memory, tables: Tables, row: int, pattern: int, plus_group: bool, 
 
 @entry
 def simulate(
-    memory: Floats, cuts: Ints, tables: Tables, draws: Draws, lag: int, plus_group: bool, first: float, trigger: float
+    memory: Floats,
+    cuts: Ints,
+    tables: Tables,
+    draws: ReplicateDraws,
+    lag: int,
+    plus_group: bool,
+    first: float,
+    trigger: float,
 ) -> None:
     """Fill the SERIES of `memory`. The stock starts with `first` recruits; a `trigger` of 0 is no rule."""
     at = _cut(memory, cuts)
     replicates, years = draws.biology.shape
     kept, early = len(at.ssb) // replicates, np.bool_(False)
-    for share in tables.f_before_spawning:
-        early |= share > 0.0
+    for before_spawning in tables.f_before_spawning:
+        early |= before_spawning > 0.0
     for k in range(replicates):
         _set_f(at, tables, draws.selectivity[k, 0], at.target[0])
         _start(at, tables, draws.biology[k, 0], first, plus_group)

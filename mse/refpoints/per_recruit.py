@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from mse.refpoints.point import Point
+from mse.refpoints.point import ReferencePoint
 from mse.refpoints.pools import Pools
-from mse.refpoints.settings import HIGHEST_F
+from mse.refpoints.settings import HIGHEST_REFERENCE_F
 from operating_models import population
 from operating_models.arrays import Floats
 
-_SCAN = np.linspace(0.0, HIGHEST_F, 801)
+_SCAN = np.linspace(0.0, HIGHEST_REFERENCE_F, 801)
 
 
 @dataclass(frozen=True)
@@ -45,32 +45,38 @@ class PerRecruit:
         spawners = self.spawners(f)
         return pd.DataFrame({"f": f, "yield": self.yields(f), "spawners": spawners, "spr": spawners / spawners[0]})
 
-    def f_for_spawners(self, target: float, basis: str) -> Point:
+    def f_for_spawners(self, target: float, basis: str) -> ReferencePoint:
         """The F that leaves `target` kg of spawners per recruit."""
         if self.spawners(0.0) < target:
-            return Point.undefined(f"even the unfished stock has under {target:.3g} kg of spawners per recruit.")
-        if self.spawners(HIGHEST_F) > target:
-            why = f"F = {HIGHEST_F:g} still leaves over {target:.3g} kg of spawners per recruit."
-            return Point.undefined(why, beyond=True)
-        return Point(brentq(lambda f: self.spawners(f) - target, 0.0, HIGHEST_F), basis)
+            return ReferencePoint.undefined(
+                f"even the unfished stock has under {target:.3g} kg of spawners per recruit."
+            )
+        if self.spawners(HIGHEST_REFERENCE_F) > target:
+            why = f"F = {HIGHEST_REFERENCE_F:g} still leaves over {target:.3g} kg of spawners per recruit."
+            return ReferencePoint.undefined(why, beyond=True)
+        return ReferencePoint(brentq(lambda f: self.spawners(f) - target, 0.0, HIGHEST_REFERENCE_F), basis)
 
-    def f_01(self) -> Point:
+    def f_01(self) -> ReferencePoint:
         tenth = 0.1 * self.slope(0.0)
         flat = np.flatnonzero(self.slope(_SCAN) < tenth)
         if not tenth > 0.0 or not len(flat):
-            return Point.undefined(f"{self.yield_of} per recruit do not level off below F = {HIGHEST_F:g}.")
+            return ReferencePoint.undefined(
+                f"{self.yield_of} per recruit do not level off below F = {HIGHEST_REFERENCE_F:g}."
+            )
         f = brentq(lambda f: self.slope(f) - tenth, _SCAN[flat[0] - 1], _SCAN[flat[0]])
-        return Point(f, f"The slope of {self.yield_of} per recruit is a tenth of that at F = 0.")
+        return ReferencePoint(f, f"The slope of {self.yield_of} per recruit is a tenth of that at F = 0.")
 
-    def f_max(self) -> Point:
+    def f_max(self) -> ReferencePoint:
         top = int(np.argmax(self.yields(_SCAN)))
         if top in (0, len(_SCAN) - 1) or not self.slope(_SCAN[top - 1]) > 0.0 > self.slope(_SCAN[top + 1]):
-            return Point.undefined(f"no peak in {self.yield_of} per recruit up to F = {HIGHEST_F:g}.", beyond=True)
+            return ReferencePoint.undefined(
+                f"no peak in {self.yield_of} per recruit up to F = {HIGHEST_REFERENCE_F:g}.", beyond=True
+            )
         f, basis = brentq(self.slope, _SCAN[top - 1], _SCAN[top + 1]), f"The peak of {self.yield_of} per recruit."
         if self.yields(2.0 * f) > 0.98 * self.yields(f):
             basis += " It is poorly defined: twice this F loses under 2%."
-        return Point(f, basis)
+        return ReferencePoint(f, basis)
 
-    def f_spr(self, percent: int) -> Point:
+    def f_spr(self, percent: int) -> ReferencePoint:
         basis = f"Leaves {percent}% of the unfished spawners per recruit."
         return self.f_for_spawners(float(self.spawners(0.0)) * percent / 100.0, basis)

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Point:
+class ReferencePoint:
     """The value is infinite if it lies beyond the values of F that were tried, and NaN if there is none."""
 
     value: float
     basis: str
 
     @classmethod
-    def undefined(cls, why: str, *, beyond: bool = False) -> "Point":
+    def undefined(cls, why: str, *, beyond: bool = False) -> "ReferencePoint":
         return cls(math.inf if beyond else math.nan, f"Not defined: {why}")
 
     @property

@@ -11,11 +11,11 @@ from mse.refpoints.assessed import Assessed
 from mse.refpoints.b_lim import TYPES, Z95, b_lim_by_type, suggest_type
 from mse.refpoints.eqsim import EqSim
 from mse.refpoints.per_recruit import PerRecruit
-from mse.refpoints.point import Point, tonnes
+from mse.refpoints.point import ReferencePoint, tonnes
 from mse.refpoints.pools import pools_of
 from mse.refpoints.reading import NEAR_MSY, Smooth, f_at_risk
 from mse.refpoints.recruitment import NAMES, draw_curves, likeliest, limit_of, pairs_of
-from mse.refpoints.settings import HIGHEST_F, RefPointSettings
+from mse.refpoints.settings import HIGHEST_REFERENCE_F, RefPointSettings
 from operating_models.errors import require
 from operating_models.processes.stock_recruit import near_b_lim
 from operating_models.streams import Streams
@@ -24,12 +24,12 @@ RISK = 0.05
 CRASH = 0.05  # of the highest catch
 USUAL_SIGMA = 0.2
 _UNBOUNDED = 100.0  # times the highest SSB observed: no stock with a ceiling to its recruitment gets there
-_NEEDS_B_LIM = Point.undefined("it needs Blim.")
+_NEEDS_B_LIM = ReferencePoint.undefined("it needs Blim.")
 _GIVEN = "Given in the settings, not derived from these data."
-Points = dict[str, Point]
+PointsByName = dict[str, ReferencePoint]
 
 
-class Procedure:
+class IcesProcedure:
     """Call `carry_out` once. Each step reads `points` and returns its own."""
 
     def __init__(
@@ -40,11 +40,11 @@ class Procedure:
         self.per_recruit = PerRecruit(self.pools, settings.yield_of)
         self.suggestion = suggest_type(self.pairs)
         self.stock_type = None if "b_lim" in given else settings.stock_type or self.suggestion[0]
-        self.points: Points = {}
+        self.points: PointsByName = {}
         self.runs: dict[str, pd.DataFrame] = {}
         self.warnings: list[str] = []
 
-    def carry_out(self) -> dict[str, Points]:
+    def carry_out(self) -> dict[str, PointsByName]:
         """The points, under the title of the step that gives them."""
         steps = {}
         for title, step in (
@@ -60,9 +60,9 @@ class Procedure:
             self.points |= steps[title]
         return steps
 
-    def biomass_limits(self) -> Points:
+    def biomass_limits(self) -> PointsByName:
         sigma, origin = self._sigma("sigma_ssb")
-        b_lim, b_pa = Point(self.given.get("b_lim", math.nan), _GIVEN), None
+        b_lim, b_pa = ReferencePoint(self.given.get("b_lim", math.nan), _GIVEN), None
         if self.stock_type:
             b_lim, b_pa = b_lim_by_type(self.stock_type, self.assessed, self.pairs, sigma)
             how = "chosen" if self.settings.stock_type else "only suggested"
@@ -70,16 +70,16 @@ class Procedure:
         if "b_pa" in self.given:
             if b_pa is not None:  # the types that derive Blim from Bpa
                 b_lim = replace(b_lim, value=b_lim.value * self.given["b_pa"] / b_pa.value)
-            b_pa = Point(self.given["b_pa"], _GIVEN)
+            b_pa = ReferencePoint(self.given["b_pa"], _GIVEN)
             require(
                 not b_pa.value < b_lim.value,
                 f"stock.b_pa is {tonnes(b_pa.value)}, under Blim, {tonnes(b_lim.value)}. Raise it, or set it to null.",
             )
         elif b_pa is None:
-            b_pa = Point(b_lim.value * math.exp(Z95 * sigma), f"Blim x exp({Z95} x {sigma:.3g}), {origin}.")
+            b_pa = ReferencePoint(b_lim.value * math.exp(Z95 * sigma), f"Blim x exp({Z95} x {sigma:.3g}), {origin}.")
         return {"b_lim": b_lim, "b_pa": b_pa if b_pa.known else _NEEDS_B_LIM}
 
-    def unconstrained_f_msy(self) -> Points:
+    def unconstrained_f_msy(self) -> PointsByName:
         """Constant F with advice error. This step also draws the curves and chooses the grid for those after it."""
         settings, b_lim = self.settings, self.points["b_lim"]
         require(settings.break_point != "b_lim" or b_lim.known, f"task.break_point=b_lim needs Blim. {b_lim.basis}")
@@ -96,15 +96,19 @@ class Procedure:
         run = self._run("msy", self.eqsim, 0.0, lambda run: self._past_peak(run) and self._past_risk(run, RISK))
         self.yields = self._smooth(run, f"{settings.yield_of}_p50")
         f_msy, by_mean = self._peak(run, "median"), self._peak(run, "mean")
-        lower = upper = msy = b_msy = Point.undefined("the yield has no peak.", beyond=f_msy.value == math.inf)
+        lower = upper = msy = b_msy = ReferencePoint.undefined("the yield has no peak.", beyond=f_msy.value == math.inf)
         if f_msy.known:
             low, high = self.yields.near_peak
             basis = f"F at which the median yield is {NEAR_MSY:.0%} of its peak."
-            lower, upper = Point(low, f"The lowest {basis}"), Point(high, f"The highest {basis}")
+            lower, upper = ReferencePoint(low, f"The lowest {basis}"), ReferencePoint(high, f"The highest {basis}")
             if not upper.known:
                 upper = self._beyond(run, f"the yield stays above {NEAR_MSY:.0%} of its peak")
-            msy = Point(float(self.yields(f_msy.value)), f"Median {settings.yield_of} at the unconstrained Fmsy.")
-            b_msy = Point(float(self._smooth(run, "ssb_p50")(f_msy.value)), "Median SSB at the unconstrained Fmsy.")
+            msy = ReferencePoint(
+                float(self.yields(f_msy.value)), f"Median {settings.yield_of} at the unconstrained Fmsy."
+            )
+            b_msy = ReferencePoint(
+                float(self._smooth(run, "ssb_p50")(f_msy.value)), "Median SSB at the unconstrained Fmsy."
+            )
         self._warn_of_extrapolation(b_msy)
         return {
             "f_msy_unconstrained": f_msy,
@@ -118,7 +122,7 @@ class Procedure:
             "f_crash_50": self._crash(run, "catch_p50", "median"),
         }
 
-    def f_lim(self) -> Points:
+    def f_lim(self) -> PointsByName:
         b_lim = self.points["b_lim"]
         if not b_lim.known:
             return {"f_lim": _NEEDS_B_LIM}
@@ -127,46 +131,48 @@ class Procedure:
         run = self._run("lim", eqsim, 0.0, lambda run: self._past_risk(run, 0.5))
         return {"f_lim": self._at_risk(run, 0.5, "constant F, no advice error, a hockey stick broken at Blim")}
 
-    def trigger(self) -> Points:
+    def trigger(self) -> PointsByName:
         """Bpa, unless five years at or below Fmsy show that the stock keeps above a higher one."""
         b_pa = self.points["b_pa"]
         if "b_trigger" in self.given or not b_pa.known:
             given = self.given.get("b_trigger")
-            return {"b_trigger": Point(given, _GIVEN) if given else _NEEDS_B_LIM}
+            return {"b_trigger": ReferencePoint(given, _GIVEN) if given else _NEEDS_B_LIM}
         f_msy, recent = self._capped(self._precaution(b_pa.value)), float(self.assessed.fbar[-5:].max())
         if not f_msy.known:
-            return {"b_trigger": Point(b_pa.value, "Bpa, since there is no Fmsy to compare recent F with.")}
+            return {"b_trigger": ReferencePoint(b_pa.value, "Bpa, since there is no Fmsy to compare recent F with.")}
         if recent > f_msy.value:
             why = f"F has not been at or below Fmsy for five years: it reached {recent:.3g}"
-            return {"b_trigger": Point(b_pa.value, f"Bpa, since {why}.")}
+            return {"b_trigger": ReferencePoint(b_pa.value, f"Bpa, since {why}.")}
         low = float(self.eqsim.without_advice_error().run(np.array([f_msy.value])).ssb_p05.iloc[0])
         now = float(self.assessed.ssb[-1]) * math.exp(-Z95 * self._sigma("sigma_ssb")[0])
         basis = (
             f"F has been at or below Fmsy for five years, so the lower of the 5th percentiles of SSB at Fmsy without "
             f"advice error ({tonnes(low)}) and of the last year's SSB ({tonnes(now)}), but at least Bpa."
         )
-        return {"b_trigger": Point(max(b_pa.value, min(low, now)), basis)}
+        return {"b_trigger": ReferencePoint(max(b_pa.value, min(low, now)), basis)}
 
-    def precaution(self) -> Points:
+    def precaution(self) -> PointsByName:
         return self._precaution(self.points["b_trigger"].value)
 
-    def capped_f_msy(self) -> Points:
+    def capped_f_msy(self) -> PointsByName:
         points, f_msy = self.points, self._capped(self.points)
         if not f_msy.known:
-            return {"f_msy": f_msy} | dict.fromkeys(("f_msy_lower", "f_msy_upper"), Point.undefined("it needs Fmsy."))
+            return {"f_msy": f_msy} | dict.fromkeys(
+                ("f_msy_lower", "f_msy_upper"), ReferencePoint.undefined("it needs Fmsy.")
+            )
         lower, upper = points["f_msy_lower_unconstrained"], points["f_msy_upper_unconstrained"]
         if f_msy.value < points["f_msy_unconstrained"].value:
             level = NEAR_MSY * float(self.yields(f_msy.value))
             basis = f"The lowest F with {NEAR_MSY:.0%} of the median yield at the capped Fmsy."
             lower, upper = (
-                Point(self.yields.span_above(level)[0], basis),
-                Point(f_msy.value, "Equal to Fmsy, since that is capped."),
+                ReferencePoint(self.yields.span_above(level)[0], basis),
+                ReferencePoint(f_msy.value, "Equal to Fmsy, since that is capped."),
             )
         elif points["f_p05"].value < upper.value:
-            upper = Point(points["f_p05"].value, "The top of the range is capped at Fp.05.")
+            upper = ReferencePoint(points["f_p05"].value, "The top of the range is capped at Fp.05.")
         return {"f_msy": f_msy, "f_msy_lower": lower, "f_msy_upper": upper}
 
-    def per_recruit_points(self) -> Points:
+    def per_recruit_points(self) -> PointsByName:
         per_recruit, (ssb, recruits) = self.per_recruit, self.pairs.used
         best = likeliest(self.pairs, self.settings.curves, self.break_point)
         name = NAMES[best.kind[0]]
@@ -177,7 +183,9 @@ class Procedure:
             "mean recruitment above that curve, so the simulated stock can bear more: see f_crash_50.",
         )
         if limit and limit[0] == "flat":
-            f_crash = Point.undefined(f"the likeliest curve ({name}) has no known slope at the origin: {limit[1]}.")
+            f_crash = ReferencePoint.undefined(
+                f"the likeliest curve ({name}) has no known slope at the origin: {limit[1]}."
+            )
         return {
             "f_01": per_recruit.f_01(),
             "f_max": per_recruit.f_max(),
@@ -197,7 +205,7 @@ class Procedure:
 
     def _usual_end(self) -> float:
         """Three times the F of the highest noiseless yield, so that the smoother's window suits the peak."""
-        f = np.linspace(0.0, HIGHEST_F, 401)[1:]
+        f = np.linspace(0.0, HIGHEST_REFERENCE_F, 401)[1:]
         spawners = self.per_recruit.spawners(f)
         ssb = np.median(np.minimum(self.eqsim.curves.equilibrium_ssb(spawners), 1e100), axis=0)
         peak = f[np.argmax(ssb / spawners * self.per_recruit.yields(f))]
@@ -208,7 +216,7 @@ class Procedure:
         limits = {key: self.points[key].value for key in ("b_lim", "b_pa")}
         run, step = eqsim.run(self.grid, trigger, limits), self.grid[1]
         while self.settings.highest_f is None and not enough(run):
-            further = step * np.arange(len(run), min(len(run) + 16, round(HIGHEST_F / step) + 1))
+            further = step * np.arange(len(run), min(len(run) + 16, round(HIGHEST_REFERENCE_F / step) + 1))
             if not len(further):
                 break
             run = pd.concat([run, eqsim.run(further, trigger, limits)], ignore_index=True)
@@ -225,46 +233,56 @@ class Procedure:
     def _smooth(self, run: pd.DataFrame, column: str) -> Smooth:
         return Smooth(run.f.to_numpy(), run[column].to_numpy(), self.settings.f_steps // 5)
 
-    def _beyond(self, run: pd.DataFrame, what: str) -> Point:
+    def _beyond(self, run: pd.DataFrame, what: str) -> ReferencePoint:
         cure = " Raise task.highest_f." if self.settings.highest_f else ""
-        return Point.undefined(f"{what} up to F = {run.f.iloc[-1]:.3g}, the end of the grid.{cure}", beyond=True)
+        return ReferencePoint.undefined(
+            f"{what} up to F = {run.f.iloc[-1]:.3g}, the end of the grid.{cure}", beyond=True
+        )
 
-    def _peak(self, run: pd.DataFrame, average: str) -> Point:
+    def _peak(self, run: pd.DataFrame, average: str) -> ReferencePoint:
         what = self.settings.yield_of
         column = f"{what}_{'p50' if average == 'median' else 'mean'}"
         f, top = self._smooth(run, column).peak, run.iloc[int(np.argmax(run[column]))]
         if top.ssb_p50 > _UNBOUNDED * self.assessed.ssb.max():
-            return Point.undefined("recruitment has no ceiling in most replicates. Try task.curves=[hockey_stick].")
+            return ReferencePoint.undefined(
+                "recruitment has no ceiling in most replicates. Try task.curves=[hockey_stick]."
+            )
         if top.ssb_p50 < self.assessed.ssb.min() / _UNBOUNDED and average == "median" or math.isnan(f):
-            return Point.undefined(f"no F gives lasting {what}.")
+            return ReferencePoint.undefined(f"no F gives lasting {what}.")
         if top[column] > top[f"{what}_p95"] * (1.0 + 1e-9):
-            return Point.undefined("a few replicates with huge yields make the mean. Try task.yield_trim=[0.05,0.95].")
+            return ReferencePoint.undefined(
+                "a few replicates with huge yields make the mean. Try task.yield_trim=[0.05,0.95]."
+            )
         if math.isinf(f):
             return self._beyond(run, f"the {average} yield has no peak")
-        return Point(f, f"The peak of {average} {what} at constant F, with advice error.")
+        return ReferencePoint(f, f"The peak of {average} {what} at constant F, with advice error.")
 
-    def _crash(self, run: pd.DataFrame, column: str, name: str) -> Point:
+    def _crash(self, run: pd.DataFrame, column: str, name: str) -> ReferencePoint:
         """EqSim's FCrash05 and FCrash50."""
         catch = run[column].to_numpy()
         peak = int(np.argmax(catch))
         crashed = np.flatnonzero(catch[peak:] < CRASH * catch[peak])
         if not len(crashed):
             what = f"the {name} of the catch stays above {CRASH:.0%} of its peak"
-            return Point.undefined(f"{what} up to F = {run.f.iloc[-1]:.3g}. Raise task.highest_f.", beyond=True)
+            return ReferencePoint.undefined(
+                f"{what} up to F = {run.f.iloc[-1]:.3g}. Raise task.highest_f.", beyond=True
+            )
         basis = f"The first F on the grid at which the {name} of the catch is under {CRASH:.0%} of its peak"
-        return Point(float(run.f.iloc[peak + crashed[0]]), f"{basis}: constant F, with advice error.")
+        return ReferencePoint(float(run.f.iloc[peak + crashed[0]]), f"{basis}: constant F, with advice error.")
 
-    def _at_risk(self, run: pd.DataFrame, level: float, how: str) -> Point:
+    def _at_risk(self, run: pd.DataFrame, level: float, how: str) -> ReferencePoint:
         if not self.points["b_lim"].known:
             return _NEEDS_B_LIM
         f = f_at_risk(run.f.to_numpy(), run.p_below_b_lim.to_numpy(), level)
         if math.isnan(f):
-            return Point.undefined(f"even unfished, SSB is under Blim in {run.p_below_b_lim.iloc[0]:.1%} of years.")
+            return ReferencePoint.undefined(
+                f"even unfished, SSB is under Blim in {run.p_below_b_lim.iloc[0]:.1%} of years."
+            )
         if math.isinf(f):
             return self._beyond(run, f"the risk of SSB under Blim stays below {level:.0%}")
-        return Point(f, f"SSB is under Blim in {level:.0%} of years: {how}.")
+        return ReferencePoint(f, f"SSB is under Blim in {level:.0%} of years: {how}.")
 
-    def _precaution(self, trigger: float) -> Points:
+    def _precaution(self, trigger: float) -> PointsByName:
         f_p05 = _NEEDS_B_LIM
         if math.isfinite(trigger):
             if "rule" not in self.runs or self.runs["rule"].b_trigger.iloc[0] != trigger:
@@ -272,16 +290,18 @@ class Procedure:
             f_p05 = self._at_risk(self.runs["rule"], RISK, "F cut below MSY Btrigger, with advice error")
         if self.settings.guidance == 2017:
             (sigma, origin), start = self._sigma("sigma_f"), self.points["f_lim"]
-            f_pa = Point(start.value * math.exp(-Z95 * sigma), f"Flim x exp(-{Z95} x {sigma:.3g}), {origin} (2017).")
-            missing = Point(start.value, "Not defined: it needs Flim.")
+            f_pa = ReferencePoint(
+                start.value * math.exp(-Z95 * sigma), f"Flim x exp(-{Z95} x {sigma:.3g}), {origin} (2017)."
+            )
+            missing = ReferencePoint(start.value, "Not defined: it needs Flim.")
         else:
             f_pa, missing = (
-                Point(f_p05.value, "Equal to Fp.05, as in the current guidance."),
-                Point(f_p05.value, "Not defined: it needs Fp.05."),
+                ReferencePoint(f_p05.value, "Equal to Fp.05, as in the current guidance."),
+                ReferencePoint(f_p05.value, "Not defined: it needs Fp.05."),
             )
         return {"f_p05": f_p05, "f_pa": f_pa if f_pa.known else missing}
 
-    def _capped(self, precaution: Points) -> Point:
+    def _capped(self, precaution: PointsByName) -> ReferencePoint:
         """A cap beyond the grid does not bind, and a peak beyond it is capped by any that is on it."""
         free = self.points["f_msy_unconstrained"]
         caps = {"Fp.05": precaution["f_p05"].value}
@@ -291,20 +311,22 @@ class Procedure:
             return free
         for name, cap in caps.items():
             if math.isnan(cap):
-                return Point.undefined(f"there is no {name} to cap it at. See f_msy_unconstrained.")
+                return ReferencePoint.undefined(f"there is no {name} to cap it at. See f_msy_unconstrained.")
         name = min(caps, key=lambda name: caps[name])
         if caps[name] < min(free.value, self.yields.grid[-1]):
             peak = f"peaks at {free.value:.3g}" if free.known else "has no peak on the grid"
-            return Point(caps[name], f"Capped at {name}; the median yield {peak}.")
+            return ReferencePoint(caps[name], f"Capped at {name}; the median yield {peak}.")
         if not free.known:
             return free
         if "Fpa" in caps and math.isinf(caps["Fpa"]):
             least = self.runs["lim"].f.iloc[-1] * math.exp(-Z95 * self._sigma("sigma_f")[0])
             if least < free.value:
-                return Point.undefined("Flim is beyond the grid, and Fpa could still cap it. Raise task.highest_f.")
-        return Point(free.value, f"{free.basis} It is not capped by {' or '.join(caps)}.")
+                return ReferencePoint.undefined(
+                    "Flim is beyond the grid, and Fpa could still cap it. Raise task.highest_f."
+                )
+        return ReferencePoint(free.value, f"{free.basis} It is not capped by {' or '.join(caps)}.")
 
-    def _warn_of_extrapolation(self, b_msy: Point) -> None:
+    def _warn_of_extrapolation(self, b_msy: ReferencePoint) -> None:
         if self.years - self.settings.kept(len(self.streams), self.years) < 50:
             self.warnings.append(f"With years={self.years} the stock may not have settled. EqSim's usual is 200.")
         if b_msy.value > self.assessed.ssb.max() and b_msy.known:

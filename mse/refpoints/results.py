@@ -3,14 +3,15 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from html import escape
 from typing import Any
 
 import pandas as pd
 
 from mse.assessment.fit import AgeFit
 from mse.refpoints.assessed import Assessed, read_assessment
-from mse.refpoints.point import Point
-from mse.refpoints.procedure import Procedure
+from mse.refpoints.point import ReferencePoint, tonnes
+from mse.refpoints.procedure import IcesProcedure
 from mse.refpoints.recruitment import curves_table, fits_table
 from mse.refpoints.settings import RefPointSettings
 from operating_models.data import Stock
@@ -21,18 +22,48 @@ HEADLINE = ("b_lim", "b_pa", "b_trigger", "f_lim", "f_pa", "f_p05", "f_msy", "f_
 """The points that an ICES benchmark publishes."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ReferencePoints:
-    """Biomass and yield are in tonnes, recruits in thousands, and F is the plain mean over the ages in `facts`."""
+    """A stock's reference points, and the tables behind them. `reference_points` makes one.
 
-    steps: pd.DataFrame  # step, name, value and basis, in the order of the procedure
-    equilibrium: pd.DataFrame  # a row per run and intended F
-    pairs: pd.DataFrame  # SSB and recruits by year class
-    fits: pd.DataFrame  # a row per stock-recruit curve, with its weight
-    curves: pd.DataFrame  # median recruitment against SSB
-    per_recruit: pd.DataFrame  # kg against F
-    biology: pd.DataFrame  # the means at age that were assumed
-    facts: dict[str, Any]  # the source, the years used, the suggested type and any warnings
+    Biomass and yield are in tonnes, recruits in thousands, and F is the plain mean over the ages in `facts`, per
+    year. Index it by name for one value.
+
+    Attributes
+    ----------
+    steps
+        A row for each point, in the order of the procedure: its step, name, value and basis.
+    equilibrium
+        A row for each simulation and intended F, with the long-term recruits, SSB, yield and risks.
+    pairs
+        SSB and recruits by year class, and whether the pair was fitted.
+    fits
+        A row for each stock-recruit curve, with its parameters and its weight.
+    curves
+        Median recruitment against SSB.
+    per_recruit
+        Yield and SSB per recruit, in kg, against F.
+    biology
+        The mean selectivity and biology at age that were assumed.
+    facts
+        The source of N and F, the years used, the suggested stock type and any warnings.
+
+    Examples
+    --------
+    >>> fit = mse.Sam().fit(mse.read("nea_haddock"))
+    >>> found = mse.reference_points(fit, b_lim=50_000, b_pa=80_000, iterations=16, years=60)
+    >>> found["b_trigger"], found.facts["selectivity_years"]
+    (80000.0, (2005, 2009))
+    """
+
+    steps: pd.DataFrame
+    equilibrium: pd.DataFrame
+    pairs: pd.DataFrame
+    fits: pd.DataFrame
+    curves: pd.DataFrame
+    per_recruit: pd.DataFrame
+    biology: pd.DataFrame
+    facts: dict[str, Any]
 
     @property
     def points(self) -> pd.DataFrame:
@@ -44,6 +75,30 @@ class ReferencePoints:
     def __getitem__(self, name: str) -> float:
         """One value, such as `["f_msy"]`."""
         return float(self.steps.set_index("name").value[name])
+
+    def __repr__(self) -> str:
+        rows = [f"  {name:<12}{value:>12}" for name, value, _ in self._headline()]
+        return "\n".join([self._title(), *rows, *(f"Warning: {text}" for text in self.facts["warnings"])])
+
+    def _repr_html_(self) -> str:
+        table = pd.DataFrame(self._headline(), columns=["name", "value", "basis"])
+        with pd.option_context("display.max_colwidth", None):
+            shown = table.to_html(index=False, border=0)
+        warnings = "".join(f"<p>Warning: {escape(text)}</p>" for text in self.facts["warnings"])
+        return f"<p><strong>{escape(self._title())}</strong></p>{shown}{warnings}"
+
+    def _title(self) -> str:
+        facts = self.facts
+        ages = "-".join(map(str, facts["fbar"] or ()))
+        return f"Reference points of {facts['stock']}, from {facts['source']}. F is the mean of ages {ages}."
+
+    def _headline(self) -> list[tuple[str, str, str]]:
+        """The published points, as text: name, value and basis."""
+        return [
+            (name, "not defined" if math.isnan(value) else tonnes(value) if name[0] == "b" else f"{value:.3f}", basis)
+            for name, value, basis in self.points.itertuples(index=False)
+            if name in HEADLINE
+        ]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The results by file name, without .csv."""
@@ -70,10 +125,37 @@ def reference_points(
     years: int = 200,
     seed: int = 1,
 ) -> ReferencePoints:
-    """Carry out the ICES procedure.
+    """Derive Blim, Bpa, MSY Btrigger, Flim, Fpa, Fp.05, and Fmsy with its range, by the ICES procedure.
 
-    `assessment` is a fit, the result of `read_assessment`, or a stock with n.csv and f.csv in its folder.
-    A `b_lim`, `b_pa` or `b_trigger` that is given, in tonnes, is used in place of the step that derives it.
+    The values of F come from an equilibrium simulation like that of ICES's EqSim. A point that the data cannot
+    define is NaN, and its basis says why.
+
+    Parameters
+    ----------
+    assessment
+        A fit with numbers at age, the result of `read_assessment`, or a stock with n.csv and f.csv in its folder.
+    settings
+        The choices of the procedure. None takes those of the current ICES guidance.
+    b_lim, b_pa, b_trigger
+        Levels of SSB in tonnes. One that is given is used in place of the step that derives it.
+    iterations
+        The number of replicates, each with its own stock-recruit curve.
+    years
+        The length of the simulation, of which the last years count.
+    seed
+        The seed of all random numbers.
+
+    Returns
+    -------
+    ReferencePoints
+        The points, each with its basis, and the tables behind them.
+
+    Examples
+    --------
+    >>> fit = mse.Sam().fit(mse.read("nea_haddock"))
+    >>> found = mse.reference_points(fit, b_lim=50_000, b_pa=80_000, iterations=16, years=60)
+    >>> found["f_msy"] <= found["f_p05"] < found["f_lim"]
+    True
     """
     settings = settings or RefPointSettings()
     kept = settings.kept(iterations, years)
@@ -86,7 +168,7 @@ def reference_points(
         assessment = read_assessment(assessment)
     assessed = assessment if isinstance(assessment, Assessed) else Assessed.of(assessment)
     known = {key: float(value) for key, value in given.items() if value is not None}
-    work = Procedure(assessed, settings, known, Streams(seed, range(1, iterations + 1)), years)
+    work = IcesProcedure(assessed, settings, known, Streams(seed, range(1, iterations + 1)), years)
     steps, stock = steps_table(work.carry_out()), assessed.stock
     fits = fits_table(work.pairs, settings.curves, work.break_point, work.eqsim.curves)
     return ReferencePoints(
@@ -115,7 +197,7 @@ def reference_points(
     )
 
 
-def steps_table(steps: Mapping[str, Mapping[str, Point]]) -> pd.DataFrame:
+def steps_table(steps: Mapping[str, Mapping[str, ReferencePoint]]) -> pd.DataFrame:
     rows = [
         (step, name, point.value if point.known else math.nan, point.basis)
         for step, points in steps.items()

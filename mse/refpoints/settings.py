@@ -8,7 +8,7 @@ from operating_models.errors import require
 from operating_models.processes.stock_recruit import CURVES
 from operating_models.settings import Years
 
-HIGHEST_F = 4.0
+HIGHEST_REFERENCE_F = 4.0
 """No reference point is looked for above this mean F."""
 
 CurveName = Literal["hockey_stick", "beverton_holt", "ricker"]
@@ -16,34 +16,99 @@ CurveName = Literal["hockey_stick", "beverton_holt", "ricker"]
 
 @dataclass(frozen=True, kw_only=True)
 class RefPointSettings(Settings):
-    """The defaults are those of the current ICES guidance."""
+    """The choices behind a set of reference points. The defaults are those of the current ICES guidance.
 
-    guidance: Literal["current", 2021, 2017] = "current"  # the edition of the ICES guidance; current is that of 2021
-    stock_type: Literal[1, 2, 3, 4, 5, 6] | None = None  # sets Blim; None takes a given Blim, else the suggested type
-    sigma_ssb: float | None = None  # standard error of log SSB in the last year; None is the fit's own, else 0.2
-    sigma_f: float | None = None  # likewise of log mean F, for the Fpa of 2017
-    curves: tuple[CurveName, ...] = ("hockey_stick", "beverton_holt", "ricker")  # each replicate takes its likeliest
-    break_point: float | Literal["b_lim"] | None = None  # fixes the hockey stick's, in tonnes; None fits it
-    first_year_class: int | None = None  # the first SSB year of the pairs that are fitted; None is the first there is
-    last_year_class: int | None = None  # the last; None is the last there is
-    remove_years: tuple[int, ...] = ()  # single SSB years to leave out of the fits
-    bootstrap: bool = True  # refit the curves to resampled pairs; false gives all replicates the likeliest curve
-    recruitment_sd: float | None = None  # of log recruitment about the curve; None is each replicate's fit
-    recruitment_rho: float | None = None  # its autocorrelation; None is that of each replicate's residuals
-    recruitment_trim: tuple[float, float] = (-3.0, 3.0)  # log recruitment is clipped at so many standard deviations
-    biology_years: Years = 10  # the years of weights, maturity and M: so many last ones, or the first and last
-    selectivity_years: Years = 5  # likewise of selectivity and the landed fraction
-    resample_biology: bool = True  # draw one of those years for each simulated year, or else use their mean
-    resample_selectivity: bool = True  # likewise
-    f_cv: float = 0.212  # the advice error: standard deviation of the yearly innovation in log F
-    f_phi: float = 0.423  # its autocorrelation
-    ssb_cv: float = 0.0  # standard deviation of the error in the log SSB that the rule reads
-    yield_of: Literal["landings", "catch"] = "landings"  # what Fmsy maximises
-    yield_trim: tuple[float, float] = (0.0, 1.0)  # the mean yield leaves out values beyond these quantiles
-    highest_f: float | None = None  # the end of the grid of F; None picks a step and goes as far as is needed
-    f_steps: int = 41  # points on that grid, from 0. A fifth of them make the window that smooths the yield
-    years_kept: int | None = None  # the last years of the simulation that count; None is 50, or half of a short run
-    spr_percent: tuple[int, ...] = (30, 35, 40)  # report the F that leaves these shares of spawners per recruit
+    Parameters
+    ----------
+    guidance
+        The edition of the ICES guidance. The current one is that of 2021.
+    stock_type
+        The ICES stock type, which sets how Blim is derived. None takes a given Blim, or else the type that the data
+        suggest.
+    sigma_ssb
+        The standard error of log SSB in the last year, which leads from Blim to Bpa. None is the fit's own, or else
+        0.2.
+    sigma_f
+        The standard error of log mean F in the last year, for the Fpa of 2017. None is the fit's own, or else 0.2.
+    curves
+        The stock-recruit curves to fit. Each replicate takes the likeliest of them.
+    break_point
+        The SSB, in tonnes, at which the hockey stick breaks, or `b_lim` to break it at Blim. None fits it.
+    first_year_class
+        The first SSB year of the stock-recruit pairs that are fitted. None is the first there is.
+    last_year_class
+        The last SSB year of the stock-recruit pairs that are fitted. None is the last there is.
+    remove_years
+        Single SSB years to leave out of the stock-recruit fits.
+    bootstrap
+        Whether each replicate refits the curves to resampled pairs. False gives all replicates the likeliest curve.
+    recruitment_sd
+        The standard deviation of log recruitment about the curve. None is that of each replicate's fit.
+    recruitment_rho
+        The autocorrelation of log recruitment about the curve. None is that of each replicate's residuals.
+    recruitment_trim
+        The numbers of standard deviations, below and above the curve, at which log recruitment is clipped.
+    biology_years
+        The years that weights, maturity and M come from: so many last ones, or the first and the last.
+    selectivity_years
+        The years that selectivity and the landed fraction come from: so many last ones, or the first and the last.
+        Closed years are passed over.
+    resample_biology
+        Whether each simulated year draws one of `biology_years`. False uses their mean.
+    resample_selectivity
+        Whether each simulated year draws one of `selectivity_years`. False uses their mean.
+    f_cv
+        The advice error (EqSim's Fcv): the standard deviation of the yearly innovation in log F.
+    f_phi
+        The autocorrelation of the advice error (EqSim's Fphi).
+    ssb_cv
+        The standard deviation of the error in the log SSB that the rule reads.
+    yield_of
+        The yield that Fmsy maximises.
+    yield_trim
+        The quantiles beyond which values are left out of the mean yield.
+    highest_f
+        The end of the grid of mean F, per year. None picks a step and goes as far as is needed.
+    f_steps
+        The number of points on the grid of F, from 0. A fifth of them make the window that smooths the yield.
+    years_kept
+        The number of last years of the simulation that count. None is 50, or half of a run of under 100.
+    spr_percent
+        The percentages of the unfished spawners per recruit for which the F that leaves them is reported.
+
+    Examples
+    --------
+    >>> settings = mse.RefPointSettings(curves=["hockey_stick"], break_point="b_lim")
+    >>> settings.kept(iterations=1000, years=200)
+    50
+    """
+
+    guidance: Literal["current", 2021, 2017] = "current"
+    stock_type: Literal[1, 2, 3, 4, 5, 6] | None = None
+    sigma_ssb: float | None = None
+    sigma_f: float | None = None
+    curves: tuple[CurveName, ...] = ("hockey_stick", "beverton_holt", "ricker")
+    break_point: float | Literal["b_lim"] | None = None
+    first_year_class: int | None = None
+    last_year_class: int | None = None
+    remove_years: tuple[int, ...] = ()
+    bootstrap: bool = True
+    recruitment_sd: float | None = None
+    recruitment_rho: float | None = None
+    recruitment_trim: tuple[float, float] = (-3.0, 3.0)
+    biology_years: Years = 10
+    selectivity_years: Years = 5
+    resample_biology: bool = True
+    resample_selectivity: bool = True
+    f_cv: float = 0.212
+    f_phi: float = 0.423
+    ssb_cv: float = 0.0
+    yield_of: Literal["landings", "catch"] = "landings"
+    yield_trim: tuple[float, float] = (0.0, 1.0)
+    highest_f: float | None = None
+    f_steps: int = 41
+    years_kept: int | None = None
+    spr_percent: tuple[int, ...] = (30, 35, 40)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -84,8 +149,8 @@ class RefPointSettings(Settings):
             f"yield_trim must be two rising shares, as [0.01,0.99]; got {list(self.yield_trim)}.",
         )
         require(
-            self.highest_f is None or 0 < self.highest_f <= HIGHEST_F,
-            f"highest_f must be above 0 and at most {HIGHEST_F:g}, got {self.highest_f}.",
+            self.highest_f is None or 0 < self.highest_f <= HIGHEST_REFERENCE_F,
+            f"highest_f must be above 0 and at most {HIGHEST_REFERENCE_F:g}, got {self.highest_f}.",
         )
         require(11 <= self.f_steps <= 401, f"f_steps must be from 11 to 401, got {self.f_steps}.")
         require(self.years_kept is None or self.years_kept > 0, f"years_kept must be 1 or more, got {self.years_kept}.")

@@ -37,7 +37,8 @@ class Options(Settings):
 
     Examples
     --------
-    >>> mse.Options(f=[0.2, 0.3], tac_change=[-0.2, 0.25]).f
+    >>> from mse.assessment.forecast.catch_options import Options
+    >>> Options(f=[0.2, 0.3], tac_change=[-0.2, 0.25]).f
     (0.2, 0.3)
     """
 

@@ -108,7 +108,9 @@ class SamWarmStart:
             self.log_n = np.concatenate([self.log_n, later[:, None]], axis=1)
             self.log_f = np.concatenate([self.log_f, self.log_f[:, -1:]], axis=1)
 
-    def _retry_cold(self, model: SamModel, data: Floats, rows: Ints, observed: Stock, end: laplace.Result) -> None:
+    def _retry_cold(
+        self, model: SamModel, data: Floats, rows: Ints, observed: Stock, end: laplace.LaplaceResult
+    ) -> None:
         """Fit those rows afresh, and put the result into `end`."""
         config, vectors, states = self.base.config, [], []
         for row in rows:

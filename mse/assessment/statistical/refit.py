@@ -55,5 +55,5 @@ class StatisticalWarmStart:
         return Refit(n=n, f=f, ok=ok, retried=retried)
 
 
-def _settled(end: laplace.Result, tolerance: float) -> np.typing.NDArray[np.bool_]:
+def _settled(end: laplace.LaplaceResult, tolerance: float) -> np.typing.NDArray[np.bool_]:
     return (np.abs(end.gain) <= tolerance) & np.isfinite(end.value)

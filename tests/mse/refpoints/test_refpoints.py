@@ -329,3 +329,12 @@ def test_a_curve_that_the_kernel_lacks_is_refused(monkeypatch):
     eqsim = eqsim_of(made_up())
     with pytest.raises(InputError, match="cannot simulate the curve shepherd"):
         replace(eqsim, curves=replace(eqsim.curves, kind=np.array([0, 3, 1])))
+
+
+def test_the_points_show_themselves():
+    assessed = made_up()
+    found = solve(replace(assessed, stock=replace(assessed.stock, name="<cod>")), b_lim=6e4)
+    lines, page = repr(found).splitlines(), found._repr_html_()
+    assert lines[0] == "Reference points of <cod>, from a test. F is the mean of ages 4-7."
+    assert lines[1].split() == ["b_lim", "60,000", "t"] and lines[7].split() == ["f_msy", f"{found['f_msy']:.3f}"]
+    assert "&lt;cod&gt;" in page and "60,000 t" in page and "a hockey stick broken at Blim.</td>" in page
