@@ -1,4 +1,4 @@
-"""Writes docs/configuration.md from the settings classes and conf/: `python docs/configuration.py`."""
+"""Writes docs/configuration.md and mse/command/keys.json from the settings classes: `python docs/configuration.py`."""
 
 import dataclasses
 import inspect
@@ -11,10 +11,12 @@ from typing import Any
 
 from hcr import Plan
 from hcr.settings import describe
+from mse.command import keys
 from mse.command.build import locate
 from mse.command.compose import option_file
-from mse.command.config import SECTIONS, Config, Run
+from mse.command.config import SECTIONS, Config
 from mse.command.help import options, summary_of
+from mse.command.run import Run
 from mse.studies.description import keys_of
 
 HEAD = """# Configuration
@@ -22,7 +24,7 @@ HEAD = """# Configuration
 Settings are `key=value` on the command line. A value comes from the first of: the command line, the experiment,
 the chosen option's file in conf/, the stock's preset, and the default below. A mistyped key or an impossible value
 is refused before any work starts. run.json records every value that was used. Quote lists for the shell:
-`'stock.fbar=[4,7]'`.
+`'stock.fbar=[4,7]'`. [Your own settings](hydra.md) can stand in YAML files.
 
 A key that you type and that cannot move the result is named in a warning, which says why and what would give it an
 effect. So is such a key of a typed `om=` scenario. In Python, `mse.simulate`, `forecast`, `project` and `fit` warn of
@@ -108,5 +110,19 @@ def text() -> str:
     return "\n\n".join(part for part in parts if part) + "\n"
 
 
+def key_table() -> str:
+    """The keys by section and option, for completion and for the check of a user's preset."""
+    table, option = dict[str, list[str]](), ""
+    for line in text().splitlines():
+        if line.startswith("## "):
+            option = ""
+        elif found := re.match(r"### `(\S+)`", line):
+            table[option := found[1]] = []
+        elif found := re.match(r"\| `(?:(\w+)\.)?([a-z]\w*)` \|", line):
+            table.setdefault(option or found[1] or "", []).append(found[2])
+    return json.dumps(table, indent=1) + "\n"
+
+
 if __name__ == "__main__":
+    keys.FILE.write_text(key_table(), encoding="utf-8")
     Path(__file__).with_suffix(".md").write_text(text(), encoding="utf-8")

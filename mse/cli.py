@@ -9,7 +9,9 @@ from collections.abc import Sequence
 
 from hcr import PlanError
 from hcr.asking import ends_own_code
+from mse.command import flags
 from mse.command.messages import log_to_stderr
+from mse.command.sources import Folders
 from mse.execution import OUT_OF_MEMORY
 from mse.execution.atomic import CannotWrite
 from operating_models.errors import InputError
@@ -20,11 +22,35 @@ KEPT = "Finished replicates are kept: the same command goes on where it stopped.
 
 def run(arguments: Sequence[str]) -> int:
     """Carry out a command line, and return its exit status. Bad input raises `InputError`."""
-    if {"-h", "--help"} & set(arguments):
+    wants_help = {"-h", "--help"} & set(arguments)
+    try:
+        switches, given = flags.split(arguments)
+    except InputError:
+        if not wants_help:
+            raise
+        switches, given = {}, {}
+    if wants_help:
         from mse.command.help import help_text
 
-        print(help_text())
-        return 0
+        print(help_text(Folders.of(given | switches)))
+    elif "--version" in switches:
+        from importlib.metadata import version
+
+        print(f"fishmse {version('fishmse')}")
+    elif "--shell-completion" in switches:
+        from mse.command.completion import answer
+
+        print(answer(switches["--shell-completion"]))
+    elif "--cfg" in switches or "--info" in switches:
+        from mse.command.show import show
+
+        print(show(arguments, switches))
+    else:
+        return _carry_out(arguments)
+    return 0
+
+
+def _carry_out(arguments: Sequence[str]) -> int:
     from mse.command import grid
     from mse.execution import watching
     from mse.execution.pool import ClusterError
@@ -53,6 +79,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
+    """Run the command line of this process, and exit with its status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and threads would only spin
     gc.set_threshold(50_000)  # at the default of 700, collections take a tenth of the start
     for stream in (sys.stdout, sys.stderr):  # a stock's name may hold letters that the console lacks

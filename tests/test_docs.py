@@ -1,6 +1,7 @@
 """The manual is true: its commands run, its links lead somewhere, and the public interface is as listed."""
 
 import inspect
+import itertools
 import re
 import runpy
 import shlex
@@ -12,7 +13,8 @@ from isolation import ROOT, succeed
 
 import hcr
 import mse.api
-from mse.command import grid
+from mse.command import flags, grid, keys
+from mse.command.config import Config
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -40,7 +42,8 @@ def test_the_example_runs(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_and_command_lines(page):
+def test_links_and_command_lines(page, monkeypatch):
+    monkeypatch.chdir(ROOT / "examples")
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         linked = page.parent / target if target else page
         assert linked.exists(), f"{target} does not exist"
@@ -48,18 +51,32 @@ def test_links_and_command_lines(page):
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
     for words in commands(page):
-        if words[:1] == ["fishmse"] and "--help" not in words:
-            assert grid.read(words[1:]).jobs
+        if words[:1] == ["fishmse"] and not {"--help", "--version", "--config-name"} & set(words):
+            for job in grid.read(list(itertools.takewhile(lambda word: word not in "|>", words[1:]))).jobs:
+                assert unknown_keys(job.given) == [], shlex.join(words)
+
+
+def unknown_keys(given):
+    """The keys that the chosen options do not have. Those of the user's own code cannot be known."""
+    choices = Config({key: text for key, text in given.items() if "${" not in text}).choices
+    parts = [key.lstrip("~").split(".") for key in given if "." in key and not key.startswith("preset.")]
+    own = {section for section, name, *_ in parts if name == "_target_"}
+    return [name for section, name, *_ in parts if section not in own and name not in keys.of_section(section, choices)]
+
+
+def test_a_key_that_an_option_lacks_would_be_found():
+    assert unknown_keys({"estimator": "xsa", "estimator.fse": "1", "estimator.sd": "1", "om.m": "1"}) == ["sd", "m"]
 
 
 def test_the_configuration_reference_is_current():
-    text = runpy.run_path(str(ROOT / "docs" / "configuration.py"))["text"]()
-    assert text == (ROOT / "docs" / "configuration.md").read_text(), "Run python docs/configuration.py"
+    made = runpy.run_path(str(ROOT / "docs" / "configuration.py"))
+    assert made["text"]() == (ROOT / "docs" / "configuration.md").read_text(), "Run python docs/configuration.py"
+    assert made["key_table"]() == keys.FILE.read_text(), "Run python docs/configuration.py"
 
 
 def surface():
     """Every public name, argument, option and key, a line each."""
-    lines = set()
+    lines = {f"fishmse {word}" for word in (*flags.FLAGS, *flags.FLAGS.values(), *flags.HYDRA_KEYS) if word}
     for package in (mse.api, hcr):
         for name in package.__all__:
             thing, label = getattr(package, name), f"{package.__name__.split('.')[0]}.{name}"

@@ -1,139 +1,77 @@
-"""From the command line's overrides to one plain tree of settings, by Hydra."""
+"""From overrides, and the files of our own options, to one plain tree of settings."""
 
 import copy
 import functools
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from hydra import compose as hydra_compose
-from hydra import initialize_config_dir
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override
-from hydra.errors import HydraException
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
-
-from hcr.errors import suggest
-from mse.command.help import CONF, options
-from operating_models.errors import InputError, require
-
-GROUPS = ("task", "stock", "om", "estimator", "hcr", "backend", "experiment")
-VERBATIM = (
-    "out",
-    "results",
-    "stock.data",
-    "stock.name",
-    "stock.refpoints",
-    "stock.survey_file",
-    "estimator.config",
-    "estimator.weights",
-    "hcr._target_",
-    "backend.address",
-    "estimator.calibration",
-    "task.assessment",
-    "case",
-)
-"""Paths and names. Hydra's grammar would refuse or change many, so they go around it."""
+from mse.command.defaults import files_in_order
+from mse.command.option_file import load
+from mse.command.overrides import merge, put, value_of
+from mse.command.sources import CONF, GROUPS, Folders
+from operating_models.errors import require
 
 
 @dataclass(frozen=True)
 class Composed:
+    """A run's settings, before their classes have checked them and filled in their defaults."""
+
     tree: dict[str, Any]
     choices: dict[str, str]  # the option of each group
-    given: dict[str, str]  # the overrides as typed, by key
-
-
-def is_verbatim(key: str, value: str) -> bool:
-    """`estimator.weights` is a file for SAM, but a list of rows for ADAPT and SURBA."""
-    return key in VERBATIM and not (key == "estimator.weights" and re.fullmatch(r"\[\s*(\[.*\])?\s*\]", value))
+    unmet: list[str]  # the keys of ~key that no file sets
 
 
 def option_file(group: str, option: str) -> dict[str, Any]:
-    values: Any = OmegaConf.to_container(OmegaConf.load(CONF / group / f"{option}.yaml"))
-    return dict(values)
+    """The content of the file of one of our options."""
+    return load(CONF / group / f"{option}.yaml")[0]
 
 
-def split_overrides(arguments: Sequence[str]) -> dict[str, str]:
-    """Values by key. A leading + is allowed and means nothing: every key is checked against the settings."""
-    given: dict[str, str] = {}
-    for argument in arguments:
-        match = re.fullmatch(r"\+{0,2}([A-Za-z_][\w./]*)=(.*)", argument, re.DOTALL)
-        if match is None:
-            raise InputError(
-                f"'{argument}' is not a setting. Write key=value, without spaces; fishmse --help has examples."
-            )
-        require(match[1] not in given, f"{match[1]} is given twice. Remove one.")
-        given[match[1]] = match[2]
-    return given
+@functools.lru_cache(maxsize=256)
+def _groups(chosen: tuple[tuple[str, str], ...]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The files of the chosen options, merged. The jobs of a sweep mostly share them."""
+    files, options = files_in_order(Folders(), dict(chosen))
+    tree: dict[str, Any] = {}
+    for file in files:
+        for key, value in file.values.items():
+            put(tree, key, value)
+    return tree, {group: options[group].path.stem if group in options else None for group in GROUPS}
 
 
-def unquoted(value: str) -> str:
-    return re.sub(r"""^(['"])([^'"]*)\1$""", r"\2", value)
+def compose(given: Mapping[str, str]) -> Composed:
+    """`given` names none of the user's files, and holds no interpolation."""
+    tree, choices = copy.deepcopy(_groups(tuple((key, value) for key, value in given.items() if key in GROUPS)))
+    values = {key: value_of(key, text) for key, text in given.items() if key not in GROUPS and key[0] != "~"}
+    for key in [key for key in values if key.startswith("preset.")]:
+        put(tree, key, values.pop(key))
+    if isinstance(points := tree.get("preset", {}).get("stock"), dict):  # those of a stock file of the user's
+        merge(tree, {"stock": tree["preset"].pop("stock")} if points else {})
+    unmet = [key[1:] for key, text in given.items() if key[0] == "~" and not _remove(tree, choices, key[1:], text)]
+    for key, value in values.items():
+        put(tree, key, value)
+    return Composed(tree, choices, unmet)
 
 
-@functools.lru_cache(maxsize=4096)
-def parse(key: str, value: str) -> Override:
-    """One value in Hydra's grammar. A word that the grammar would refuse for its accents alone is taken as it is."""
-    word = not value.isascii() and re.fullmatch(r"[\w ./-]+", value)
-    try:
-        return OverridesParser.create().parse_overrides([f"{key}='{value}'" if word else f"{key}={value}"])[0]
-    except (HydraException, RecursionError):
-        raise InputError(
-            f"Cannot read the setting {key}={value}. Use a point for decimals, [4,7] for a list, quotes around "
-            "text with signs in it, and -m for a sweep."
-        ) from None
+def preset_sections(section: str, choices: Mapping[str, str]) -> list[str]:
+    """The parts of a preset that hold keys of a section, the weakest first."""
+    option = choices.get(section, "")
+    return {"task": [f"task_{option}"], "estimator": [option], "hcr": ["hcr", option]}.get(section, [section])
 
 
-@functools.lru_cache(maxsize=64)
-def _groups(overrides: tuple[str, ...]) -> tuple[dict[str, Any], dict[str, str]]:
-    """The files of the chosen options, merged. Hydra is slow, and the jobs of a sweep mostly share them."""
-    with initialize_config_dir(str(CONF), version_base="1.3"):
-        config = hydra_compose("config", list(overrides), return_hydra_config=True)
-    own = [str(key) for key in config if key not in ("hydra", "sweep")]
-    tree: Any = OmegaConf.to_container(OmegaConf.masked_copy(config, own))
-    return tree, {group: config.hydra.runtime.choices.get(group) for group in GROUPS}
-
-
-def _put(tree: dict[str, Any], path: list[str], value: Any) -> None:
-    """As Hydra's ++: a mapping is merged into the one that is there, and anything else replaces it."""
-    name, *deeper = path
-    if deeper:
-        value = functools.reduce(lambda inner, part: {part: inner}, reversed(deeper), value)
-    if isinstance(value, dict) and isinstance(tree.get(name), dict):
-        for key, each in value.items():
-            _put(tree[name], [key], each)
-    else:
-        tree[name] = copy.deepcopy(value)
-
-
-def compose(given: dict[str, str]) -> Composed:
-    groups, values = [], {}
-    for key, value in given.items():
-        if key in GROUPS:
-            hint = "For a sweep, add -m." if "," in value else suggest(value, options(key), f"{key}=")
-            require(value in options(key), f"{key}={value} does not exist. {hint}")
-            groups.append(f"{'+' * (key == 'experiment')}{key}={value}")
-        elif not is_verbatim(key, value):
-            require(not key.startswith("hydra"), f"{key} is not used here. Set the folder with out=DIR.")
-            override = parse(key, value)
-            require(
-                not override.is_sweep_override(),
-                f"{key}={value} is several values. Use a point for decimals, [4,7] for a list, and -m for a sweep.",
-            )
-            values[key] = override.value()
-    try:
-        tree, choices = copy.deepcopy(_groups(tuple(groups)))
-        for key, parsed in values.items():
-            _put(tree, key.split("."), parsed)
-        if "${" in repr(tree):
-            tree = dict(OmegaConf.to_container(OmegaConf.create(tree), resolve=True))  # type: ignore[arg-type]
-    except (HydraException, OmegaConfBaseException) as error:
-        raise InputError(f"Cannot put the settings together: {str(error).splitlines()[0].rstrip('.')}.") from None
-    for key in VERBATIM:
-        if key in given and is_verbatim(key, given[key]):
-            value = unquoted(given[key])
-            require(value, f"{key} is empty. Give it a value.")
-            _put(tree, key.split("."), None if value == "null" else value)
-    return Composed(tree, choices, given)
+def _remove(tree: dict[str, Any], choices: Mapping[str, str], key: str, only_if: str) -> bool:
+    """Take a key out of the tree and its preset. Returns whether either had it."""
+    section, *path = key.split(".")
+    require(path[-1:] != ["_target_"], f"~{key} leaves nothing to run. Choose another option with {section}=.")
+    places = [[section, *path], *(["preset", name, *path] for name in preset_sections(section, choices))]
+    removed = []
+    for *parents, name in places:
+        node: Any = tree
+        for parent in parents:
+            node = node.get(parent) if isinstance(node, dict) else None
+        if isinstance(node, dict) and name in node:
+            removed.append(node.pop(name))
+    require(
+        not only_if or not removed or removed[0] == value_of(key, only_if),
+        f"~{key}={only_if} does not match its value, {removed[:1]}. Write ~{key} alone.",
+    )
+    return bool(removed)

@@ -5,6 +5,8 @@ A value comes from the first of: the command line, the experiment, the chosen gr
 """
 
 import contextlib
+import json
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Protocol
@@ -14,8 +16,8 @@ from mse.assessment.estimator import Estimator
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel
-from mse.command import compose
-from mse.command.build import MissingKeys, build, locate, refuse_unknown
+from mse.command import compose, interpolation, keys, own_files
+from mse.command.build import BadSetting, MissingKeys, build, locate, refuse_unknown
 from mse.command.help import options
 from mse.command.idle import Watch, typed_keys
 from mse.command.pairing import refuse_mismatch
@@ -51,19 +53,24 @@ class Config:
     """Each section is built and checked on first use. `check` does so for all that the task reads."""
 
     def __init__(self, given: dict[str, str]) -> None:
+        given = own_files.without_implied(own_files.expand(given), _settings_of)
+        self.templates = interpolation.templates_in(given)  # as typed. `given` has their values
+        given = interpolation.resolved(given, _settings_of) if self.templates else given
         own_rule = "hcr._target_" in given and "experiment" not in given  # not the stock's plan, with its limits
-        composed = compose.compose(({"hcr": "custom"} if own_rule else {}) | given)
-        self.given, self.choices, self._tree = given, composed.choices, composed.tree
+        composed = compose.compose(({"hcr": "custom"} if own_rule else {}) | interpolation.literal(given))
+        self.given, self.choices, self._tree, self._unmet = given, composed.choices, composed.tree, composed.unmet
         self._preset: dict[str, dict[str, Any]] = self._tree.pop("preset", {})
         self.idle = Watch()  # empty until `check`, so that a configuration derived from this one names nothing
         refuse_unknown(self._tree, [*keys_of(Run), *SECTIONS], "", "fishmse")
         for section in SECTIONS:
             values = self._tree.setdefault(section, {})
-            require(isinstance(values, dict), f"{section} holds several settings. Write {section}.KEY=VALUE.")
+            if not isinstance(values, dict):
+                raise BadSetting(f"{section} holds several settings. Write {section}.KEY=VALUE.", section)
         require(
             "stock.data" not in given or "stock" in given or "experiment" in given,
             "stock.data is given without a stock, so it would get the example's reference points. Add stock=custom.",
         )
+        keys.check_preset(given, given.origins, lambda: self.settings({"hcr"}).get("hcr", {}))
 
     def but(self, changes: dict[str, str]) -> "Config":
         """The same configuration with some overrides added or replaced."""
@@ -76,7 +83,14 @@ class Config:
             f"stock=life_history has no data, and is for the loop. For task={self.choices['task']}, name your own: "
             "stock=custom stock.data=DIR.",
         )
-        search = self.resolved()["task"].get("search", {})
+        for key in self._unmet:
+            section, _, name = key.partition(".")
+            if section in SECTIONS and name:
+                known = [*keys.of_section(section, self.choices), *self.settings({section}).get(section, {})]
+                refuse_unknown({name.split(".")[0]: None}, known, section, "this run")
+            else:
+                refuse_unknown({key: None}, [*keys_of(Run), *SECTIONS], "", "fishmse")
+        search = self.searched
         for section in {key.split(".")[0] for key in self.given if "." in key} & set(SECTIONS):
             getattr(self, section)
         scenario = self.given.get("om") if "om" in self.uses else None
@@ -85,6 +99,21 @@ class Config:
         ]
         self.idle = Watch(typed_keys(self.given, scenario), [each._setup() for each in ends or [self]])
         self.idle.warn()
+
+    @property
+    def searched(self) -> dict[str, Any]:
+        """The keys of the rule that are tuned, each with its span."""
+        return dict(as_plain(self.task).get("search", {}))
+
+    def settings(self, names: Collection[str]) -> dict[str, Any]:
+        """These top-level keys and sections as YAML can hold them. Of one that cannot be built, what is known of it."""
+        found = {key: value for key, value in as_plain(self.run).items() if key in names}
+        for section in (section for section in SECTIONS if section in names):
+            try:
+                found[section] = plan_settings(self.hcr) if section == "hcr" else as_plain(getattr(self, section))
+            except InputError as error:
+                found[section] = (error.known if isinstance(error, MissingKeys) else {}) | self._tree[section]
+        return dict(json.loads(json.dumps(found, default=str)))
 
     def _setup(self) -> idle.Setup:
         """The sections that the task reads, as the library's own objects."""
@@ -104,14 +133,8 @@ class Config:
 
     def preset_keys(self, section: str) -> list[str]:
         """The keys of a section that the stock's preset has a value for."""
-        option = self.choices.get(section)
-        special: dict[str, list[str | None]] = {
-            "task": [f"task_{option}"],
-            "estimator": [option],
-            "hcr": ["hcr", option],
-        }
-        names = special.get(section, [section])
-        return list(dict.fromkeys(key for name in names for key in self._preset.get(str(name), {})))
+        names = compose.preset_sections(section, self.choices)
+        return list(dict.fromkeys(key for name in names for key in self._preset.get(name, {})))
 
     @property
     def limited(self) -> bool:
@@ -185,7 +208,7 @@ class Config:
             )
         except MissingKeys as error:
             if "om" in self.task.uses and self.stock.b_lim is None:
-                raise MissingKeys(error.owner, [*error.keys, "stock.b_lim"]) from None
+                raise MissingKeys(error.owner, [*error.keys, "stock.b_lim"], error.known) from None
             raise
 
     @cached_property
@@ -258,3 +281,7 @@ class Config:
         kind = locate(values.pop("_target_"), f"{section}._target_")
         preset = self._preset.get(f"task_{option}" if section == "task" else option)
         return build(kind, values, section, f"{section}={option}", preset)
+
+
+def _settings_of(given: dict[str, str], names: Collection[str]) -> dict[str, Any]:
+    return Config(given).settings(names)

@@ -1,42 +1,50 @@
 """From a command line to its jobs: one, or the grid of a sweep."""
 
+import contextlib
 import hashlib
 import itertools
-import json
+import logging
 import math
 import os
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.types import Glob, RangeSweep
 
 from hcr.errors import suggest
-from mse.command.compose import GROUPS, VERBATIM, is_verbatim, option_file, parse, split_overrides, unquoted
+from mse.command import flags
+from mse.command.build import BadSetting
+from mse.command.compose import preset_sections
 from mse.command.config import Config
-from mse.command.help import options
+from mse.command.overrides import VERBATIM, Overrides, is_json, is_verbatim, parse, text_of, unquoted
+from mse.command.own_files import OwnFiles
+from mse.command.sources import FOLDER_KEYS, GROUPS, SUFFIXES, Folders, is_ours
 from operating_models.errors import InputError, require
 
+log = logging.getLogger(__name__)
 MOST_JOBS = 10_000
 MOST_YEARS_IN_A_JOB = 20_000_000  # replicate-years, which are held in memory to be summarised
 MOST_YEARS = 1_000_000_000  # replicate-years in one command
-_FLAGS = ("-m", "--multirun")
-_NEVER_SWEPT = ("out", "results", "stock.name", "backend.address")
+_NEVER_SWEPT = ("out", "results", "stock.name", "backend.address", *flags.HYDRA_KEYS)
 
 
 @dataclass(frozen=True)
 class Combination:
     """One job: a value for each swept key."""
 
-    given: dict[str, str]  # all its overrides
+    given: dict[str, str]  # all its overrides, those from the user's own files included
     swept: dict[str, str]  # those that set it apart
 
     def label_of(self, keys: Sequence[str]) -> str:
+        """Its values of these swept keys."""
         return ", ".join(self.swept[key] if key == "case" else f"{key}={self.swept[key]}" for key in keys)
 
     @property
     def label(self) -> str:
+        """Its name in messages and tables."""
         return self.label_of(list(self.swept)) or "the only job"
 
     @property
@@ -50,46 +58,97 @@ class Combination:
 
 @dataclass(frozen=True)
 class Command:
+    """What a command line asks for."""
+
     jobs: list[Combination]
     is_sweep: bool
     given: dict[str, str]  # as typed
     launcher: dict[str, str]  # the overrides of Hydra's launcher
+    cases: dict[str, dict[str, str]] = field(default_factory=dict)  # the keys of each named case
+    folders: Folders = Folders()
+    files: tuple[Path, ...] = ()  # all that the settings come from, the weakest first
 
 
 def read(arguments: Sequence[str]) -> Command:
-    multirun = any(argument in _FLAGS for argument in arguments)
-    typed = split_overrides([argument for argument in arguments if argument not in _FLAGS])
-    launcher = {key: value for key, value in typed.items() if re.match(r"hydra[./]launcher\b", key)}
-    given = {key: value for key, value in typed.items() if key not in launcher}
-    experiments = _values("experiment", given["experiment"]) if multirun and "experiment" in given else []
-    require(
-        len(experiments) < 2 or not any(map(_sweep_of, experiments)),
-        "An experiment that is a sweep cannot be swept. Run the experiments one by one.",
-    )
-    own = _sweep_of(given.get("experiment", ""))
-    cases = {str(name): {key: _text(key, v) for key, v in case.items()} for name, case in own.pop("cases", {}).items()}
-    axes = {"case": list(cases)} if cases else {}
-    for key, value in own.items():
-        axes[key] = [_text(key, each) for each in value] if isinstance(value, list) else _values(key, str(value))
-    axes |= {key: _values(key, value) if multirun else [value] for key, value in given.items()}
+    """The jobs of a command line. Each file of settings is read here, and no job needs it again."""
+    switches, typed = flags.split(arguments)
+    typed |= {flag: value for flag, value in switches.items() if flag in FOLDER_KEYS}
+    own, multirun = OwnFiles(typed), "--multirun" in switches
+    launcher = {key: value for key, value in typed.items() if flags.is_launchers(key)}
+    given = {key: value for key, value in typed.items() if key not in launcher and key not in FOLDER_KEYS}
+    typed_axes = {key: _values(key, value, own.folders) if multirun else [value] for key, value in given.items()}
+    head = own.read({key: values[0] for key, values in typed_axes.items() if len(values) == 1})
+    axes, cases = _axes(head.sweep, own.folders)
+    axes = {key: values for key, values in axes.items() if f"~{key}" not in given} | typed_axes
     _check_axes(axes, cases)
     swept = [key for key, values in axes.items() if len(values) > 1]
     is_sweep = multirun or bool(swept)
+    launcher = flags.without_hydras_defaults((head.launcher if is_sweep else {}) | launcher)
+    if typed.get("hydra/launcher") == "basic":
+        launcher = {}
+    require(
+        launcher.get("hydra/launcher", "") in flags.LAUNCHERS or not launcher,
+        f"hydra/launcher must be {' or '.join(flags.LAUNCHERS)}. For this machine's cores, use backend.workers. "
+        "For a Ray cluster, use backend.address.",
+    )
     require(is_sweep or not launcher, "hydra/launcher sends out the jobs of a sweep. Add -m.")
-    jobs = []
+    if head.launcher and not is_sweep:
+        log.warning("hydra/launcher has no effect on a single run. Add -m.")
+    jobs, files = [], dict[Path, None]()
     for values in itertools.product(*axes.values()):
         chosen = dict(zip(axes, values, strict=True))
-        overrides = {key: value for key, value in chosen.items() if key != "case"}
-        jobs.append(Combination(cases.get(chosen.get("case", ""), {}) | overrides, {key: chosen[key] for key in swept}))
-    return Command(jobs, is_sweep, typed, launcher)
+        overrides = cases.get(chosen.get("case", ""), {}) | {key: chosen[key] for key in chosen if key != "case"}
+        reading = own.read(overrides)
+        require(
+            (reading.sweep, reading.launcher) == (head.sweep, head.launcher),
+            "An experiment that is a sweep, or has a launcher, cannot be swept. Run the experiments one by one.",
+        )
+        expanded = own.expand(overrides, is_sweep=is_sweep)
+        expanded.origins |= {key: file for key, file in head.sweep_origins.items() if key not in given}
+        files |= dict.fromkeys(file.path for file in reading.files)
+        jobs.append(Combination(expanded, {key: chosen[key] for key in swept}))
+    if own_files := [str(file) for file in files if not is_ours(file)]:
+        log.info("Your own settings: %s.", ", ".join(own_files))
+    if not own.primary and (unread := own.folders.files("", "config")[1:]):
+        log.warning("%s is not read. To use it, add --config-name=config.", unread[0])
+    if len(jobs) > 1 and "${" in jobs[0].given.get("out", ""):
+        require(
+            len({_config(job.given).given["out"] for job in jobs}) == 1,
+            f"out={jobs[0].given['out']} differs between the jobs. Name one folder: each job gets a subfolder of it.",
+        )
+    return Command(jobs, is_sweep, typed, launcher, cases, own.folders, tuple(files))
+
+
+def _config(given: dict[str, str]) -> Config:
+    with _naming_files(given):
+        return Config(given)
+
+
+@contextlib.contextmanager
+def _naming_files(given: dict[str, str], choices: Mapping[str, str] | None = None) -> Iterator[None]:
+    """Say which of the user's files a refused key stands in."""
+    try:
+        yield
+    except BadSetting as error:
+        section, dot, rest = error.key.partition(".")
+        places = [error.key, *(f"preset.{name}{dot}{rest}" for name in preset_sections(section, choices or {}))]
+        known = Overrides(given)
+        file = next(filter(None, map(known.file_of, places[:1] if error.key in given else places)), None)
+        raise InputError(f"{file}: {error}" if file else str(error)) from None
 
 
 def checked(given: dict[str, str]) -> Config:
     """A job's configuration, with every mistyped key and impossible value refused."""
-    config = Config(given)
-    if hasattr(config.task, "complete"):  # a task that chooses some settings itself
-        config = config.task.complete(config)
-    config.check()
+    config = _config(given)
+    with _naming_files(config.given, config.choices):
+        templates = config.templates
+        if hasattr(config.task, "complete"):  # a task that chooses some settings itself
+            config = config.task.complete(config)
+        config.check()
+    for key in config.searched if templates else ():
+        follower = next((each for each, text in templates.items() if re.search(rf"\{{(hcr)?\.{key}\b", text)), None)
+        require(not follower, f"{follower} refers to hcr.{key}, which is being tuned. Give it a value of its own.")
+    config.templates = templates
     if "iterations" in config.task.uses and "years" in config.task.uses:
         require(
             config.run.iterations * config.run.years <= MOST_YEARS_IN_A_JOB,
@@ -100,6 +159,7 @@ def checked(given: dict[str, str]) -> Config:
 
 
 def limit_work(replicate_years: int, what: str) -> None:
+    """Refuse a command that would run for too long."""
     require(
         replicate_years <= MOST_YEARS,
         f"{what} comes to {replicate_years:,} replicate-years, over the limit of {MOST_YEARS:,} for one command. "
@@ -120,28 +180,24 @@ def _check_axes(axes: dict[str, list[str]], cases: dict[str, dict[str, str]]) ->
     require(count <= MOST_JOBS, f"The sweep has {count:,} jobs, over the limit of {MOST_JOBS:,}. Use fewer values.")
 
 
-def _sweep_of(experiment: str) -> dict[str, Any]:
-    if experiment not in options("experiment"):
-        return {}
-    return dict(option_file("experiment", experiment).get("sweep") or {})
+def _axes(sweep: Mapping[str, Any], folders: Folders) -> tuple[dict[str, list[str]], dict[str, dict[str, str]]]:
+    """The values of each key in a file's sweep section, and the keys of each of its cases."""
+    named = sweep.get("cases", {})
+    cases = {name: {key: text_of(key, value) for key, value in case.items()} for name, case in named.items()}
+    axes = {"case": list(cases)} if cases else {}
+    for key, value in sweep.items():
+        if isinstance(value, list):
+            axes[key] = [text_of(key, each) for each in value]
+        elif key != "cases":
+            axes[key] = _values(key, value, folders) if isinstance(value, str) else [text_of(key, value)]
+    return axes, cases
 
 
-def _text(key: str, value: Any) -> str:
-    """A value from a YAML file, as it would be typed."""
-    if isinstance(value, dict):
-        return "{" + ",".join(f"{name}:{_text('', each)}" for name, each in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ",".join(_text("", each) for each in value) + "]"
-    if isinstance(value, str) and (key in VERBATIM or re.fullmatch(r"[A-Za-z_]\w*", value)):
-        return value
-    return json.dumps(value, ensure_ascii=False)
-
-
-def _values(key: str, text: str) -> list[str]:
+def _values(key: str, text: str, folders: Folders) -> list[str]:
     """The values of one key in a sweep, each as it would be typed alone."""
-    if key in _NEVER_SWEPT or (key in VERBATIM and unquoted(text) != text):
+    if key in _NEVER_SWEPT or key[0] == "~" or (key in VERBATIM and unquoted(text) != text) or is_json(text):
         return [text]
-    if is_verbatim(key, text):
+    if is_verbatim(key, text) or (key in GROUPS and any(suffix in text for suffix in SUFFIXES)):
         return _paths(text)
     if not text.isascii() and not re.search(r"""[][(){}'"]""", text):
         return text.split(",")
@@ -152,7 +208,7 @@ def _values(key: str, text: str) -> list[str]:
     sweep = override.value()
     if isinstance(sweep, Glob):
         require(key in GROUPS, f"{key}={text}: glob() works for groups, such as om. List the values.")
-        return sweep.filter(options(key))
+        return sweep.filter(folders.options(key))
     if isinstance(sweep, RangeSweep):
         return _range(key, text, sweep)
     return list(override.sweep_string_iterator())
@@ -170,7 +226,7 @@ def _range(key: str, text: str, sweep: RangeSweep) -> list[str]:
 
 def _paths(text: str) -> list[str]:
     """Split at commas, except at those inside the name of something that exists."""
-    pieces, found = text.split(","), []
+    pieces, found = re.split(r",(?![^{}]*\})", text) if "${" in text else text.split(","), []
     while pieces:
         lengths = (n for n in range(len(pieces), 1, -1) if os.path.exists(os.path.expanduser(",".join(pieces[:n]))))  # noqa: PTH110, PTH111
         length = next(lengths, 1)

@@ -1,12 +1,14 @@
 """Warn of the typed keys that have no effect, each once, as soon as that is known."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mse.command.build import build
 from mse.command.compose import option_file
+from mse.command.overrides import Overrides
+from mse.command.sources import GROUPS
 from mse.simulation import idle
 from mse.studies.description import as_plain
 from operating_models.settings import OperatingModel
@@ -31,9 +33,13 @@ class Watch:
             log.warning("%s", replace(each, keys=tuple(map(self.keys.pop, each.keys))))
 
 
-def typed_keys(typed: Iterable[str], scenario: str | None) -> dict[str, str]:
-    """Those typed, those that a search runs over, and those that a typed `om=scenario` moves from their defaults."""
-    keys = {key.replace("task.search.", "hcr."): key for key in typed}
+def typed_keys(typed: Overrides, scenario: str | None) -> dict[str, str]:
+    """Those typed or in the user's files, those that are tuned, and those that a typed `om=scenario` changes."""
+    keys = {
+        key.replace("task.search.", "hcr."): f"{key} (in {typed.origins[key]})" if key in typed.origins else key
+        for key in typed
+        if not key.startswith(("preset.", "~")) and not (key in GROUPS and key in typed.origins)
+    }
     if scenario:
         values = option_file("om", scenario)
         own, usual = as_plain(build(OperatingModel, values, "om", f"om={scenario}")), as_plain(OperatingModel())

@@ -28,7 +28,6 @@ from operating_models.errors import InputError, require
 log = logging.getLogger(__name__)
 LaunchedJob = Callable[[], str | None]
 """A job. It returns its error."""
-LAUNCHERS = ("submitit_slurm", "submitit_local")
 MOST_IN_AN_ARRAY = 1000  # jobs. Slurm's MaxArraySize is 1001 by default
 _DEFAULTS = {"hydra.launcher.name": "fishmse", "hydra.launcher.cpus_per_task": "1"}
 _REQUEUE = {"hydra.launcher.max_num_timeout": "20"}  # Submitit would give up at the first time limit
@@ -37,8 +36,7 @@ _REQUEUE = {"hydra.launcher.max_num_timeout": "20"}  # Submitit would give up at
 @contextlib.contextmanager
 def _configured(given: dict[str, str]) -> Iterator[DictConfig]:
     """Hydra's own configuration, with the launcher's settings."""
-    name = given.get("hydra/launcher")
-    require(name in LAUNCHERS, f"hydra/launcher must be {' or '.join(LAUNCHERS)}. For Ray, use backend.address.")
+    name = given["hydra/launcher"]
     require(importlib.util.find_spec("submitit"), "The launcher is not installed. Run: pip install 'fishmse[slurm]'")
     settings = _DEFAULTS | (_REQUEUE if name == "submitit_slurm" else {}) | given
     overrides = [f"{'++' * ('.additional_parameters' in key)}{key}={value}" for key, value in settings.items()]

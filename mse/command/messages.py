@@ -19,6 +19,7 @@ class _ToStderr(logging.Handler):
 
 
 def log_to_stderr() -> None:
+    """Print the library's log on stderr, and nowhere else."""
     handler = _ToStderr()
     for package in ("mse", "operating_models"):
         logger = logging.getLogger(package)

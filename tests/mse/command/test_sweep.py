@@ -1,5 +1,6 @@
 """Sweeps: their grammar, their guards and their comparison."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +46,7 @@ def test_the_grammar(text, expected):
 def test_a_path_needs_no_quotes(name):
     name = f"0{name}"
     for flags in ([], ["-m"]):
-        (job,) = grid.read([*flags, f"out={name}"]).jobs
+        (job,) = grid.read([*flags, "out=" + name.replace("${", r"\${")]).jobs
         assert Config(job.given).run.out == Path(name)
 
 
@@ -82,12 +83,14 @@ def test_a_bad_job_refuses_the_sweep_before_any_work(fishmse, tmp_path, argument
     assert not list(tmp_path.iterdir())
 
 
-def test_an_experiment_defines_a_sweep(monkeypatch):
+def test_an_experiment_defines_a_sweep(monkeypatch, tmp_path):
     sweep = {"cases": {"with": {"estimator": "xsa"}, "without": {"estimator.sd": 0.1}}, "stock.fbar": [[4, 7], [3, 6]]}
-    monkeypatch.setattr(grid, "_sweep_of", lambda name: dict(sweep))
+    monkeypatch.chdir(tmp_path)
+    Path("conf/experiment").mkdir(parents=True)
+    Path("conf/experiment/x.yaml").write_text(json.dumps({"sweep": sweep}))
     command = grid.read(["+experiment=x"])
     assert command.is_sweep and command.jobs[3].label == "without, stock.fbar=[3,6]"
-    assert command.jobs[3].given == {"estimator.sd": "0.1", "stock.fbar": "[3,6]", "experiment": "x"}
+    assert command.jobs[3].given == {"estimator.sd": "0.1", "stock.fbar": "[3,6]"}
     assert not grid.read(["+experiment=x", "case=with", "stock.fbar=[1,2]"]).is_sweep
     with pytest.raises(InputError, match="defines the case 'with'"):
         grid.read(["+experiment=x", "estimator=sam"])
