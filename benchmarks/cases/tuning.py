@@ -14,10 +14,10 @@ from benchmarks.harness import Figure
 from hcr import HockeyStick
 from mse.command.config import Config
 from mse.command.strategy import conditioner_of, simulation_of
-from mse.simulation.loop import Records
+from mse.simulation.intervals import largest_share, pooled_median
 from mse.simulation.paired import Sampled
-from mse.simulation.statistics import largest_share, pooled_median
-from mse.studies.search import Point, Score, Search
+from mse.simulation.records import Records
+from mse.studies.search import Place, Score, Search
 
 F_TARGETS, B_TRIGGERS = np.linspace(0.02, 0.82, 41), np.linspace(50e3, 300e3, 11)
 ITERATIONS = 1000
@@ -31,24 +31,24 @@ def measure() -> Iterator[Figure]:
     long = config.statistics.periods(config.run.years)["long"]
 
     @functools.cache
-    def simulate(point: Point, fresh: bool) -> Records:
+    def simulate(point: Place, fresh: bool) -> Records:
         rule = HockeyStick(f_target=F_TARGETS[point[0]], b_trigger=B_TRIGGERS[point[1]])
         simulation = replace(base, plan=replace(base.plan, rule=rule), seed=base.seed + fresh)
         records = simulation.run(range(1, ITERATIONS + 1))
         series = {"catch": records["catch"], "ssb": records["ssb"], "change": records["catch_change"]}
         return {name: values[:, long].copy() for name, values in series.items()}
 
-    def score(point: Point, count: int, fresh: bool, b_lim: float) -> Score:
+    def score(point: Place, count: int, fresh: bool, b_lim: float) -> Score:
         part = {name: values[:count] for name, values in simulate(point, fresh).items()}
         limited = {"risk3": largest_share(part["ssb"] < b_lim), "change": pooled_median(part["change"])}
         return Score(Sampled.median(part["catch"]), float(np.median(part["ssb"])), limited)
 
     shape = len(F_TARGETS), len(B_TRIGGERS)
-    points: list[Point] = list(itertools.product(*map(range, shape)))
+    points: list[Place] = list(itertools.product(*map(range, shape)))
     for b_lim, change in PROBLEMS:
-        limits, spent = {"risk3": 0.05} | ({"change": change} if change else {}), dict[tuple[Point, bool], int]()
+        limits, spent = {"risk3": 0.05} | ({"change": change} if change else {}), dict[tuple[Place, bool], int]()
 
-        def evaluate(some: list[Point], count: int, fresh: bool) -> list[Score]:
+        def evaluate(some: list[Place], count: int, fresh: bool) -> list[Score]:
             spent.update({(point, fresh): count for point in some})  # noqa: B023
             return [score(point, count, fresh, b_lim) for point in some]  # noqa: B023
 
@@ -67,5 +67,5 @@ def measure() -> Iterator[Figure]:
         )
 
 
-def _name(point: Point) -> str:
+def _name(point: Place) -> str:
     return f"F {F_TARGETS[point[0]]:.2f} at {B_TRIGGERS[point[1]]:,.0f} t"

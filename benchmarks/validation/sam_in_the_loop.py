@@ -13,8 +13,8 @@ from mse.assessment.sam.fit import SamFit
 from mse.assessment.sam.refit import SamWarmStart
 from mse.assessment.sam.settings import Sam
 from mse.simulation.loop import Simulation
-from mse.simulation.results import collect
 from mse.simulation.statistics import Statistics
+from mse.studies.results import collect
 from operating_models import population
 from operating_models.arrays import Floats
 from operating_models.data import Stock

@@ -1,11 +1,12 @@
 """Turn a section of the configuration into the dataclass that it describes, refusing what does not fit."""
 
+import contextlib
 import dataclasses
 import functools
 import importlib
 import json
 import typing
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
@@ -90,3 +91,13 @@ def _convert(hint: Any, value: Any, key: str) -> Any:
 @functools.cache
 def _adapter(hint: Any) -> TypeAdapter[Any]:
     return TypeAdapter(hint, config=None if dataclasses.is_dataclass(hint) else ConfigDict(allow_inf_nan=False))
+
+
+@contextlib.contextmanager
+def prefixed(section: str) -> Iterator[None]:
+    """A class names its own field first in a refusal. Give that its section."""
+    try:
+        yield
+    except InputError as error:
+        first = str(error).split(" ")[0]
+        raise InputError(f"{section}.{error}" if first.isidentifier() and first.islower() else str(error)) from None

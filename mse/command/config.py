@@ -9,25 +9,30 @@ import json
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
 from hcr import Plan
 from mse.assessment.estimator import Estimator
 from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.own import OwnEstimator
 from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel
 from mse.command import compose, interpolation, keys, own_files
-from mse.command.build import BadSetting, MissingKeys, build, locate, refuse_unknown
+from mse.command.build import BadSetting, MissingKeys, build, locate, prefixed, refuse_unknown
 from mse.command.help import options
 from mse.command.idle import Watch, typed_keys
-from mse.command.pairing import refuse_mismatch
-from mse.command.rule_keys import build_plan, plan_preset
+from mse.command.own_parts import own_estimator, own_processes, own_statistics
+from mse.command.rule_keys import build_plan, plan_preset, reads_of, rule_keys
 from mse.command.run import Run
 from mse.command.stock import StockSettings, build_stock
+from mse.command.user_code import is_built_in
 from mse.data_limited.base import Method
 from mse.data_limited.length_file import LengthFile
 from mse.execution.backend import Backend
 from mse.simulation import idle
+from mse.simulation.pairing import refuse_kind
+from mse.simulation.scenario import fished_life, life_curve, life_truth
 from mse.simulation.statistics import Statistics
 from mse.studies.description import as_plain, keys_of, plan_settings
 from operating_models.errors import InputError, require
@@ -56,8 +61,10 @@ class Config:
         given = own_files.without_implied(own_files.expand(given), _settings_of)
         self.templates = interpolation.templates_in(given)  # as typed. `given` has their values
         given = interpolation.resolved(given, _settings_of) if self.templates else given
-        own_rule = "hcr._target_" in given and "experiment" not in given  # not the stock's plan, with its limits
-        composed = compose.compose(({"hcr": "custom"} if own_rule else {}) | interpolation.literal(given))
+        # A user's own part takes neither the stock's plan, with its limits, nor the keys of its estimator.
+        own = [group for group in ("estimator", *["hcr"] * ("experiment" not in given)) if f"{group}._target_" in given]
+        composed = compose.compose(dict.fromkeys(own, "custom") | interpolation.literal(given))
+        self._code: list[Path] = []
         self.given, self.choices, self._tree, self._unmet = given, composed.choices, composed.tree, composed.unmet
         self._preset: dict[str, dict[str, Any]] = self._tree.pop("preset", {})
         self.idle = Watch()  # empty until `check`, so that a configuration derived from this one names nothing
@@ -164,7 +171,9 @@ class Config:
         tree = {key: value for key, value in as_plain(self.run).items() if key in self.uses}
         for section in SECTIONS:
             if section == "task" or section in self.uses:
-                settings = plan_settings(self.hcr) if section == "hcr" else as_plain(getattr(self, section))
+                part = getattr(self, section)
+                own = part.function if isinstance(part, OwnEstimator) else part
+                settings = plan_settings(part) if section == "hcr" else as_plain(own)
                 option = {"option": self.choices[section]} if section in self.choices else {}
                 target = {key: value for key, value in self._tree[section].items() if key == "_target_"}
                 tree[section] = option | target | settings
@@ -193,18 +202,33 @@ class Config:
 
     @cached_property
     def estimator(self) -> Any:
+        if not is_built_in(self._tree["estimator"].get("_target_")):
+            return own_estimator(self._tree["estimator"], self._preset.get(self.choices["estimator"]), self._code)
         found = self._targeted("estimator")
         require(isinstance(found, Estimator), f"estimator._target_: {type(found).__name__} is not an Estimator.")
         return found
+
+    def own_code(self) -> list[Path]:
+        """The user's own code that the task runs. These files are inputs like the data."""
+        self.resolved()
+        return list(self._code)
+
+    @property
+    def rule_keys(self) -> list[str]:
+        """Those of the rule itself, which may have no values yet."""
+        return rule_keys(self._tree["hcr"], f"hcr={self.choices['hcr']}")
 
     @cached_property
     def hcr(self) -> Plan:
         option = self.choices["hcr"]
         if "estimator" in self.task.uses and "hcr" in (*self.task.uses, *(key.split(".")[0] for key in self.given)):
-            refuse_mismatch(self._tree["hcr"].get("_target_"), option, self.estimator, self.choices["estimator"])
+            refuse_kind(reads_of(self._tree["hcr"].get("_target_")), option, self.estimator, self.choices["estimator"])
         try:
             return build_plan(
-                self._tree["hcr"], f"hcr={option}", plan_preset(self.stock, self._preset, option, self.given)
+                self._tree["hcr"],
+                f"hcr={option}",
+                plan_preset(self.stock, self._preset, option, self.given),
+                self._code,
             )
         except MissingKeys as error:
             if "om" in self.task.uses and self.stock.b_lim is None:
@@ -215,17 +239,20 @@ class Config:
     def om(self) -> OperatingModel:
         preset = dict(self._preset.get("om", {}))
         if self.from_life_history:
-            a, b = LifeStock(self.life_history).curve
-            preset |= {"recruitment": "beverton_holt", "recruitment_a": a, "recruitment_b": b}
+            preset |= life_curve(self.life_history)
         if self._tree["om"].get("recruitment", preset.get("recruitment")) != preset.get("recruitment"):
             preset = {key: value for key, value in preset.items() if key not in ("recruitment_a", "recruitment_b")}
-        return build(OperatingModel, self._tree["om"], "om", "the operating model", preset)
+        values = dict(self._tree["om"])
+        processes = values.pop("processes", preset.pop("processes", None))
+        om = build(OperatingModel, values, "om", "the operating model", preset)
+        with prefixed("om"):
+            return replace(om, processes=own_processes(processes, self._code)) if processes else om  # type: ignore[arg-type]
 
     @cached_property
     def life_history(self) -> LifeHistory:
         preset = self._preset.get("life_history")
         life = build(LifeHistory, self._tree["life_history"], "life_history", "the life history", preset)
-        return replace(life, l_sel=life.l_sel or life.l_mat) if self.from_life_history else life
+        return fished_life(life) if self.from_life_history else life
 
     @cached_property
     def lengths(self) -> LengthFile:
@@ -243,8 +270,7 @@ class Config:
             om.assessment is None and om.assessment_settings is None,
             "stock=life_history has no data to assess. Remove om.assessment and om.assessment_settings.",
         )
-        noise = om.recruitment_sd or 0.0, om.recruitment_rho or 0.0, om.implementation_sd
-        return LifeStock(self.life_history, *noise, self.stock.name or LifeStock.name)
+        return life_truth(self.life_history, om, self.stock.name)
 
     @cached_property
     def forecast(self) -> Assumptions:
@@ -252,7 +278,10 @@ class Config:
 
     @cached_property
     def statistics(self) -> Statistics:
-        return build(Statistics, self._tree["statistics"], "statistics", "the statistics")
+        values = dict(self._tree["statistics"])
+        extra = own_statistics(values.pop("extra", None), self._code)
+        with prefixed("statistics"):
+            return replace(build(Statistics, values, "statistics", "the statistics"), extra=extra)
 
     @cached_property
     def backend(self) -> Backend:

@@ -22,12 +22,11 @@ from mse.command.config import Config
 from mse.command.overrides import VERBATIM, Overrides, is_json, is_verbatim, parse, text_of, unquoted
 from mse.command.own_files import OwnFiles
 from mse.command.sources import FOLDER_KEYS, GROUPS, SUFFIXES, Folders, is_ours
+from mse.studies.jobs import folder_name
 from operating_models.errors import InputError, require
 
 log = logging.getLogger(__name__)
 MOST_JOBS = 10_000
-MOST_YEARS_IN_A_JOB = 20_000_000  # replicate-years, which are held in memory to be summarised
-MOST_YEARS = 1_000_000_000  # replicate-years in one command
 _NEVER_SWEPT = ("out", "results", "stock.name", "backend.address", *flags.HYDRA_KEYS)
 
 
@@ -49,11 +48,7 @@ class Combination:
 
     @property
     def folder(self) -> str:
-        """The same for the same values in any order, and legal on every system."""
-        name = ",".join(f"{key}={value}" for key, value in sorted(self.swept.items())) or "job"
-        safe = re.sub(r"[^A-Za-z0-9_.=,+-]", "_", name)[:100].rstrip(".")
-        exact = safe == name == name.lower()  # some file systems ignore case
-        return name if exact else f"{safe}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:6]}"
+        return folder_name(self.swept)
 
 
 @dataclass(frozen=True)
@@ -150,21 +145,8 @@ def checked(given: dict[str, str]) -> Config:
         require(not follower, f"{follower} refers to hcr.{key}, which is being tuned. Give it a value of its own.")
     config.templates = templates
     if "iterations" in config.task.uses and "years" in config.task.uses:
-        require(
-            config.run.iterations * config.run.years <= MOST_YEARS_IN_A_JOB,
-            f"iterations={config.run.iterations} by years={config.run.years} is over the limit of "
-            f"{MOST_YEARS_IN_A_JOB:,} replicate-years for one strategy. Lower either.",
-        )
+        config.run.limit()
     return config
-
-
-def limit_work(replicate_years: int, what: str) -> None:
-    """Refuse a command that would run for too long."""
-    require(
-        replicate_years <= MOST_YEARS,
-        f"{what} comes to {replicate_years:,} replicate-years, over the limit of {MOST_YEARS:,} for one command. "
-        "Lower iterations or years, or use fewer values.",
-    )
 
 
 def _check_axes(axes: dict[str, list[str]], cases: dict[str, dict[str, str]]) -> None:

@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import inspect
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -11,8 +10,7 @@ from mse.assessment.estimator import Estimator
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.command.account import account
 from mse.command.config import Config
-from mse.command.rule_keys import plan_files
-from mse.execution.fingerprint import PACKAGES, digest
+from mse.execution.fingerprint import digest
 from mse.studies import folder
 from mse.studies.description import plain
 from mse.studies.run_folder import RunFolder, identity
@@ -28,14 +26,6 @@ def input_files(stock: Stock, *models: Estimator | Assumptions) -> list[Path]:
 
 def hashes(paths: Iterable[Path]) -> dict[str, str]:
     return {str(path): hashlib.sha256(path.read_bytes()).hexdigest() for path in paths if path.is_file()}
-
-
-def user_code(config: Config) -> list[Path]:
-    """The user's own files behind a rule or an estimator. They are inputs like the data."""
-    files = plan_files(config.hcr) if "hcr" in config.uses else []
-    if "estimator" in config.task.uses and type(config.estimator).__module__.split(".")[0] not in PACKAGES:
-        files.append(Path(inspect.getfile(type(config.estimator))))
-    return files
 
 
 class Output(RunFolder):
@@ -56,7 +46,7 @@ class Output(RunFolder):
         `suits` tells whether the default folder of another version, with these settings, is this sweep's.
         """
         self.config, self.settings = config, plain(config.resolved() if settings is None else settings)
-        own = user_code(config)
+        own = config.own_code()
         self.inputs = hashes([*inputs, *own])
         task, is_sweep = config.choices["task"], "sweep" in self.settings
         stem = f"{'sweep' if is_sweep else task}-{config.choices['stock']}"

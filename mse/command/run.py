@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from hcr.settings import Settings
-from operating_models.errors import require
+from mse.studies.size import Size
 
 
 @dataclass(frozen=True, kw_only=True)
-class Run(Settings):
+class Run(Size):
     """The size of a run, its seed and its folders.
 
     Parameters
@@ -17,12 +16,6 @@ class Run(Settings):
         The folder for the results. None is a folder under results/ that is named after the settings.
     results
         The folder of an earlier run, which task=report and task=export read.
-    iterations
-        The number of replicates of the simulation.
-    years
-        The number of years that each replicate is projected for.
-    seed
-        The seed of all random numbers. The same seed gives every strategy the same noise.
 
     Examples
     --------
@@ -32,12 +25,3 @@ class Run(Settings):
 
     out: Path | None = None
     results: Path | None = None
-    iterations: int = 1000
-    years: int = 20
-    seed: int = 1
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require(1 <= self.iterations <= 1_000_000, f"iterations must be from 1 to 1000000, got {self.iterations}.")
-        require(1 <= self.years <= 500, f"years must be from 1 to 500, got {self.years}.")
-        require(self.seed >= 0, f"seed must be 0 or more, got {self.seed}.")

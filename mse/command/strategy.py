@@ -1,18 +1,19 @@
 """From a configuration to a simulation, for every task that runs the loop."""
 
-import logging
+from dataclasses import replace
 from pathlib import Path
 
-from mse.assessment.refit import AgeModel
 from mse.command.config import Config
 from mse.command.output import input_files
 from mse.simulation.conditioning import Conditioner
 from mse.simulation.loop import Simulation
+from mse.simulation.pairing import refuse_mismatch
+from mse.simulation.scenario import Procedure, Scenario
 from mse.studies.description import plan_settings
+from mse.studies.trial import Trial
 from operating_models.data.units import check_scale, rule_tonnes
-from operating_models.errors import InputError, require
+from operating_models.errors import InputError
 
-log = logging.getLogger(__name__)
 LOOP_SETTINGS = ("iterations", "years", "seed", "stock", "om", "estimator", "hcr", "forecast", "statistics", "backend")
 """The sections and keys that the loop reads."""
 
@@ -27,48 +28,38 @@ def check_simulation(config: Config) -> None:
     """Refuse what can be refused before any fit."""
     b_lim_of(config)
     config.statistics.periods(config.run.years)
-    name = config.choices["estimator"]
-    cure = "Use empirical, which reads an index and lengths, or spict." if config.limited else "Choose another."
-    require(config.estimator.gives, f"estimator={name} cannot run in the loop. {cure}")
-    require(
-        not (config.from_life_history and isinstance(config.estimator, AgeModel)),
-        f"stock=life_history has no data at age for estimator={name}. Use empirical, spict, shortcut or perfect.",
-    )
-    if config.om.unreported_catch and config.hcr.control.control == "effort":
-        log.warning(
-            "Under effort control om.unreported_catch hides catch from the estimator, but adds none to the true F."
-        )
-    config.estimator.check_loop()
-    if config.limited:
-        _check_limited(config, name)
+    refuse_mismatch(
+        config.hcr, config.estimator, config.om, config.life_history, config.sampling,
+        has_data=not config.from_life_history, names=(config.choices["hcr"], config.choices["estimator"]),
+    )  # fmt: skip
 
 
-def _check_limited(config: Config, name: str) -> None:
-    require(not config.om.lost_surveys, f"om.lost_surveys has no meaning for estimator={name}, which has one index.")
-    require(
-        config.hcr.control.control == "tac",
-        f"hcr.control=effort needs F at age, which estimator={name} does not give. Use hcr.control=tac.",
-    )
-    if config.hcr.reads_lengths:
-        config.life_history.need(f"hcr={config.choices['hcr']} reads lengths, and", "l_inf", "k")
-        config.sampling.edges(config.life_history)
-
-
-def simulation_of(config: Config, conditioner: Conditioner) -> Simulation:
+def scenario_of(config: Config, conditioner: Conditioner) -> Scenario:
     truth = config.life_stock if config.from_life_history else conditioner.fit(config.truth_model)
     config.idle.warn(stock=truth.stock, truth=truth)
-    return conditioner.simulation(
+    return Scenario(
         truth,
-        om=config.om,
-        estimator=config.estimator,
-        assumptions=config.forecast,
-        plan=config.hcr,
-        years=config.run.years,
-        seed=config.run.seed,
-        first_tac=config.stock.tac,
+        b_lim=b_lim_of(config),
+        om=replace(config.om, assessment=None, assessment_settings=None),
+        tac=config.stock.tac,
         life_history=config.life_history,
         sampling=config.sampling,
     )
+
+
+def procedure_of(config: Config) -> Procedure:
+    return Procedure(config.hcr, estimator=config.estimator, forecast=config.forecast)
+
+
+def trial_of(config: Config, conditioner: Conditioner) -> Trial:
+    scenario, procedure = scenario_of(config, conditioner), procedure_of(config)
+    return Trial(
+        scenario=scenario, procedure=procedure, size=config.run, statistics=config.statistics, conditioner=conditioner
+    )
+
+
+def simulation_of(config: Config, conditioner: Conditioner) -> Simulation:
+    return trial_of(config, conditioner).simulation
 
 
 def conditioner_of(config: Config) -> Conditioner:

@@ -15,13 +15,14 @@ from hcr import PlanError
 from mse.command import console, grid
 from mse.command.config import Config
 from mse.command.messages import log_to_stderr
-from mse.command.output import Output, input_files, user_code
+from mse.command.output import Output, input_files
 from mse.execution import OUT_OF_MEMORY
 from mse.execution.atomic import CannotWrite
 from mse.execution.fingerprint import digest
 from mse.report.stored import Stored, refuse_link
-from mse.studies import folder
+from mse.studies import folder, jobs
 from mse.studies.description import plain
+from mse.studies.size import limit_work
 from operating_models.errors import InputError, require
 
 log = logging.getLogger(__name__)
@@ -44,8 +45,7 @@ class Member:
         log.warning("Job %s failed: %s", self.cell.label, self.error)
 
     def facts(self) -> dict[str, Any]:
-        status = "ok" if self.error is None else "failed"
-        return {"label": self.cell.label, "folder": self.cell.folder, "status": status, "error": self.error}
+        return jobs.listed(self.cell.label, self.cell.folder, self.error)
 
 
 @runtime_checkable
@@ -75,7 +75,7 @@ def run_sweep(command: grid.Command) -> int:
             each = config.run.iterations * config.run.years
             work += each
             same_size = not {"iterations", "years", "task", "case", "experiment"} & set(cell.swept)
-            grid.limit_work(each * len(command.jobs) if same_size else work, "The sweep")
+            limit_work(each * len(command.jobs) if same_size else work, "The sweep")
         members.append(Member(cell, config, plain(config.resolved())))
     task = members[0].config.task
     if isinstance(task, Comparing) and len({member.config.choices["task"] for member in members}) == 1:
@@ -95,8 +95,8 @@ def naming(cell: grid.Combination) -> Iterator[None]:
 def open_folder(members: list[Member], inputs: list[Path]) -> Output:
     """Claim the sweep's folder, and point each job at its subfolder. A sweep may grow, but never lose a job."""
     first = members[0]
-    settings = _common([member.settings for member in members]) | {"sweep": sorted(first.cell.swept)}
-    inputs = [*dict.fromkeys([*inputs, *(path for member in members for path in user_code(member.config))])]
+    settings = jobs.common([member.settings for member in members]) | {"sweep": sorted(first.cell.swept)}
+    inputs = [*dict.fromkeys([*inputs, *(path for member in members for path in member.config.own_code())])]
     name = {member.cell.folder: digest(folder.decisive(member.settings)) for member in members}
 
     def suits(other: Path) -> bool:
@@ -105,12 +105,7 @@ def open_folder(members: list[Member], inputs: list[Path]) -> Output:
         )
 
     output = Output(first.config, inputs, settings=settings, name=name, suits=suits)
-    for old in folder.job_folders(output.folder):
-        require(
-            old.name in name,
-            f"out={output.folder} holds the results of another configuration: a sweep with the job {old.name}. "
-            "Keep that job in the sweep, name another folder, or delete this one.",
-        )
+    jobs.refuse_lost(output.folder, name)
     for member in members:
         refuse_link(output.folder / member.cell.folder)
         folder.refuse_other(output.folder / member.cell.folder, member.settings, None, member.cell.given)
@@ -122,8 +117,8 @@ def launch(command: grid.Command, members: list[Member], output: Output, work: C
     """Do `work` for each job through Hydra's launcher, and wait for all."""
     from mse.command.launcher import run_jobs
 
-    jobs = [functools.partial(_launched, member.cell, output.folder.absolute(), work) for member in members]
-    errors = run_jobs(command.launcher, jobs, output.folder) if jobs else []
+    calls = [functools.partial(_launched, member.cell, output.folder.absolute(), work) for member in members]
+    errors = run_jobs(command.launcher, calls, output.folder) if calls else []
     for member, error in zip(members, errors, strict=True):
         if error is not None:
             member.fail(error)
@@ -163,18 +158,6 @@ def conclude(members: list[Member], report: Path) -> int:
         print(f"  {member.cell.label}: {member.error}")
     console.show_report(report)
     return FAILED_JOBS if failed else 0
-
-
-def _common(trees: list[dict[str, Any]]) -> dict[str, Any]:
-    """The settings that all jobs share."""
-    shared = {}
-    for key, value in trees[0].items():
-        values = [tree.get(key, ...) for tree in trees]
-        if all(isinstance(each, dict) for each in values):
-            shared[key] = _common(values)
-        elif all(each == value for each in values):
-            shared[key] = value
-    return shared
 
 
 def _data(members: list[Member]) -> tuple[list[str], list[Path]]:

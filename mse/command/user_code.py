@@ -1,33 +1,38 @@
-"""Load a rule from the user's own file, in a form that reaches workers which cannot see that file."""
+"""Load a part from the user's own file, in a form that reaches workers which cannot see that file."""
 
 import contextlib
-import dataclasses
 import importlib
-import inspect
 import sys
 import traceback
-import typing
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from hcr.asking import ends_own_code, takes_memory
+from pydantic import PydanticUserError
+
+from hcr.asking import ends_own_code
 from hcr.errors import suggest
 from mse.execution.watching import note_values, watching
 from operating_models.errors import InputError, require
 
 
+def is_built_in(target: object) -> bool:
+    """Whether a `_target_` names a class of fishmse's."""
+    return str(target).startswith(("hcr.", "mse."))
+
+
 @contextlib.contextmanager
-def loaded(target: str, given: Collection[str] = ()) -> Iterator[type]:
-    """The dataclass of the rule that `target` names, or one made from its function. `given` are the keys of `hcr`.
+def loaded(target: str, key: str, what: str, files: list[Path]) -> Iterator[Any]:
+    """What `target` names, for making a `what` of it in the block. `files` gains the user's files that it came from.
 
     Modules of the working folder are forgotten when the block ends. Cloudpickle then sends their contents by value.
     """
     module_name, _, name = target.rpartition(".")
-    key, folder, before = f"hcr._target_={target}", Path.cwd(), set(sys.modules)
+    example = f"{key}=my_{what}s.my_{what}" if what != "process" else f"{key}=mine.my_{what}"
+    key, folder, before = f"{key}={target}", Path.cwd(), set(sys.modules)
     require(
         module_name and name != "py" and all(part.isidentifier() for part in target.split(".")),
-        f"{key} names no rule. For the function my_rule in my_rules.py, write hcr._target_=my_rules.my_rule.",
+        f"{key} names no {what}. Give its file and its name without .py, as in {example}.",
     )
 
     def own_modules() -> dict[str, Any]:
@@ -41,14 +46,20 @@ def loaded(target: str, given: Collection[str] = ()) -> Iterator[type]:
         with watching(folder):
             module = _import(module_name, key, folder)
         names = [each for each, value in vars(module).items() if getattr(value, "__module__", None) == module_name]
-        require(hasattr(module, name), f"{key}: {_file_of(module)} has no {name}. {suggest(name, names)}")
-        kind = _as_dataclass(getattr(module, name), key, given)
-        files = [module, *own_modules().values()]
-        kind._source_files = tuple(sorted({str(each.__file__) for each in files if getattr(each, "__file__", None)}))
+        require(name in vars(module), f"{key}: {_file_of(module)} has no {name}. {suggest(name, names)}")
+        sources = {each.__file__ for each in (module, *own_modules().values()) if vars(each).get("__file__")}
+        files += [Path(each) for each in sorted(sources) if Path(each) not in files]
         for each in own_modules().values():
             note_values(each)
-        with watching(folder):  # the rule is made in the block, and may read a file that a setting names
-            yield kind
+        with watching(folder):  # what is made in the block may read a file that a setting names
+            try:
+                yield vars(module)[name]
+            except InputError:
+                raise
+            except PydanticUserError:
+                raise InputError(f"{target}: annotate its settings as numbers, text, bool or lists of them.") from None
+            except Exception as error:
+                raise InputError(f"The {what} {target} cannot be set up: {type(error).__name__}: {error}") from None
     except BaseException as error:
         if isinstance(error, Exception) or not ends_own_code(error):
             raise
@@ -90,47 +101,3 @@ def _import(name: str, key: str, folder: Path) -> Any:
         f"{key}: {file} has the name of a module that is already in use. Rename the file.",
     )
     return module
-
-
-def _as_dataclass(rule: Any, key: str, given: Collection[str]) -> Any:
-    is_dataclass = isinstance(rule, type) and dataclasses.is_dataclass(rule) and "__call__" in dir(rule)
-    require(is_dataclass or inspect.isfunction(rule), f"{key} must be a function, or a dataclass with __call__.")
-    parameters = list(inspect.signature(rule.__call__ if is_dataclass else rule).parameters.values())
-    parameters = parameters[1:] if is_dataclass else parameters
-    remembers = takes_memory(parameters) and (is_dataclass or "memory" not in given)  # hcr.memory=... is a setting
-    first, others = next(iter(parameters), None), parameters[1 + remembers :]
-    if first is None or first.name not in ("ssb", "outlook") or first.kind is first.KEYWORD_ONLY:
-        raise InputError(f"{key}: name its first argument ssb, for the TAC year's SSB, or outlook, for the forecast.")
-    arguments = [each for each in others if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
-    if is_dataclass:
-        extra = [each.name for each in arguments if each.default is each.empty]
-        require(not extra, f"{key}: __call__ takes only {first.name}. Make {', '.join(extra)} a field of the class.")
-        return rule
-    return _around(rule, parameters[: 1 + remembers], arguments)
-
-
-def _around(function: Callable[..., Any], asked: list[inspect.Parameter], arguments: list[inspect.Parameter]) -> type:
-    """A dataclass whose fields are the function's `arguments`, and which is called with the `asked` ones."""
-
-    def call(self: Any, *values: Any, **named: Any) -> Any:
-        return function(*values, **named, **vars(self))
-
-    plain = [inspect.Parameter(each.name, each.kind) for each in asked]
-    call.__signature__ = inspect.Signature([inspect.Parameter("self", inspect.Parameter.POSITIONAL_ONLY), *plain])  # type: ignore[attr-defined]
-    fields = [(each.name, _hint(function, each), _field(each)) for each in arguments]
-    namespace = {"__call__": call}
-    return dataclasses.make_dataclass(function.__name__, fields, namespace=namespace, frozen=True, kw_only=True)
-
-
-def _field(argument: inspect.Parameter) -> Any:
-    default = argument.default
-    return dataclasses.field() if default is argument.empty else dataclasses.field(default_factory=lambda: default)
-
-
-def _hint(function: Callable[..., Any], argument: inspect.Parameter) -> Any:
-    """The argument's annotation. Without one, it is a number unless its default is something else."""
-    with contextlib.suppress(NameError, KeyError):
-        return typing.get_type_hints(function)[argument.name]
-    if argument.default is argument.empty or type(argument.default) in (int, float):
-        return int | float
-    return type(argument.default) if type(argument.default) in (bool, str) else Any

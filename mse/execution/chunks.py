@@ -14,7 +14,8 @@ from mse.execution.pool import Pool
 from mse.execution.ray_session import local_ray
 from mse.execution.stores import Memory, Store
 from mse.execution.watching import Watched
-from mse.simulation.loop import Records, Simulation
+from mse.simulation.loop import Simulation
+from mse.simulation.records import Records
 
 log = logging.getLogger(__name__)
 CHUNK = 128  # replicates: enough to hide numpy's overhead, and little to lose

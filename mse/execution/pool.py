@@ -10,7 +10,8 @@ from typing import Any
 from mse.execution.backend import Backend
 from mse.execution.fingerprint import code_version
 from mse.execution.watching import Watched
-from mse.simulation.loop import Records, Simulation
+from mse.simulation.loop import Simulation
+from mse.simulation.records import Records
 from operating_models.errors import InputError
 
 RETRIES = 5  # of a chunk whose worker dies

@@ -13,7 +13,7 @@ import numpy as np
 from mse.execution import watching
 from mse.execution.atomic import atomic
 from mse.execution.watching import READS
-from mse.simulation.loop import Records
+from mse.simulation.records import Records
 
 log = logging.getLogger(__name__)
 CHECKPOINT_FORMAT = 1
@@ -57,7 +57,7 @@ class Store(ABC):
             if wanted := chunk[: max(iterations + 1 - chunk.start, 0)]:
                 for name, values in self.read(chunk).items():
                     if name not in joined:
-                        joined[name] = np.empty((iterations, *values.shape[1:]), values.dtype)
+                        joined[name] = np.zeros((iterations, *values.shape[1:]), values.dtype)
                     joined[name][wanted.start - 1 : wanted.stop - 1] = values[: len(wanted)]
         return joined
 
@@ -128,7 +128,9 @@ class Checkpoint(Store):
                 continue
             log.warning("Checkpoints from another version are used: a chunk run again gave the same numbers.")
             for chunk in useful:
-                self.add(chunk, {k: v for k, v in older._load(chunk).items() if k in (*older._columns, READS)})
+                self.add(
+                    chunk, {k: v for k, v in older._load(chunk).items() if k in older._columns or k.startswith("_")}
+                )
         self._checked.add(self.folder)
 
     def _doubt(self, chunks: list[range], compute: Compute) -> str | None:
@@ -136,7 +138,7 @@ class Checkpoint(Store):
         count = 0
         for chunk in sorted(chunks, key=len, reverse=True):
             then, now = self.read(chunk), compute(chunk)
-            self._columns = [name for name in now if name != READS]
+            self._columns = [name for name in now if not name.startswith("_")]
             if lacking := [name for name in self._columns if name not in then]:
                 return f"they lack {', '.join(lacking)}, which this one records"
             if not all(np.array_equal(then[name], now[name], equal_nan=True) for name in self._columns):

@@ -23,7 +23,8 @@ import pandas as pd
 
 from hcr.asking import ends_own_code
 from mse.execution.fingerprint import PACKAGES, ROOT, digest, file_hash
-from mse.simulation.loop import Records, Simulation
+from mse.simulation.loop import Simulation
+from mse.simulation.records import Records
 from operating_models.errors import InputError
 
 READS = "__reads__"

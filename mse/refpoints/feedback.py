@@ -18,7 +18,8 @@ from mse.refpoints.reading import Smooth, f_at_risk
 from mse.refpoints.results import ReferencePoints, runs_table, steps_table
 from mse.refpoints.settings import RefPointSettings
 from mse.refpoints.summary import summarise
-from mse.simulation.loop import Records, Simulation
+from mse.simulation.loop import Simulation
+from mse.simulation.records import Records
 from operating_models.arrays import Floats, Ints
 from operating_models.errors import require
 from operating_models.settings import OperatingModel

@@ -5,9 +5,10 @@ from typing import Any
 import pandas as pd
 
 from mse.report.blocks import Verdict
-from mse.report.performance import resting_on, shown, trouble
-from mse.report.stored import Stored
+from mse.report.performance import Names, resting_on, trouble
+from mse.report.stored import Result
 from mse.report.text import number, percent
+from mse.simulation.ranking import by_rule, failures_are_rare, judgement, ranked, robust, wide
 
 HEADINGS = {
     "catch": "Catch (t)",
@@ -19,37 +20,12 @@ HEADINGS = {
 MOST_ROWS = 30  # in the terminal
 
 
-def merit(catch: float, risk: float, limit: float) -> tuple[float, float]:
-    """Higher is better: the most catch within the risk limit, or else the least risk."""
-    return min(limit - risk, 0.0), catch
-
-
-def wide(performance: pd.DataFrame, period: str = "long") -> pd.DataFrame:
-    """A row per strategy, with the columns STATISTIC, STATISTIC_low and STATISTIC_high."""
-    rows = performance[performance.period == period]
-    table = rows.pivot(index="strategy", columns="statistic", values=["value", "low", "high"])
-    table.columns = ["_".join(pair[::-1]).removesuffix("_value") for pair in table.columns]
-    return table.loc[rows.strategy.unique()]
-
-
-def with_interval(row: Any, statistic: str) -> str:
-    value, low, high = (shown(statistic, row[statistic + end]) for end in ("", "_low", "_high"))
-    return f"{value} ({low}-{high})"
-
-
-def judgement(row: Any) -> str:
-    if row["risk3_low"] > row["risk_limit"]:
-        return "no"
-    if row["risk3_high"] <= row["risk_limit"]:
-        return "yes"
-    return "probably" if row["risk3"] <= row["risk_limit"] else "probably not"
-
-
-class Comparison:
+class SweepTables:
     """The long term of a stored sweep. `rows` has a row per strategy, the unfished runs last."""
 
-    def __init__(self, stored: Stored) -> None:
-        self.run, self.performance = stored.run, stored.table("performance").astype({"strategy": str})
+    def __init__(self, stored: Result) -> None:
+        self.run, self.performance = stored.run, stored.table("performance", ["strategy"])
+        self.names = Names(self.run)
         self.rows = pd.DataFrame(self.run["strategies"]).join(wide(self.performance), on="label")
         self.rows["safe"] = self.rows.risk3 <= self.rows.risk_limit
         self.fished = self.rows[~self.rows.unfished]
@@ -67,8 +43,8 @@ class Comparison:
         return pd.DataFrame([
             {"Strategy": row["label"]}
             | {
-                heading: with_interval(row, name) if name in wanted else shown(name, row[name])
-                for name, heading in HEADINGS.items()
+                heading: self.names.with_interval(row, name) if name in wanted else self.names.shown(name, row[name])
+                for name, heading in (HEADINGS | self.names.own).items()
             }
             | {"Safe": judgement(row)}
             for row in (self.rows if rows is None else rows).to_dict("records")
@@ -89,13 +65,8 @@ class Comparison:
             return self.by_scenario()
         if len(self.fished) <= MOST_ROWS:
             return self.table()
-        best = self.table(pd.concat([self.ranked(self.fished).head(10), self.rows[self.rows.unfished].head(10)]))
+        best = self.table(pd.concat([ranked(self.fished).head(10), self.rows[self.rows.unfished].head(10)]))
         return best.rename(columns={"Strategy": f"The best 10 of {len(self.fished)}"})
-
-    @staticmethod
-    def ranked(rows: pd.DataFrame) -> pd.DataFrame:
-        order = [merit(*each) for each in zip(rows.catch, rows.risk3, rows.risk_limit, strict=True)]
-        return rows.iloc[sorted(range(len(rows)), key=order.__getitem__, reverse=True)]
 
     def verdicts(self) -> list[Verdict]:
         found = [resting_on(self._robust() if self.has_scenarios else self._best(), *self.run["strategies"])]
@@ -104,13 +75,14 @@ class Comparison:
             where = "; ".join(f"{row.label}: {percent(row.risk3)}" for row in floors[~floors.safe].itertuples())  # type: ignore[arg-type]
             found.append(Verdict("failed", f"Risk 3 is over the limit even without fishing ({where})."))
         keys = "fits", "failed_fits", "implausible_fits", "capped_f", "closures", "unanswered_rules"
-        counts = {key: int(self.fished[key].sum()) for key in keys if key in self.fished}
-        rare = (self.fished[["failed_fits", "capped_f"]].max(axis=1) <= 0.01 * self.fished.fits).all()
-        return [*found, Verdict("ok" if rare and not counts["unanswered_rules"] else "warning", trouble(counts))]
+        counts: dict[str, Any] = {key: int(self.fished[key].sum()) for key in keys if key in self.fished}
+        counts["first_error"] = next(filter(None, (each.get("first_error") for each in self.run["strategies"])), None)
+        rare = all(map(failures_are_rare, self.fished.to_dict("records")))
+        return [*found, Verdict("ok" if rare else "warning", trouble(counts))]
 
     def _best(self) -> Verdict:
-        best = self.ranked(self.fished).iloc[0]
-        figures = f"catch {number(best.catch)} t and risk 3 {with_interval(best, 'risk3')}"
+        best = ranked(self.fished).iloc[0]
+        figures = f"catch {number(best.catch)} t and risk 3 {self.names.with_interval(best, 'risk3')}"
         limit = percent(best.risk_limit)
         if not best.safe:
             return Verdict("failed", f"No strategy keeps risk 3 within {limit}. Closest: {best.label}, with {figures}.")
@@ -121,16 +93,15 @@ class Comparison:
 
     def _robust(self) -> Verdict:
         """The best rule among those that are precautionary in every scenario."""
-        scenarios, rules = self.rows.scenario.nunique(), self.fished.groupby("rule", sort=False)
-        summary = rules.agg(safe=("safe", "sum"), catch=("catch", "mean"), risk=("risk3", "max"))
-        robust = summary[summary.safe == scenarios]
-        if robust.empty:
+        scenarios, summary = self.rows.scenario.nunique(), by_rule(self.fished)
+        best = robust(self.fished, scenarios)
+        if best.empty:
             most = f"{summary.safe.idxmax()} is in {summary.safe.max()}"
             text = f"No rule is precautionary in all {scenarios} scenarios"
             return Verdict("failed", f"{text}; {most}." if summary.safe.max() else f"{text}, or in any one.")
-        name = str(robust.catch.idxmax())
+        name = str(best.index[0])
         sure = all(judgement(row) == "yes" for row in self.fished[self.fished.rule == name].to_dict("records"))
-        which = ", with the most catch on average" * (len(robust) > 1)
-        worst = percent(robust.risk[name])
+        which = ", with the most catch on average" * (len(best) > 1)
+        worst = percent(best.risk[name])
         text = f"Precautionary in all {scenarios} scenarios{which}: {name}. Its highest risk 3 is {worst}."
         return Verdict("ok", text) if sure else Verdict("warning", f"{text} Raise iterations to be sure of it.")

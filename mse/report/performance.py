@@ -1,37 +1,43 @@
 """Performance statistics in words and in a short table, for the terminal and the page alike."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from mse.report.blocks import Section, Table, Verdict
 from mse.report.text import number, percent
-
-LABELS = {
-    "catch": "Catch (t)",
-    "ssb": "SSB (t)",
-    "fbar": "Mean F",
-    "catch_variability": "Change in catch",
-    "risk1": "Risk 1: mean chance under Blim",
-    "risk2": "Risk 2: ever under Blim",
-    "risk3": "Risk 3: worst year",
-    "mean_catch": "Mean catch (t)",
-    "closed_years": "Closed years",
-}
+from mse.simulation.statistics import BUILT_IN
 
 
-def shown(statistic: str, value: float) -> str:
-    return percent(value) if statistic.startswith(("risk", "catch_variability", "closed_years")) else number(value)
+class Names:
+    """How a run's statistics are labelled and shown. Those of a user are described in its run.json."""
+
+    def __init__(self, run: Mapping[str, Any]) -> None:
+        extra = run.get("extra_statistics", ())
+        self.own: dict[str, str] = {each["name"]: each["label"] for each in extra}
+        self.labels = {each.name: each.label for each in BUILT_IN} | self.own
+        self.floors = {each["name"] for each in extra if each["better"] == "higher"}
+        self._percent = {each["name"] for each in (*map(vars, BUILT_IN), *extra) if each["percent"]}
+
+    def shown(self, statistic: str, value: float) -> str:
+        return percent(value) if statistic in self._percent else number(value)
+
+    def with_interval(self, row: Any, statistic: str) -> str:
+        """From a row with the columns STATISTIC, STATISTIC_low and STATISTIC_high."""
+        value, low, high = (self.shown(statistic, row[statistic + end]) for end in ("", "_low", "_high"))
+        return f"{value} ({low}{' to ' if low.startswith('-') else '-'}{high})"
 
 
-def headline_table(performance: pd.DataFrame, *, intervals: bool = False) -> pd.DataFrame:
+def headline_table(performance: pd.DataFrame, run: Mapping[str, Any], *, intervals: bool = False) -> pd.DataFrame:
     """Statistics down, and the short, medium and long term across."""
-    table: dict[str, dict[str, str]] = {}
+    table, names = dict[str, dict[str, str]](), Names(run)
     for row in performance[performance.period != "all"].to_dict("records"):
-        value, low, high = (shown(row["statistic"], row[key]) for key in ("value", "low", "high"))
-        column = f"{row['period'].capitalize()} ({row['first_year']}-{row['last_year']})"
-        label = LABELS.get(row["statistic"], row["statistic"])
-        table.setdefault(column, {})[label] = f"{value} ({low}-{high})" if intervals else value
+        name, column = row["statistic"], f"{row['period'].capitalize()} ({row['first_year']}-{row['last_year']})"
+        ends = {name: row["value"], f"{name}_low": row["low"], f"{name}_high": row["high"]}
+        text = names.with_interval(ends, name) if intervals else names.shown(name, row["value"])
+        label = names.labels.get(name, name)
+        table.setdefault(column, {})[f"{label} ({name})" if label in table.get(column, ()) else label] = text
     return pd.DataFrame(table).rename_axis("Statistic").reset_index()
 
 
@@ -102,6 +108,8 @@ def trouble(facts: dict[str, Any]) -> str:
     text = f"{facts['failed_fits']:,} of {facts['fits']:,} assessments failed"
     text += f", {facts['implausible_fits']:,} of them as implausible. " if facts.get("implausible_fits") else ". "
     text += f"F hit its cap in {facts['capped_f']:,} replicate-years."
+    if facts.get("first_error"):
+        text += f" The estimator's first error: {facts['first_error']}"
     if facts.get("closures"):
         text += f" The fishery was closed in {facts['closures']:,}."
     if facts.get("advice_interval", 1) > 1:

@@ -113,11 +113,15 @@ def trade_offs(rows: pd.DataFrame) -> Figure:
     return figure
 
 
-def differences(table: pd.DataFrame) -> Figure:
-    """Rows of differences.csv, as points with their intervals."""
+def differences(table: pd.DataFrame, own: dict[str, str]) -> Figure:
+    """Rows of differences.csv, as points with their intervals. `own` labels the user's statistics."""
     names = list(dict.fromkeys(table.strategy))
-    figure, all_axes = panels(2, height=0.9 + 0.34 * len(names), sharey=True)
-    scales = ("catch", "Difference in catch (thousand t)", THOUSAND), ("risk1", "Difference in risk 1 (% points)", 100)
+    scales = [
+        ("catch", "Difference in catch (thousand t)", THOUSAND),
+        ("risk1", "Difference in risk 1 (% points)", 100),
+    ]
+    scales += [(name, literal(textwrap.fill(f"Difference in {label}", 36)), 1) for name, label in own.items()]
+    figure, all_axes = panels(len(scales), height=0.9 + 0.34 * len(names), sharey=True)
     for axes, (statistic, label, scale) in zip(all_axes, scales, strict=True):
         part = table[table.statistic == statistic]
         place = part.strategy.map(names.index)

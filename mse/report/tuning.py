@@ -1,38 +1,52 @@
 """The outcome of `task=tune` in tables and words, for the terminal and the page alike."""
 
 import math
+from typing import Any
 
 import pandas as pd
 
 from mse.report.blocks import Verdict
-from mse.report.comparison import wide, with_interval
-from mse.report.performance import LABELS, resting_on, shown, trouble
-from mse.report.stored import Stored
+from mse.report.performance import Names, resting_on, trouble
+from mse.report.stored import Result
+from mse.simulation.ranking import failures_are_rare, wide
 
+_RISKS = ("risk1", "risk2", "risk3")
 _NAMES = {"risk1": "risk 1", "risk2": "risk 2", "risk3": "risk 3", "fbar": "mean F"}
 
 
-class Tuning:
+def _capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+class SearchTables:
     """A stored search. `rows` has a row per rule and stage: the long term, but risks of the period that is limited."""
 
-    def __init__(self, stored: Stored) -> None:
+    def __init__(self, stored: Result) -> None:
         self.run, performance = stored.run, stored.table("performance")
+        self.names = Names(self.run)
         self.limits: dict[str, float] = self.run["limits"]
         self.keys, self.period = list(self.run["grid"]), self.run["config"]["task"]["risk_period"]
         rows = performance.drop_duplicates("strategy").set_index("strategy")[["stage", "iterations", *self.keys]]
         rows = rows.join(wide(performance))
-        rows.update(wide(performance, self.period).filter(like="risk"))
-        within = pd.concat([rows[name] <= limit for name, limit in self.limits.items()], axis=1).all(axis=1)
+        rows.update(wide(performance, self.period).filter(regex=r"^risk\d(_low|_high)?$"))
+        within = pd.concat([self._within(rows, name) for name in self.limits], axis=1).all(axis=1)
         self.rows = rows.assign(
             label=rows.index, safe=within, risk_limit=self.limits["risk3"], unfished=rows.stage == "floor"
         )
         self.searched = self.rows[self.rows.stage == "search"]
         self.title = f"{self.run['stock']}: the most long-term catch within the limits"
 
+    def _within(self, rows: Any, name: str, *, surely: bool = False) -> Any:
+        """Whether the value, or `surely` its whole interval, keeps a limit: a floor if higher is better."""
+        if name in self.names.floors:
+            return rows[name + "_low" * surely] >= self.limits[name]
+        return rows[name + "_high" * surely] <= self.limits[name]
+
     def table(self, rows: pd.DataFrame) -> pd.DataFrame:
+        names, shown = self.names, (*self.limits, *self.names.own)
         return pd.DataFrame([
-            {"Rule": row["label"], "Replicates": row["iterations"], "Catch (t)": shown("catch", row["catch"])}
-            | {self._name(name).capitalize(): with_interval(row, name) for name in self.limits}
+            {"Rule": row["label"], "Replicates": row["iterations"], "Catch (t)": names.shown("catch", row["catch"])}
+            | {_capital(self._name(name)): names.with_interval(row, name) for name in shown}
             for row in rows.to_dict("records")
         ])  # fmt: skip
 
@@ -45,9 +59,8 @@ class Tuning:
     def verdicts(self) -> list[Verdict]:
         first, *others = self._winner() if self.run["best"] else [self._no_winner()]
         found = [resting_on(first, self.run), *others]
-        rare = max(self.run["failed_fits"], self.run["capped_f"]) <= 0.01 * self.run["fits"]
         text = f"Over all rules tried, {trouble(self.run)}"
-        return [*found, Verdict("ok" if rare and not self.run["unanswered_rules"] else "warning", text)]
+        return [*found, Verdict("ok" if failures_are_rare(self.run) else "warning", text)]
 
     def work(self) -> str:
         cells = math.prod(map(len, self.run["grid"].values()))
@@ -58,14 +71,15 @@ class Tuning:
         )
 
     def _name(self, statistic: str) -> str:
-        name = _NAMES.get(statistic, LABELS[statistic].lower())
-        other_period = statistic.startswith("risk") and self.period != "long"
+        name = _NAMES.get(statistic) or self.names.own.get(statistic) or self.names.labels[statistic].lower()
+        other_period = statistic in _RISKS and self.period != "long"
         return name + (" in all years" if self.period == "all" else f" in the {self.period} term") * other_period
 
     def _against_limits(self, label: str) -> str:
         row = self.rows.loc[label]
         return " and ".join(
-            f"{self._name(name)} is {with_interval(row, name)} against a limit of {shown(name, limit)}"
+            f"{self._name(name)} is {self.names.with_interval(row, name)} against a "
+            f"{'floor' if name in self.names.floors else 'limit'} of {self.names.shown(name, limit)}"
             for name, limit in self.limits.items()
         )
 
@@ -74,9 +88,9 @@ class Tuning:
         fresh = self.rows.loc[f"{label}, fresh seed"]
         text = (
             f"Best rule: {label}. On {fresh.iterations:,} fresh replicates its long-term catch is "
-            f"{with_interval(fresh, 'catch')} t, and {self._against_limits(str(fresh.label))}."
+            f"{self.names.with_interval(fresh, 'catch')} t, and {self._against_limits(str(fresh.label))}."
         )
-        if all(fresh[f"{name}_high"] <= limit for name, limit in self.limits.items()):
+        if all(self._within(fresh, name, surely=True) for name in self.limits):
             found = [Verdict("ok", f"{text} Confirmed: its 95% interval is within the limit.")]
         else:
             doubt = "It is probably within the limit, but its 95% interval spans it: raise iterations to narrow that."
@@ -106,5 +120,7 @@ class Tuning:
             label = self.run["closest"]
             text = f"No rule is safe among those searched. The closest is {label}: {self._against_limits(label)}."
         if floor.risk3 > self.limits["risk3"]:
-            return Verdict("failed", f"{text} Even with no fishing, risk 3 is {with_interval(floor, 'risk3')}.")
+            return Verdict(
+                "failed", f"{text} Even with no fishing, risk 3 is {self.names.with_interval(floor, 'risk3')}."
+            )
         return Verdict("failed", f"{text} Widen task.search, or try another kind of rule.")

@@ -12,7 +12,8 @@ from mse.assessment import diagnostics
 from mse.assessment.calibration import error_in_f
 from mse.assessment.fit import AgeFit, Check
 from mse.assessment.shortcut import Informed
-from mse.simulation.loop import Records, Simulation
+from mse.simulation.loop import Simulation
+from mse.simulation.records import Records
 from operating_models.arrays import Floats
 from operating_models.data.findings import listing
 from operating_models.data.stock import is_closed

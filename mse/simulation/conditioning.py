@@ -7,6 +7,7 @@ from hcr import Plan
 from mse.assessment.estimator import Assessor, Context, Estimator
 from mse.assessment.fit import AgeFit, converged, warnings_of
 from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.own import OwnEstimator
 from mse.assessment.refit import AgeModel
 from mse.simulation.loop import Simulation, Truth
 from operating_models.data import Stock
@@ -15,6 +16,19 @@ from operating_models.observation.sampling import Sampling
 from operating_models.settings import OperatingModel
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class _Same:
+    """A user's estimator as a key. It may hold what cannot be hashed or compared."""
+
+    estimator: Estimator
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Same) and other.estimator is self.estimator
+
+    def __hash__(self) -> int:
+        return id(self.estimator)
 
 
 @dataclass
@@ -38,7 +52,12 @@ class Conditioner:
 
     def assessor(self, estimator: Estimator, context: Context) -> Assessor:
         """The estimator made ready, once for each context. A context of this stock shares the fits made here."""
-        key = estimator, context.assumptions, context.life_history, context.sampling, context.stock.fbar
+        known = (
+            estimator
+            if type(estimator).__module__.startswith("mse.") and not isinstance(estimator, OwnEstimator)
+            else _Same(estimator)
+        )
+        key = known, context.assumptions, context.life_history, context.sampling, context.stock.fbar
         if key not in self._assessors:
             shared = replace(context, fitter=self.fit) if context.stock.catch is self.stock.catch else context
             self._assessors[key] = estimator.prepare(shared)

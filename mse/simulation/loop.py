@@ -3,15 +3,15 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hcr import Advice, BaseOutlook, Plan, PlanError
 from hcr.outlook import with_ages
 from mse.assessment.estimator import Assessor, Estimate
 from mse.assessment.fit import AgeFit
+from mse.simulation.records import Records, error_note
 from mse.simulation.start import catch_change, first_advice, last_catches
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
@@ -20,9 +20,6 @@ from operating_models.history import History
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
 from operating_models.world import World
-
-Records = dict[str, NDArray[Any]]
-"""Columns of the trajectories, each by replicate and year."""
 
 
 class Truth(Protocol):
@@ -56,6 +53,11 @@ class Simulation:
             "Lower it, or run longer.",
         )
         self._start(self.world(range(1, 2)))
+
+    @property
+    def first_year(self) -> int:
+        """The year after the last real catches."""
+        return self.truth.stock.last_year + 1
 
     @property
     def advice_interval(self) -> int:
@@ -92,7 +94,7 @@ class Simulation:
         observe, assess = self.assessor.observer(world), self.assessor.begin(world.streams, self.years)
         first, catches = self._start(world)
         manager = self.plan.begin(first)
-        rows = []
+        rows, errors = [], dict[int, str]()
         for year in range(self.years):
             # This year's TAC was set last year. It is fished first, since a spring survey feels the year's F.
             advice = manager.advice
@@ -102,13 +104,18 @@ class Simulation:
                 observed = observe()
                 if due := year % self.om.assessment_interval == 0:
                     estimate = assess(observed)
-                    outlook = estimate.forecast(advice)
+                    outlook, errors = estimate.forecast(advice), {**estimate.errors, **errors}
                 answered = manager.decide(outlook, estimate.ok & due)
                 rows.append(_decisions(advice, estimate, outlook, due, answered) | {"f_capped": capped})
             world.step()
         decided = {name: np.stack([row[name] for row in rows], axis=1) for name in rows[0]}
         true = world.record(slice(world.first_row, world.row))
-        return true | decided | {"catch_change": catch_change(true["catch"], catches)}
+        return (
+            true
+            | decided
+            | {"catch_change": catch_change(true["catch"], catches)}
+            | error_note(errors, len(replicates))
+        )
 
 
 def _decisions(advice: Advice, estimate: Estimate, outlook: BaseOutlook, due: bool, answered: Flags) -> Records:

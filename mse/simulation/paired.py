@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.simulation.loop import Records
-from mse.simulation.statistics import Interval, Z
+from mse.simulation.intervals import Interval, Z
 from operating_models.arrays import Floats
 
 _BAND = 0.1  # the share of values on each side of the median from which the density there is estimated
@@ -42,12 +41,3 @@ class Sampled:
         reach = z * float(np.sqrt(terms @ terms * count / (count - 1))) if count > 1 else np.inf
         difference = self.value - other.value
         return difference, difference - reach, difference + reach
-
-
-def sampled(records: Records, years: slice, b_lim: float) -> dict[str, Sampled]:
-    """The statistics that are compared, over some years."""
-    return {
-        "catch": Sampled.median(records["catch"][:, years]),
-        "ssb": Sampled.median(records["ssb"][:, years]),
-        "risk1": Sampled.mean((records["ssb"][:, years] < b_lim).astype(float)),
-    }

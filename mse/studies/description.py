@@ -15,6 +15,7 @@ import numpy as np
 from hcr import Plan
 from hcr.settings import PACKAGES
 from mse.execution.fingerprint import digest
+from mse.simulation.own import Bound
 from operating_models.data import Stock
 from operating_models.data.stock import TABLE_NAMES
 
@@ -53,7 +54,7 @@ def is_own(part: object) -> bool:
 
 def _definition(part: Any) -> Any:
     """The function or class that was written down."""
-    part = part.func if isinstance(part, functools.partial) else part
+    part = part.func if isinstance(part, functools.partial) else part.function if isinstance(part, Bound) else part
     return inspect.unwrap(part if inspect.isroutine(part) else type(part))
 
 
@@ -67,10 +68,14 @@ def _code_of(part: Any) -> dict[str, Any]:
     return found | (part.keywords if isinstance(part, functools.partial) else {})
 
 
+def option_name(part: Any) -> str:
+    """The name of a function, or that of a class as the command would write it."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", _definition(part).__name__).lower()
+
+
 def settings_of(part: Any) -> dict[str, Any]:
     """The section of run.json for an estimator or another settings object, with a name for its `option`."""
-    option = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", _definition(part).__name__).lower()
-    return dict(plain({"option": option} | _code_of(part) | as_plain(part)))
+    return dict(plain({"option": option_name(part)} | _code_of(part) | as_plain(part)))
 
 
 def plan_settings(plan: Plan) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Any, Self, TypeAlias
 
 import pandas as pd
 
+from mse.report.performance import checklist
 from mse.report.stored import Stored
 from mse.studies.run_folder import RunFolder
 
@@ -16,6 +17,11 @@ Facts: TypeAlias = dict[str, Any]
 """Plain values by name, as in JSON."""
 _OF_THE_FOLDER = ("format_version", "version", "task", "config", "written", "code", "timings", "checksum")
 _NAMES = ("strategy", "reference", "scenario", "job")  # columns that hold text, whatever it looks like
+
+
+def warnings_in(facts: Facts) -> list[str]:
+    """The lines of a checklist that are not ok."""
+    return [f"[{line.status}] {line.text}" for line in checklist(facts) if line.status != "ok"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,17 +84,15 @@ class Outcome:
 
         path = Path(path).expanduser()
         with tempfile.TemporaryDirectory() as folder:
-            self.save(folder, report=False)
+            Outcome.save(self, folder, report=False)
             return write_page(Path(folder), path if path.suffix.lower() in (".html", ".htm") else path / "report.html")
 
     def _shown(self) -> tuple[str, list[str], pd.DataFrame | None]:
         """A title, the findings that stand out, and the table to read first."""
-        checks = [each for each in self.facts.get("checks", ()) if each["status"] != "ok"]
-        lines = [f"[{each['status']}] {each['name']}: {each['finding']} {each['advice']}".rstrip() for each in checks]
         first = next((name for name in ("catch_options", "refpoints", "advice", "summary") if name in self.tables), "")
         table = self.tables[first].tail(5 if first == "summary" else 40) if first else None
         title = f"{self.facts.get('stock', 'A run')}: {self.task}"
-        return title, [*lines, f"Tables: {', '.join(self.tables)}."], table
+        return title, [*warnings_in(self.facts), f"Tables: {', '.join(self.tables)}."], table
 
     def __repr__(self) -> str:
         title, lines, table = self._shown()

@@ -7,18 +7,18 @@ lines that might still win go on. All rules meet the same noise, so their order 
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
+from mse.simulation.intervals import Interval
 from mse.simulation.paired import Sampled
-from mse.simulation.statistics import Interval
 from operating_models.arrays import Floats
 
-Point = tuple[int, ...]
+Place = tuple[int, ...]
 """A place in the grid: an index on each axis."""
-Line = tuple[int, ...]
+GridLine = tuple[int, ...]
 """The indices on all axes but the first."""
 FEWEST = 64  # replicates in the first round
 SCAN = 5  # points on each line to begin with
@@ -35,14 +35,16 @@ class Score:
     limited: dict[str, Interval]  # the statistics that may have an upper limit; `risk3` always has
 
     @classmethod
-    def of(cls, performance: pd.DataFrame, long_catch: Floats, risk_period: str = "long") -> "Score":
-        """From the table of performance.csv, and the catch by replicate and year of the long term."""
-        rows = {(row["period"], row["statistic"]): row for row in performance.to_dict("records")}
-        limited = {
-            name: (row["value"], row["low"], row["high"])
-            for (period, name), row in rows.items()
-            if period == (risk_period if name.startswith("risk") else "long")
-        }
+    def of(cls, performance: pd.DataFrame, long_catch: Floats, risk_period: str, signs: Mapping[str, float]) -> "Score":
+        """From the table of performance.csv, and the catch by replicate and year of the long term.
+
+        A statistic whose sign is -1 is negated, which makes its floor an upper limit.
+        """
+        rows, limited = {(row["period"], row["statistic"]): row for row in performance.to_dict("records")}, {}
+        for name, sign in signs.items():
+            row = rows[risk_period if name in ("risk1", "risk2", "risk3") else "long", name]
+            low, high = sorted((sign * row["low"], sign * row["high"]))
+            limited[name] = sign * row["value"], low, high
         return cls(Sampled.median(long_catch), rows["long", "ssb"]["value"], limited)
 
     def broken(self, limits: dict[str, float], end: int = 0) -> list[str]:
@@ -59,16 +61,16 @@ class Score:
         return 1, -max(self.limited[name][0] - limits[name] for name in broken), self.ssb
 
 
-Evaluate = Callable[[list[Point], int, bool], list[Score]]
+Evaluate = Callable[[list[Place], int, bool], list[Score]]
 """Scores rules over replicates 1 to n: those of the search, or fresh ones if the last argument is true."""
 
 
 @dataclass(frozen=True)
 class Tuned:
-    best: Point | None  # None if no rule met the limits
-    closest: Point  # the best, or the rule that came nearest
-    fresh: dict[Point, Score]  # every attempt at confirmation, in order
-    rivals: list[Point]  # rules within the limits whose catch cannot be told from the best one's
+    best: Place | None  # None if no rule met the limits
+    closest: Place  # the best, or the rule that came nearest
+    fresh: dict[Place, Score]  # every attempt at confirmation, in order
+    rivals: list[Place]  # rules within the limits whose catch cannot be told from the best one's
 
 
 def rounds(iterations: int) -> list[int]:
@@ -87,12 +89,12 @@ class Search:
     def __init__(self, shape: Sequence[int], limits: dict[str, float], iterations: int, evaluate: Evaluate) -> None:
         self.length, self.across = shape[0], shape[1:]
         self.limits, self.iterations, self._evaluate = dict(limits), iterations, evaluate
-        self._scores: dict[int, dict[Point, Score]] = {count: {} for count in rounds(iterations)}
-        self._at: dict[Line, int] = {}  # the best place found on each line
-        self._first: dict[Line, int] = {}  # the same, after the first round
+        self._scores: dict[int, dict[Place, Score]] = {count: {} for count in rounds(iterations)}
+        self._at: dict[GridLine, int] = {}  # the best place found on each line
+        self._first: dict[GridLine, int] = {}  # the same, after the first round
 
     def run(self) -> Tuned:
-        limits, fresh = dict(self.limits), dict[Point, Score]()
+        limits, fresh = dict(self.limits), dict[Place, Score]()
         best = self._race()
         final = self._scores[self.iterations]
         while not final[best].broken(limits) and best not in fresh and len(fresh) < ATTEMPTS:
@@ -107,11 +109,12 @@ class Search:
                 return Tuned(best, best, fresh, rivals)
             for name in broken:  # the search's noise flattered this rule, so ask it for a stricter one
                 searched, found = final[best].limited[name][0], fresh[best].limited[name][0]
-                self.limits[name] = math.nextafter(searched * limits[name] / found, -math.inf)
+                stricter = searched * limits[name] / found if searched >= 0.0 else searched - (found - limits[name])
+                self.limits[name] = math.nextafter(stricter, -math.inf)
             best = self._settle([best[1:]])
         return Tuned(None, best, fresh, [])
 
-    def _race(self) -> Point:
+    def _race(self) -> Place:
         lines = list(itertools.product(*map(range, self.across)))
         counts = rounds(self.iterations)
         places = sorted({round(k * (self.length - 1) / (SCAN - 1)) for k in range(SCAN)})
@@ -123,12 +126,12 @@ class Search:
                 lines = self._in_doubt(lines, count)
         return self._settle(lines)
 
-    def _settle(self, lines: list[Line]) -> Point:
+    def _settle(self, lines: list[GridLine]) -> Place:
         """With all replicates, go on to the neighbours of each line that leads, or would lead on a finer grid.
 
         So a line that was dropped early can return, and the steps of the grid make no false peak.
         """
-        count, searched = self.iterations, set[Line]()
+        count, searched = self.iterations, set[GridLine]()
         while lines:
             self._climb(lines, count, 1)
             searched.update(lines)
@@ -145,7 +148,7 @@ class Search:
             lines = list(sources)
         return best
 
-    def _ceiling(self, line: Line) -> float:
+    def _ceiling(self, line: GridLine) -> float:
         """The catch where the line crosses a limit beside its best point, by interpolation."""
         scores = self._scores[self.iterations]
         inside = scores[(self._at[line], *line)]
@@ -160,17 +163,17 @@ class Search:
                 catches.append(inside.catch.value + share * (outside.catch.value - inside.catch.value))
         return max(catches)
 
-    def _climb(self, lines: list[Line], count: int, step: int) -> None:
+    def _climb(self, lines: list[GridLine], count: int, step: int) -> None:
         """Walk all lines side by side, so that their rules run together."""
         walks = [self._walk(line, count, step) for line in lines]
         while wanted := [point for walk in walks if (point := next(walk, None))]:
             self._score(wanted, count)
 
-    def _walk(self, line: Line, count: int, step: int) -> Iterator[Point]:
+    def _walk(self, line: GridLine, count: int, step: int) -> Iterator[Place]:
         """Move along a line until neither neighbour is better. Yields each point whose score it needs next."""
         scores = self._scores[count]
 
-        def point(place: int) -> Point:
+        def point(place: int) -> Place:
             return min(max(place, 0), self.length - 1), *line
 
         here = self._best(self._on(line, count) or [point(self._at[line])], count)
@@ -192,7 +195,7 @@ class Search:
                 here, step = better, step * (2 if scores[better].broken(self.limits) else 1)
         self._at[line] = here[0]
 
-    def _in_doubt(self, lines: list[Line], count: int) -> list[Line]:
+    def _in_doubt(self, lines: list[GridLine], count: int) -> list[GridLine]:
         """The better 60% of the lines, less those on which every rule is surely unsafe or surely beaten."""
         scores = self._scores[count]
         lines = sorted(lines, key=lambda line: scores[(self._at[line], *line)].merit(self.limits), reverse=True)
@@ -205,7 +208,7 @@ class Search:
         others = lines[1 : math.ceil(len(lines) * 0.6)]
         return [lines[0], *(line for line in others if any(may_win(scores[point]) for point in self._on(line, count)))]
 
-    def _around(self, line: Line) -> list[Line]:
+    def _around(self, line: GridLine) -> list[GridLine]:
         """The lines next to one."""
         return [
             (*line[:axis], line[axis] + move, *line[axis + 1 :])
@@ -214,14 +217,14 @@ class Search:
             if 0 <= line[axis] + move < size
         ]
 
-    def _on(self, line: Line, count: int) -> list[Point]:
+    def _on(self, line: GridLine, count: int) -> list[Place]:
         return [point for point in self._scores[count] if point[1:] == line]
 
-    def _best(self, points: list[Point], count: int) -> Point:
+    def _best(self, points: list[Place], count: int) -> Place:
         if len(points) == 1:
             return points[0]
         return max(points, key=lambda point: self._scores[count][point].merit(self.limits))
 
-    def _score(self, points: list[Point], count: int) -> None:
+    def _score(self, points: list[Place], count: int) -> None:
         if new := [point for point in dict.fromkeys(points) if point not in self._scores[count]]:
             self._scores[count].update(zip(new, self._evaluate(new, count, False), strict=True))

@@ -1,65 +1,24 @@
-"""`task=simulate`: the closed loop."""
+"""`task=simulate`: the closed loop, for one strategy or for the jobs of a sweep."""
 
-import contextlib
-import importlib
-import logging
-from collections.abc import Iterator
-from dataclasses import dataclass
+import functools
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, ClassVar
 
-from mse.command import console
+from mse.command import console, grid, scenarios, sweep
 from mse.command.config import Config
 from mse.command.output import Output
-from mse.command.strategy import LOOP_SETTINGS, b_lim_of, check_simulation, conditioner_of, inputs_of, simulation_of
-from mse.execution.chunks import Advance, Job, Runner
+from mse.command.progress import replicates
+from mse.command.strategy import LOOP_SETTINGS, check_simulation, conditioner_of, inputs_of, trial_of
+from mse.command.sweep import Member
+from mse.execution.chunks import Job
+from mse.report.comparison import SweepTables
 from mse.report.performance import headline_table, trouble, verdict
-from mse.simulation.loop import Records, Simulation
-from mse.simulation.results import Results, collect
-
-log = logging.getLogger(__name__)
-
-
-def strategy_name(config: Config) -> str:
-    return f"{config.choices['hcr']} with {config.choices['estimator']}"
-
-
-@contextlib.contextmanager
-def progress(jobs: list[Job]) -> Iterator[Advance]:
-    """A bar for the replicates that are left to compute."""
-    total = sum(job.iterations for job in jobs)
-    left = sum(len(gap) for job in jobs for gap in job.missing())
-    if left < total:
-        log.info(f"Resuming: {total - left:,} of {total:,} replicates are in the checkpoint.")
-    with console.progress("Replicates", left) if left else contextlib.nullcontext(lambda _: None) as advance:
-        yield advance
-
-
-def compute(config: Config) -> tuple[Output, Job, dict[str, Any]]:
-    """Fill the checkpoint. Returns the folder, the finished job and what back end was used."""
-    check_simulation(config)
-    conditioner = conditioner_of(config)
-    output = Output(config, inputs_of(config, conditioner), conditioner.stock)
-    simulation = simulation_of(config, conditioner)
-    output.lap("conditioning")
-    jobs = [Job(lambda: simulation, config.run.iterations, output.checkpoint())]
-    with progress(jobs) as advance, Runner(config.backend, advance) as runner:
-        (job,) = runner.run(jobs)
-    if job.error is not None:
-        raise job.error
-    output.lap("simulation")
-    return output, job, runner.facts
-
-
-def write_tables(output: Output, simulation: Simulation, records: Records, strategy: str) -> Results:
-    config = output.config
-    config.idle.warn(records=records)
-    results = collect(simulation, records, strategy=strategy, b_lim=b_lim_of(config), settings=config.statistics)
-    output.write({
-        "trajectories.parquet": results.trajectories,
-        "history.parquet": results.history,
-        "performance": results.performance,
-    })  # fmt: skip
-    return results
+from mse.simulation.conditioning import Conditioner
+from mse.studies import folder
+from mse.studies.comparison import Strategy, run_strategies
+from mse.studies.simulation import compute, results_of
+from mse.studies.trial import Trial
 
 
 @dataclass(frozen=True)
@@ -68,19 +27,88 @@ class Simulate:
 
     uses: ClassVar = LOOP_SETTINGS
 
-    def compare(self, command: Any, members: list[Any]) -> int:
-        return importlib.import_module("mse.tasks.comparison").compare(command, members)
-
     def run(self, config: Config) -> int:
-        output, job, backend = compute(config)
-        strategy = strategy_name(config)
-        results = write_tables(output, job.prepare(), job.records(), strategy)
+        output, trial, job, backend = _fill_checkpoint(config)
+        results = results_of(trial, job, _name(config), backend, output.settings)
+        config.idle.warn(records={"fbar": results.by_replicate().fbar})
+        output.write(results.tables)
         performance, facts = results.performance, results.facts
         del results  # the report reads the trajectories again, and a large run should hold them once
-        report = output.finish(facts | backend | {"computed_replicates": job.computed})
+        report = output.finish(facts)
         console.show_checklist(facts)
-        print(f"{facts['stock']}: {strategy}, {config.run.iterations} replicates by {config.run.years} years")
-        console.show_table(headline_table(performance))
+        print(f"{facts['stock']}: {_name(config)}, {config.run.iterations} replicates by {config.run.years} years")
+        console.show_table(headline_table(performance, facts))
         print(verdict(performance, facts).text, trouble(facts), sep="\n")
         console.show_report(report)
         return 0
+
+    def compare(self, command: grid.Command, members: list[Member]) -> int:
+        conditioners, inputs = _read_stocks(members)
+        output = sweep.open_folder(members, [path for paths in inputs.values() for path in paths])
+        labels, keys = scenarios.labelled(members)
+        strategies = {each: _strategy(each, conditioners[each], inputs[each], labels[each], keys) for each in members}
+        if command.launcher:
+            left = [
+                member
+                for member, each in strategies.items()
+                if each.place and each.place.checkpoint().missing(each.iterations)
+            ]
+            sweep.launch(command, left, output, _fill_checkpoint)
+        standing = [each for member, each in strategies.items() if member.error is None]
+        found = run_strategies(standing, output, progress=replicates, launcher=command.launcher.get("hydra/launcher"))
+        output.lap("simulation")
+        stocks = [each.stock.name for each in conditioners.values()]
+        found = replace(found, facts=found.facts | sweep.summary(command, members, stocks) | {"scenario_keys": keys})
+        report = output.keep(found.tables, found.facts)
+        if found.tables:
+            tables = SweepTables(found)
+            console.show_checklist(found.facts)
+            print(tables.title)
+            console.show_table(tables.short_table())
+            print(*(each.text for each in tables.verdicts()), sep="\n")
+        return sweep.conclude(members, report)
+
+
+def _name(config: Config) -> str:
+    return f"{config.choices['hcr']} with {config.choices['estimator']}"
+
+
+def _fill_checkpoint(config: Config) -> tuple[Output, Trial, Job, dict[str, Any]]:
+    check_simulation(config)
+    conditioner = conditioner_of(config)
+    output = Output(config, inputs_of(config, conditioner), conditioner.stock)
+    trial = trial_of(config, conditioner)
+    return output, trial, *compute(trial, config.backend, output, replicates)
+
+
+def _read_stocks(members: list[Member]) -> tuple[dict[Member, Conditioner], dict[Member, list[Path]]]:
+    """Each job's conditioner and files. Jobs on the same stock share a conditioner, and with it every fit."""
+    shared: dict[str, Conditioner] = {}
+    conditioners, inputs = {}, {}
+    for member in members:
+        with sweep.naming(member.cell):
+            check_simulation(member.config)
+            key = repr(member.config.stock)
+            if key not in shared:
+                shared[key] = conditioner_of(member.config)
+            conditioners[member], inputs[member] = shared[key], inputs_of(member.config, shared[key])
+    return conditioners, inputs
+
+
+def _strategy(member: Member, conditioner: Conditioner, inputs: list[Path], scenario: str, keys: list[str]) -> Strategy:
+    config, cell = member.config, member.cell
+    place = Output(config, inputs, conditioner.stock)
+    folder.release(place.folder)  # until its turn: a large sweep would run out of open files
+    return Strategy(
+        trial=functools.partial(trial_of, config, conditioner),
+        iterations=config.run.iterations,
+        backend=config.backend,
+        settings=place.settings,
+        label=cell.label,
+        scenario=scenario,
+        rule=cell.label_of([key for key in cell.swept if key not in keys]) or _name(config),
+        values=cell.swept,
+        world=scenarios.world_of(member),
+        place=place,
+        fail=member.fail,
+    )

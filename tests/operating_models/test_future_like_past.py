@@ -17,8 +17,8 @@ from mse.assessment.shortcut import Shortcut
 from mse.command.config import Config
 from mse.command.strategy import conditioner_of, simulation_of
 from mse.simulation import checklist
-from mse.simulation.results import collect
 from mse.simulation.statistics import Statistics
+from mse.studies.results import collect
 from operating_models.errors import InputError
 from operating_models.observation.observer import Observer
 from operating_models.settings import OperatingModel

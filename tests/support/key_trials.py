@@ -24,9 +24,9 @@ from mse.command.config import SECTIONS, Config, Run
 from mse.command.output import Output
 from mse.command.stock import StockSettings
 from mse.simulation.conditioning import Conditioner
-from mse.simulation.results import collect
 from mse.studies import folder
 from mse.studies.description import keys_of, plain
+from mse.studies.results import collect
 from operating_models.data.folder import BUNDLED, read_stock
 from operating_models.data.writing import write_stock
 from operating_models.errors import InputError

@@ -10,6 +10,7 @@ from mse.report.blocks import Block, Page, Plot, Section, Table, Verdict
 from mse.report.performance import checklist_sections, headline_table, trouble, verdict
 from mse.report.stored import Stored
 from mse.report.text import cell, number
+from mse.simulation.ranking import failures_are_rare
 
 
 def page(stored: Stored) -> Page:
@@ -25,7 +26,7 @@ def page(stored: Stored) -> Page:
                 verdict(performance, run),
                 *fit_warnings(run),
                 Table(
-                    headline_table(performance, intervals=True),
+                    headline_table(performance, run, intervals=True),
                     "Medians and probabilities of the true stock, with 95% Monte Carlo intervals.",
                 ),
                 Plot(
@@ -85,9 +86,8 @@ def _failures(trajectories: pd.DataFrame, run: dict[str, Any]) -> list[Block]:
         "rule without an answer": ~trajectories.rule_ok,
         "F capped": trajectories.f_capped,
     })  # fmt: skip
-    rare = max(run["failed_fits"], run["capped_f"]) <= 0.01 * run["fits"] and not run["unanswered_rules"]
     return [
-        Verdict("ok" if rare else "warning", trouble(run)),
+        Verdict("ok" if failures_are_rare(run) else "warning", trouble(run)),
         f"{run['retried_fits']:,} fits were retried from a cold start. After a failed fit last year's TAC stands. "
         "Every replicate counts in every statistic.",
         Table(counts.groupby(trajectories.year).sum().reset_index(), "Counts by year", folded=True),

@@ -5,17 +5,18 @@ import pandas as pd
 from mse.report import sweep_plots as plots
 from mse.report.assessment_text import fit_warnings
 from mse.report.blocks import Block, Page, Plot, Section, Table
-from mse.report.comparison import MOST_ROWS, Comparison, wide
+from mse.report.comparison import MOST_ROWS, SweepTables
 from mse.report.pages.jobs import failures, listing
 from mse.report.performance import checklist_sections
 from mse.report.stored import Stored
+from mse.simulation.ranking import ranked, wide
 
 MOST_MAPS, MOST_PAIRS = 8, 24
 NUMBERS = ["label", "catch", "catch_low", "catch_high", "risk3", "risk3_low", "risk3_high", "catch_variability"]
 
 
 def page(stored: Stored) -> Page:
-    comparison = Comparison(stored)
+    comparison = SweepTables(stored)
     run, rows = stored.run, comparison.rows
     table = comparison.table(intervals=True)
     table.insert(0, "No.", [str(count) * (not unfished) for count, unfished in enumerate(rows.unfished, 1)])
@@ -40,7 +41,7 @@ def page(stored: Stored) -> Page:
         Section("Verdict", overview),
         Section("Catch and risk", _maps(comparison)),
         Section("Trade-offs", [trade_offs]),
-        Section("Paired differences", _differences(stored.table("differences"), comparison)),
+        Section("Paired differences", _differences(stored.table("differences", ["strategy", "reference"]), comparison)),
         Section("Other periods and failed fits", [*_details(comparison), listing(run, folded=True)]),
     ]
     counts = ", ".join(f"{count:,}" for count in sorted(set(rows.iterations)))
@@ -49,7 +50,7 @@ def page(stored: Stored) -> Page:
     return Page(comparison.title, subtitle, [section for section in sections if section.blocks])
 
 
-def _maps(comparison: Comparison) -> list[Block]:
+def _maps(comparison: SweepTables) -> list[Block]:
     """Over the two keys with the most values, once for each combination of the others."""
     rows = comparison.fished
     cells = pd.DataFrame(list(rows["values"]), index=rows.index)
@@ -61,7 +62,7 @@ def _maps(comparison: Comparison) -> list[Block]:
     blocks: list[Block] = []
     for part in groups[:MOST_MAPS]:
         chosen = rows.loc[part.index]
-        best = comparison.ranked(chosen).iloc[0]
+        best = ranked(chosen).iloc[0]
         star = best.label if best.safe and chosen.scenario.nunique() == 1 else None
         where = "".join(f", {key}={part[key].iloc[0]}" for key in others)
         caption = f"Long-term median catch and risk 3{where}. Blue cells of risk are precautionary."
@@ -71,10 +72,9 @@ def _maps(comparison: Comparison) -> list[Block]:
     return blocks
 
 
-def _differences(table: pd.DataFrame, comparison: Comparison) -> list[Block]:
+def _differences(table: pd.DataFrame, comparison: SweepTables) -> list[Block]:
     blocks: list[Block] = []
-    table = table.astype({"strategy": str, "reference": str})
-    order = list(comparison.ranked(comparison.fished).label)
+    order = list(ranked(comparison.fished).label)
     for reference, part in list(table.groupby("reference", sort=False))[:MOST_MAPS]:
         nearest = [label for label in order if label in set(part.strategy)][:MOST_PAIRS]
         which = "Each strategy" if len(nearest) == part.strategy.nunique() else f"The next best {len(nearest)}, each"
@@ -83,13 +83,13 @@ def _differences(table: pd.DataFrame, comparison: Comparison) -> list[Block]:
             "so the noise that they share cancels. An interval that spans 0 shows no difference."
         )
         drawn = part[part.strategy.isin(nearest)]
-        blocks.append(Plot(plots.differences(drawn), caption, drawn))
+        blocks.append(Plot(plots.differences(drawn, comparison.names.own), caption, drawn))
     if table.reference.nunique() > MOST_MAPS:
         blocks.append("differences.csv holds the other scenarios too.")
     return blocks
 
 
-def _details(comparison: Comparison) -> list[Block]:
+def _details(comparison: SweepTables) -> list[Block]:
     known = comparison.rows[["label", "risk_limit"]]
     blocks: list[Block] = [
         Table(

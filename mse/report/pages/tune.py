@@ -10,11 +10,11 @@ from mse.report.performance import checklist_sections
 from mse.report.stored import Stored
 from mse.report.style import BLUE, ORANGE, RED, legend, panels
 from mse.report.sweep_plots import CATCH, THOUSAND, axis_label, trade_offs
-from mse.report.tuning import Tuning
+from mse.report.tuning import SearchTables
 
 
 def page(stored: Stored) -> Page:
-    tuning, run = Tuning(stored), stored.run
+    tuning, run = SearchTables(stored), stored.run
     searched = tuning.searched.sort_values(["iterations", "catch"], ascending=False)
     final = pd.concat([searched[searched.iterations == searched.iterations.max()], tuning.rows[tuning.rows.unfished]])
     sections = [
@@ -49,7 +49,7 @@ def page(stored: Stored) -> Page:
     return Page(tuning.title, subtitle, sections)
 
 
-def _tried(tuning: Tuning) -> Figure:
+def _tried(tuning: SearchTables) -> Figure:
     rows, (first, *others) = tuning.searched, tuning.keys
     upright = [(rows[key], axis_label(key)) for key in others[:1]]
     upright += [(THOUSAND * rows.catch, CATCH), (100.0 * rows.risk3, "Risk 3 (%)")]

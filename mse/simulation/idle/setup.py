@@ -13,7 +13,8 @@ from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.shortcut import Perfect, Shortcut
 from mse.data_limited.base import Method
 from mse.data_limited.spict import Spict
-from mse.simulation.loop import Records, Truth
+from mse.simulation.loop import Truth
+from mse.simulation.records import Records
 from operating_models.data import Stock
 from operating_models.data.stock import TABLE_NAMES
 from operating_models.history import History

@@ -10,8 +10,9 @@ from toy_truth import toy
 from mse.assessment.estimator import Context
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.shortcut import Shortcut
-from mse.simulation.results import collect, long_table
+from mse.simulation.records import long_table
 from mse.simulation.statistics import Statistics
+from mse.studies.results import collect
 from operating_models.settings import OperatingModel
 
 MANY = range(1, 301)

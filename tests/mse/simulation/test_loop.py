@@ -14,8 +14,8 @@ from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.refit import AgeAssessor
 from mse.assessment.shortcut import Shortcut
 from mse.simulation.loop import Simulation
-from mse.simulation.results import collect
 from mse.simulation.statistics import Statistics
+from mse.studies.results import collect
 from operating_models.settings import OperatingModel
 
 ONE = range(1, 2)

@@ -11,8 +11,8 @@ from thrift import thrifty  # noqa: F401
 
 from mse.command import grid
 from mse.report import write_report
+from mse.simulation.intervals import wilson
 from mse.simulation.paired import Sampled
-from mse.simulation.statistics import wilson
 from mse.studies.search import Score, Search
 from operating_models.errors import InputError
 

@@ -1,0 +1,22 @@
+"""What the public functions check at the door, and warn of."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from hcr.errors import require
+from mse.simulation import idle
+from mse.studies.size import Size
+
+
+def expect(name: str, value: object, kind: Any, wanted: str) -> None:
+    require(isinstance(value, kind), f"{name} must be {wanted}, not {type(value).__name__}.")
+
+
+def warn_of_idle(setup: idle.Setup, seed: int = Size.seed, named: Sequence[str] = ()) -> list[str]:
+    """Warn of the settings that are not at their defaults and have no effect, but for those `named`. Returns them."""
+    keys = [*idle.changed(setup), *["seed"] * (seed != Size.seed)]
+    found = idle.find([key for key in keys if key not in named], setup)
+    for each in found:
+        warnings.warn(str(each), stacklevel=3)
+    return [key for each in found for key in each.keys]

@@ -1,0 +1,86 @@
+"""A user's own estimator, processes and statistics, from the keys that name them."""
+
+import dataclasses
+import inspect
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mse.assessment.estimator import Estimator
+from mse.assessment.own import OwnEstimator
+from mse.command.build import build
+from mse.command.user_code import loaded
+from mse.simulation.own import with_settings
+from mse.simulation.statistic import Statistic
+from operating_models.errors import require
+from operating_models.processes.interface import Process
+
+
+def own_estimator(values: Mapping[str, Any], preset: Mapping[str, Any] | None, files: list[Path]) -> Estimator:
+    """`files` gains those that it came from."""
+    made = _made(values, "estimator", "estimator", ("observed",), Estimator, files, preset)
+    return made if isinstance(made, Estimator) else OwnEstimator(made)
+
+
+def own_processes(given: object, files: list[Path]) -> dict[str, tuple[Any, ...]]:
+    """Each is a name, or a mapping with its `_target_` and settings, or a list of those."""
+    require(isinstance(given, dict), "om.processes holds several settings. Write om.processes.weights=mine.growth.")
+    assert isinstance(given, dict)
+    return {
+        name: tuple(
+            _made(
+                each if isinstance(each, dict) else {"_target_": each},
+                f"om.processes.{name}",
+                "process",
+                ("state", "usual"),
+                Process,
+                files,
+            )
+            for each in (parts if isinstance(parts, list) else [parts])
+        )
+        for name, parts in given.items()
+        if parts is not None
+    }
+
+
+def own_statistics(given: object, files: list[Path]) -> tuple[Statistic, ...]:
+    found = []
+    for target in given if isinstance(given, list) else [] if given is None else [given]:
+        with loaded(str(target), "statistics.extra", "statistic", files) as thing:
+            require(
+                isinstance(thing, Statistic) or inspect.isfunction(thing),
+                f"statistics.extra={target} must be an mse.Statistic, or a function of the trajectories.",
+            )
+            found.append(Statistic.of(thing))
+    return tuple(found)
+
+
+def _made(
+    values: Mapping[str, Any],
+    section: str,
+    what: str,
+    arguments: tuple[str, ...],
+    base: type,
+    files: list[Path],
+    preset: Mapping[str, Any] | None = None,
+) -> Any:
+    """The function or class that `_target_` names, with the other values as its settings."""
+    settings, key = dict(values), f"{section}._target_"
+    target = settings.pop("_target_", None)
+    require(target, f"{section} needs your {what}. For my_{what} in mine.py, add {key}=mine.my_{what}.")
+    with loaded(str(target), key, what, files) as thing:
+        if inspect.isfunction(thing):
+            first = list(inspect.signature(thing).parameters.values())[: len(arguments)]
+            require(
+                len(first) == len(arguments) and all(each.kind <= each.POSITIONAL_OR_KEYWORD for each in first),
+                f"{key}={target}: write def {thing.__name__}({', '.join(arguments)}), with any settings after those.",
+            )
+            thing = with_settings(thing, len(arguments))
+        require(
+            isinstance(thing, type)
+            and dataclasses.is_dataclass(thing)
+            and (issubclass(thing, base) or "__call__" in dir(thing)),
+            f"{key}={target} must be a function of {' and '.join(arguments)}, or a dataclass that has __call__ "
+            f"or is an mse.{base.__name__}.",
+        )
+        return build(thing, settings, section, f"the {what} {target}", preset)

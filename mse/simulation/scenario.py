@@ -1,0 +1,178 @@
+"""The two halves of a simulation: a world that may be true, and what a manager does in it."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+
+from numpy.typing import ArrayLike
+
+from hcr import Plan
+from hcr.asking import Rule, name_of
+from hcr.errors import require
+from hcr.settings import Settings
+from mse.assessment.estimator import Estimator
+from mse.assessment.fit import AgeFit
+from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.own import OwnEstimator
+from mse.assessment.refit import converged
+from operating_models.data import Stock
+from operating_models.life_history import LifeHistory
+from operating_models.life_stock import LifeStock
+from operating_models.observation.sampling import Sampling
+from operating_models.settings import OperatingModel
+
+
+def fished_life(life: LifeHistory) -> LifeHistory:
+    """The life history of a stock that is built from it: unless told otherwise, fish are caught as they mature."""
+    return replace(life, l_sel=life.l_sel or life.l_mat)
+
+
+def life_curve(life: LifeHistory) -> dict[str, str | float]:
+    """The keys of `om` that carry a life history's own stock-recruit curve on."""
+    a, b = LifeStock(fished_life(life)).curve
+    return {"recruitment": "beverton_holt", "recruitment_a": a, "recruitment_b": b}
+
+
+def life_truth(life: LifeHistory, om: OperatingModel, name: str | None = None) -> LifeStock:
+    """A stock without data, whose past is as noisy as its future."""
+    noise = om.recruitment_sd or 0.0, om.recruitment_rho or 0.0, om.implementation_sd
+    return LifeStock(fished_life(life), *noise, name or LifeStock.name)
+
+
+@dataclass(frozen=True, repr=False)
+class Scenario(Settings):
+    """One world that may be true: a stock's past, the way in which it goes on, and the Blim that judges it.
+
+    Parameters
+    ----------
+    truth
+        A fit with numbers at age, which conditions the operating model. Or a `LifeHistory`, from which a stock without
+        data is built; `om.recruitment_sd` must then be given.
+    b_lim
+        The SSB in tonnes against which risk is measured. A stock that is built from a life history has its own.
+    om
+        How the true stock behaves after its last assessed year, and how it is observed.
+    tac
+        The TAC in tonnes of the first year, which is already set. None is the catch at the last year's F.
+    life_history
+        The growth from which a data-limited estimator's lengths are sampled.
+    sampling
+        The index, catches and lengths that a data-limited estimator is shown.
+    name
+        Its name in a comparison. Without one it is named after the settings that set it apart.
+
+    Examples
+    --------
+    >>> fit = mse.fit(mse.read("nea_haddock"))
+    >>> mse.Scenario(fit, b_lim=50_000, om=mse.OperatingModel(recruitment_factor=0.7), name="poor recruitment")
+    Scenario 'poor recruitment': Northeast Arctic haddock from SAM, Blim 50,000 t
+    """
+
+    truth: AgeFit | LifeStock | LifeHistory
+    _: KW_ONLY
+    b_lim: float | None = None
+    om: OperatingModel = field(default_factory=OperatingModel)
+    tac: float | None = None
+    life_history: LifeHistory = field(default_factory=LifeHistory)
+    sampling: Sampling = field(default_factory=Sampling)
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.tac is None or self.tac >= 0, f"tac must be 0 or more, got {self.tac}.")
+        require(
+            self.om.assessment is self.om.assessment_settings is None,
+            "Here the fit plays the truth: leave om.assessment unset.",
+        )
+        require(
+            not isinstance(self.truth, LifeHistory) or self.om.recruitment_sd is not None,
+            "A life history does not say how recruitment varies. Give om=mse.OperatingModel(recruitment_sd=0.6).",
+        )
+        require(0 < self.limit < float("inf"), f"b_lim must be above 0, got {self.b_lim}.")
+
+    @cached_property
+    def past(self) -> AgeFit | LifeStock:
+        """What gives each replicate its past. A fit that has not converged is refused."""
+        if isinstance(self.truth, LifeHistory):
+            return life_truth(self.truth, self.om)
+        return converged(self.truth) if isinstance(self.truth, AgeFit) else self.truth
+
+    @property
+    def future(self) -> OperatingModel:
+        """The operating model, with a life history's own curve unless it names another."""
+        own_curve = isinstance(self.truth, LifeHistory) and self.om.recruitment == "auto"
+        return replace(self.om, **life_curve(self.life)) if own_curve else self.om  # type: ignore[arg-type]
+
+    @property
+    def life(self) -> LifeHistory:
+        """The life history that lengths are sampled from."""
+        return self.past.life if isinstance(self.past, LifeStock) else self.life_history
+
+    @property
+    def limit(self) -> float:
+        """Blim in tonnes."""
+        if self.b_lim is None and isinstance(self.past, LifeStock):
+            return self.past.points["b_lim"]
+        require(self.past and self.b_lim is not None, "b_lim is not set, and risk is measured against it. Give tonnes.")
+        return self.b_lim or 0.0
+
+    def __repr__(self) -> str:
+        source = self.past.model if isinstance(self.past, AgeFit) else "its life history"
+        name = f" {self.name!r}" * bool(self.name)
+        return f"Scenario{name}: {self.past.stock.name} from {source}, Blim {self.limit:,.0f} t"
+
+
+@dataclass(frozen=True, repr=False)
+class Procedure(Settings):
+    """What a manager does: assess the stock, forecast it, and set the quota by a rule.
+
+    Parameters
+    ----------
+    rule
+        A harvest rule, a function of `ssb` or of the `outlook`, or an `hcr.Plan` with its limits and transfers.
+    estimator
+        An estimator such as `Sam()` or `Shortcut()`, or a function that takes one replicate's `Stock` and returns
+        N and F by catch year and age. None refits the model that plays the truth.
+    forecast
+        The assumptions of the short-term forecast.
+    interval
+        The years from one assessment to the next. None is the scenario's `om.assessment_interval`.
+    name
+        Its name in a comparison. Without one it is named after the settings that set it apart.
+
+    Examples
+    --------
+    >>> mse.Procedure(hcr.HockeyStick(f_target=0.3, b_trigger=80_000), estimator=mse.Xsa(), interval=2)
+    Procedure: HockeyStick with Xsa, every 2 years
+    """
+
+    rule: Plan | Rule
+    _: KW_ONLY
+    estimator: Estimator | Callable[[Stock], tuple[ArrayLike, ArrayLike]] | None = None
+    forecast: Assumptions = field(default_factory=Assumptions)
+    interval: int | None = None
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.interval is None or self.interval >= 1, f"interval must be 1 year or more, got {self.interval}.")
+        for key, given in (("rule", self.rule), ("estimator", self.estimator)):
+            require(
+                not isinstance(given, type), f"{key} is the class {name_of(given)}. Make one: {name_of(given)}(...)."
+            )
+
+    @property
+    def plan(self) -> Plan:
+        """The rule with what composes with it."""
+        return self.rule if isinstance(self.rule, Plan) else Plan(self.rule)
+
+    @cached_property
+    def model(self) -> Estimator | None:
+        """The estimator, with a plain function made into one."""
+        given = self.estimator
+        return given if given is None or isinstance(given, Estimator) else OwnEstimator(given)
+
+    def __repr__(self) -> str:
+        by = name_of(self.estimator) if self.estimator else "the truth's model"
+        every = f", every {self.interval} years" * ((self.interval or 1) > 1)
+        return f"Procedure{f' {self.name!r}' * bool(self.name)}: {name_of(self.plan.rule)} with {by}{every}"

@@ -1,0 +1,46 @@
+"""A plan with other values for some of its keys, as a search tries them."""
+
+import dataclasses
+import inspect
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from hcr import Plan
+from hcr.errors import require, suggest
+from mse.simulation.own import rule_with_settings
+from mse.studies.description import as_plain, keys_of
+
+_PARTS = ("limit", "transfers", "control")
+
+
+def rule_keys(plan: Plan) -> list[str]:
+    """The fields of the rule, or the further arguments of its function."""
+    rule = plan.rule
+    return keys_of(rule_with_settings(rule)) if inspect.isfunction(rule) else list(as_plain(rule))
+
+
+def with_values(plan: Plan, values: Mapping[str, float]) -> Plan:
+    """Each value goes to the rule if that has its key, and else to the part of the plan that has."""
+    own, parts = rule_keys(plan), {name: vars(plan)[name] for name in _PARTS}
+    known = [*own, *(key for part in parts.values() for key in as_plain(part))]
+    for key in values:
+        require(key in known, f"{key} is not a setting of the rule or its plan. {suggest(key, known)}")
+    rule: Any = plan.rule
+    chosen = {key: value for key, value in values.items() if key in own}
+    if inspect.isfunction(rule):
+        kind = rule_with_settings(rule)
+        for each in dataclasses.fields(kind):
+            require(
+                each.name in chosen or each.default_factory is not dataclasses.MISSING,
+                f"The rule {rule.__name__} needs {each.name}. Search over it, or give it a default.",
+            )
+        rule = kind(**chosen)
+    elif chosen:
+        rule = replace(rule, **chosen)
+    others = {key: value for key, value in values.items() if key not in own}
+    changed = {
+        name: replace(part, **{key: others[key] for key in as_plain(part) if key in others})
+        for name, part in parts.items()
+    }
+    return Plan(rule, **changed)

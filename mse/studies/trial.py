@@ -1,0 +1,128 @@
+"""One procedure in one scenario, with the size of the run."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from hcr.errors import require
+from mse.assessment.estimator import Assessor, Context, Estimator
+from mse.assessment.fit import AgeFit
+from mse.assessment.own import OwnEstimator
+from mse.assessment.refit import AgeAssessor
+from mse.simulation.conditioning import Conditioner
+from mse.simulation.loop import Simulation
+from mse.simulation.pairing import refuse_mismatch
+from mse.simulation.scenario import Procedure, Scenario
+from mse.simulation.statistic import Trajectories
+from mse.simulation.statistics import Statistics
+from mse.simulation.unfished import unfished
+from mse.studies.description import as_plain, is_own, option_name, plain, plan_settings, settings_of, stock_settings
+from mse.studies.size import Size
+from operating_models.settings import OperatingModel
+
+
+@dataclass(frozen=True)
+class _TruthsModel(Estimator):
+    """The model that plays the truth, refitted every year."""
+
+    truth: AgeFit
+
+    def prepare(self, context: Context) -> Assessor:
+        return AgeAssessor.of(self.truth, context.assumptions)
+
+
+def _described(fit: AgeFit) -> str:
+    """Enough of a fit to tell it from any other of the same data, without the digits that differ between CPUs."""
+    return f"{fit.model}, with sums of N and F of {fit.n.sum():.6g} and {fit.f.sum():.6g}"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Trial:
+    """What a study runs. Trials with one `conditioner` share every fit to the real data."""
+
+    scenario: Scenario
+    procedure: Procedure
+    size: Size
+    conditioner: Conditioner
+    statistics: Statistics = field(default_factory=Statistics)
+
+    def __post_init__(self) -> None:
+        self.statistics.periods(self.size.years)
+        scenario, procedure = self.scenario, self.procedure
+        refuse_mismatch(
+            procedure.plan, self.estimator, self.om, scenario.life, scenario.sampling,
+            has_data=isinstance(scenario.past, AgeFit), names=(option_name(procedure.plan.rule), self._estimator_name),
+        )  # fmt: skip
+
+    @property
+    def _estimator_name(self) -> str:
+        past, estimator = self.scenario.past, self.procedure.estimator
+        return past.model.lower() if estimator is None and isinstance(past, AgeFit) else option_name(estimator)
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        past = self.scenario.past
+        if self.procedure.model is not None:
+            return self.procedure.model
+        require(isinstance(past, AgeFit), "A life history has no model to refit. Give an estimator: mse.Empirical().")
+        assert isinstance(past, AgeFit)
+        return _TruthsModel(past)
+
+    @cached_property
+    def om(self) -> OperatingModel:
+        om, interval = self.scenario.future, self.procedure.interval
+        require(
+            interval is None or om.assessment_interval in (1, interval),
+            f"The procedure's interval is {interval}, but om.assessment_interval is {om.assessment_interval}. Set one.",
+        )
+        return om if interval is None else replace(om, assessment_interval=interval)
+
+    @cached_property
+    def simulation(self) -> Simulation:
+        """A faulty statistic of the user's is refused here, before the work."""
+        scenario, procedure = self.scenario, self.procedure
+        simulation = self.conditioner.simulation(
+            scenario.past, om=self.om, estimator=self.estimator, assumptions=procedure.forecast, plan=procedure.plan,
+            years=self.size.years, seed=self.size.seed, first_tac=scenario.tac, life_history=scenario.life,
+            sampling=scenario.sampling,
+        )  # fmt: skip
+        if self.statistics.extra:
+            run = Trajectories(unfished(simulation).run(range(1, 4)), simulation.first_year, scenario.limit)
+            for statistic in self.statistics.all:
+                statistic.by_year(run, finite=False)
+        return simulation
+
+    @property
+    def own_code(self) -> bool:
+        """Whether anything takes part that the settings do not describe in full, so that a checkpoint is rechecked."""
+        estimator, rule = self.estimator, self.procedure.plan.rule
+        return (
+            isinstance(estimator, OwnEstimator | _TruthsModel)
+            or is_own(estimator)
+            or is_own(rule)
+            or bool(self.om.processes)
+        )
+
+    def world_settings(self) -> dict[str, Any]:
+        """The sections of run.json that describe the scenario and the size of the run."""
+        scenario, past = self.scenario, self.scenario.past
+        truth = {"truth": _described(past) if isinstance(past, AgeFit) else "life_history"}
+        stock = stock_settings(past.stock) | truth | {"b_lim": scenario.limit, "tac": scenario.tac}
+        sections = {"om": scenario.future, "life_history": scenario.life, "sampling": scenario.sampling}
+        size = {key: vars(self.size)[key] for key in ("iterations", "years", "seed")}
+        return dict(plain(size | {"stock": stock} | {name: as_plain(each) for name, each in sections.items()}))
+
+    def procedure_settings(self) -> dict[str, Any]:
+        """Those that describe the procedure."""
+        procedure, refitted = self.procedure, {"option": self._estimator_name}
+        return dict(plain({
+            "estimator": settings_of(procedure.estimator) if procedure.estimator else refitted,
+            "hcr": settings_of(procedure.plan.rule) | plan_settings(procedure.plan),
+            "forecast": as_plain(procedure.forecast),
+            "interval": procedure.interval,
+        }))  # fmt: skip
+
+    def settings(self, task: str = "simulate") -> dict[str, Any]:
+        """All that run.json holds under "config", for a run from Python."""
+        judged = {"task": {"option": task}, "statistics": plain(as_plain(self.statistics))}
+        return judged | self.world_settings() | self.procedure_settings()
