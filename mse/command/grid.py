@@ -1,7 +1,6 @@
 """From a command line to its jobs: one, or the grid of a sweep."""
 
 import contextlib
-import hashlib
 import itertools
 import logging
 import math
