@@ -238,7 +238,7 @@ class EmpiricalFit(LimitedFit):
         return [
             Check.of(
                 "Index", not len(gaps),
-                f"The index, the series {self.index_name}, has {5 - len(gaps)} values in its last five years."
+                f"The rules read the series {self.index_name}, which has {5 - len(gaps)} values in its last five years."
                 + f" It has none in {listing(gaps)}." * bool(len(gaps)),
                 "The trend's means skip the missing years, and a series of under five years has no trend.",
             ),

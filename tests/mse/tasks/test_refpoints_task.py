@@ -108,7 +108,7 @@ def test_a_loop_with_perfect_knowledge_finds_eqsims_fmsy(fishmse, tmp_path):
 
 
 def test_feedback_refits_the_assessment_and_calibrates_the_shortcut(fishmse, tmp_path, no_report):
-    loop = "task.feedback=true", "task.feedback_iterations=16", "task.feedback_years=10", "backend=serial"
+    loop = "task.feedback=true", "task.feedback_iterations=64", "task.feedback_years=10", "backend=serial"
     fishmse(*SMALL, *loop, "estimator=xsa", "task.curves=[hockey_stick,beverton_holt,ricker]", "out=run")
     run = facts(tmp_path / "run")
     assert "XSA" in run["source"] and run["config"]["om"]["recruitment"] == "average"
@@ -117,7 +117,7 @@ def test_feedback_refits_the_assessment_and_calibrates_the_shortcut(fishmse, tmp
     real, shortcut = run["feedback"]["errors"][4:]
     assert "F advised" in real["of"] and shortcut["sd"] == pytest.approx(real["sd"], rel=0.15)
     table = pd.read_csv("run/equilibrium.csv")
-    assert run["feedback"]["fits"] == 160 * table.run.str.startswith("feedback").sum()
+    assert run["feedback"]["fits"] == 640 * table.run.str.startswith("feedback").sum()
 
 
 def test_calibration_recovers_a_known_error(fishmse, tmp_path, no_report):
