@@ -23,26 +23,79 @@ def logistic(length: Floats, l50: Floats | float, l95: Floats | float) -> Floats
 
 @dataclass(frozen=True, kw_only=True)
 class LifeHistory(Settings):
-    """What data-limited methods assume of a stock, and what `stock=life_history` is built from."""
+    """The growth, mortality and maturity of a stock, by length.
 
-    unit: Unit | None = None  # of all lengths in the settings and results; None is that of the table of lengths
-    l_inf: float | None = None  # von Bertalanffy's asymptotic length
-    k: float | None = None  # his growth rate, per year
-    t0: float = 0.0  # his age at length 0, in years
-    cv_l_inf: float = 0.1  # the coefficient of variation of length at age
-    m: float | None = None  # natural mortality, per year
-    m_over_k: float | None = None  # the M/k that length methods assume; None is m / k, or else 1.5
-    m_power: float = 0.0  # M at length L is m (l_inf / L) ^ m_power, for lbspr and stock=life_history
-    l_mat: float | None = None  # the length at which half are mature
-    l_mat95: float | None = None  # and 95%; None is 1.1 l_mat
-    weight_a: float | None = None  # a fish weighs weight_a L ^ weight_b kg; None is 10 g at 10 cm
-    weight_b: float = 3.0  # the exponent of weight, and of fecundity
-    steepness: float = 0.75  # for stock=life_history: the share of unfished recruitment at a fifth of unfished SSB
-    l_sel: float | None = None  # in the loop, the length at which half are caught; stock=life_history takes l_mat
-    l_sel95: float | None = None  # and 95%; None is 1.2 l_sel
-    unfished_ssb: float = 100_000.0  # for stock=life_history: tonnes
-    past_years: int = 30  # for stock=life_history: the years of fishing before the simulation
-    past_f: tuple[float, ...] = (0.5, 1.8, 1.2)  # F over Fmsy at evenly spaced points of those years
+    These are the keys of `life_history`. Data-limited methods assume them, and `stock=life_history` builds a true stock
+    from them. Each method says which of them it needs.
+
+    Parameters
+    ----------
+    unit
+        The unit of all lengths in the settings and results. None is that of the table of lengths.
+    l_inf
+        The asymptotic length of the von Bertalanffy growth curve.
+    k
+        The growth rate of that curve, per year.
+    t0
+        The age at which that curve has a length of 0, in years.
+    cv_l_inf
+        The coefficient of variation of length at age.
+    m
+        Natural mortality, per year.
+    m_over_k
+        The M/k that length-based methods assume. None is m / k, or 1.5 if either is unset.
+    m_power
+        How steeply natural mortality falls with length, for lbspr and stock=life_history: at length L it is m (l_inf /
+        L) ^ m_power.
+    l_mat
+        The length at which half of the fish are mature.
+    l_mat95
+        The length at which 95% are mature. None is 1.1 times l_mat.
+    weight_a
+        The factor of the length-weight relation: a fish of length L weighs weight_a L ^ weight_b kg. None gives 10 g at
+        10 cm.
+    weight_b
+        The exponent of length in weight, and in fecundity.
+    steepness
+        The share of unfished recruitment that a fifth of the unfished SSB gives, for stock=life_history.
+    l_sel
+        The length at which the simulated fishery selects half of the fish. For stock=life_history, None is l_mat.
+    l_sel95
+        The length at which it selects 95%. None is 1.2 times l_sel.
+    unfished_ssb
+        The SSB without fishing, in tonnes, for stock=life_history.
+    past_years
+        The years of fishing before the simulation starts, for stock=life_history.
+    past_f
+        The course of fishing over those years, as F over Fmsy at evenly spaced points, joined by straight lines.
+
+    Examples
+    --------
+    >>> life = mse.LifeHistory(l_inf=80, k=0.15, m=0.2, l_mat=35)
+    >>> life.length(np.array([1, 5, 10])).round(1)
+    array([11.1, 42.2, 62.1])
+    >>> life.maturity(np.array([35.0, 38.5])).round(2)
+    array([0.5 , 0.95])
+    """
+
+    unit: Unit | None = None
+    l_inf: float | None = None
+    k: float | None = None
+    t0: float = 0.0
+    cv_l_inf: float = 0.1
+    m: float | None = None
+    m_over_k: float | None = None
+    m_power: float = 0.0
+    l_mat: float | None = None
+    l_mat95: float | None = None
+    weight_a: float | None = None
+    weight_b: float = 3.0
+    steepness: float = 0.75
+    l_sel: float | None = None
+    l_sel95: float | None = None
+    unfished_ssb: float = 100_000.0
+    past_years: int = 30
+    past_f: tuple[float, ...] = (0.5, 1.8, 1.2)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -84,24 +137,27 @@ class LifeHistory(Settings):
 
     @property
     def assumed_m_over_k(self) -> float:
+        """The M/k in use: `m_over_k`, else `m` over `k`, else 1.5."""
         return self.m_over_k or (self.m / self.k if self.m and self.k else USUAL_M_OVER_K)
 
     def length(self, age: Floats) -> Floats:
-        """Mean length at age."""
+        """The mean length at each age in years, on the von Bertalanffy curve."""
         l_inf, k = self.need("Growth", "l_inf", "k")
         return l_inf * -np.expm1(-k * np.maximum(age - self.t0, 1e-3))
 
     def weight(self, length: Floats) -> Floats:
-        """In kg."""
+        """The weight in kg of a fish of each length."""
         if self.weight_a is not None:
             return self.weight_a * length**self.weight_b
         return 0.01 * (length / (100.0 if self.unit == "mm" else 10.0)) ** self.weight_b
 
     def maturity(self, length: Floats) -> Floats:
+        """The share of the fish of each length that is mature."""
         (l_mat,) = self.need("Maturity", "l_mat")
         return logistic(length, l_mat, self.l_mat95 or 1.1 * l_mat)
 
     def selection(self, length: Floats) -> Floats:
+        """The share of the fish of each length that the fishery selects."""
         half = self.l_sel or self.need("Selection", "l_mat")[0]
         return logistic(length, half, self.l_sel95 or 1.2 * half)
 

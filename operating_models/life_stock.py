@@ -21,12 +21,38 @@ _USER = "stock=life_history"
 
 @dataclass(frozen=True)
 class LifeStock:
-    """Recruits are of age 1 and follow Beverton and Holt's curve. Fish spawn on 1 January. Years count from 1."""
+    """A true stock built from life history alone, for testing a procedure where there is no assessment.
+
+    Recruits are of age 1 and follow a Beverton-Holt curve. Fish spawn on 1 January, and years count from 1. Each
+    replicate starts at equilibrium with the first F of `life.past_f`, and is then fished along that course.
+
+    Parameters
+    ----------
+    life
+        The growth, mortality, maturity, selection, steepness and history of fishing. It needs l_inf, k, m and l_mat.
+    recruitment_sd
+        The standard deviation of the past's log recruits about the curve.
+    recruitment_rho
+        The correlation of those deviations from one year to the next.
+    f_sd
+        The standard deviation of the past's log F about its course.
+    name
+        What reports call the stock.
+
+    Examples
+    --------
+    >>> truth = mse.LifeStock(mse.LifeHistory(l_inf=80, k=0.15, m=0.2, l_mat=35), recruitment_sd=0.5)
+    >>> numbers, ssb, catch = truth.equilibrium(np.array([0.0]))
+    >>> ssb.round()
+    array([100000.])
+    >>> sorted(truth.points)
+    ['b_lim', 'b_trigger', 'f_msy']
+    """
 
     life: LifeHistory
-    recruitment_sd: float = 0.0  # of the past's log recruits about the curve
+    recruitment_sd: float = 0.0
     recruitment_rho: float = 0.0
-    f_sd: float = 0.0  # of the past's log F about its course
+    f_sd: float = 0.0
     name: str = "A stock built from life history"
 
     def __post_init__(self) -> None:
@@ -75,12 +101,12 @@ class LifeStock:
 
     @cached_property
     def curve(self) -> tuple[float, float]:
-        """The a and b of R = a SSB / (1 + b SSB)."""
+        """The a and b of R = a SSB / (1 + b SSB), with R in thousands and SSB in tonnes."""
         h, unfished = self.life.steepness, population.spawning_biomass(*self._per_recruit(np.zeros(1)), self._at_age[0])
         return 4.0 * h / (1.0 - h) / float(unfished[0]), (5.0 * h - 1.0) / (1.0 - h) / self.life.unfished_ssb
 
     def equilibrium(self, fbar: Floats) -> tuple[Floats, Floats, Floats]:
-        """Numbers at age, SSB and catch at each F, without noise."""
+        """For each mean F, without noise: thousands of fish at age, and the SSB and the catch in tonnes."""
         (n, f), (a, b), biology = self._per_recruit(fbar), self.curve, self._at_age[0]
         spawners = population.spawning_biomass(n, f, biology)
         recruits = np.maximum(a * spawners - 1.0, 0.0) / (b * spawners)
@@ -89,19 +115,24 @@ class LifeStock:
 
     @cached_property
     def points(self) -> dict[str, float]:
-        """The true Fmsy, half of the SSB that goes with it, and Blim, by their keys in `stock`."""
+        """The true reference points, by their keys in `stock`.
+
+        `f_msy` is per year. `b_trigger` is half of the SSB at Fmsy, and `b_lim` the SSB that gives 70% of unfished
+        recruitment, both in tonnes.
+        """
         (_, ssb, catch), b, unfished = self.equilibrium(F_GRID), self.curve[1], self.life.unfished_ssb
         level, best = IMPAIRED * unfished / (1.0 + b * unfished), int(catch.argmax())
         return {"f_msy": float(F_GRID[best]), "b_trigger": 0.5 * float(ssb[best]), "b_lim": level / (1.0 - b * level)}
 
     @property
     def past_f(self) -> Floats:
+        """The mean F of each past year, before its noise."""
         course, years = self.life.past_f, np.linspace(0.0, 1.0, self.life.past_years)
         return self.points["f_msy"] * np.interp(years, np.linspace(0.0, 1.0, len(course)), course)
 
     @cached_property
     def stock(self) -> Stock:
-        """Its catches are those of the past without noise."""
+        """The stock's biology and ages, with the catches of the past without noise."""
         past, (biology, _, fbar) = self.history(Streams(0, range(1)), uncertain=False), self._at_age
         return Stock(
             name=self.name,
@@ -113,7 +144,7 @@ class LifeStock:
         )
 
     def history(self, streams: Streams, *, uncertain: bool = True) -> History:
-        """From equilibrium at the first year's F, each replicate with its own recruitment."""
+        """Each replicate's past numbers and F at age, with its own noise if `uncertain`."""
         (biology, selectivity, _), years = self._at_age, self.life.past_years
         noise = (
             uncertain * self.recruitment_sd * streams.autocorrelated("past recruitment", self.recruitment_rho, years)

@@ -34,57 +34,172 @@ _CHANGES = (
 
 @dataclass(frozen=True, kw_only=True)
 class OperatingModel(Settings):
-    """How the true stock behaves after its last assessed year."""
+    """How the true stock, its fishery and its data behave after the last year with real catches.
 
-    assessment: str | None = None  # the model that plays the truth; None is the estimator if it can, else SAM
-    assessment_settings: dict[str, object] | None = None  # for that model, where they are not the estimator's
-    parameter_uncertainty: bool = True  # each replicate draws its own past and parameters
-    process_error: bool = True  # in survival
-    process_error_after_catch: bool = False  # a year's F and catch are found before its numbers get their error
-    start_from_survivors: bool = False  # the first year's older ages are last year's survivors, not the assessment's
+    These are the keys of `om`. Numbers of fish are in thousands, weights in kg, and biomass in tonnes. A key that ends
+    in `_years` takes a number of last years, or the first and the last year. The keys from `recruitment_factor` to
+    `lost_surveys` are changes of which the estimator is not told.
 
-    recruitment: _Curve = "auto"  # auto: SAM's own model, or a hockey stick; average: each replicate's likeliest curve
-    recruitment_years: Years | None = None  # the years of recruitment that the curve is fitted to; None is all
-    recruitment_a: float | None = None  # the curve's slope at the origin, in thousands per tonne; None is fitted
-    recruitment_b: float | None = None  # the curve's break point in tonnes, or its b per tonne; None is fitted
-    recruitment_sd: float | None = None  # of log recruits about the curve; None is fitted
-    recruitment_rho: float | None = None  # the correlation of that noise from year to year; None is fitted
-    recruitment_noise: Literal["lognormal", "residuals"] = "lognormal"  # residuals: the fit's own, kernel-smoothed
-    large_class_chance: float = 0.0  # the yearly chance of a sporadic large year class
-    large_class_factor: float | None = None  # its median size over that of an ordinary one; None is fitted
+    Parameters
+    ----------
+    assessment
+        The model whose fit to the real data conditions the operating model, such as sam or xsa. None is the estimator
+        if that gives numbers at age, and else SAM. In Python leave it unset, since you hand over the fit.
+    assessment_settings
+        The settings of that model, by key, where they are not the estimator's.
+    parameter_uncertainty
+        Whether each replicate draws its own past and parameters from the fit. If not, all have the estimate.
+    process_error
+        Whether survival has the lognormal process error that the fit estimated.
+    process_error_after_catch
+        Whether a year's F and catch are found before its numbers at age get their process error.
+    start_from_survivors
+        Whether the first year's older ages are the survivors of the year before, even if the assessment estimates that
+        year.
+    recruitment
+        The stock-recruit curve, which each replicate fits to its own past. With auto it is SAM's own model, or a hockey
+        stick if the truth has none or only a random walk. With average it is whichever of the three curves fits a
+        bootstrap sample of the replicate's past best.
+    recruitment_years
+        The years of recruitment that the curve is fitted to. None is all.
+    recruitment_a
+        The curve's slope at the origin, in thousands of recruits per tonne of SSB. None is fitted.
+    recruitment_b
+        The hockey stick's break point in tonnes, or the b per tonne of a Beverton-Holt or Ricker curve. None is fitted.
+    recruitment_sd
+        The standard deviation of log recruits about the curve. None is fitted.
+    recruitment_rho
+        The correlation of those deviations from one year to the next. None is fitted.
+    recruitment_noise
+        Whether those deviations are normal on the log scale, or are drawn from the fit's own residuals, smoothed by a
+        kernel.
+    large_class_chance
+        The yearly chance of a sporadic large year class.
+    large_class_factor
+        The median size of a large year class over that of an ordinary one. None is fitted.
+    resample
+        Whether each year draws a past year's biology and selectivity. If not, it takes their means.
+    biology_memory
+        Whether weights, maturity and M go on from the last real year, with the past's autocorrelation. None follows
+        `resample`.
+    biology_years
+        The past years from which weights, maturity and M are drawn.
+    selectivity_years
+        The past years from which the pattern of F at age is drawn. Years without a fishery are passed over.
+    shared_selectivity
+        Whether all replicates draw that pattern from the estimated F at age, instead of each from its own past.
+    growth
+        The model of weight at age: past years' weights, a von Bertalanffy curve for each cohort, or yearly increments
+        along each cohort.
+    weight_sd
+        The standard deviation of the log of a factor on all of a year's weights. Above 0 it replaces their resampling.
+    weight_rho
+        The correlation of that log factor from one year to the next.
+    maturity
+        The model of maturity at age: past years' values, or a logistic function of the simulated size at age.
+    base_m
+        Natural mortality without predation, per year. What the data have above it is predation. None is the data's M.
+    predation
+        The mean predation mortality per year, from the first age up, on top of `base_m`.
+    predation_sd
+        The standard deviation of the log of a factor on a year's predation.
+    predation_rho
+        The correlation of that log factor from one year to the next.
+    implementation_sd
+        The standard deviation of the log of the catch over the TAC, or under effort control of F over the advised F.
+    implementation_bias
+        The median of that ratio. At 1.1 the fishery takes 10% too much.
+    max_f
+        The highest mean F that the fishery can exert, per year. A TAC that needs more is not all taken.
+    observation_error
+        Whether the simulated catches at age and surveys have the errors that the fit estimated.
+    catch_sd
+        The standard deviation of the log of observed catches at age. None is the fit's, which for XSA is 0.
+    observe_biology
+        Whether the estimator learns each year's weights and maturity, a year late. If not, it is given their means.
+    survey_calendar
+        The years from one survey to the next, or ended, by the survey's name or number. A survey that is not listed
+        keeps the rhythm of its past.
+    assessment_interval
+        The years from one assessment to the next. In between, the advice stands.
+    change_after
+        The years that pass before the changes below set in. It does not delay your own processes.
+    recruitment_factor
+        A factor on recruitment at any SSB.
+    m_factor
+        A factor on the true natural mortality at all ages.
+    catchability_drift
+        The yearly change in every survey's catchability. At 0.03 it rises by 3% a year.
+    unreported_catch
+        What is caught on top of the reported catch, as a share of that.
+    unreported_discards
+        The share of the catch that is thrown back dead and unrecorded, from the first age up.
+    lost_surveys
+        The surveys that end, numbered from 1 among those that still run.
+    processes
+        Your own processes, by what they set: recruitment, weights, maturity, mortality or selectivity. Each is a
+        function `f(state, usual)`, a `Process`, or a list of them. They run after the models that the keys above
+        choose, and before the untold changes.
 
-    resample: bool = True  # draw a past year's biology and selectivity for each year, or else use their means
-    biology_memory: bool | None = None  # biology goes on from the last real year; None is true unless resample is false
-    biology_years: Years = 10  # the years of weights, maturity and M that are drawn from
-    selectivity_years: Years = 5  # the years of F at age that are drawn from
-    shared_selectivity: bool = False  # all replicates draw from the estimated F at age, not each from its own past
-    growth: Literal["past", "cohort", "increment"] = "past"  # weights: past years', a curve per cohort, or yearly gains
-    weight_sd: float = 0.0  # of a lognormal factor on all of a year's weights, which replaces their resampling
-    weight_rho: float = 0.0  # the correlation of that factor from year to year
-    maturity: Literal["past", "size"] = "past"  # past years', or a logistic function of the simulated size at age
-    base_m: float | None = None  # M without predation; what the data have above it is predation. None is the data's M
-    predation: tuple[float, ...] = ()  # mean predation mortality from the first age up, on top of base_m
-    predation_sd: float = 0.0  # of a lognormal factor on a year's predation
-    predation_rho: float = 0.0  # the correlation of that factor from year to year
+    Examples
+    --------
+    >>> poor = mse.OperatingModel(recruitment="hockey_stick", recruitment_factor=0.5, change_after=5)
+    >>> poor.recruitment_factor
+    0.5
+    >>> def lighter(state, usual):  # weights fall by 1% a year
+    ...     return usual * 0.99**state.step
+    >>> om = mse.OperatingModel(processes={"weights": lighter})
+    """
 
-    implementation_sd: float = 0.0  # of the log of catch over TAC
-    implementation_bias: float = 1.0  # the median of catch over TAC
-    max_f: float = 2.0  # the highest Fbar that the fleet can exert
-    observation_error: bool = True  # in catches at age and surveys
-    catch_sd: float | None = None  # of the log of observed catches at age; None is the fit's, which for XSA is 0
-    observe_biology: bool = True  # the estimator learns each year's weights and maturity, or else is given their means
-    survey_calendar: dict[str | int, int | Literal["ended"]] | None = None  # years between surveys, by name or number
-    assessment_interval: int = 1  # years from one assessment to the next; in between, the advice stands
+    assessment: str | None = None
+    assessment_settings: dict[str, object] | None = None
+    parameter_uncertainty: bool = True
+    process_error: bool = True
+    process_error_after_catch: bool = False
+    start_from_survivors: bool = False
 
-    change_after: int = 0  # years that pass before the changes below set in. The estimator is told of none of them
-    recruitment_factor: float = 1.0  # multiplies recruitment
-    m_factor: float = 1.0  # multiplies natural mortality
-    catchability_drift: float = 0.0  # the yearly change in every survey's catchability: 0.03 is 3% more each year
-    unreported_catch: float = 0.0  # caught on top of the reported catch, as a share of it
-    unreported_discards: tuple[float, ...] = ()  # the share of the catch thrown back unrecorded, from the first age up
-    lost_surveys: tuple[int, ...] = ()  # the surveys that end, numbered from 1 among those that still run
+    recruitment: _Curve = "auto"
+    recruitment_years: Years | None = None
+    recruitment_a: float | None = None
+    recruitment_b: float | None = None
+    recruitment_sd: float | None = None
+    recruitment_rho: float | None = None
+    recruitment_noise: Literal["lognormal", "residuals"] = "lognormal"
+    large_class_chance: float = 0.0
+    large_class_factor: float | None = None
 
-    processes: Mapping[Quantity, Process | Yearly | Sequence[Process | Yearly]] | None = None  # your own processes
+    resample: bool = True
+    biology_memory: bool | None = None
+    biology_years: Years = 10
+    selectivity_years: Years = 5
+    shared_selectivity: bool = False
+    growth: Literal["past", "cohort", "increment"] = "past"
+    weight_sd: float = 0.0
+    weight_rho: float = 0.0
+    maturity: Literal["past", "size"] = "past"
+    base_m: float | None = None
+    predation: tuple[float, ...] = ()
+    predation_sd: float = 0.0
+    predation_rho: float = 0.0
+
+    implementation_sd: float = 0.0
+    implementation_bias: float = 1.0
+    max_f: float = 2.0
+    observation_error: bool = True
+    catch_sd: float | None = None
+    observe_biology: bool = True
+    survey_calendar: dict[str | int, int | Literal["ended"]] | None = None
+    assessment_interval: int = 1
+
+    change_after: int = 0
+    recruitment_factor: float = 1.0
+    m_factor: float = 1.0
+    catchability_drift: float = 0.0
+    unreported_catch: float = 0.0
+    unreported_discards: tuple[float, ...] = ()
+    lost_surveys: tuple[int, ...] = ()
+
+    processes: Mapping[Quantity, Process | Yearly | Sequence[Process | Yearly]] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "processes", listed(self.processes))

@@ -26,9 +26,11 @@ class Streams:
         return len(self.replicates)
 
     def normal(self, name: str, *shape: int) -> Floats:
+        """Standard normal values, by replicate and then in that shape."""
         return self._draw(name, lambda generator: generator.standard_normal(shape))
 
     def uniform(self, name: str, *shape: int) -> Floats:
+        """Values from 0 to 1, by replicate and then in that shape. Give them a name that no other draw has."""
         return self._draw(name, lambda generator: generator.random(shape))
 
     def choice(self, name: str, options: int, *shape: int) -> Ints:

@@ -13,7 +13,7 @@ from operating_models.observation.survey_calendar import calendars
 from operating_models.observation.year_classes import seen_classes
 from operating_models.processes import chains
 from operating_models.processes.changes import changes_of
-from operating_models.processes.interface import Course, Past, State, Yearly
+from operating_models.processes.interface import Course, Past, Predrawn, State, Yearly
 from operating_models.processes.recruitment import fit_recruitment
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
@@ -57,7 +57,7 @@ class World:
         # Our processes do not depend on the stock's numbers, so they set every year now. The curve is fitted before
         # the scenario's changes set in.
         models = chains.begun(chains.our_models(stock, om, past_f), past, streams, future)
-        self._set(models, range(self.row, self.row + future))
+        self._set_future(models)
         self._spawn(slice(self.row, self.known))
         self.seen = seen_classes(stock, self.known, [gear is not None for gear in history.gears[1:]])
         self.recruitment = fit_recruitment(
@@ -65,7 +65,7 @@ class World:
         )
         self._after_curve: Sequence[Yearly] = changes.get("recruitment", ())
         self._redraw_unseen()
-        self._set(chains.joined(changes), range(self.row, self.row + future))
+        self._set_future(chains.joined(changes))
 
         # A user's may depend on them, so with those each year is set again when it comes.
         own = chains.begun(chains.own_processes(stock, om), past, streams, future)
@@ -149,8 +149,21 @@ class World:
             self._age_into(self.row + 1)
         for row in range(self.row + 2, self.row + years + 1):
             self._suppose(row)
-            self._set(self._without_own, [row])
+            self._set(self._without_own, row)
             self._recruit(row)
+
+    def recruitment_noise(self) -> Floats:
+        """Log recruits about the curve, by replicate and year since the last class that was seen.
+
+        It is the noise that was drawn. Over the years that are past, it includes how a user's processes varied about
+        their own mean effect.
+        """
+        rows = slice(self.seen, self.row)
+        if "recruitment" not in (self.om.processes or {}) or self.row <= self.seen:
+            return self.recruitment.noise
+        effect = np.log(self.n[:, rows, 0] / self._course.curve_recruits[:, rows] / self.changes.recruitment[rows])
+        noise: Floats = self.recruitment.noise[:, : effect.shape[1]] + effect - effect.mean()
+        return noise
 
     def exposed(self, row: int | slice) -> Floats:
         """The numbers at age that the catch equation is applied to."""
@@ -174,26 +187,38 @@ class World:
 
     def _with_room(self, real: Floats) -> Floats:
         """A table of the real years for each replicate, with room for the years to come."""
-        table = np.empty_like(self.n)
-        table[:, : self.first_row], table[:, self.first_row :] = real[: self.first_row], np.nan
+        table = np.zeros(self.n.shape)
+        table[:, : self.first_row] = real[: self.first_row]
         return table
 
-    def _set(self, processes: chains.Chains, rows: Sequence[int]) -> None:
+    def _set(self, processes: chains.Chains, row: int) -> None:
         """Run the processes of the tables at age. The tables of one chain are written together, after it has run."""
+        at = row - self.n.shape[1]  # from the end, which all tables share
+        for name, chain in processes.items():
+            values = {
+                table: chains.run(chain, State(self._course, row, table), self._tables[table][:, at])
+                for table in chains.TABLES[name]
+            }
+            for table, value in values.items():
+                self._tables[table][:, at] = value
+
+    def _set_future(self, processes: chains.Chains) -> None:
+        """Every year to come, for processes that look at no other year. What they drew beforehand is copied whole."""
+        rows, yearly = range(self.first_row, self.n.shape[1]), {}
+        for name, chain in processes.items():
+            while chain and isinstance(chain[0], Predrawn):
+                for table in chains.TABLES[name]:
+                    self._tables[table][:, -len(rows) :] = chain[0].tables[table]
+                chain = chain[1:]
+            if chain:
+                yearly[name] = chain
         for row in rows:
-            at = row - self.n.shape[1]  # from the end, which all tables share
-            for name, chain in processes.items():
-                values = {
-                    table: chains.run(chain, State(self._course, row, table), self._tables[table][:, at])
-                    for table in chains.TABLES[name]
-                }
-                for table, value in values.items():
-                    self._tables[table][:, at] = value
+            self._set(yearly, row)
 
     def _set_again(self, row: int) -> None:
         """With a user's processes. They start from a year without them, so that an earlier try leaves no trace."""
-        self._set(self._without_own, [row])
-        self._set(self._with_own, [row])
+        self._set(self._without_own, row)
+        self._set(self._with_own, row)
 
     def _suppose(self, row: int) -> None:
         """Stand-ins for a year that follows one not yet fished: the F and the numbers at age stay as they were."""
@@ -223,9 +248,9 @@ class World:
     def _age_into(self, row: int) -> None:
         self._survive(row)
         if self.stock.first_age > 0:
-            self._set(self._without_own, [row])
+            self._set(self._without_own, row)
             self._recruit(row)
-            self._set(self._with_own, [row])
+            self._set(self._with_own, row)
             return
         self.n[:, row, 0] = self.n[:, row - 1, 0]
         for _ in range(ROUNDS if self._with_own else 1):

@@ -27,10 +27,44 @@ OF_THE_CATCH = ("catch_weight", "landings_weight", "discard_weight", "landed_fra
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Biology:
-    """Rates, weights and shares at age: for many years, or for one.
+    """A stock's natural mortality, maturity and weights at age.
 
-    A year's own totals use the tables as a stock holds them. Whatever carries values from one year to another,
-    such as a mean, a draw or a curve, must go through `observed`, as `mean` and `filled` do.
+    Each table is by year and age, or by age alone for one year. In the loop an axis of replicates comes first. A
+    missing value is NaN.
+
+    A year's own totals use the tables as a stock holds them. Whatever carries values from one year to another, such as
+    a mean, a draw or a curve, must go through `observed`, as `mean` and `filled` do.
+
+    Parameters
+    ----------
+    natural_mortality
+        M, per year (nm.dat).
+    maturity
+        The share of the fish that is mature (mo.dat).
+    stock_weight
+        The mean weight of a fish in the stock, in kg (sw.dat).
+    f_before_spawning
+        The share of the year's F that acts before spawning (pf.dat).
+    m_before_spawning
+        The share of the year's M that acts before spawning (pm.dat).
+    catch_weight
+        The mean weight of a fish in the catch, in kg (cw.dat).
+    landings_weight
+        The mean weight of a landed fish, in kg (lw.dat).
+    discard_weight
+        The mean weight of a discarded fish, in kg (dw.dat).
+    landed_fraction
+        The share of the fish caught that is landed, by number (lf.dat).
+    uncaught
+        The cells without a catch, if there are any. Leave it out: a `Stock` sets it.
+
+    Examples
+    --------
+    >>> biology = mse.read("nea_haddock").biology
+    >>> biology.stock_weight.shape
+    (26, 9)
+    >>> biology.mean(slice(-3, None)).maturity.shape  # the mean at age of the last three years
+    (9,)
     """
 
     natural_mortality: Floats
@@ -42,7 +76,7 @@ class Biology:
     landings_weight: Floats
     discard_weight: Floats
     landed_fraction: Floats
-    uncaught: Flags | None = None  # the cells without a catch, if there are any; set by the stock
+    uncaught: Flags | None = None
 
     @property
     def landed_weight(self) -> Floats:
@@ -59,7 +93,7 @@ class Biology:
         return Biology(**{name: change(*(getattr(each, name) for each in (self, *others))) for name in TABLE_NAMES})
 
     def rows(self, years: int | slice | Ints) -> Biology:
-        """One row or several of the year axis."""
+        """One row or several of the year axis, counted from the first year."""
         rows = self.map(lambda table: table[..., years, :])
         return rows if self.uncaught is None else replace(rows, uncaught=self.uncaught[..., years, :])
 

@@ -52,6 +52,30 @@ def read_stock(
 
     Warnings are logged, and all errors are raised as one `InputError`. Without tables of landings and discards,
     all the catch counts as landed.
+
+    Parameters
+    ----------
+    folder
+        A folder of Lowestoft files or spreadsheets, an index file that lists them, or a workbook.
+    fbar
+        The first and the last age of mean F. None leaves them to the assessment.
+    name
+        What reports call the stock. None is the name of the folder or workbook.
+    plus_group
+        The age at which to sum all older ones. None keeps the ages of the data.
+    choice
+        The survey file, and the surveys, ages and years to use. None is all that are found.
+
+    Returns
+    -------
+    Stock
+        The catches, surveys and biology, with numbers in thousands and weights in kg.
+
+    Examples
+    --------
+    >>> from operating_models.data.folder import BUNDLED, read_stock
+    >>> read_stock(BUNDLED / "nea_haddock", fbar=(4, 7), plus_group=9)
+    Stock('nea_haddock', years 1984-2009, ages 3-9, 4 surveys)
     """
     return examine(folder, fbar=fbar, name=name, plus_group=plus_group, choice=choice).sound_stock()
 

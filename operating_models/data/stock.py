@@ -6,6 +6,8 @@ Missing values are NaN. A weight of 0 is no observation either: see `Biology.obs
 
 from __future__ import annotations
 
+import html
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -22,39 +24,107 @@ CATCH = "catch"  # its name among the fleets
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Survey:
-    """An abundance index, already divided by effort."""
+    """An abundance index, already divided by effort.
+
+    Parameters
+    ----------
+    name
+        What settings and reports call the survey.
+    first_year
+        The year of the index's first row.
+    first_age
+        The age of its first column. None is for one value a year, such as a biomass index.
+    start
+        When the survey begins, as a fraction of the year.
+    end
+        When it ends, as a fraction of the year.
+    index
+        The values by year and age, in any unit, with NaN where there is none. A survey without ages has one column. In
+        the loop an axis of replicates comes first.
+
+    Examples
+    --------
+    >>> mse.Survey(name="acoustic", first_year=2020, first_age=1, start=0.1, end=0.2, index=np.ones((5, 3)))
+    Survey('acoustic', years 2020-2024, ages 1-3)
+    """
 
     name: str
     first_year: int
-    first_age: int | None  # None for one value a year, such as a biomass index
-    start: float  # as fractions of the year
+    first_age: int | None
+    start: float
     end: float
     index: Floats
 
+    def __repr__(self) -> str:
+        ages = "no ages" if self.first_age is None else f"ages {_span(self.ages)}"
+        return f"Survey({self.name!r}, years {_span(self.years)}, {ages}{_replicates(self.index)})"
+
     @property
     def last_year(self) -> int:
+        """The year of the index's last row."""
         return self.first_year + int(self.index.shape[-2]) - 1
 
     @property
     def years(self) -> Ints:
+        """The year of each row."""
         return np.arange(self.first_year, self.last_year + 1)
 
     @property
     def ages(self) -> Ints:
-        """Empty for a survey without ages."""
+        """The age of each column. It is empty for a survey without ages."""
         return np.arange(0) if self.first_age is None else self.first_age + np.arange(self.index.shape[-1])
 
     def since(self, year: int) -> Survey:
+        """The survey from that year on."""
         skip = max(year - self.first_year, 0)
         return replace(self, first_year=self.first_year + skip, index=self.index[..., skip:, :])
 
     def until(self, year: int) -> Survey:
+        """The survey up to and including that year."""
         return replace(self, index=self.index[..., : max(year - self.first_year + 1, 0), :])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Stock:
-    """Catches, surveys and biology. The biology starts with the catches, and may run on after them."""
+    """The data of a stock: its catches at age, its surveys and its biology.
+
+    `mse.read` makes one from files, and checks it. Tables are by year and age, with NaN for a missing value. In the
+    loop an axis of replicates comes first. Numbers are in thousands and weights in kg, so biomass is in tonnes.
+
+    Parameters
+    ----------
+    name
+        What reports call the stock.
+    first_year
+        The year of the first row of the catches and the biology.
+    first_age
+        The age of their first column, which is that of the recruits.
+    catch
+        Thousands of fish caught, landings and discards together.
+    biology
+        Natural mortality, maturity and weights. It starts with the catches, and may run on after them.
+    surveys
+        The abundance indices, in the order in which settings number them.
+    fbar
+        The first and the last age of mean F. None leaves them to the assessment.
+    folder
+        Where the data came from, and where model.cfg is looked for.
+    files
+        The file of each table, by SAM's name for it, such as cn, sw or survey. Messages name these files.
+    observation_weights
+        SAM's weights on single observations, by the name of the catch or survey, and then by year and age. A series
+        without ages has age -1.
+
+    Examples
+    --------
+    >>> stock = mse.read("nea_haddock")
+    >>> stock
+    Stock('Northeast Arctic haddock', years 1984-2009, ages 3-11, 4 surveys)
+    >>> stock.catch.shape
+    (26, 9)
+    >>> stock.peeled(2).last_year
+    2007
+    """
 
     name: str
     first_year: int
@@ -62,11 +132,10 @@ class Stock:
     catch: Floats
     biology: Biology
     surveys: tuple[Survey, ...] = ()
-    fbar: tuple[int, int] | None = None  # the first and last age of mean F; None leaves them to the assessment
-    folder: Path | None = None  # where the data came from, and where model.cfg is looked for
-    files: dict[str, Path] = field(default_factory=dict)  # by table: "cn", "sw", "survey", ...
+    fbar: tuple[int, int] | None = None
+    folder: Path | None = None
+    files: dict[str, Path] = field(default_factory=dict)
     observation_weights: dict[str, dict[tuple[int, int], float]] = field(default_factory=dict)
-    """For SAM, by fleet's name and then by year and age. A fleet without ages has age -1."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "biology", self.biology.beside(self.catch))
@@ -76,6 +145,29 @@ class Stock:
             "Give the first and last age of mean F, both in that range.",
         )
 
+    def __repr__(self) -> str:
+        surveys = f"{len(self.surveys)} survey{'s' * (len(self.surveys) != 1)}{_replicates(self.catch)}"
+        return f"Stock({self.name!r}, years {_span(self.years)}, ages {_span(self.ages)}, {surveys})"
+
+    def _repr_html_(self) -> str:
+        """For a notebook: the years and ages of the surveys and tables."""
+        fbar = "" if self.fbar is None else f", mean F over ages {_span(self.fbar)}"
+        about = f"catches of {_span(self.years)} at ages {_span(self.ages)}{fbar}{_replicates(self.catch)}"
+        surveys = [
+            (each.name, _span(each.years), _span(each.ages), f"{each.start:g}-{each.end:g}", _range(each.index))
+            for each in self.surveys
+        ]
+        names = {"cn": "catch"} | {short: f"biology.{name}" for name, short in TABLE_NAMES.items()}
+        tables = [
+            (names[short], _span(self.first_year + np.arange(values.shape[-2])), _range(values))
+            for short, values in self.tables().items()
+        ]
+        return (
+            f"<p><strong>{html.escape(self.name)}</strong>: {about}. Numbers are in thousands, and weights in kg.</p>"
+            + _html_table(("Survey", "Years", "Ages", "Time of year", "Values"), surveys)
+            + _html_table(("Table", "Years", "Values"), tables)
+        )
+
     @property
     def last_year(self) -> int:
         """The last year with catches."""
@@ -83,24 +175,28 @@ class Stock:
 
     @property
     def last_age(self) -> int:
+        """The oldest age, which most models take as a plus group."""
         return self.first_age + int(self.catch.shape[-1]) - 1
 
     @property
     def years(self) -> Ints:
+        """The years with catches."""
         return np.arange(self.first_year, self.last_year + 1)
 
     @property
     def ages(self) -> Ints:
+        """The age of each column."""
         return np.arange(self.first_age, self.last_age + 1)
 
     @property
     def fbar_columns(self) -> slice:
+        """The columns of the ages of mean F."""
         if self.fbar is None:
             raise ValueError("The ages of mean F are not set: give `fbar`, or use the stock of a fit.")
         return slice(self.fbar[0] - self.first_age, self.fbar[1] - self.first_age + 1)
 
     def tables(self) -> dict[str, Floats]:
-        """By SAM's names, without the empty years that pad some of them after the last catches."""
+        """Every table by SAM's name for it, without the empty years that pad some of them after the last catches."""
         tables = {"cn": self.catch}
         for name, table in TABLE_NAMES.items():
             values = getattr(self.biology, name)
@@ -120,7 +216,7 @@ class Stock:
         return own if own and own.exists() else self.files.get("model.cfg")
 
     def peeled(self, years: int) -> Stock:
-        """Without each fleet's own last years. A survey that ran ahead of the catches stays ahead."""
+        """The stock without so many last years of each series. A survey that ran ahead of the catches stays ahead."""
         kept = self.catch.shape[-2] - years
         cut = {
             name: np.where(np.arange(len(self.biology))[:, None] < kept, getattr(self.biology, name), np.nan)
@@ -134,12 +230,12 @@ class Stock:
         )
 
     def without(self, name: str) -> Stock:
-        """With one survey emptied. It keeps its place, so that settings by fleet still line up."""
+        """The stock with one survey emptied. That keeps its place, so that settings by survey still line up."""
         emptied = (each.until(each.first_year - 1) if each.name == name else each for each in self.surveys)
         return replace(self, surveys=tuple(emptied))
 
     def replicates(self, rows: int | slice | Ints) -> Stock:
-        """One or several rows of the replicate axis."""
+        """In the loop: the data of one replicate or several, counted from 0."""
 
         def pick(table: Floats) -> Floats:
             picked: Floats = table[rows] if table.ndim == 3 else table
@@ -147,6 +243,30 @@ class Stock:
 
         surveys = tuple(replace(survey, index=pick(survey.index)) for survey in self.surveys)
         return replace(self, catch=pick(self.catch), biology=self.biology.map(pick), surveys=surveys)
+
+
+def _span(values: Ints | Sequence[int]) -> str:
+    return "-".join(dict.fromkeys(map(str, (values[0], values[-1])))) if len(values) else "none"
+
+
+def _range(table: Floats) -> str:
+    known = table[~np.isnan(table)]
+    if not known.size:
+        return "none"
+    ends = (f"{value:,.0f}" if abs(value) >= 1000.0 else f"{value:.4g}" for value in (known.min(), known.max()))
+    return " to ".join(dict.fromkeys(ends))
+
+
+def _replicates(table: Floats) -> str:
+    return f", {len(table)} replicate{'s' * (len(table) != 1)}" if table.ndim == 3 else ""
+
+
+def _html_table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    def line(cells: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "".join(line(row, "td") for row in rows)
+    return f"<table><thead>{line(head, 'th')}</thead><tbody>{body}</tbody></table>" if rows else ""
 
 
 def is_closed(catch: Floats) -> Flags:

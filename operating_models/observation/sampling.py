@@ -25,17 +25,48 @@ PATTERN_YEARS = 10  # the index selects like the fishery of so many last real ye
 
 @dataclass(frozen=True, kw_only=True)
 class Sampling(Settings):
-    """The data of a data-limited estimator in the loop, simulated for the past too: the keys of `sampling`."""
+    """The data that a data-limited estimator gets in the loop: total catches, a biomass index and length samples.
 
-    index: Literal["exploitable", "ssb", "total"] = "exploitable"  # the biomass that the index measures, in tonnes
-    index_sd: float = 0.2  # of its log error
-    index_rho: float = 0.0  # the correlation of that error from year to year
-    index_time: float = 0.5  # when the survey takes place, as a fraction of the year
-    index_lag: Literal[0, 1] = 1  # 1: the last index is of the year before the assessment; 0: of its own year
-    catch_sd: float = 0.1  # of the log error of the total catch
-    fish: int = 1000  # measured each year, at random from the catch
-    bin_width: float | None = None  # of the length classes; None is a fiftieth of life_history.l_inf
-    past_years: int | None = None  # how far back the index and the lengths go; None is as far as the catches
+    These are the keys of `sampling`. The data are simulated from the true stock, for its past years too.
+
+    Parameters
+    ----------
+    index
+        The biomass that the index measures, in tonnes: that which the fishery selects, the SSB, or all of it.
+    index_sd
+        The standard deviation of the index's log error.
+    index_rho
+        The correlation of that error from one year to the next.
+    index_time
+        When the survey takes place, as a fraction of the year.
+    index_lag
+        With 1, the last index is that of the year before the assessment. With 0 it is that of the assessment's own
+        year.
+    catch_sd
+        The standard deviation of the log error of the total catch.
+    fish
+        The number of fish that are measured each year, at random from the catch.
+    bin_width
+        The width of the length classes, in the unit of the life history. None is a fiftieth of life_history.l_inf.
+    past_years
+        The number of past years that have an index and length samples. None is all that have catches.
+
+    Examples
+    --------
+    >>> sampling = mse.Sampling(index="ssb", index_sd=0.3, fish=500, bin_width=5)
+    >>> sampling.edges(mse.LifeHistory(l_inf=80, k=0.15))[:4]
+    array([ 0.,  5., 10., 15.])
+    """
+
+    index: Literal["exploitable", "ssb", "total"] = "exploitable"
+    index_sd: float = 0.2
+    index_rho: float = 0.0
+    index_time: float = 0.5
+    index_lag: Literal[0, 1] = 1
+    catch_sd: float = 0.1
+    fish: int = 1000
+    bin_width: float | None = None
+    past_years: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -50,6 +81,7 @@ class Sampling(Settings):
         )
 
     def edges(self, life: LifeHistory) -> Floats:
+        """The bounds of the length classes, from 0 to four standard deviations above the asymptotic length."""
         l_inf, _ = life.need("Sampling lengths", "l_inf", "k")
         width = self.bin_width or l_inf / CLASSES
         require(

@@ -13,7 +13,7 @@ from operating_models.fishery import selectivity_of
 from operating_models.population import total
 from operating_models.processes.changes import from_first_age
 from operating_models.processes.growth import biology_rows, growth_factor
-from operating_models.processes.interface import WEIGHTS, Past, Process, State, Yearly, looked_up
+from operating_models.processes.interface import WEIGHTS, Past, Predrawn, Process, State, Yearly
 from operating_models.processes.persistence import Persistence
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
@@ -58,7 +58,7 @@ class DrawnYears(Process):
     def begin(self, past: Past, streams: Streams, years: int) -> Yearly:
         pool = biology_pool(self.stock, self.om)
         drawn = streams.choice("biology", len(pool), years)
-        return looked_up(vars(_drawn(self.stock, self.om, pool, drawn, noisy=self.om.resample)))
+        return Predrawn(vars(_drawn(self.stock, self.om, pool, drawn, noisy=self.om.resample)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ class Growth(Process):
         else:
             expected = pool.mean(slice(None))
             factor = factor * growth_factor(stock, om, biology_rows(stock, om), streams, years)
-        return looked_up({name: vars(expected)[name] * factor for name in WEIGHTS})
+        return Predrawn({name: vars(expected)[name] * factor for name in WEIGHTS})
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +135,7 @@ class DrawnSelectivity(Process):
         if not om.resample:
             pool = total(pool.swapaxes(1, 2))[:, None] / pool.shape[1]
         drawn = streams.choice("selectivity", pool.shape[1], years)
-        return looked_up({"selectivity": np.take_along_axis(pool, drawn[..., None], axis=1)})
+        return Predrawn({"selectivity": np.take_along_axis(pool, drawn[..., None], axis=1)})
 
 
 def _drawn(stock: Stock, om: OperatingModel, pool: Biology, drawn: Ints, *, noisy: bool) -> Biology:

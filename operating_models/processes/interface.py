@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from operating_models import population
 from operating_models.arrays import Floats, Ints
@@ -35,7 +34,7 @@ class Course:
 
 def _read_only(values: Floats) -> Floats:
     """A view that cannot be made writeable again."""
-    return as_strided(values, writeable=False)
+    return np.asarray(values.data.toreadonly())
 
 
 class Past:
@@ -263,6 +262,11 @@ class Process(ABC):
         """
 
 
-def looked_up(tables: Mapping[str, Floats]) -> Yearly:
-    """The process whose tables were drawn beforehand, by replicate, year and age."""
-    return lambda state, _: tables[state.table][:, state.step]
+@dataclass(frozen=True, eq=False)
+class Predrawn:
+    """The yearly function of a process that drew all its years in `begin`."""
+
+    tables: Mapping[str, Floats]  # by replicate, year to come and age
+
+    def __call__(self, state: State, usual: Floats) -> Floats:
+        return self.tables[state.table][:, state.step]

@@ -352,3 +352,19 @@ def test_the_settings_compare_equal_and_the_first_tac_ignores_processes():
     )
     assert om != OperatingModel() == OperatingModel(processes={})
     assert om.without_noise() == OperatingModel().without_noise()
+
+
+def test_the_recruitment_noise_of_a_replay_includes_a_process_s_own():
+    om = replace(QUIET, recruitment_factor=0.5, processes={"recruitment": lambda s, usual: usual * 2.0 ** (s.step % 2)})
+    world = toy().world(om)
+    world.replay(np.full((1, 4), 0.3))
+    assert_allclose(world.recruitment_noise(), np.log(2.0) * np.array([[-0.5, 0.5, -0.5, 0.5]]))
+
+
+def test_a_process_acts_on_real_values_that_run_on_after_the_catches():
+    truth = toy()
+    longer = truth.stock.biology.map(lambda table: np.concatenate([table, table[-1:]]))
+    longer.stock_weight[-1] = [*2.0 * WEIGHT[:-1], np.nan]
+    om = replace(QUIET, processes={"weights": times(0.9)})
+    world = lived(replace(truth, stock=replace(truth.stock, biology=longer)).world(om), 1)
+    assert_allclose(world.biology.stock_weight[0, YEARS : YEARS + 2] / WEIGHT, [[1.8] * 5 + [0.9], [0.9] * 6])
