@@ -128,6 +128,11 @@ def _require_possible(values: Floats, usual: Floats, state: State) -> None:
         raise InputError(f"{values[cell]:.6g} for {state.table}{where}. {cure}")
 
 
+def named(part: Process | Yearly) -> str:
+    """A process's name, with the file and line of its code."""
+    return name_of(_unwrapped(part)) + _place_of(part.begin if isinstance(part, Process) else part)
+
+
 def _unwrapped(function: T) -> T:
     return _unwrapped(function.func) if isinstance(function, functools.partial) else function  # type: ignore[return-value]
 

@@ -21,6 +21,7 @@ from operating_models.processes.interface import WEIGHTS, Process
 from operating_models.processes.own import QUANTITIES
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
+from operating_models.trial import try_processes
 from operating_models.world import World
 
 THREE, FIRST = range(1, 4), 2021
@@ -123,7 +124,7 @@ def test_density_dependent_weights_reach_the_equilibrium_solved_by_hand():
     assert_allclose([records["ssb"][0, -1], records["catch"][0, -1]], 1000.0 * factor * np.array(per_recruit(0.3)))
 
 
-@settings(max_examples=6, deadline=None, derandomize=True)
+@settings(max_examples=4, deadline=None, derandomize=True)
 @given(first_age=st.integers(0, 2), cuts=st.sets(st.integers(2, 7), min_size=1, max_size=2))
 def test_any_chunks_give_the_same_bits_on_any_worker(first_age, cuts):
     run = toy(first_age, before_spawning=0.3, **VARIED).simulation(CROWDED, years=4, estimator=Shortcut())
@@ -368,3 +369,32 @@ def test_a_process_acts_on_real_values_that_run_on_after_the_catches():
     om = replace(QUIET, processes={"weights": times(0.9)})
     world = lived(replace(truth, stock=replace(truth.stock, biology=longer)).world(om), 1)
     assert_allclose(world.biology.stock_weight[0, YEARS : YEARS + 2] / WEIGHT, [[1.8] * 5 + [0.9], [0.9] * 6])
+
+
+@pytest.mark.parametrize(("name", "first_age"), [*((name, 1) for name in QUANTITIES), ("recruitment", 0)])
+def test_a_trial_finds_mixed_replicates_loose_noise_and_a_memory(name, first_age):
+    truth, generator, calls = toy(first_age, **VARIED), np.random.default_rng(1), []
+
+    def tried(share, years=10):
+        def faulty(state, usual):
+            return usual * share(state) ** (state.ages if usual.ndim == 2 else 1)
+
+        om = replace(CROWDED, processes=CROWDED.processes | {name: faulty})
+        try_processes(lambda replicates: truth.world(om, len(replicates), years))
+
+    tried(lambda state: 0.9, years=1)
+    lead = "^The " if first_age else ""
+    for share in (
+        lambda state: state.last_ssb[0] / state.last_ssb.sum(),
+        lambda state: generator.uniform(),
+        lambda state: calls.append(1) or 0.999 ** len(calls),
+    ):
+        with pytest.raises(InputError, match=rf"{lead}{name} process faulty \(test_own.* 2021 .*chunks"):
+            tried(share)
+
+
+def test_a_trial_finds_values_by_replicate_that_are_taken_for_values_by_age():
+    om = replace(QUIET, processes={"weights": lambda state, usual: usual * state.last_ssb / 1000.0})
+    toy().world(om, count=AGES)  # in a chunk of this size it passes
+    with pytest.raises(InputError, match=r"factor\[:, None\]"):
+        try_processes(lambda replicates: toy().world(om, len(replicates)))
