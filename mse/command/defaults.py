@@ -37,7 +37,7 @@ def files_in_order(
         name = repository.option("experiment", primary.choices["experiment"], primary)
         last[:0] = [{"experiment": name}] if name else []
     repository.top = [
-        *({group: repository.option(group, option)} for group, option in root().choices.items()),
+        *({group: chosen.get(group) or repository.option(group, usual)} for group, usual in root().choices.items()),
         *last,
         "_self_",
         *({f"override {group}": name} for group, name in chosen.items()),

@@ -12,10 +12,11 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from hcr.errors import suggest
-from mse.command.overrides import VERBATIM, flat
+from mse.command.overrides import VERBATIM, flat, is_verbatim, text_of
 from mse.command.sources import GROUPS, is_ours
 from operating_models.errors import InputError, require
 
+_SWEEPER = "hydra.sweeper.params"
 _NEVER_IN_A_GROUP = ("preset", "hydra")
 
 
@@ -60,12 +61,14 @@ def _read(path: Path, group: str) -> OptionFile:
             continue  # a heading with nothing under it
         require(key not in GROUPS, f"{path}: {key} holds settings. To choose one, write defaults: [{key}: {value}].")
         require(
-            key not in VERBATIM or value is None or isinstance(value, str | list),
+            key not in VERBATIM or value is None or isinstance(value, str) or not is_verbatim(key, text_of(key, value)),
             f"{path}: {key} was read as {value}, which is no text. Put quotes around it.",
         )
         file.values[key] = value
-    if sweeper := [key for key in file.values if key.startswith("hydra.sweeper.params.")]:
-        file.sweep = (file.sweep or {}) | {key.split(".", 3)[3]: file.values.pop(key) for key in sweeper}
+    for key in [key for key in file.values if f"{key}.".startswith(f"{_SWEEPER}.")]:
+        value = file.values.pop(key)
+        axes = _mapping(path, key, value) if key == _SWEEPER else {key.removeprefix(f"{_SWEEPER}."): value}
+        file.sweep = (file.sweep or {}) | {str(name).lstrip("+"): each for name, each in axes.items()}
     if file.sweep:
         file.values.pop("hydra.mode", None)
     return file
@@ -92,8 +95,21 @@ def load(path: Path) -> tuple[dict[Any, Any], str | None]:
         ) from None
     except (OSError, yaml.YAMLError, RecursionError, ValueError) as error:
         raise InputError(f"{path} cannot be read as YAML ({str(error).splitlines()[0]}). Correct it.") from None
+    if not is_ours(path):
+        _refuse_other_bases(path, text)
     header = re.search(r"^#\s*@package\s+(\S+)", text, re.MULTILINE)
     return _mapping(path, "the file", content), header and header[1]
+
+
+def _refuse_other_bases(path: Path, text: str) -> None:
+    """YAML reads 010 as 8, and 5:10 as 310."""
+    for token in yaml.scan(text):
+        if isinstance(token, yaml.ScalarToken) and token.plain:
+            require(
+                not re.fullmatch(r"[-+]?(0[0-7_]+|[1-9][0-9_]*(:[0-5]?[0-9])+)", token.value),
+                f"{path}, line {token.start_mark.line + 1}: YAML would take {token.value} for another number. Write a "
+                "number without a leading zero, a range as [4, 7], and text in quotes.",
+            )
 
 
 def _mapping(path: Path, what: str, value: Any) -> dict[Any, Any]:

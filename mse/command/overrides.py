@@ -12,6 +12,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 
+from mse.command.build import BadSetting
 from mse.command.sources import GROUPS
 from operating_models.errors import InputError, require
 
@@ -97,7 +98,8 @@ def is_json(text: str) -> bool:
 def value_of(key: str, text: str) -> Any:
     """The one value that was typed."""
     if is_verbatim(key, text):
-        require(unquoted(text), f"{key} is empty. Give it a value.")
+        if not unquoted(text):
+            raise BadSetting(f"{key} is empty. Give it a value.", key)
         return None if unquoted(text) == "null" else unquoted(text)
     if is_json(text):
         return json.loads(text)
@@ -133,7 +135,13 @@ def _in_grammar(value: Any) -> str:
 
 
 def _is_word(text: str) -> bool:
-    return bool(re.fullmatch(_WORD, text)) and text.lower() not in ("true", "false", "null", "inf", "nan")
+    return bool(re.fullmatch(r"[A-Za-z_][A-Za-z0-9_-]*", text)) and text.lower() not in (
+        "true",
+        "false",
+        "null",
+        "inf",
+        "nan",
+    )
 
 
 def put(tree: dict[str, Any], key: str, value: Any) -> None:

@@ -153,6 +153,12 @@ def test_a_sweep_is_inherited_and_a_key_replaces_its_axis():
     assert {job.given["hcr.f_target"] for job in jobs} == {"0.3"}
 
 
+@pytest.mark.parametrize("axis", ["seed: 1,2", "+om.m_factor: range(1,3)"])
+def test_hydras_own_way_to_write_a_sweep(axis):
+    write("conf/config.yaml", f"hydra:\n  mode: MULTIRUN\n  sweeper:\n    params:\n      {axis}")
+    assert [each.run.seed * each.om.m_factor for each in configs("-cn config")] == [1, 2]
+
+
 def test_a_job_needs_the_files_no_more():
     write("conf/experiment/mine.yaml", "sweep: {om: [warm, base]}\nhydra: {launcher: {timeout_min: 5}}")
     write("conf/om/warm.yaml", "m_factor: 1.1")
@@ -196,6 +202,10 @@ def test_of_two_options_with_one_name_ours_is_used_and_the_other_named(caplog):
         ("om", "m_factor: 1\nlost_surveys: [1\nweight_sd: 1", "line 3"),
         ("om", "m_factor: 1\nm_factor: 2", "line 2: found duplicate key"),
         ("om", "m_factor: 1\n\tweight_sd: 2", "line 2"),
+        ("om", "m_factor: 1\nbiology_years: 5:10", "line 2: YAML would take 5:10"),
+        ("stock", "b_lim: 050000", "leading zero"),
+        ("stock", "data: [cod]", "Put quotes"),
+        ("stock", "name: ''", "stock.name is empty"),
         ("om", "- m_factor", "key: value"),
         ("om", "3", "cannot be read"),
         ("om", "m_factor: ${", "m_factor cannot be read"),
