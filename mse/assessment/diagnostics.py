@@ -22,16 +22,26 @@ SELF_TEST_BIAS = 0.10
 
 @dataclass(frozen=True)
 class Refits:
-    """Other fits of the same model. One that failed is listed with its reason, and has no series."""
+    """Other fits of the same model. One that failed is listed with its reason, and has no series.
 
-    runs: pd.DataFrame  # run, converged, nll, last_year, problem
-    series: pd.DataFrame  # run, then the columns of a summary
+    Parameters
+    ----------
+    runs
+        A row per fit, with the columns run, converged, nll, last_year and problem.
+    series
+        The summaries of the fits that converged, one under the other, after a column run.
+    """
+
+    runs: pd.DataFrame
+    series: pd.DataFrame
 
     @property
     def failed(self) -> list[Any]:
+        """The runs that were refused, or did not converge."""
         return list(self.runs.run[~self.runs.converged])
 
     def note(self, what: str) -> str:
+        """A sentence that names the failed runs as `what`, or nothing if there are none."""
         return f" Failed: {', '.join(f'{what} {run}' for run in self.failed)}." if self.failed else ""
 
 
@@ -54,13 +64,51 @@ def _gather(attempts: Iterable[tuple[Any, Callable[[], Fit]]]) -> Refits:
 
 
 def retrospective(fit: StockFit, peels: int = 5) -> Refits:
-    """Peel k lacks each fleet's own last k years."""
+    """Refit the model without the last year, the last two, and so on.
+
+    Peel k lacks each series' own last k years, so a survey that runs ahead of the catches stays ahead.
+
+    Parameters
+    ----------
+    fit
+        The fit to all the data.
+    peels
+        The most years to take off.
+
+    Returns
+    -------
+    Refits
+        The peels, whose `run` is the number of years taken off.
+
+    Examples
+    --------
+    >>> fit = mse.Xsa(qage=7, fse=1.0).fit(mse.read("nea_haddock"))
+    >>> mse.retrospective(fit, peels=2).runs.last_year.tolist()
+    [2008, 2007]
+    """
     peels = min(peels, len(fit.stock.years) - 1)
     return _gather((peel, partial(fit.refit, fit.stock.peeled(peel))) for peel in range(1, peels + 1))
 
 
 def leave_one_out(fit: StockFit) -> Refits:
-    """Without each survey in turn. A lone survey is not left out."""
+    """Refit the model without each survey in turn, to show how much the result rests on any one.
+
+    Parameters
+    ----------
+    fit
+        The fit to all the data.
+
+    Returns
+    -------
+    Refits
+        The fits, whose `run` is the name of the survey left out. There are none if the stock has a single survey.
+
+    Examples
+    --------
+    >>> fit = mse.Xsa(qage=7, fse=1.0).fit(mse.read("nea_haddock"))
+    >>> mse.leave_one_out(fit).runs.run.tolist() == [survey.name for survey in fit.stock.surveys]
+    True
+    """
     names = [survey.name for survey in fit.stock.surveys] if len(fit.stock.surveys) > 1 else []
     return _gather((name, partial(fit.refit, fit.stock.without(name))) for name in names)
 
@@ -80,10 +128,29 @@ def self_test(fit: StockFit, count: int = 20, seed: int = 1) -> Refits:
 
 
 def mohn_rho(summary: pd.DataFrame, peels: Refits, lag: int = 0) -> dict[str, float]:
-    """The mean relative gap between each peel's last year, less `lag`, and the full fit.
+    """Mohn's rho: the mean relative gap between each peel's last year and the same year in the full fit.
 
-    Failed peels do not count, nor does a year whose value in the full fit is 0, as F is in a closure. A series
-    with no peel left has NaN.
+    Failed peels do not count, nor does a year whose value in the full fit is 0, as F is in a closure.
+
+    Parameters
+    ----------
+    summary
+        The `summary()` of the full fit.
+    peels
+        The result of `retrospective`.
+    lag
+        Compare the year so many years before each peel's last.
+
+    Returns
+    -------
+    dict
+        Rho for recruits, ssb and fbar (zbar for SURBA). Above 0, the peels were too high. It is NaN without a peel.
+
+    Examples
+    --------
+    >>> fit = mse.Xsa(qage=7, fse=1.0).fit(mse.read("nea_haddock"))
+    >>> list(mse.mohn_rho(fit.summary(), mse.retrospective(fit, peels=2)))
+    ['recruits', 'ssb', 'fbar']
     """
     ends = peels.series[peels.series.year == peels.series.groupby("run").year.transform("max") - lag]
     full = summary.set_index("year").reindex(ends.year).replace(0.0, np.nan)
@@ -91,6 +158,7 @@ def mohn_rho(summary: pd.DataFrame, peels: Refits, lag: int = 0) -> dict[str, fl
 
 
 def retrospective_check(summary: pd.DataFrame, peels: Refits) -> Check:
+    """A warning if Mohn's rho of SSB or F is out of range, or a peel failed."""
     rho = {name: value for name, value in mohn_rho(summary, peels).items() if np.isfinite(value)}
     if not rho:
         finding = f"No peel could be fitted, so there is no Mohn's rho.{peels.note('peel')}"
@@ -119,6 +187,7 @@ def residual_checks(residuals: pd.DataFrame) -> list[Check]:
 
 
 def restart_check(fit: Fit, others: Refits) -> Check:
+    """A warning unless most restarts come back to the fit, and none to a better one."""
     if len(others.failed) == len(others.runs):
         finding = f"None of {len(others.runs)} restarts converged, so they do not show whether this is the best fit."
         return Check("Restarts", "warning", finding, "The table of restarts says why.")
@@ -137,6 +206,7 @@ def restart_check(fit: Fit, others: Refits) -> Check:
 
 
 def self_test_check(summary: pd.DataFrame, fits: Refits) -> Check:
+    """A warning if fits to simulated data miss the recent SSB, or often fail."""
     if len(fits.failed) == len(fits.runs):
         finding = f"None of {len(fits.runs)} fits to data simulated from this one converged, so its bias is unknown."
         return Check("Self-test", "warning", finding, "The table of self-tests says why. Simplify the model.")

@@ -25,10 +25,12 @@ class FitView:
     findings: list[str]
 
     def text(self) -> str:
+        """For a prompt."""
         table = [] if (last := self._last()) is None else [last.to_string(index=False, float_format=_number, na_rep="")]
         return "\n".join([self.headline, *table, *self.findings])
 
     def html(self) -> str:
+        """For a notebook, with all text escaped."""
         table = "" if (last := self._last()) is None else last.to_html(index=False, float_format=_number, na_rep="")
         items = "".join(f"<li>{escape(finding)}</li>" for finding in self.findings)
         return f"<div><p><b>{escape(self.headline)}</b></p>{table}{f'<ul>{items}</ul>' if items else ''}</div>"

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, TypeVar
 
 import numpy as np
 
+from mse.assessment.display import FitView
 from mse.assessment.fitted import Prediction, fitted_values, frame, predictions, simulated_stock
 from operating_models import population
 from operating_models.arrays import Flags, Floats, Ints
@@ -26,15 +27,28 @@ Fitted = TypeVar("Fitted", bound="StockFit")
 
 @dataclass(frozen=True)
 class Check:
-    """One line of a fit's checklist. A fit with a failed check has not converged."""
+    """One line of a fit's checklist. A fit with a failed check has not converged.
+
+    Parameters
+    ----------
+    name
+        What was checked.
+    status
+        The verdict. A warning leaves the fit usable.
+    finding
+        What was found, as a sentence.
+    advice
+        What to try, unless the verdict is ok.
+    """
 
     name: str
     status: Literal["ok", "warning", "failed"]
     finding: str
-    advice: str = ""  # what to try, unless it is ok
+    advice: str = ""
 
     @classmethod
     def of(cls, name: str, ok: object, finding: str, advice: str, *, fatal: bool = False) -> Check:
+        """A check that passes if `ok` is true. Otherwise it warns, or fails if it is `fatal`."""
         return cls(name, "ok", finding) if ok else cls(name, "failed" if fatal else "warning", finding, advice)
 
 
@@ -67,18 +81,27 @@ class Refitter(Protocol):
 
 
 class Fit(ABC):
-    """A model fitted to one set of data."""
+    """A model fitted to one set of data. It prints as its verdict, its last years and its warnings.
+
+    Attributes
+    ----------
+    model
+        The model's name.
+    nll
+        The negative log-likelihood at the estimates, or None for a model that has none.
+    """
 
     model: ClassVar[str]
     captions: ClassVar[dict[str, str]] = {}  # of the model's further `tables`, which the report then shows
     nll: float | None = None
 
     @abstractmethod
-    def checks(self) -> list[Check]: ...
+    def checks(self) -> list[Check]:
+        """The checklist: a verdict a line, each with its finding and what to try."""
 
     @abstractmethod
     def summary(self) -> pd.DataFrame:
-        """A row per year."""
+        """The main results, with a row per year."""
 
     @abstractmethod
     def parameters(self) -> pd.DataFrame:
@@ -86,22 +109,55 @@ class Fit(ABC):
 
     @property
     def converged(self) -> bool:
+        """Whether no check has failed. Nothing is forecast or simulated from a fit that has not converged."""
         return all(check.status != "failed" for check in self.checks())
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The results by file name, without .csv."""
+        """Every table of results, by the name of the file that `task=assess` writes it to, without .csv."""
         return {"summary": self.summary(), "parameters": self.parameters()}
 
     def facts(self) -> dict[str, Any]:
-        """Single figures for run.json."""
+        """The single figures that run.json records, such as the model, the likelihood and convergence."""
         return {"model": self.model, "nll": self.nll, "converged": self.converged}
+
+    @property
+    def title(self) -> str:
+        """What was fitted, in a few words."""
+        return f"{self.model} fit"
+
+    def __repr__(self) -> str:
+        return self._view().text()
+
+    def _repr_html_(self) -> str:
+        return self._view().html()
+
+    def _view(self) -> FitView:
+        state = "converged" if self.converged else "NOT converged"
+        nll = "" if self.nll is None else f", negative log-likelihood {self.nll:.2f}"
+        findings = [
+            f"{check.name} ({check.status}): {check.finding} {check.advice}".strip()
+            for check in self.checks()
+            if check.status != "ok"
+        ]
+        return FitView(f"{self.title}: {state}{nll}", self.summary() if self.converged else None, findings)
 
 
 class StockFit(Fit):
-    """A fit to catches or surveys at age. It gets residuals, retrospectives and leave-one-out runs."""
+    """A fit to catches or surveys at age. It has residuals, and can be refitted to other data of its stock.
+
+    Attributes
+    ----------
+    stock
+        The data that were fitted, with the ages of mean F set.
+    """
 
     residual_kind: ClassVar[str] = "Standardised residuals of the log observations"
-    stock: Stock  # with its `fbar` set
+    stock: Stock
+
+    @property
+    def title(self) -> str:
+        """The model, the stock and its years of catches."""
+        return f"{self.model} fit to {self.stock.name}, {self.stock.first_year}-{self.stock.last_year}"
 
     @abstractmethod
     def refit(self, stock: Stock) -> StockFit:
@@ -121,15 +177,35 @@ class StockFit(Fit):
 
 
 class AgeFit(StockFit):
-    """A fit with absolute numbers at age. It can be forecast, refitted in the loop, and play the truth."""
+    """A fit with absolute numbers at age. It can be forecast, refitted in the loop, and condition the truth.
 
-    n: Floats  # by year and age, to the last catch year or the year after
+    Attributes
+    ----------
+    n
+        Numbers on 1 January in thousands, by year and age. They run to the last catch year, or to the year after if
+        the model uses a survey of that year.
+    f
+        Fishing mortality per year, in the same shape.
+    plus_group
+        Whether the oldest age stands for all older fish.
+
+    Examples
+    --------
+    >>> fit = mse.Xsa(qage=7, fse=1.0).fit(mse.read("nea_haddock"))
+    >>> list(fit.summary().columns)
+    ['year', 'recruits', 'ssb', 'fbar', 'tsb', 'catch']
+    >>> fit.numbers().year.tolist() == fit.years.tolist()
+    True
+    """
+
+    n: Floats
     f: Floats
     plus_group: bool = True
     m_of_year_entered: ClassVar[bool] = False  # forecast with the M of the year entered, as R's SAM does
 
     @abstractmethod
-    def refit(self, stock: Stock) -> AgeFit: ...
+    def refit(self, stock: Stock) -> AgeFit:
+        """The same model and settings, fitted to other data of the same catch and surveys, such as a peel."""
 
     @abstractmethod
     def history(self, streams: Streams, *, uncertain: bool = True) -> History:
@@ -141,6 +217,7 @@ class AgeFit(StockFit):
 
     @property
     def years(self) -> Ints:
+        """The years of the rows of `n` and `f`."""
         return self.stock.first_year + np.arange(len(self.n))
 
     def quantities(self, n: Floats, f: Floats) -> dict[str, Floats]:
@@ -160,17 +237,19 @@ class AgeFit(StockFit):
         return frame({"year": self.years, **self.quantities(self.n, self.f)})
 
     def numbers(self) -> pd.DataFrame:
-        """Numbers at age on 1 January, in thousands."""
+        """Numbers on 1 January in thousands, with a row per year and a column per age."""
         return self._by_age(self.n)
 
     def mortality(self) -> pd.DataFrame:
-        """Fishing mortality at age."""
+        """Fishing mortality per year, with a row per year and a column per age."""
         return self._by_age(self.f)
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """The summary, the parameters, and N and F at age, by file name."""
         return super().tables() | {"n": self.numbers(), "f": self.mortality()}
 
     def facts(self) -> dict[str, Any]:
+        """The single figures that run.json records, with the ages of mean F."""
         return super().facts() | {"fbar": self.stock.fbar}
 
     def gears(self) -> tuple[Gear | None, ...]:
@@ -178,9 +257,11 @@ class AgeFit(StockFit):
         return self.history(Streams(0, range(1)), uncertain=False).gears
 
     def fitted(self) -> pd.DataFrame:
+        """A row per observation used: fleet, year, age (-1 for none), observed, fitted and a standardised residual."""
         return fitted_values(self.stock, self.predictions())
 
     def predictions(self) -> list[Prediction]:
+        """For the catch and each survey, the log fitted values and their standard deviations, by year and age."""
         return predictions(self.stock, self.n, self.f, self.gears())
 
     def simulated(self, streams: Streams) -> Stock:
@@ -188,6 +269,7 @@ class AgeFit(StockFit):
         return simulated_stock(self.stock, self.predictions(), self.gears(), streams)
 
     def last_year_draws(self, streams: Streams) -> StartingDraws:
+        """N and F of the last year, drawn from the fit's uncertainty once per stream, for a stochastic forecast."""
         past = self.history(streams)
         return StartingDraws(n=past.n[:, -1], f=past.f[:, -1], survival_sd=past.survival_sd)
 

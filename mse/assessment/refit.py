@@ -66,6 +66,7 @@ class AgeAssessor(Assessor):
 
     @classmethod
     def of(cls, fit: AgeFit, assumptions: Assumptions) -> "AgeAssessor":
+        """From a converged fit to the real data."""
         require(assumptions.draws <= 2000, "forecast.draws may be at most 2000 in the loop; 100 is usually enough.")
         if (stock := without_empty_year(fit.stock)) is not fit.stock:
             fit = converged(fit.refit(stock))

@@ -44,6 +44,7 @@ class DataSeries:
 
 
 def fleets_of(stock: Stock, model: str = "SAM") -> list[DataSeries]:
+    """The catch and then each survey. One that lies outside the model's years or ages is refused."""
     fleets = [DataSeries(0, CATCH, True, slice(0, len(stock.years)), slice(0, len(stock.ages)), 0.0)]
     for survey in stock.surveys:
         where = f"{stock.file('survey')}: {survey.name}"

@@ -38,12 +38,32 @@ _USUAL = EstimationError(bias=1.0, sd=0.2, rho=0.5)
 
 @dataclass(frozen=True, kw_only=True)
 class Shortcut(Estimator):
-    """The truth, with all numbers at age multiplied by one autocorrelated lognormal error."""
+    """The truth, with all numbers at age multiplied by one autocorrelated lognormal error.
 
-    sd: float | None = None  # of the log error; None is that of the calibration, else 0.2
-    rho: float | None = None  # its correlation from one year to the next; None is that of the calibration, else 0.5
-    bias: float | None = None  # the median of estimate over truth; None is that of the calibration, else 1
-    calibration: Path | None = None  # the folder of a task=simulate run with a real assessment, whose errors it copies
+    No model is fitted, so it is quick. The usual short-term forecast starts from those numbers.
+
+    Parameters
+    ----------
+    sd
+        The standard deviation of the log error. None takes that of the calibration, or else 0.2.
+    rho
+        The correlation of the log error from one year to the next. None takes that of the calibration, or else 0.5.
+    bias
+        The median of the estimate over the truth. None takes that of the calibration, or else 1.
+    calibration
+        The folder of a task=simulate run with a real assessment, whose errors it copies.
+
+    Examples
+    --------
+    >>> shortcut = mse.Shortcut(sd=0.3)
+    >>> shortcut.sd, shortcut.rho, shortcut.bias
+    (0.3, 0.5, 1.0)
+    """
+
+    sd: float | None = None
+    rho: float | None = None
+    bias: float | None = None
+    calibration: Path | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -60,9 +80,11 @@ class Shortcut(Estimator):
         return EstimationError(**{key: getattr(self, key) for key in asdict(_USUAL)})
 
     def files(self, stock: Stock) -> dict[str, Path]:
+        """The trajectories of the run that it is calibrated on, if any."""
         return {"calibration": trajectories_in(self.calibration)} if self.calibration else {}
 
     def prepare(self, context: Context) -> Assessor:
+        """Read the errors of the calibration, if there is one. Nothing is fitted."""
         assumptions = context.assumptions
         if not self.calibration:
             return Informed(self._error, assumptions)
@@ -90,12 +112,18 @@ class Shortcut(Estimator):
 
 @dataclass(frozen=True)
 class Perfect(Estimator):
-    """Knows this year's numbers, next year's recruits, and the biology and selectivity to come.
+    """The truth: it knows this year's numbers, next year's recruits, and the biology and selectivity to come.
 
-    It does not foresee survival noise or implementation error.
+    It does not foresee survival noise or implementation error. It shows what a rule achieves without assessment error.
+
+    Examples
+    --------
+    >>> mse.Perfect().gives
+    'ages'
     """
 
     def prepare(self, context: Context) -> Assessor:
+        """Nothing is fitted."""
         return Informed(EstimationError(bias=1.0, sd=0.0, rho=0.0), context.assumptions)
 
 

@@ -32,7 +32,15 @@ VAGUE = 1.0  # a standard error of log survivors
 
 
 class AdaptFit(AgeFit):
-    """N and F from the survivors that fit the indices best."""
+    """N and F from the survivors that fit the indices best. `Adapt.fit` makes one.
+
+    Beside all that an `AgeFit` has, it gives `catchability`, and bootstrap intervals in its summary.
+
+    Attributes
+    ----------
+    squares
+        The weighted sum of the squared log residuals.
+    """
 
     model = "ADAPT"
     captions: ClassVar[dict[str, str]] = {
@@ -45,18 +53,21 @@ class AdaptFit(AgeFit):
         self.n, self.f, self.squares = self.solution.n[0], self.solution.f[0], float(self.solution.squares[0])
 
     def refit(self, stock: Stock) -> AdaptFit:
-        """Without intervals."""
+        """Check and fit other data of the same stock, without the bootstrap."""
         check_data(stock, self.adapt)
         return AdaptFit(stock, replace(self.adapt, bootstraps=0))
 
     def restarts(self, streams: Streams) -> list[Fit]:
+        """The fit again from jittered starting values, once per stream."""
         starts = cold_start(self.stock) * np.exp(streams.normal("jitter", len(self.problem.free)))
         return [AdaptFit(self.stock, replace(self.adapt, bootstraps=0), start) for start in starts]
 
     def refitter(self) -> AdaptRefitter:
+        """What the loop needs to refit ADAPT every year."""
         return AdaptRefitter(self.adapt)
 
     def facts(self) -> dict[str, Any]:
+        """Also the sum of squares."""
         return super().facts() | {"sum_of_squares": self.squares if np.isfinite(self.squares) else None}
 
     def summary(self) -> pd.DataFrame:
@@ -85,12 +96,15 @@ class AdaptFit(AgeFit):
         return table[years > 0].reset_index(drop=True)
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Also the catchabilities."""
         return super().tables() | {"catchability": self.catchability()}
 
     def fitted(self) -> pd.DataFrame:
+        """A row per index used: fleet, year, age, observed, fitted and a standardised residual."""
         return self._residuals.table(self.stock)
 
     def checks(self) -> list[Check]:
+        """The search, the indices in use, and how well the survivors are determined."""
         stock, problem, found = self.stock, self.problem, self.solution
         if not found.bounded[0]:
             advice = "The catches explain too little of the indices' changes. Use estimator=xsa, which shrinks F."

@@ -112,6 +112,8 @@ def solve(stock: Stock, adapt: AdaptKeys, problem: Problem, start: Floats) -> tu
 
 @dataclass(frozen=True)
 class AdaptRefitter:
+    """ADAPT's yearly refit, which needs its settings alone."""
+
     adapt: AdaptKeys
 
     def begin(self, replicates: int) -> Callable[[Stock], Refit]:

@@ -43,7 +43,15 @@ def _root(covariance: Floats) -> Floats:
 
 
 class SamFit(AgeFit):
-    """SAM fitted by maximum likelihood under the Laplace approximation."""
+    """SAM fitted by maximum likelihood under the Laplace approximation. `Sam.fit` makes one.
+
+    It has all that an `AgeFit` has. Its summary has 95% intervals, and its residuals are one step ahead.
+
+    Attributes
+    ----------
+    config
+        The configuration in use, under the names of model.cfg.
+    """
 
     model = "SAM"
     m_of_year_entered = True
@@ -70,11 +78,13 @@ class SamFit(AgeFit):
         self.n, self.f = self._natural(self.optimum.states)
 
     def refit(self, stock: Stock) -> SamFit:
+        """Fit other data of the same fleets from these estimates, and afresh if that fails."""
         check_data(stock, self.config.keyBiomassTreat)
         fit = SamFit(stock, self.config, self.weights, self.settings, self.optimum.parameters[None])
         return fit if fit.converged else SamFit(stock, self.config, self.weights, self.settings)
 
     def refitter(self) -> SamRefitter:
+        """What the loop needs to refit this model every year, starting from this fit."""
         states = self.laplace.unpack(self.optimum.states)
         vector, (lower, upper) = self.optimum.parameters, parameters.bounds(self.interpreter.parts)
         held = np.array([name in self.settings.hold for name, _ in self._names])
@@ -89,14 +99,17 @@ class SamFit(AgeFit):
         )  # fmt: skip
 
     def restarts(self, streams: Streams) -> list[Fit]:
+        """The fit again from jittered starting values, once per stream."""
         usual = start.starting_values(self.stock, self.config, *start.rough_states(self.stock, self.config))
         jittered = usual[np.arange(len(streams)) % len(usual)] + JITTER * streams.normal("jitter", usual.shape[1])
         return [SamFit(self.stock, self.config, self.weights, self.settings, row[None]) for row in jittered]
 
     def predictions(self) -> list[Prediction]:
+        """Each fleet's log fitted values and standard deviations, with catch scaling and observation weights."""
         return self._predictions
 
     def residuals(self) -> pd.DataFrame:
+        """One-step-ahead residuals, in the columns fleet, year, age and residual."""
         return residuals.one_step_ahead(self.stock, self.config, self.weights, *self._estimates, self._closed_from)
 
     def last_year_draws(self, streams: Streams) -> StartingDraws:
@@ -154,6 +167,7 @@ class SamFit(AgeFit):
         })  # fmt: skip
 
     def facts(self) -> dict[str, Any]:
+        """Also the number of parameters, the largest gradient, the configuration and the recruitment model."""
         return super().facts() | {
             "n_parameters": int(np.sum(~self.optimum.unused)),
             "max_gradient": float(np.abs(self.optimum.gradient).max()),
@@ -162,6 +176,7 @@ class SamFit(AgeFit):
         }
 
     def checks(self) -> list[Check]:
+        """The gradient, the Hessian, parameters on bounds or undetermined, and years without a catch."""
         at = self.optimum
         if not np.isfinite(at.value):
             return [self._no_mode()]

@@ -29,7 +29,11 @@ MEMORY = 0.3  # of the residuals from year to year, above which selectivity is s
 
 
 class ScaaFit(StatisticalFit):
-    """The minimum of the penalised likelihood. `nll` leaves out constants, and is 0 for a perfect fit."""
+    """The minimum of SCAA's penalised likelihood. `Scaa.fit` makes one.
+
+    Beside all that an `AgeFit` has, it gives the `weighting` that its residuals imply. Its `nll` leaves out constants,
+    and is 0 for a perfect fit.
+    """
 
     model = "SCAA"
     captions = {
@@ -44,12 +48,13 @@ class ScaaFit(StatisticalFit):
     formulation_type = ScaaModel
 
     def refit(self, stock: Stock) -> ScaaFit:
-        """A block that a retrospective has peeled off is left out."""
+        """Check and fit other data of the same stock. A block that a retrospective has peeled off is left out."""
         blocks = tuple(year for year in self.settings.blocks if year <= stock.last_year)
         settings = replace(self.settings, blocks=blocks)
         return ScaaFit(settings, settings.check(stock))
 
     def year_covariance(self) -> Floats:
+        """For each year, the covariance of log N at age followed by log F at age."""
         report = self.formulation.reported(self.optimum.report_slopes)
         slopes = np.concatenate([report["log_n"], report["log_f"]], axis=-1).transpose(1, 2, 0)
         covariance: Floats = slopes @ self.optimum.covariance() @ slopes.swapaxes(1, 2)
@@ -93,9 +98,11 @@ class ScaaFit(StatisticalFit):
         return frame(rows, columns=["fleet", "sd", "residual_sd", "sample_size", "effective_sample_size"])
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Also the assumed and implied weighting of each fleet."""
         return super().tables() | {"weighting": self.weighting()}
 
     def own_checks(self) -> list[Check]:
+        """Whether the residuals are as large as the weights assume, and whether selectivity seems to have changed."""
         table = self.weighting()
         loose, small = (
             table[table.residual_sd > MISFIT * table.sd],

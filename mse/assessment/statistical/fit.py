@@ -52,14 +52,17 @@ class StatisticalFit(AgeFit):
         """Those that mean something for this model alone, once it has converged."""
 
     def refit(self, stock: Stock) -> AgeFit:
+        """Check and fit other data of the same stock, with the same settings."""
         return type(self)(self.settings, self.settings.check(stock))
 
     def restarts(self, streams: Streams) -> list[Fit]:
+        """The fit again from jittered starting values, once per stream."""
         at = self.optimum
         moved = at.parameters + self.jitter * streams.normal("restart", len(at.parameters))
         return [type(self)(self.settings, self.stock, (row[None], at.states[None])) for row in moved]
 
     def refitter(self) -> WarmRefitter:
+        """What the loop needs to refit this model every year, starting from this fit."""
         at = self.optimum
         base = SearchState(at.parameters[None], at.states[None], at.covariance(floor=0.1)[None])
         return WarmRefitter(self.formulation_type, self.settings, base)
@@ -103,7 +106,7 @@ class StatisticalFit(AgeFit):
             return {name: np.sqrt(np.einsum("iy,yij,jy->y", x, covariance, x)) for name, x in slopes.items()}
 
     def parameters(self) -> pd.DataFrame:
-        """One that the data do not touch has no estimate."""
+        """A row per parameter: name, index, estimate, sd and label. One that the data do not touch has no estimate."""
         at, table = self.optimum, frame(self.formulation.names, columns=["name", "label"])
         table["index"] = table.groupby("name").cumcount()
         table["estimate"] = np.where(at.unused, np.nan, at.parameters)
@@ -111,10 +114,12 @@ class StatisticalFit(AgeFit):
         return table[["name", "index", "estimate", "sd", "label"]]
 
     def facts(self) -> dict[str, Any]:
+        """Also the number of parameters and the largest gradient."""
         at = self.optimum
         return super().facts() | {"n_parameters": int(at.free.sum()), "max_gradient": float(np.abs(at.gradient).max())}
 
     def checks(self) -> list[Check]:
+        """The gradient, the Hessian, the standard error of the last SSB, and then the model's own checks."""
         return list(self._checks)
 
     @cached_property

@@ -29,6 +29,8 @@ class WarmRefitter:
 
 @dataclass
 class StatisticalWarmStart:
+    """Where each replicate of a chunk last converged."""
+
     formulation_type: type[Formulation]
     settings: StatisticalKeys
     last: SearchState

@@ -25,7 +25,11 @@ if TYPE_CHECKING:
 
 
 class SurbaFit(StockFit):
-    """Abundance is relative: each series of the summary but Z has a mean of 1."""
+    """Mean Z and trends in abundance, from surveys alone. `Surba.fit` makes one.
+
+    Abundance is relative: each series of the summary but Z has a mean of 1. So it cannot be forecast, nor condition
+    the truth.
+    """
 
     model = "SURBA"
     captions: ClassVar[dict[str, str]] = {"z": "Total mortality by year and age. The last year's is a 3-year mean."}
@@ -39,10 +43,12 @@ class SurbaFit(StockFit):
 
     @property
     def years(self) -> Ints:
+        """The years from the surveys' first to their last."""
         return self.stock.first_year + np.arange(self.surveys.rows.start, self.surveys.rows.stop)
 
     @property
     def ages(self) -> Ints:
+        """The ages from the surveys' youngest to their oldest below the plus group."""
         return self.stock.ages[self.surveys.columns]
 
     def refit(self, stock: Stock) -> SurbaFit:
@@ -50,6 +56,7 @@ class SurbaFit(StockFit):
         return SurbaFit(stock, replace(self.surba, bootstraps=0), base=self)
 
     def restarts(self, streams: Streams) -> list[Fit]:
+        """The fit again from jittered starting values, once per stream."""
         noise = [streams.normal(f"jitter {k}", part.shape[1]) for k, part in enumerate(self.solution.unknowns)]
         return [
             SurbaFit(
@@ -61,6 +68,7 @@ class SurbaFit(StockFit):
         ]
 
     def facts(self) -> dict[str, Any]:
+        """Also the ages of mean Z, the age of the recruits and the sum of squares."""
         squares, ages = float(self.solution.squares[0]), self.ages[self.surveys.z_columns(self.stock)]
         return super().facts() | {
             "fbar": (int(ages[0]), int(ages[-1])),
@@ -96,13 +104,16 @@ class SurbaFit(StockFit):
         return frame(rows, columns=["name", "index", "estimate", "sd", "label"])
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """The summary, the parameters and Z at age, by file name."""
         z = frame({"year": self.years, **dict(zip(self.ages.tolist(), self.solution.z[0].T, strict=True))})
         return super().tables() | {"z": z}
 
     def fitted(self) -> pd.DataFrame:
+        """A row per index used: fleet, year, age, observed, fitted and a standardised residual."""
         return self._residuals.table(self.stock)
 
     def checks(self) -> list[Check]:
+        """The search, the indices in use, negative Z, unseen year classes and the bootstrap."""
         if not self.solution.ok[0]:
             advice = "Raise smoothing, or choose a reference_age that the surveys catch well."
             return [Check("Search", "failed", "The sum of squares has not reached a minimum.", advice)]

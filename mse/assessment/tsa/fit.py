@@ -27,7 +27,10 @@ MOST_ZEROS = 0.05  # the share of the values that may be 0 without a warning
 
 
 class TsaFit(StatisticalFit):
-    """Parameters by maximum likelihood, and the smoothed states."""
+    """TSA's parameters by maximum likelihood, and its smoothed states. `Tsa.fit` makes one.
+
+    Beside all that an `AgeFit` has, it gives the `noise` in F and in each fleet. Its residuals are the Kalman filter's.
+    """
 
     model = "TSA"
     captions = {"noise": "Standard deviations, on the log scale, of what lasts one year: in F, and in each fleet."}
@@ -40,10 +43,12 @@ class TsaFit(StatisticalFit):
 
     @property
     def plus_group(self) -> bool:  # type: ignore[override]
+        """Whether the oldest age stands for all older fish."""
         return self.settings.plus_group
 
     @property
     def system(self) -> System:
+        """The model's variances and gears at the estimated parameters."""
         return System(self.formulation, self.optimum.parameters)
 
     def filtered(self, *, follow: bool = False) -> Filtered:
@@ -53,6 +58,7 @@ class TsaFit(StatisticalFit):
         return kalman_filter(self.system, self.stock, n, f, follow=follow)
 
     def year_covariance(self) -> Floats:
+        """For each year, the covariance of log N at age followed by log F at age."""
         model = self.formulation
         places = model.by_year(np.arange(len(self.optimum.states)))[:, model.first_f :]
         return self.optimum.state_covariance(np.c_[places[:, 1::2], places[:, ::2]])
@@ -76,6 +82,7 @@ class TsaFit(StatisticalFit):
         return frame([(name, age, np.sqrt(variance)) for name, age, variance in rows], columns=["source", "age", "sd"])
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Also the standard deviations of the noise."""
         return super().tables() | {"noise": self.noise()}
 
     def predictions(self) -> list[Prediction]:
@@ -87,11 +94,13 @@ class TsaFit(StatisticalFit):
         return found
 
     def residuals(self) -> pd.DataFrame:
+        """The Kalman filter's standardised prediction errors, in the columns fleet, year, age and residual."""
         each = zip(fleet_tables(self.stock), self.predictions(), self.filtered(follow=True).innovations, strict=True)
         table = residual_table([(*fleet, log_fitted, errors) for fleet, (log_fitted, _), errors in each])
         return table.drop(columns=["observed", "fitted"])
 
     def own_checks(self) -> list[Check]:
+        """The agreement of one pass of the Kalman filter, the fit to the total catch, and the share of zeros."""
         try:
             with np.errstate(all="ignore"):
                 plain = self.filtered()

@@ -14,6 +14,8 @@ from operating_models.population import total
 
 @dataclass(frozen=True)
 class System:
+    """TSA's variances and gears at given parameters."""
+
     model: TsaModel
     parameters: Floats
 

@@ -33,7 +33,17 @@ RECENT_YEARS, LOW_F, LOST_F = 5, 0.01, 0.001  # mean F under these in all of the
 
 
 class XsaFit(AgeFit):
-    """N and F as FLXSA gives them."""
+    """N and F as FLXSA gives them. `Xsa.fit` makes one.
+
+    Beside all that an `AgeFit` has, it gives `catchability`, `survivors` and the `estimates` behind them.
+
+    Attributes
+    ----------
+    passes
+        The number of passes that were run.
+    change
+        The mean squared change in the last year's F over the last two passes.
+    """
 
     model = "XSA"
     captions: ClassVar[dict[str, str]] = {
@@ -51,12 +61,15 @@ class XsaFit(AgeFit):
         self.passes, self.change = int(self._work.passes), float(self._work.change)
 
     def refit(self, stock: Stock) -> XsaFit:
+        """Check and fit other data of the same stock, with the same controls."""
         return XsaFit(checked(stock, self.xsa), self.xsa)
 
     def refitter(self) -> XsaRefitter:
+        """What the loop needs to run XSA afresh every year."""
         return XsaRefitter(self.xsa)
 
     def facts(self) -> dict[str, Any]:
+        """Also the passes, the last change in F, and whether XSA stopped at maxit."""
         return super().facts() | {
             "passes": self.passes,
             "last_change": self.change if np.isfinite(self.change) else None,
@@ -64,6 +77,7 @@ class XsaFit(AgeFit):
         }
 
     def checks(self) -> list[Check]:
+        """The passes, the indices in use, cohorts without an estimate, the stock's size and the power model."""
         stock, tuning, xsa = self.stock, self.tuning, self.xsa
         if not self._usable:
             finding = f"The numbers at age are not finite after pass {self.passes}."
@@ -149,6 +163,7 @@ class XsaFit(AgeFit):
         })  # fmt: skip
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Also the catchabilities, the survivors and their separate estimates."""
         own = {"catchability": self.catchability(), "survivors": self.survivors(), "estimates": self.estimates()}
         return super().tables() | own
 

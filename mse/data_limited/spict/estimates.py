@@ -69,6 +69,7 @@ class SpictEstimates(LimitedFit):
 
     @cached_property
     def converged(self) -> bool:  # the acceptance checks only warn, so they need not be run for this
+        """Whether the search ended at a minimum with finite reference points."""
         return all(check.status != "failed" for check in self.convergence())
 
     def convergence(self) -> list[Check]:
@@ -76,6 +77,7 @@ class SpictEstimates(LimitedFit):
         return acceptance.convergence(self.optimum, self.laplace.free, lambda: self.points(self.logs))
 
     def points(self, logs: Logs) -> dict[str, Floats]:
+        """The logs of Bmsy, Fmsy and MSY at some log parameters."""
         return production.reference_points(logs, self.stochastic)
 
     def estimate(self, quantity: Quantity, nodes: Ints) -> tuple[Floats, Floats]:
@@ -185,6 +187,7 @@ class SpictEstimates(LimitedFit):
         })  # fmt: skip
 
     def residual_tests(self) -> pd.DataFrame:
+        """For each series, the P values of tests for bias, autocorrelation and normality."""
         groups = self.residuals.groupby("series", sort=False).residual
         return frame([{"series": name, **residual_tests(each.to_numpy())} for name, each in groups])
 
@@ -216,6 +219,7 @@ class SpictEstimates(LimitedFit):
 
     @property
     def ends(self) -> float:
+        """The time at which the step of the last observation ends."""
         return float(self.laplace.time[self.laplace.last]) + 1.0 / self.laplace.steps + 1e-9
 
     def peel_ends(self) -> pd.DataFrame:
@@ -225,6 +229,7 @@ class SpictEstimates(LimitedFit):
         return last.merge(table[table.peel == 0], on="year", suffixes=("", "_full"))
 
     def mohn_rho(self) -> dict[str, float]:
+        """The mean relative gap between the peels' last years and the full fit, for B/Bmsy and F/Fmsy."""
         ends = self.peel_ends()
         return {name: float((ends[name] / ends[f"{name}_full"] - 1.0).mean()) for name in ("b_bmsy", "f_fmsy")}
 

@@ -25,6 +25,7 @@ class SpictFit(SpictEstimates):
     """
 
     def checks(self) -> list[Check]:
+        """Convergence, and then the ICES acceptance checklist, which refits peels and restarts."""
         return self._checks
 
     @cached_property
@@ -32,6 +33,7 @@ class SpictFit(SpictEstimates):
         return self.convergence() + (checklist(self) if self.converged else [])
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Also the reference points, states, residuals, peels and production, if the fit converged."""
         if not self.converged:
             return super().tables()
         covariance, names = self.optimum.covariance(), self.laplace.free
@@ -51,6 +53,7 @@ class SpictFit(SpictEstimates):
         }
 
     def facts(self) -> dict[str, Any]:
+        """Also the largest gradient, the last state and Mohn's rho."""
         facts = super().facts() | {"max_gradient": float(np.abs(self.optimum.gradient).max())}
         if not self.converged:
             return facts
@@ -63,6 +66,7 @@ class SpictFit(SpictEstimates):
         }
 
     def status(self) -> list[Check]:
+        """The last F against Fmsy, and the last biomass against MSY Btrigger and Blim."""
         if not self.converged:
             return [Check(name, "warning", "Unknown: the fit failed.") for name in ("Fishing pressure", "Stock size")]
         last = self.last

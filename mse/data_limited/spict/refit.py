@@ -30,6 +30,8 @@ from operating_models.world import World
 
 @dataclass(frozen=True)
 class SpictAssessor(Assessor):
+    """Samples a catch and an index from the truth, and refits SPiCT to them every year."""
+
     settings: SpictKeys
     life: LifeHistory
     sampling: Sampling
