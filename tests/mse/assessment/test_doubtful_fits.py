@@ -31,7 +31,7 @@ def test_a_tac_limit_lets_a_closed_fishery_reopen(closed, model):
     plan = hcr.Plan(hcr.ConstantF(f_target=0.3), hcr.TacLimit(max_tac_change=0.2))
     settings = {"b_lim": 1.0, "estimator": mse.Perfect(), "iterations": 4, "years": 3}
     with pytest.raises(mse.InputError, match="no fishing"):
-        mse.simulate(fit, plan, om=mse.OperatingModel(selectivity_years=(2007, 2008)), **settings)
+        mse.simulate(fit, plan, om=mse.OperatingModel(selectivity_years=tuple(closed.years[23:])), **settings)
     by_year = mse.simulate(fit, plan, **settings).trajectories.groupby("year").fbar.median()
     assert by_year.iloc[0] == 0.0 and by_year.iloc[1] == pytest.approx(0.3, rel=0.3)
 
