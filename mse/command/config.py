@@ -77,7 +77,7 @@ class Config:
             "stock.data" not in given or "stock" in given or "experiment" in given,
             "stock.data is given without a stock, so it would get the example's reference points. Add stock=custom.",
         )
-        keys.check_preset(given, given.origins, lambda: self.settings({"hcr"}).get("hcr", {}))
+        keys.check_preset(given, given.origins, lambda section: self.settings({section})[section])
 
     def but(self, changes: dict[str, str]) -> "Config":
         """The same configuration with some overrides added or replaced."""
@@ -116,11 +116,20 @@ class Config:
         """These top-level keys and sections as YAML can hold them. Of one that cannot be built, what is known of it."""
         found = {key: value for key, value in as_plain(self.run).items() if key in names}
         for section in (section for section in SECTIONS if section in names):
+            written = self._tree[section]
             try:
-                found[section] = plan_settings(self.hcr) if section == "hcr" else as_plain(getattr(self, section))
+                values = self._values(section)
             except InputError as error:
-                found[section] = (error.known if isinstance(error, MissingKeys) else {}) | self._tree[section]
+                values = (error.known if isinstance(error, MissingKeys) else {}) | written
+            code = {key: written[key] for key in ("processes", "extra") if key in written}  # by name, not as objects
+            found[section] = values | code
         return dict(json.loads(json.dumps(found, default=str)))
+
+    def _values(self, section: str) -> dict[str, Any]:
+        part = getattr(self, section)
+        if section == "hcr":
+            return plan_settings(part)
+        return as_plain(part.function if isinstance(part, OwnEstimator) else part)
 
     def _setup(self) -> idle.Setup:
         """The sections that the task reads, as the library's own objects."""
@@ -171,9 +180,7 @@ class Config:
         tree = {key: value for key, value in as_plain(self.run).items() if key in self.uses}
         for section in SECTIONS:
             if section == "task" or section in self.uses:
-                part = getattr(self, section)
-                own = part.function if isinstance(part, OwnEstimator) else part
-                settings = plan_settings(part) if section == "hcr" else as_plain(own)
+                settings = self._values(section)
                 option = {"option": self.choices[section]} if section in self.choices else {}
                 target = {key: value for key, value in self._tree[section].items() if key == "_target_"}
                 tree[section] = option | target | settings

@@ -31,12 +31,16 @@ def _of_presets() -> dict[str, list[str]]:
     return parts
 
 
-def check_preset(given: Mapping[str, str], files: Mapping[str, str], rule_keys: Callable[[], Collection[str]]) -> None:
-    """Refuse a key of a preset that no option has, since a preset's keys are passed over where they do not fit."""
+def check_preset(given: Mapping[str, str], files: Mapping[str, str], in_use: Callable[[str], Collection[str]]) -> None:
+    """Refuse a key of a preset that no option has, since a preset's keys are passed over where they do not fit.
+
+    `in_use` gives a section's keys in this run, which may be those of the user's own code.
+    """
     for key in (key for key in given if key.split(".")[0] == "preset"):
         parts, (part, name, *_) = _of_presets(), [*key.split(".")[1:], "", ""]
         where = f"{files[key]}: " if key in files else ""
         if part not in parts:
             raise InputError(f"{where}preset.{part} is not a part of a preset. {suggest(part, list(parts), 'preset.')}")
-        if name not in parts[part] and not (part in ("hcr", "custom") and name in rule_keys()):
+        own = {"hcr": ["hcr"], "custom": ["hcr", "estimator"]}.get(part, [])
+        if name not in parts[part] and not any(name in in_use(section) for section in own):
             raise InputError(f"{where}{key} is not a setting. {suggest(name, parts[part], f'preset.{part}.')}")

@@ -19,7 +19,14 @@ from mse.command.overrides import Overrides, flat, merge, overlap, put, text_of,
 from mse.command.sources import CONF, FOLDER_KEYS, GROUPS, SUFFIXES, Folders, is_ours, searchpath
 from operating_models.errors import InputError, require
 
-_BLANK = {"stock": "custom", "om": "base", "hcr": "custom", "backend": "auto", "estimator": "sam", "task": "simulate"}
+_BLANK = {
+    "stock": "custom",
+    "om": "base",
+    "hcr": "custom",
+    "backend": "auto",
+    "estimator": "custom",
+    "task": "simulate",
+}
 """What stands for a user's option that extends none of ours."""
 _POINTS = {"b_lim": "b_lim", "b_pa": "b_pa", "b_trigger": "b_trigger", "f_lim": "f_lim", "f_pa": "f_pa",
            "f_msy": "f_target"}  # fmt: skip
@@ -54,7 +61,8 @@ class OwnFiles:
         """The files of the options that `given` chooses."""
         reset = {group: option for group, option in defaults.root().choices.items() if f"~{group}" in given}
         chosen = {key: value for key, value in given.items() if key in GROUPS} | reset
-        which = tuple(chosen.items()), "hcr._target_" in given, "~experiment" in given
+        own_code = tuple(group for group in ("hcr", "estimator") if f"{group}._target_" in given)
+        which = tuple(chosen.items()), own_code, "~experiment" in given
         if which not in self._readings:
             self._readings[which] = self._read(chosen, *which[1:])
         return self._readings[which]
@@ -80,12 +88,13 @@ class OwnFiles:
                 expanded[key] = with_hydras_values(text, self.now, reading.names, given)
         return expanded
 
-    def _read(self, chosen: dict[str, str], own_rule: bool, no_experiment: bool) -> Reading:
+    def _read(self, chosen: dict[str, str], own_code: tuple[str, ...], no_experiment: bool) -> Reading:
         if no_experiment and self.primary:
             self.primary.choices.pop("experiment", None)
         files, picked = defaults.files_in_order(self.folders, chosen, self.primary)
-        if "hcr" not in chosen and _replaces_the_plan(files, own_rule):
-            return self._read(chosen | {"hcr": "custom"}, own_rule, no_experiment)
+        for group in ("hcr", "estimator"):
+            if group not in chosen and _replaces_the_option(group, files, group in own_code):
+                return self._read(chosen | {group: "custom"}, own_code, no_experiment)
         reading = Reading(files, {group: file.path.stem for group, file in picked.items()}, Overrides({}))
         ours = {group: base for group in picked if (base := _base(group, files))}
         _add_options(reading, ours, chosen)
@@ -141,12 +150,12 @@ def _primary(folders: Folders, given: Mapping[str, str]) -> OptionFile | None:
     return file
 
 
-def _replaces_the_plan(files: list[OptionFile], typed: bool) -> bool:
-    """Whether `hcr._target_` is set over a plan that only the stock chose, and whose limits it should not inherit."""
-    setters = [file for file in files if file.group != "hcr" and "hcr._target_" in file.values]
-    choosers = [file for file in files[1:] if "hcr" in file.choices and (file.group != "stock" or file in setters)]
+def _replaces_the_option(group: str, files: list[OptionFile], typed: bool) -> bool:
+    """Whether `_target_` is set over an option that only the stock chose, and whose keys it should not inherit."""
+    setters = [file for file in files if file.group != group and f"{group}._target_" in file.values]
+    choosers = [file for file in files[1:] if group in file.choices and (file.group != "stock" or file in setters)]
     in_our_experiment = any(file.group == "experiment" and is_ours(file.path) for file in files)
-    return bool(typed or setters) and not choosers and not in_our_experiment
+    return bool(typed or setters) and not choosers and not (in_our_experiment and group == "hcr")
 
 
 def _base(group: str, files: list[OptionFile]) -> str | None:

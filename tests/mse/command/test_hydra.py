@@ -16,16 +16,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 from isolation import ROOT, assert_same_results, environment, facts
 from omegaconf import OmegaConf
-from thrift import thrifty  # noqa: F401
 
 from mse.command import completion, grid
 from mse.command.config import Config
 from mse.command.overrides import text_of, value_of
+from mse.studies.description import plain
 from operating_models.data.folder import BUNDLED
 from operating_models.errors import InputError
 
 SMALL = "estimator=shortcut iterations=4 years=3 backend=serial"
 GLOBAL = "# @package _global_\n"
+MINE = """
+def rule(ssb, f=0.1):
+    return f + 0 * ssb
+def same(state, usual):
+    return usual
+def guess(observed, level=1.0):
+    raise NotImplementedError
+"""
 COD = "data: cod\nb_lim: 100\nb_trigger: 200\nf_msy: 0.3\n"
 
 
@@ -49,10 +57,9 @@ def config(line):
 
 
 def settings(line):
-    return config(line).resolved()
+    return plain(config(line).resolved())
 
 
-@pytest.mark.usefixtures("thrifty")
 def test_the_manuals_example_gives_what_its_keys_give_when_typed(fishmse):
     shutil.copytree(ROOT / "examples" / "conf", "conf")
     shutil.copytree(BUNDLED / "nea_haddock", "haddock")
@@ -115,9 +122,12 @@ def test_every_way_to_ones_own_files(way):
         ("om", "om:\n  m_factor: 2", "om.m_factor=2"),
         ("om", "\ufeff# @package om\r\nm_factor: ${seed}\r\n", "om.m_factor=1"),
         ("om", "", ""),
+        ("om", "processes: {weights: mine.same}", "om.processes.weights=mine.same"),
         ("estimator", "defaults: [xsa]\nfse: 1.5", "estimator=xsa estimator.fse=1.5"),
         ("estimator", "_target_: mse.assessment.xsa.Xsa", "estimator=xsa"),
         ("hcr", "defaults: [haddock_plan]\nf_target: 0.2", "hcr.f_target=0.2"),
+        ("estimator", "_target_: mine.guess\nlevel: 2", "estimator._target_=mine.guess estimator.level=2"),
+        ("experiment", "estimator: {_target_: mine.guess}", "estimator._target_=mine.guess"),
         ("hcr", "_target_: mine.rule\nf: 0.2", "hcr._target_=mine.rule hcr.f=0.2"),
         ("experiment", "hcr: {_target_: mine.rule, f: 0.2}", "hcr._target_=mine.rule hcr.f=0.2"),
         ("experiment", "hcr.f_target: 0.2\nhydra: {run: {dir: x}}", "hcr.f_target=0.2"),
@@ -125,9 +135,9 @@ def test_every_way_to_ones_own_files(way):
     ],
 )
 def test_an_own_option_is_what_its_keys_are_when_typed(group, text, typed):
-    write("mine.py", "def rule(ssb, f):\n    return f + 0 * ssb\n")
+    write("mine.py", MINE)
     write(f"conf/{group}/own.yaml", text)
-    assert settings(f"{group}=own") == settings(typed) == Config({group: "own"}).resolved()
+    assert settings(f"{group}=own") == settings(typed) == plain(Config({group: "own"}).resolved())
 
 
 def test_the_points_of_an_own_stock_give_way_as_those_of_ours_do():
@@ -252,19 +262,24 @@ def test_an_idle_key_in_an_own_file_is_named(caplog):
         "+experiment=faroe_saithe_2011 hcr.f_target=0.3 'case=with XSA'",
         "stock=life_history life_history.l_inf=80 life_history.k=0.15 life_history.m=0.2 life_history.l_mat=35",
         "stock=cod hcr._target_=mine.rule",
+        "estimator._target_=mine.guess",
+        "om.processes.weights=my_process.crowded statistics.extra=[my_statistic.poor_year]",
+        "om.processes.weights._target_=my_process.crowded om.processes.weights.strength=0.3",
     ],
 )
 def test_the_printed_settings_run_again(fishmse, capsys, caplog, line):
     """Some tasks go by which keys were typed, so those must come back too."""
+    for name in ("my_process.py", "my_statistic.py"):
+        shutil.copy(ROOT / "examples" / name, name)
     write("conf/stock/cod.yaml", COD + "preset: {sam: {hold: [logScale]}}")
-    write("mine.py", "def rule(ssb, f=0.1):\n    return f + 0 * ssb\n")
+    write("mine.py", MINE)
     assert fishmse("--cfg", "job", *shlex.split(line)) == 0 and not Path("results").exists()
     write("saved.yaml", capsys.readouterr().out)
     first = configs(line.replace("--resolve", ""))
     for way in ("--config-name saved", "+experiment=saved.yaml"):
         for one, other in zip(first, configs(way), strict=True):
-            assert (one.resolved(), one.run) == (other.resolved(), other.run)
-            assert "~" in line or "tune" in line or set(one.given) - {"hcr"} == set(other.given) - {"hcr"}
+            assert (plain(one.resolved()), one.run) == (plain(other.resolved()), other.run)
+            assert "~" in line or "tune" in line or set(one.given) ^ set(other.given) <= {"hcr", "estimator"}
 
 
 def test_the_printed_settings_can_be_edited_and_overridden(fishmse, capsys):
