@@ -13,7 +13,6 @@ from hcr.settings import Settings
 from mse.assessment.points import POINTS
 from mse.assessment.sam.unsupported import refuse_biology_models
 from mse.command.build import build
-from mse.refpoints.points_file import read_points
 from operating_models.data import Stock
 from operating_models.data.folder import Reading, examine
 from operating_models.data.sheets import find_sheet
@@ -136,6 +135,8 @@ def build_stock(values: Mapping[str, Any], typed: Collection[str]) -> StockSetti
     settings = build(StockSettings, values, "stock", "a stock")
     if (path := settings.refpoints_file()) is None:
         return settings
+    from mse.refpoints.points_file import read_points  # its package loads scipy, which would slow every start
+
     found = read_points(path)
     points: dict[str, Any] = {name: found.get(name) for name in POINTS if f"stock.{name}" not in typed}
     return replace(settings, **points)
