@@ -293,9 +293,8 @@ def _workbook(path: Path) -> list[Sheet]:
 def _cell_text(value: object, formula: object) -> str:
     """A formula that was never computed stays as text, so that it is refused and not taken for a gap."""
     if isinstance(value, float):
-        return (
-            str(int(value)) if value.is_integer() else f"{value!r}0" if len(readings(repr(value))) > 1 else repr(value)
-        )
+        text = str(int(value)) if value.is_integer() else repr(value)
+        return f"{text}0" if len(set(readings(text).values())) > 1 else text  # 1.234 could be taken for 1,234
     return str(value) if value is not None else "" if formula is None or '""' in str(formula) else str(formula)
 
 

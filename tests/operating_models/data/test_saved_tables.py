@@ -364,3 +364,9 @@ def test_a_folder_may_hold_its_tables_as_workbooks(tmp_path, haddock):
     save(tmp_path, "recruits", [["year", 1], [2006, 4], [2007, 5], [2008, "NA"]])
     with pytest.raises(InputError, match="no survey has one"):
         young_surveys(forecast, stock)
+
+
+def test_a_workbook_keeps_its_small_numbers(tmp_path):
+    values = [2e-5, 2.5e-5, 1e-9, 1.234]
+    save(tmp_path, "series", [["year", "index"], *enumerate(values, 2001)], "xlsx")
+    assert read_series(tmp_path / "series.xlsx").series["index"].value.tolist() == values
