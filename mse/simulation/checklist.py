@@ -31,7 +31,7 @@ RARE = 0.01  # a share of the years
 
 
 def checklist(simulation: Simulation, world: World, records: Records, b_lim: float, long: slice) -> list[Check]:
-    """`world` holds the first replicates before any fishing, and `long` is the long term."""
+    """`world` holds the first replicates, replayed if they have a user's processes. `long` is the long term."""
     return [
         _recruitment_level(world, records),
         *_recruitment_noise(world),
@@ -86,7 +86,7 @@ def _recruitment_level(world: World, records: Records) -> Check:
 
 def _recruitment_noise(world: World) -> Iterator[Check]:
     """Both about the curve. The future's is measured on the noise that was drawn, not read from its settings."""
-    past, future = world.recruitment.residuals, world.recruitment.noise
+    past, future = world.recruitment.residuals, world.recruitment_noise()
     past_sd, sd = float(np.sqrt(np.mean(past**2))), float(np.sqrt(np.mean(future**2)))
     doubt = np.exp(2.0 / np.sqrt(2.0 * future.size))  # of a short run with few replicates
     yield Check.of(
@@ -98,6 +98,8 @@ def _recruitment_noise(world: World) -> Iterator[Check]:
     if min(sd, past_sd) < 0.01 or past.shape[1] < 3:
         return
     past_rho, rho = float(np.median(lag_one_correlation(past))), float(np.median(world.recruitment.parameters["rho"]))
+    if "recruitment" in (world.om.processes or {}) and future.shape[1] > 1:  # no setting says what they add
+        rho = float(np.sum(future[:, :-1] * future[:, 1:]) / np.sum(future**2) / (1.0 - 1.0 / future.shape[1]))
     chance = 2.0 / np.sqrt(past.shape[1])
     flattering = -chance < past_rho and rho < -0.1
     yield Check.of(

@@ -19,6 +19,7 @@ from operating_models.errors import InputError, require
 from operating_models.history import History
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
+from operating_models.trial import try_processes
 from operating_models.world import World
 
 
@@ -53,6 +54,8 @@ class Simulation:
             "Lower it, or run longer.",
         )
         self._start(self.world(range(1, 2)))
+        if self.om.processes:
+            try_processes(self.world)
 
     @property
     def first_year(self) -> int:

@@ -103,6 +103,8 @@ def collect(simulation: Simulation, records: Records, *, strategy: str, b_lim: f
     """Tables from the records of replicates 1, 2, ..."""
     stock, count = simulation.truth.stock, len(records["ssb"])
     world, first_year = simulation.world(range(1, min(count, HISTORY_REPLICATES) + 1)), simulation.first_year
+    if simulation.om.processes:  # what they give depends on the fishing
+        world.replay(records["fbar"][: len(world.streams)])
     long = settings.periods(simulation.years)["long"]
     facts = {
         "strategy": strategy,

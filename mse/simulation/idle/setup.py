@@ -101,7 +101,8 @@ class Setup:
     @property
     def sizes_modelled(self) -> bool:
         """The true weights or maturity come from a model, and not from past years."""
-        return self.loop and (self.om.growth != "past" or self.om.weight_sd > 0 or self.om.maturity != "past")
+        own = not {"weights", "maturity"}.isdisjoint(self.om.processes or ())
+        return self.loop and (own or self.om.growth != "past" or self.om.weight_sd > 0 or self.om.maturity != "past")
 
     @cached_property
     def past(self) -> History | None:

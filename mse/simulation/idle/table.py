@@ -125,7 +125,8 @@ _WHAT_THE_ESTIMATOR_READS = (
 _THE_TRUTH = (
     Row("om: weight_rho", lambda s: s.om.weight_sd == 0, "while om.weight_sd is 0. Add om.weight_sd=0.1, say."),
     Row("om: predation_rho", lambda s: s.om.predation_sd == 0, "while om.predation_sd is 0. Raise that."),
-    Row("om: maturity", lambda s: _at_means(s) and s.om.growth == "past" and not s.om.weight_sd,
+    Row("om: maturity",
+        lambda s: _at_means(s) and s.om.growth == "past" and not (s.om.weight_sd or s.om.processes),
         "while the true weights stay at their means. Add om.weight_sd=0.1, say."),
     Row("om: base_m",
         lambda s: not (s.om.predation or s.om.predation_sd) and (s.steady("natural_mortality") or _at_means(s)),

@@ -15,6 +15,8 @@ from toy_truth import AGES, MATURITY, QUIET, SELECTIVITY, WEIGHT, YEARS, M, per_
 
 from hcr import ConstantF
 from mse.assessment.shortcut import Shortcut
+from mse.simulation.statistics import Statistics
+from mse.studies.results import collect
 from operating_models.errors import InputError
 from operating_models.observation.observer import Observer
 from operating_models.processes.interface import WEIGHTS, Process
@@ -306,10 +308,10 @@ def test_usual_may_be_changed_in_place():
 )
 def test_a_faulty_process_stops_the_run_with_one_message(name, answer, said):
     def faulty(state, usual):
-        return answer(state, usual) if state.year == FIRST + 3 else usual
+        return answer(state, usual) if state.year == FIRST + 5 else usual
 
     place = rf"^The {name} process faulty \(test_own_processes\.py, line {faulty.__code__.co_firstlineno}\)"
-    with pytest.raises(InputError, match=rf"{place}.* in 2024.*{said}"):
+    with pytest.raises(InputError, match=rf"{place}.* in 2026.*{said}"):
         toy().simulation(replace(QUIET, processes={name: faulty})).run(THREE)
 
 
@@ -398,3 +400,21 @@ def test_a_trial_finds_values_by_replicate_that_are_taken_for_values_by_age():
     toy().world(om, count=AGES)  # in a chunk of this size it passes
     with pytest.raises(InputError, match=r"factor\[:, None\]"):
         try_processes(lambda replicates: toy().world(om, len(replicates)))
+
+
+def test_the_checklist_sees_what_the_processes_did():
+    own = {
+        "weights": times(0.8),
+        "recruitment": lambda state, usual: usual * np.exp(0.3 * (-1) ** state.step),
+    }
+    run = toy().simulation(replace(QUIET, processes=own))
+    facts = collect(run, run.run(THREE), strategy="", b_lim=100.0, settings=Statistics()).facts
+    found = {check["name"]: check["finding"] for check in facts["checks"]}
+    assert "-20.0% into 2021" in found["Step in weights"]
+    assert "an SD of 0.30," in found["Recruitment spread"]
+    assert found["Recruitment autocorrelation"].startswith("It is -1.00")
+
+
+def test_a_simulation_refuses_a_process_that_mixes_replicates():
+    with pytest.raises(InputError, match="depend on the chunks"):
+        toy().simulation(replace(QUIET, processes={"mortality": lambda state, usual: usual.sum(axis=0)}))
