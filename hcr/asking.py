@@ -103,7 +103,7 @@ def explain(error: BaseException, who: str = "A rule") -> str:
         hint = f" {who} gets all replicates at once: use np.where, np.minimum and np.exp for if, min and math.exp."
     if isinstance(error, SystemExit):
         hint = f" {who} must not end the program." + " Return np.nan where it has no answer." * (who == "A rule")
-    return f"{where}{type(error).__name__}: {str(error).rstrip('.')}.{hint}"
+    return f"{where}{type(error).__name__}: {str(error).rstrip('.')}{'.' * (not str(error).endswith('?'))}{hint}"
 
 
 def name_of(rule: object) -> str:

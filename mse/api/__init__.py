@@ -5,23 +5,33 @@ from mse.api.presets import Preset, preset
 from mse.api.studies import compare, load, simulate, tune
 from mse.assessment.adapt import Adapt
 from mse.assessment.diagnostics import leave_one_out, mohn_rho, retrospective
+from mse.assessment.estimator import Assessor, Context, Estimate, Estimator
+from mse.assessment.fit import AgeFit, Fit
 from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.forecast.catch_options import Options
+from mse.assessment.own import OwnEstimator
 from mse.assessment.sam import Sam
 from mse.assessment.scaa import Scaa
 from mse.assessment.shortcut import Perfect, Shortcut
 from mse.assessment.surba import Surba
 from mse.assessment.tsa import Tsa
 from mse.assessment.xsa import Xsa
+from mse.data_limited.data import LimitedData
 from mse.data_limited.empirical import Empirical
 from mse.data_limited.lbi import Lbi
 from mse.data_limited.lbspr import Lbspr
+from mse.data_limited.length_file import LengthFile
 from mse.data_limited.mean_length import MeanLength
 from mse.data_limited.spict import Spict
 from mse.execution.backend import Backend
-from mse.refpoints import RefPointSettings, read_assessment, reference_points
+from mse.refpoints import RefPointSettings, read_assessment
 from mse.simulation.scenario import Procedure, Scenario
 from mse.simulation.statistic import Statistic, Trajectories
 from mse.simulation.statistics import Statistics
+from mse.studies.assessing import Assessment, assess
+from mse.studies.benchmark import Benchmark, Feedback, reference_points
+from mse.studies.catch_advice import advise
+from mse.studies.checking import check
 from mse.studies.comparison import Comparison
 from mse.studies.outcome import Outcome
 from mse.studies.results import Results
@@ -29,14 +39,18 @@ from mse.studies.tuning import Tuning
 from operating_models.data import Biology, Stock, Survey
 from operating_models.errors import InputError
 from operating_models.life_history import LifeHistory
+from operating_models.life_stock import LifeStock
 from operating_models.observation.sampling import Sampling
+from operating_models.processes.interface import Past, Process, State
 from operating_models.settings import OperatingModel
 
 __all__ = [
-    "Adapt", "Assumptions", "Backend", "Biology", "Comparison", "Empirical", "InputError", "Lbi", "Lbspr",
-    "LifeHistory", "MeanLength", "OperatingModel", "Outcome", "Perfect", "Preset", "Procedure", "RefPointSettings",
-    "Results", "Sam", "Sampling", "Scaa", "Scenario", "Shortcut", "Spict", "Statistic", "Statistics", "Stock", "Surba",
-    "Survey", "Trajectories", "Tsa", "Tuning", "Xsa", "compare", "fit", "forecast", "leave_one_out", "load",
+    "Adapt", "AgeFit", "Assessment", "Assessor", "Assumptions", "Backend", "Benchmark", "Biology", "Comparison",
+    "Context", "Empirical", "Estimate", "Estimator", "Feedback", "Fit", "InputError", "Lbi", "Lbspr", "LengthFile",
+    "LifeHistory", "LifeStock", "LimitedData", "MeanLength", "OperatingModel", "Options", "Outcome", "OwnEstimator",
+    "Past", "Perfect", "Preset", "Procedure", "Process", "RefPointSettings", "Results", "Sam", "Sampling", "Scaa",
+    "Scenario", "Shortcut", "Spict", "State", "Statistic", "Statistics", "Stock", "Surba", "Survey", "Trajectories",
+    "Tsa", "Tuning", "Xsa", "advise", "assess", "check", "compare", "fit", "forecast", "leave_one_out", "load",
     "mohn_rho", "plot", "plot_residuals", "preset", "project", "read", "read_assessment", "reference_points",
     "retrospective", "simulate", "tune",
 ]  # fmt: skip

@@ -1,16 +1,10 @@
-"""What the public functions check at the door, and warn of."""
+"""Warn a caller in Python of settings that have no effect."""
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
-from hcr.errors import require
 from mse.simulation import idle
 from mse.studies.size import Size
-
-
-def expect(name: str, value: object, kind: Any, wanted: str) -> None:
-    require(isinstance(value, kind), f"{name} must be {wanted}, not {type(value).__name__}.")
 
 
 def warn_of_idle(setup: idle.Setup, seed: int = Size.seed, named: Sequence[str] = ()) -> list[str]:

@@ -4,36 +4,60 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast, overload
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from hcr import Plan
 from hcr.asking import Rule
-from mse.api.checks import expect, warn_of_idle
+from mse.api.checks import warn_of_idle
 from mse.assessment.diagnostics import Refits
 from mse.assessment.estimator import StockModel
-from mse.assessment.fit import AgeFit, Fit, converged
+from mse.assessment.fit import AgeFit, Fit, StockFit, converged
 from mse.assessment.forecast import years as yearly
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.forecast.catch_options import Options, catch_options
 from mse.assessment.points import POINTS
+from mse.assessment.refit import AgeModel
 from mse.assessment.sam import Sam
+from mse.assessment.surba import Surba
 from mse.command.build import build, refuse_unknown
 from mse.command.config import Config
 from mse.command.help import options
 from mse.command.stock import StockSettings
+from mse.data_limited.base import LimitedFit, Method
+from mse.data_limited.data import LimitedData
 from mse.report import assessment_plots, simulation_plots
 from mse.simulation import idle
+from mse.studies.arguments import expect
 from mse.studies.description import keys_of, plain
 from mse.studies.results import Results
 from operating_models.data import Stock
 from operating_models.data.folder import read_stock
 
+Setting = float | str | bool | Path | Sequence[float] | None
+"""The value of a key."""
+
 
 def read(source: str | Path, *, fbar: tuple[int, int] | None = None, plus_group: int | None = None) -> Stock:
-    """The data in a folder, index file or workbook; or those of a preset, such as "nea_haddock"."""
+    """Read and check a stock's data. Warnings are logged, and all errors are raised as one `InputError`.
+
+    Parameters
+    ----------
+    source
+        A folder, index file or workbook, with numbers in thousands and weights in kg. Or the name of a preset, of
+        which the data alone are taken: `preset` gives its settings too.
+    fbar
+        The first and last age of mean F. None is the fbarRange of the folder's model.cfg.
+    plus_group
+        Gather this age and all older ones. None keeps the ages of the data.
+
+    Examples
+    --------
+    >>> mse.read("nea_haddock").catch.shape
+    (26, 9)
+    """
     if source in options("stock") and not Path(source).exists():
         changes = {"stock.fbar": fbar and list(fbar), "stock.plus_group": plus_group}
         return Config(
@@ -42,22 +66,62 @@ def read(source: str | Path, *, fbar: tuple[int, int] | None = None, plus_group:
     return read_stock(source, fbar=fbar, plus_group=plus_group)
 
 
-def fit(stock: Stock, model: Any = None) -> Any:
-    """Fit an assessment model, by default `Sam()`. A fit that fails a check warns, and has `converged` false."""
-    expect("stock", stock, Stock, "the result of mse.read")
-    expect("model", model, StockModel | None, "a model's settings, such as mse.Sam() or mse.Xsa()")
-    result = (model or Sam()).fit(stock)
-    warn_of_idle(idle.Setup(task="fit", estimator=model, stock=stock))
+@overload
+def fit(stock: Stock, model: AgeModel | None = None) -> AgeFit: ...
+@overload
+def fit(stock: Stock, model: Surba) -> StockFit: ...
+@overload
+def fit(stock: LimitedData, model: Method) -> LimitedFit: ...
+def fit(stock: Stock | LimitedData, model: AgeModel | Surba | Method | None = None) -> Fit:
+    """Fit an assessment model. A fit that fails a check warns, and has `converged` false.
+
+    Parameters
+    ----------
+    stock
+        The data at age from `read`, or `LimitedData` for a data-limited method.
+    model
+        The model with its settings. None is `Sam()`.
+
+    Examples
+    --------
+    >>> fit = mse.fit(mse.read("nea_haddock"))
+    >>> fit.converged, round(fit.summary().ssb.iloc[-1])
+    (True, 214343)
+    """
+    expect("model", model, StockModel | Method | None, "a model's settings, such as mse.Sam() or mse.Xsa()")
+    result: Fit
+    if isinstance(model, Method):
+        expect("stock", stock, LimitedData, "an mse.LimitedData for a data-limited method")
+        result = model.fit(cast(LimitedData, stock))
+    else:
+        expect("stock", stock, Stock, "the result of mse.read")
+        result = (model or Sam()).fit(cast(Stock, stock))
+    warn_of_idle(idle.Setup(task="fit", estimator=model, stock=stock if isinstance(stock, Stock) else None))
     for check in result.checks():
         if check.status != "ok":
             warnings.warn(f"{result.model}, {check.name} {check.status}: {check.finding} {check.advice}", stacklevel=2)
     return result
 
 
-def forecast(fit: AgeFit, *, rule: Rule | Plan | None = None, seed: int = 1, **settings: Any) -> pd.DataFrame:
-    """The catch options for the TAC year.
+def forecast(fit: AgeFit, *, rule: Rule | Plan | None = None, seed: int = 1, **settings: Setting) -> pd.DataFrame:
+    """The table of catch options for the TAC year, in tonnes. `advise` gives it with its report.
 
-    `settings` are `tac` and the reference points of `stock`, the rows of `task=forecast`, and the keys of `forecast`.
+    Parameters
+    ----------
+    fit
+        A fit with numbers at age.
+    rule
+        A harvest rule or plan, which gets a row of its own.
+    seed
+        The seed of a stochastic forecast.
+    settings
+        `tac`, the reference points such as `b_lim` and `f_msy`, and the fields of `Options` and `Assumptions`.
+
+    Examples
+    --------
+    >>> options = mse.forecast(mse.fit(mse.read("nea_haddock")), f=[0.3])
+    >>> options.option.iloc[0], float(options.catch.iloc[0])
+    ('F = 0', 0.0)
     """
     parts = {StockSettings: ["tac", *POINTS], Options: keys_of(Options), Assumptions: keys_of(Assumptions)}
     stock, rows, assumptions = _shared_out(settings, parts, "forecast()")
@@ -70,9 +134,34 @@ def forecast(fit: AgeFit, *, rule: Rule | Plan | None = None, seed: int = 1, **s
 
 
 def project(
-    fit: AgeFit, targets: Sequence[Mapping[str, float]], *, b_lim: float | None = None, seed: int = 1, **settings: Any
+    fit: AgeFit,
+    targets: Sequence[Mapping[str, float]],
+    *,
+    b_lim: float | None = None,
+    seed: int = 1,
+    **settings: Setting,
 ) -> pd.DataFrame:
-    """A forecast with one target a year, from the assessment's last. `settings` are the keys of `forecast`."""
+    """A forecast over several years, as a table with a row per year.
+
+    Parameters
+    ----------
+    fit
+        A fit with numbers at age.
+    targets
+        One a year, from the assessment's last: a mean F as {"f": 0.3}, a catch in tonnes as {"catch": 50_000}, or a
+        multiple of last year's F as {"scale": 1}.
+    b_lim
+        In tonnes, for the chance of an SSB below it in a stochastic forecast.
+    seed
+        The seed of a stochastic forecast.
+    settings
+        The fields of `Assumptions`.
+
+    Examples
+    --------
+    >>> len(mse.project(mse.fit(mse.read("nea_haddock")), [{"scale": 1}, {"f": 0.3}]))
+    2
+    """
     (assumptions,) = _shared_out(settings, {Assumptions: keys_of(Assumptions)}, "project()")
     table = yearly.project(yearly.first_year(_usable(fit), assumptions, seed), targets, b_lim)
     warn_of_idle(idle.Setup(task="project", forecast=assumptions, stock=fit.stock), seed)
@@ -80,7 +169,20 @@ def project(
 
 
 def plot(result: Fit | Results, refits: Refits | None = None) -> Figure:
-    """A fit's SSB, F, catch and recruits, perhaps under its peels or leave-one-out runs; or a simulation's fans."""
+    """Draw a fit's SSB, F, catch and recruits, or a simulation's fans of them, as a matplotlib figure.
+
+    Parameters
+    ----------
+    result
+        A fit, or the results of `simulate`.
+    refits
+        A fit's retrospective peels or its fits without each survey, which are drawn over it.
+
+    Examples
+    --------
+    >>> len(mse.plot(mse.fit(mse.read("nea_haddock"))).axes)
+    4
+    """
     expect("result", result, Fit | Results, "a fit, or the result of mse.simulate")
     if isinstance(result, Results):
         return simulation_plots.fans(result.trajectories, result.history, result.facts["b_lim"])[0]
@@ -90,7 +192,12 @@ def plot(result: Fit | Results, refits: Refits | None = None) -> Figure:
 
 
 def plot_residuals(fit: AgeFit) -> Figure:
-    """Bubbles by fleet, year and age. SAM's are one step ahead."""
+    """Draw the standardised residuals as bubbles by fleet, year and age. SAM's are one step ahead.
+
+    Examples
+    --------
+    >>> figure = mse.plot_residuals(mse.fit(mse.read("nea_haddock"), mse.Xsa(fse=1.0, maxit=200)))
+    """
     return assessment_plots.bubbles(fit.residuals())
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from functools import cached_property
 
-from mse.api.checks import expect
 from mse.assessment.points import POINTS
 from mse.command.config import Config
 from mse.command.overrides import text_of
@@ -12,6 +11,7 @@ from mse.refpoints import RefPointSettings
 from mse.simulation.conditioning import Conditioner
 from mse.simulation.scenario import Procedure, Scenario
 from mse.simulation.statistics import Statistics
+from mse.studies.arguments import expect
 from mse.studies.description import as_plain, keys_of, plain
 from operating_models.data import Stock
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from hcr import Plan
 from hcr.asking import Rule, name_of
 from hcr.errors import require
-from mse.api.checks import expect, warn_of_idle
+from mse.api.checks import warn_of_idle
 from mse.assessment.estimator import Estimator
 from mse.assessment.fit import AgeFit
 from mse.assessment.forecast.assumptions import Assumptions
@@ -24,6 +24,7 @@ from mse.simulation.conditioning import Conditioner
 from mse.simulation.scenario import Procedure, Scenario
 from mse.simulation.statistics import Statistics
 from mse.studies import plans
+from mse.studies.arguments import expect
 from mse.studies.comparison import Comparison
 from mse.studies.crossing import cross
 from mse.studies.description import plain

@@ -6,11 +6,12 @@ A value comes from the first of: the command line, the experiment, the chosen gr
 
 import contextlib
 import json
+from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar
 
 from hcr import Plan
 from mse.assessment.estimator import Estimator
@@ -45,11 +46,21 @@ LIMITED_SECTIONS = ("life_history", "lengths", "sampling")
 SECTIONS = ("task", "stock", "om", "estimator", "hcr", "forecast", "statistics", "backend", *LIMITED_SECTIONS)
 
 
-class Task(Protocol):
+class Task(ABC):
     """The settings of a task, the keys of `task`, and its work."""
 
-    uses: ClassVar[tuple[str, ...]]  # the sections and top-level keys that it reads
+    optional: ClassVar[tuple[str, ...]] = ()  # sections that it reads if they are named, or can be built
 
+    @property
+    @abstractmethod
+    def uses(self) -> tuple[str, ...]:
+        """The sections and top-level keys that it reads."""
+
+    def complete(self, config: "Config") -> "Config":
+        """The configuration with what the task chooses itself. It refuses what the settings alone rule out."""
+        return config
+
+    @abstractmethod
     def run(self, config: "Config") -> int:
         """Returns the exit status."""
 
@@ -169,7 +180,7 @@ class Config:
             uses += ["life_history", "sampling"]
         elif "estimator" in uses and self.limited:
             uses += ["life_history", "lengths", *["hcr"] * ("hcr" in named and self.estimator.gives is not None)]
-        for section in getattr(self.task, "optional", ()):
+        for section in self.task.optional:
             with contextlib.suppress(InputError):
                 if section in named or getattr(self, section):
                     uses.append(section)

@@ -136,8 +136,7 @@ def checked(given: dict[str, str]) -> Config:
     config = _config(given)
     with _naming_files(config.given, config.choices):
         templates = config.templates
-        if hasattr(config.task, "complete"):  # a task that chooses some settings itself
-            config = config.task.complete(config)
+        config = config.task.complete(config)
         config.check()
     for key in config.searched if templates else ():
         follower = next((each for each, text in templates.items() if re.search(rf"\{{(hcr)?\.{key}\b", text)), None)

@@ -20,11 +20,26 @@ def usable_cpus() -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class Backend(Settings):
-    """Where the replicates run. The results are the same on all."""
+    """Where the replicates run. The results are the same on all.
 
-    kind: Literal["auto", "serial", "ray"] = "auto"  # auto starts Ray only if that saves time
-    workers: int | None = None  # None is one for each CPU that this process may use, or for each of the cluster's
-    address: str | None = None  # HOST:PORT of the head of a running Ray cluster; None stays on this machine
+    Parameters
+    ----------
+    kind
+        In this process, or on Ray's workers. With auto, Ray starts only if that saves time.
+    workers
+        The number of Ray's workers. None is one for each CPU that this process may use, or for each of the cluster's.
+    address
+        The HOST:PORT of the head of a running Ray cluster. None stays on this machine.
+
+    Examples
+    --------
+    >>> mse.Backend(kind="ray", workers=2).worker_count()
+    2
+    """
+
+    kind: Literal["auto", "serial", "ray"] = "auto"
+    workers: int | None = None
+    address: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -12,7 +12,7 @@ from mse.execution.atomic import CannotWrite
 from mse.execution.backend import Backend
 from mse.execution.pool import Pool
 from mse.execution.ray_session import local_ray
-from mse.execution.stores import Memory, Store
+from mse.execution.stores import InMemory, Store
 from mse.execution.watching import Watched
 from mse.simulation.loop import Simulation
 from mse.simulation.records import Records
@@ -33,7 +33,7 @@ class Job:
 
     prepare: Callable[[], Simulation]  # called when the job's turn comes
     iterations: int
-    store: Store = field(default_factory=Memory)
+    store: Store = field(default_factory=InMemory)
     error: Exception | None = None  # why it failed
     computed: int = 0  # replicates that the store lacked
     _rechecked: bool = field(default=False, init=False)

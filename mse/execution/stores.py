@@ -62,7 +62,7 @@ class Store(ABC):
         return joined
 
 
-class Memory(Store):
+class InMemory(Store):
     def __init__(self) -> None:
         self._parts: dict[range, Records] = {}
 

@@ -14,7 +14,7 @@ from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.own import OwnEstimator
 from mse.execution import chunks
 from mse.execution.backend import Backend
-from mse.execution.stores import Memory
+from mse.execution.stores import InMemory
 from mse.refpoints import results
 from mse.refpoints.assessed import Assessed, read_assessment
 from mse.refpoints.feedback import check_size, like_eqsim, with_feedback
@@ -269,7 +269,7 @@ class Derivation:
 
         def run(simulation: Simulation) -> Records:
             rule, slow = as_plain(simulation.plan.rule), simulation.assessor is real.assessor
-            store = place.checkpoint(recorded | used, rule, None if slow else closed) if place else Memory()
+            store = place.checkpoint(recorded | used, rule, None if slow else closed) if place else InMemory()
             jobs.append(job := chunks.Job(lambda: simulation, loop.iterations, store))
             if slow:
                 closed.append(rule)

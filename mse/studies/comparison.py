@@ -14,7 +14,7 @@ from mse.assessment.fit import Check
 from mse.execution.atomic import CannotWrite
 from mse.execution.backend import Backend
 from mse.execution.chunks import Job, Runner
-from mse.execution.stores import Memory, Store
+from mse.execution.stores import InMemory, Store
 from mse.report import write_report
 from mse.report.comparison import SweepTables
 from mse.report.stored import Stored
@@ -153,7 +153,7 @@ class _Entry:
 
     def job(self, top: RunFolder | None) -> Job:
         """A run without fishing keeps its checkpoint in the comparison's own folder, `top`."""
-        store: Store = self.place.checkpoint() if self.place else Memory()
+        store: Store = self.place.checkpoint() if self.place else InMemory()
         if top and not self.fished:
             store = top.checkpoint(UNFISHED, self.strategy.world)
         return Job(lambda: self.prepared[1], self.strategy.iterations, store)
@@ -209,7 +209,7 @@ def run_strategies(
                 for job in runner.run(batch):
                     used = {"backend": launcher} if launcher else runner.facts
                     _finish(jobs[job], job, used)
-                    job.store = Memory()  # its records are summed up
+                    job.store = InMemory()  # its records are summed up
     done = [entry for entry in entries if entry.performance is not None]
     fished = [entry for entry in done if entry.fished]
     if not fished:

@@ -8,7 +8,7 @@ from typing import Any
 
 from mse.execution.backend import Backend
 from mse.execution.chunks import Advance, Job, Runner
-from mse.execution.stores import Memory
+from mse.execution.stores import InMemory
 from mse.studies.results import Results, collect
 from mse.studies.run_folder import RunFolder
 from mse.studies.trial import Trial
@@ -29,7 +29,7 @@ def compute(
     simulation = trial.simulation
     if place:
         place.lap("conditioning")
-    jobs = [Job(lambda: simulation, trial.size.iterations, place.checkpoint() if place else Memory())]
+    jobs = [Job(lambda: simulation, trial.size.iterations, place.checkpoint() if place else InMemory())]
     with progress(jobs) as advance, Runner(backend, advance) as runner:
         (job,) = runner.run(jobs)
     if job.error is not None:

@@ -14,7 +14,7 @@ from hcr.errors import InputError, require, suggest
 from hcr.settings import Settings
 from mse.execution.backend import Backend
 from mse.execution.chunks import Advance, Job, Runner
-from mse.execution.stores import Memory, Store
+from mse.execution.stores import InMemory, Store
 from mse.report.tuning import SearchTables
 from mse.simulation.loop import Simulation
 from mse.simulation.records import counts_of, first_error
@@ -181,7 +181,7 @@ class _Trials:
         return ", ".join(f"hcr.{key}={value}" for key, value in self.values(place).items())
 
     def _store(self, *which: Any) -> Store:
-        return self.place.checkpoint(*which) if self.place else self._memory.setdefault(repr(which), Memory())
+        return self.place.checkpoint(*which) if self.place else self._memory.setdefault(repr(which), InMemory())
 
     def _job(self, place: Place, count: int, fresh: bool) -> Job:
         seed = self.base.size.seed + fresh

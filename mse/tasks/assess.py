@@ -9,7 +9,7 @@ from hcr.empirical import IndexRule
 from hcr.fractile import Fractile
 from mse.assessment.estimator import StockModel
 from mse.command import console
-from mse.command.config import Config
+from mse.command.config import Config, Task
 from mse.command.output import Output, input_files
 from mse.data_limited.data import LimitedData
 from mse.report.assessment_text import latest_years
@@ -29,7 +29,7 @@ _SHOWN = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Assess(Diagnostics):
+class Assess(Diagnostics, Task):
     """Fit the estimator once, and check the fit."""
 
     uses: ClassVar = ("seed", "stock", "estimator")

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from mse.assessment.estimator import StockModel
 from mse.command import console
-from mse.command.config import Config
+from mse.command.config import Config, Task
 from mse.command.output import Output
 from mse.report.pages.check import overview, verdict
 from mse.studies.checking import ALWAYS_TRIED, Inspection, in_tonnes
@@ -21,7 +21,7 @@ FAULTY = 2  # the status of all bad input
 
 
 @dataclass(frozen=True)
-class CheckData:
+class CheckData(Task):
     """Report all that is wrong with the data, and write what was read."""
 
     uses: ClassVar = ("stock", "estimator")

@@ -8,7 +8,7 @@ from hcr.settings import Settings
 from mse.assessment.points import POINTS
 from mse.command import console
 from mse.command.build import build
-from mse.command.config import Config
+from mse.command.config import Config, Task
 from mse.command.output import Output
 from mse.command.stock import StockSettings
 from mse.report.stored import Stored, refuse_link
@@ -22,7 +22,7 @@ _NOT_DATA = ("refpoints", "tac", *POINTS)  # the keys of `stock` that have no sa
 
 
 @dataclass(frozen=True, kw_only=True)
-class Export(Settings):
+class Export(Settings, Task):
     """Write an assessment or a simulation for R.
 
     Parameters

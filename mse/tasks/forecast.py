@@ -9,7 +9,7 @@ from mse.assessment.forecast.years import check_targets
 from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel
 from mse.command import console
-from mse.command.config import Config
+from mse.command.config import Config, Task
 from mse.command.output import Output, input_files
 from mse.report.assessment_text import by_year, options_table
 from mse.simulation.conditioning import Conditioner
@@ -19,7 +19,7 @@ from operating_models.errors import require
 
 
 @dataclass(frozen=True, kw_only=True)
-class Forecast(Options):
+class Forecast(Options, Task):
     """Fit the estimator, and forecast the catch options.
 
     Parameters

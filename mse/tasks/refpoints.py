@@ -8,7 +8,7 @@ from mse.assessment.fit import AgeFit
 from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel
 from mse.command import console
-from mse.command.config import Config
+from mse.command.config import Config, Task
 from mse.command.output import Output, input_files
 from mse.command.strategy import conditioner_of
 from mse.refpoints import RefPointSettings, read_assessment
@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
-class RefPoints(RefPointSettings):
+class RefPoints(RefPointSettings, Task):
     """Derive reference points from an assessment: n.csv and f.csv beside the data, or else our own fit.
 
     Parameters

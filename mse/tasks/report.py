@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from mse.command import console
-from mse.command.config import Config
+from mse.command.config import Config, Task
 from mse.report import write_report
 from operating_models.errors import InputError
 
 
 @dataclass(frozen=True)
-class Report:
+class Report(Task):
     """Redraw report.html from stored results."""
 
     uses: ClassVar = ("results",)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from mse.command import console, grid, scenarios, sweep
-from mse.command.config import Config
+from mse.command.config import Config, Task
 from mse.command.output import Output
 from mse.command.progress import replicates
 from mse.command.strategy import LOOP_SETTINGS, check_simulation, conditioner_of, inputs_of, trial_of
@@ -22,7 +22,7 @@ from mse.studies.trial import Trial
 
 
 @dataclass(frozen=True)
-class Simulate:
+class Simulate(Task):
     """Test a harvest rule in the closed loop."""
 
     uses: ClassVar = LOOP_SETTINGS

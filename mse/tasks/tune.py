@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from hcr import Plan
 from mse.command import console
-from mse.command.config import Config
+from mse.command.config import Config, Task
 from mse.command.output import Output
 from mse.command.strategy import LOOP_SETTINGS, b_lim_of, check_simulation, conditioner_of, inputs_of, trial_of
 from mse.report.tuning import SearchTables
@@ -15,7 +15,7 @@ from operating_models.errors import require
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tune(Goal):
+class Tune(Goal, Task):
     """Find the rule with the highest long-term median catch whose risk 3 is within `statistics.risk_limit`."""
 
     uses: ClassVar = LOOP_SETTINGS

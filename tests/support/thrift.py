@@ -6,7 +6,7 @@ import pytest
 
 import mse.report
 from mse.assessment.sam import Sam
-from mse.tasks import comparison
+from mse.studies import comparison
 
 
 @pytest.fixture

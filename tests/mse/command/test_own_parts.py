@@ -121,7 +121,7 @@ def test_a_floor_and_a_ceiling_on_own_statistics_bind_in_tuning(haddock_sam):
 @pytest.mark.parametrize(
     ("code", "key", "message"),
     [
-        ("def f(run):\n    return run.sbb", "statistics.extra=[mine.f]", "mine.py, line 2.*Did you mean ssb"),
+        ("def f(run):\n    return run.ssbb", "statistics.extra=[mine.f]", "mine.py, line 2.*Did you mean ssb"),
         ("def f(run):\n    return run.ssb[0]", "statistics.extra=[mine.f]", "by replicate and year"),
         ("def f(run):\n    return run.ssb * float('nan')", "statistics.extra=[mine.f]", "nan for replicate 1 in 2010"),
         ("def ssb(run):\n    return run.ssb", "statistics.extra=[mine.ssb]", "statistics.extra has a second"),
@@ -129,7 +129,7 @@ def test_a_floor_and_a_ceiling_on_own_statistics_bind_in_tuning(haddock_sam):
         ("def f(state):\n    return 1", "om.processes.weights=mine.f", r"def f\(state, usual\)"),
         ("def f(state, usual):\n    return usual", "om.processes.weight=mine.f", "om.processes"),
         ("def f(state, usual):\n    return 1 / 0", "om.processes.mortality=mine.f", "mine.py, line 2"),
-        ("def f(observed):\n    return 1", "estimator._target_=mine.f", "N and F"),
+        ("def f(observed):\n    return 1", "estimator._target_=mine.f", "two tables by catch year and age"),
         ("def f(observed):\n    return 1", "estimator._target_=mine.g", "has no g"),
         ("", "estimator=custom", "needs your estimator"),
     ],

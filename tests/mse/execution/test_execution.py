@@ -17,7 +17,7 @@ from numpy.testing import assert_array_equal
 from mse.execution import chunks
 from mse.execution.backend import Backend, usable_cpus
 from mse.execution.chunks import Job, Runner
-from mse.execution.stores import Checkpoint, Memory
+from mse.execution.stores import Checkpoint, InMemory
 from operating_models.errors import InputError
 
 
@@ -134,7 +134,7 @@ def test_an_address_must_be_a_host_and_a_port(address):
 
 
 def test_missing_replicates_are_never_filled_in():
-    store = Memory()
+    store = InMemory()
     store.add(range(3, 9), Numbered().run(range(3, 9)))
     assert store.missing(10) == [range(1, 3), range(9, 11)] and store.missing(1) == [range(1, 2)]
     with pytest.raises(LookupError):

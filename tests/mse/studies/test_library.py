@@ -131,7 +131,7 @@ def test_results_save_load_and_write_their_report(fishmse, preset, tmp_path):
     assert list(mse.load("study").results) == ["<b>now</b>", "007"]
 
 
-@pytest.mark.parametrize("path", sorted(DATA.glob("*/**/run.json")), ids=lambda path: path.parent.name)
+@pytest.mark.parametrize("path", sorted(DATA.glob("stored_runs/**/run.json")), ids=lambda path: path.parent.name)
 def test_the_first_releases_results_load(path):
     found = mse.load(path.parent)
     assert all(isinstance(table, pd.DataFrame) and len(table) for table in found.tables.values()) and found.tables
