@@ -33,6 +33,24 @@ def test_the_tutorial_runs(fishmse, tmp_path):
         else:
             succeed([{"python": sys.executable}[program], *arguments], tmp_path)
     assert (tmp_path / "tuned" / "report.html").exists()
+    python, numbers = runpy.run_path(str(ROOT / "examples" / "study.py")), ["value", "low", "high"]
+    assert python["points"].points.value.tolist() == pytest.approx(
+        mse.load("points").tables["refpoints"].value.tolist(), rel=0, abs=0, nan_ok=True
+    )
+    assert python["options"].catch.tolist() == mse.load("options").tables["catch_options"].catch.tolist()
+    for name in ("tested", "compared", "tuned"):
+        ours, theirs = (each.performance[numbers].sort_values(numbers) for each in (python[name], mse.load(name)))
+        assert ours.to_numpy().tolist() == theirs.to_numpy().tolist(), name
+    assert python["tuned"].best == mse.load("tuned").best
+
+
+@pytest.mark.parametrize("name", ["api", "extending"])
+def test_the_python_blocks_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / f"{name}.md").read_text(), re.DOTALL)
+    for block in blocks:
+        exec(block, {"__name__": "__main__"})
+    assert blocks
 
 
 def test_the_example_runs(tmp_path, monkeypatch):
@@ -74,6 +92,45 @@ def test_the_configuration_reference_is_current():
     assert made["key_table"]() == keys.FILE.read_text(), "Run python docs/configuration.py"
 
 
+WITH_MEMBERS = {
+    "Fit": ["checks", "converged", "nll", "parameters", "summary"],
+    "AgeFit": ["fitted", "mortality", "numbers", "residuals"],
+    "Results": ["report", "save"],
+    "Outcome": ["report", "save"],
+    "Comparison": ["best", "differences", "performance"],
+    "Tuning": ["best", "performance"],
+    "Preset": ["points", "procedure", "refpoint_settings", "scenario", "statistics", "stock", "years"],
+    "State": [
+        "ages",
+        "biology",
+        "last_biomass",
+        "last_ssb",
+        "normal",
+        "numbers",
+        "parents_ssb",
+        "past",
+        "table",
+        "uniform",
+        "year",
+    ],
+    "Outlook": [
+        "biomass",
+        "catch_at",
+        "f_for_catch",
+        "f_last",
+        "f_now",
+        "ssb",
+        "ssb_after",
+        "ssb_at",
+        "ssb_now",
+        "tac",
+        "year",
+    ],
+    "Memory": ["get"],
+}
+"""The methods and properties that the manual teaches."""
+
+
 def surface():
     """Every public name, argument, option and key, a line each."""
     lines = {f"fishmse {word}" for word in (*flags.FLAGS, *flags.FLAGS.values(), *flags.HYDRA_KEYS) if word}
@@ -81,6 +138,12 @@ def surface():
         for name in package.__all__:
             thing, label = getattr(package, name), f"{package.__name__.split('.')[0]}.{name}"
             lines.add(label)
+            if inspect.isclass(thing) and name in WITH_MEMBERS:
+                lines |= {
+                    f"{label}.{each}"
+                    for each in WITH_MEMBERS[name]
+                    if each in dir(thing) or each in thing.__annotations__
+                }
             if name not in ("InputError", "PlanError") and typing.Protocol not in getattr(thing, "__bases__", ()):
                 for place, argument in enumerate(inspect.signature(thing).parameters.values()):
                     position = f"{place}: " if argument.kind == argument.POSITIONAL_OR_KEYWORD else ""
