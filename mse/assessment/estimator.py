@@ -7,9 +7,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, Generic, Literal, TypeVar, cast
+from typing import Any, ClassVar, Generic, TypeVar, cast
 
 from hcr import Advice, BaseOutlook
+from hcr.outlook import Kind
 from hcr.settings import Settings
 from mse.assessment.fit import StockFit, converged
 from mse.assessment.forecast.assumptions import Assumptions
@@ -21,8 +22,6 @@ from operating_models.observation.sampling import Sampling
 from operating_models.streams import Streams
 from operating_models.world import World
 
-Gives = Literal["ages", "relative", "indicators", "production"]
-"""The kinds of outlook. A rule must read the kind that the estimator gives."""
 FitT = TypeVar("FitT", bound=StockFit, covariant=True)
 _PARAMETERS = re.compile(r"Parameters\n *-+\n((?: *\S.*\n)+)")
 
@@ -43,6 +42,13 @@ class Estimate:
         False where a fit converged, but is not `ok` because nobody would believe it.
     errors
         What went wrong in a user's own estimator, by the replicate's row in the chunk.
+
+    Examples
+    --------
+    >>> ok = np.array([True, False])
+    >>> estimate = mse.Estimate(ok=ok, retried=~ok, forecast=lambda advice: ..., errors={1: "No licence."})
+    >>> int(np.sum(~estimate.ok))
+    1
     """
 
     ok: Flags
@@ -53,7 +59,14 @@ class Estimate:
 
 
 class Assessor(ABC):
-    """An estimator made ready for one stock. It is sent to the workers, so it must pickle."""
+    """An estimator made ready for one stock. It is sent to the workers, so it must pickle.
+
+    Examples
+    --------
+    >>> context = mse.Context(stock=mse.read("nea_haddock"))
+    >>> isinstance(mse.Perfect().prepare(context), mse.Assessor)
+    True
+    """
 
     @property
     def kind(self) -> Hashable:
@@ -85,6 +98,11 @@ class Context:
         How such a method's index and lengths are collected.
     fitter
         Returns a model's converged fit to the real data, for contexts that share their fits. None fits `stock`.
+
+    Examples
+    --------
+    >>> mse.Context(stock=mse.read("nea_haddock")).fit(mse.Sam()).converged
+    True
     """
 
     stock: Stock
@@ -124,7 +142,7 @@ class Estimator(Settings, ABC):
     ('ages', 'relative')
     """
 
-    gives: ClassVar[Gives | None] = "ages"
+    gives: ClassVar[Kind | None] = "ages"
 
     def __init_subclass__(cls, **options: object) -> None:
         """Show in `help` the keys that it inherits, whose text stands once, in the classes that declare them."""

@@ -89,6 +89,12 @@ class Fit(ABC):
         The model's name.
     nll
         The negative log-likelihood at the estimates, or None for a model that has none.
+
+    Examples
+    --------
+    >>> fit = mse.fit(mse.read("nea_haddock"))
+    >>> fit.model, fit.converged, int(fit.summary().year.iloc[-1])
+    ('SAM', True, 2009)
     """
 
     model: ClassVar[str]

@@ -49,7 +49,7 @@ class OwnEstimator(Estimator):
     >>> def my_xsa(observed):
     ...     fit = mse.Xsa(fse=1.0).fit(observed)
     ...     return fit.n, fit.f
-    >>> OwnEstimator(my_xsa).gives
+    >>> mse.OwnEstimator(my_xsa).gives
     'ages'
     """
 

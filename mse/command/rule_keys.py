@@ -11,7 +11,7 @@ from typing import Any
 from hcr import Plan
 from hcr.asking import takes_memory
 from hcr.base import HarvestRule
-from mse.assessment.estimator import Gives
+from hcr.outlook import Kind
 from mse.command.build import build, locate, refuse_unknown
 from mse.command.stock import StockSettings
 from mse.command.user_code import is_built_in, loaded
@@ -52,7 +52,7 @@ def rule_keys(values: Mapping[str, Any], owner: str) -> list[str]:
         return keys_of(kind)
 
 
-def reads_of(target: object) -> Gives | None:
+def reads_of(target: object) -> Kind | None:
     """The kind of outlook that one of our rules reads. A user's may read whatever it likes."""
     rule = locate(str(target), "hcr._target_") if str(target).startswith("hcr.") else None
     return rule.reads if isinstance(rule, type) and issubclass(rule, HarvestRule) else None

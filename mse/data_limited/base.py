@@ -5,7 +5,8 @@ from __future__ import annotations
 from abc import abstractmethod
 from typing import Any, ClassVar
 
-from mse.assessment.estimator import Assessor, Context, Estimator, Gives
+from hcr.outlook import Kind
+from mse.assessment.estimator import Assessor, Context, Estimator
 from mse.assessment.fit import Check, Fit
 from mse.data_limited.data import LimitedData
 
@@ -37,7 +38,7 @@ SIZE_UNKNOWN = Check("Stock size", "warning", "Unknown: this method has no refer
 class Method(Estimator):
     """The settings of a data-limited estimator."""
 
-    gives: ClassVar[Gives | None] = None
+    gives: ClassVar[Kind | None] = None
 
     @abstractmethod
     def check(self, data: LimitedData) -> None:

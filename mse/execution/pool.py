@@ -1,7 +1,5 @@
 """Ray's workers, as something that takes chunks and hands back their records."""
 
-import functools
-import pickle
 import time
 from collections.abc import Callable
 from types import ModuleType
@@ -22,13 +20,6 @@ class ClusterError(InputError):
     """The workers cannot be used, by any job."""
 
 
-@functools.lru_cache(maxsize=2)
-def _unpack(packed: bytes) -> Simulation | Watched:
-    """From bytes, since arrays from Ray's store are read-only and numba would compile for them anew."""
-    simulation: Simulation | Watched = pickle.loads(packed)
-    return simulation
-
-
 def _worker_function() -> Callable[..., Any]:
     """A nested function travels by value, so it can answer from a node that has other code or none."""
 
@@ -36,13 +27,13 @@ def _worker_function() -> Callable[..., Any]:
         import socket
 
         try:
-            from mse.execution import fingerprint, pool
+            from mse.execution import fingerprint, unpacking
 
             found = fingerprint.code_version()
         except ImportError as error:
             return f"{socket.gethostname()} cannot import fishmse ({error})"
         other = [f"{name} {found.get(name)}, not {ours}" for name, ours in expected.items() if found.get(name) != ours]
-        return f"{socket.gethostname()} has {'; '.join(other)}" if other else pool._unpack(packed).run(chunk)
+        return f"{socket.gethostname()} has {'; '.join(other)}" if other else unpacking.unpack(packed).run(chunk)
 
     return run_chunk
 

@@ -96,7 +96,7 @@ class Stored:
             table = (
                 pd.read_parquet(path)
                 if path.suffix == ".parquet"
-                else pd.read_csv(path, converters=dict.fromkeys(text, str), float_precision="round_trip")
+                else pd.read_csv(path, converters=dict.fromkeys(text, str))
             )
         except (OSError, ValueError):
             raise InputError(f"{path} is missing or damaged. {_CURE}") from None

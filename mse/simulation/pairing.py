@@ -4,7 +4,8 @@ import logging
 
 from hcr import Plan
 from hcr.errors import require
-from mse.assessment.estimator import Estimator, Gives, StockModel
+from hcr.outlook import Kind
+from mse.assessment.estimator import Estimator, StockModel
 from mse.assessment.own import OwnEstimator
 from mse.data_limited.base import Method
 from operating_models.life_history import LifeHistory
@@ -21,7 +22,7 @@ _KINDS = {
 """For each kind of outlook: what it holds, who gives it and who reads it."""
 
 
-def refuse_kind(reads: Gives | None, rule_name: str, estimator: Estimator, estimator_name: str) -> None:
+def refuse_kind(reads: Kind | None, rule_name: str, estimator: Estimator, estimator_name: str) -> None:
     """A user's own rule may read whatever it likes: the loop names what it asks for in vain."""
     if reads is None:
         return

@@ -61,6 +61,11 @@ class Assessment(Outcome):
     ----------
     fit
         The fit to the real data, as `mse.fit` returns it. A saved folder holds its tables, but not the object.
+
+    Examples
+    --------
+    >>> mse.assess(mse.read("nea_haddock"), diagnostics=False).fit.converged
+    True
     """
 
     fit: Fit

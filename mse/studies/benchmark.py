@@ -104,6 +104,12 @@ class Benchmark(ReferencePoints):
     ----------
     settings
         Every setting that was used, by section, as run.json holds them under "config".
+
+    Examples
+    --------
+    >>> found = mse.reference_points(mse.fit(mse.read("nea_haddock")), b_lim=50_000, iterations=8, years=60)
+    >>> found["b_lim"]
+    50000.0
     """
 
     settings: Facts

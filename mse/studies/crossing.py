@@ -98,7 +98,7 @@ def _flat(tree: Mapping[str, Any], prefix: str = "") -> list[tuple[str, str]]:
     for key, value in tree.items():
         if isinstance(value, dict):
             pairs += _flat(value, f"{prefix}{key}.")
-        elif key not in ("_target_", "source", "content", "truth"):
+        elif key not in ("_target_", "source", "content"):
             text = f"{value:.12g}" if isinstance(value, float) else str(value)
             pairs.append((prefix.rstrip(".") if key == "option" else f"{prefix}{key}", text))
     return pairs

@@ -16,6 +16,7 @@ from mse.simulation.scenario import Procedure, Scenario
 from mse.simulation.statistic import Trajectories
 from mse.simulation.statistics import Statistics
 from mse.simulation.unfished import unfished
+from mse.studies.arguments import estimates_settings
 from mse.studies.description import as_plain, is_own, option_name, plain, plan_settings, settings_of, stock_settings
 from mse.studies.size import Size
 from operating_models.settings import OperatingModel
@@ -29,11 +30,6 @@ class _TruthsModel(Estimator):
 
     def prepare(self, context: Context) -> Assessor:
         return AgeAssessor.of(self.truth, context.assumptions)
-
-
-def _described(fit: AgeFit) -> str:
-    """Enough of a fit to tell it from any other of the same data, without the digits that differ between CPUs."""
-    return f"{fit.model}, with sums of N and F of {fit.n.sum():.6g} and {fit.f.sum():.6g}"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -106,7 +102,9 @@ class Trial:
     def world_settings(self) -> dict[str, Any]:
         """The sections of run.json that describe the scenario and the size of the run."""
         scenario, past = self.scenario, self.scenario.past
-        truth = {"truth": _described(past) if isinstance(past, AgeFit) else "life_history"}
+        truth = {
+            "truth": estimates_settings(past.model, past.n, past.f) if isinstance(past, AgeFit) else "life_history"
+        }
         stock = stock_settings(past.stock) | truth | {"b_lim": scenario.limit, "tac": scenario.tac}
         sections = {"om": scenario.future, "life_history": scenario.life, "sampling": scenario.sampling}
         size = {key: vars(self.size)[key] for key in ("iterations", "years", "seed")}

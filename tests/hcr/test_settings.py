@@ -15,8 +15,14 @@ from mse.command.build import locate
 from mse.command.config import Config
 from mse.command.help import options
 
-NOT_SETTINGS = (hcr.Advice, hcr.RelativeOutlook, mse.Biology, mse.Results, mse.Stock, mse.Survey)
-NEEDED = {"f_target": 0.3, "b_trigger": 8e4, "b_lim": 5e4, "rule": hcr.ConstantF(f_target=0.3)}
+NOT_SETTINGS = (
+    hcr.Advice, mse.Biology, mse.Stock, mse.Survey, mse.LifeStock, mse.Context, mse.Estimate, mse.Results, mse.Outcome,
+    mse.Assessment, mse.Benchmark, mse.Comparison, mse.Tuning, hcr.RelativeOutlook,
+)  # fmt: skip
+NEEDED = {
+    "f_target": 0.3, "b_trigger": 8e4, "b_lim": 5e4, "rule": hcr.ConstantF(f_target=0.3),
+    "function": len, "values": len, "truth": mse.LifeHistory(), "estimator": mse.Perfect(),
+}  # fmt: skip
 
 
 def settings_classes():

@@ -25,7 +25,7 @@ class Spict(SpictKeys, Method):
 
     Examples
     --------
-    >>> Spict(fixed={"n": 2.0}, priors={"r": (0.4, 0.3)}).gives
+    >>> mse.Spict(fixed={"n": 2.0}, priors={"r": (0.4, 0.3)}).gives
     'production'
     """
 

@@ -196,7 +196,7 @@ UNTRIED = {
     "stock.data stock.source stock.refpoints task.assessment": "they name other folders, tried with their readers",
     "stock.survey_file estimator.calibration forecast.rct3_indices lengths.file": "likewise",
     "stock.credit": "it is a line of the report",
-    "om.processes": "it names code, which test_own_processes.py tries",
+    "om.processes statistics.extra": "they name code, which test_own_parts.py tries",
     "task.feedback*": "its loop is slow, and test_refpoints_task.py runs it",
 }  # fmt: skip
 
