@@ -1,5 +1,8 @@
 """A rule together with what composes with it."""
 
+import functools
+import inspect
+import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -69,6 +72,10 @@ class Plan(Settings):
     @property
     def b_trigger(self) -> float | None:
         """The `b_trigger` of any rule that has one. Below it the limit is lifted and transfers are suspended."""
+        if inspect.isfunction(self.rule) or isinstance(self.rule, functools.partial):
+            argument = inspect.signature(self.rule).parameters.get("b_trigger")
+            if argument and isinstance(argument.default, numbers.Real):
+                return float(argument.default)
         return getattr(self.rule, "b_trigger", None)
 
     def begin(self, first: Advice) -> "Manager":

@@ -9,7 +9,7 @@ from mse.studies.size import Size
 
 def warn_of_idle(setup: idle.Setup, seed: int = Size.seed, named: Sequence[str] = ()) -> list[str]:
     """Warn of the settings that are not at their defaults and have no effect, but for those `named`. Returns them."""
-    keys = [*idle.changed(setup), *["seed"] * (seed != Size.seed)]
+    keys = [*idle.changed(setup), *["seed"] * bool(seed != Size.seed)]
     found = idle.find([key for key in keys if key not in named], setup)
     for each in found:
         warnings.warn(str(each), stacklevel=3)

@@ -24,7 +24,7 @@ from mse.assessment.sam import Sam
 from mse.assessment.surba import Surba
 from mse.command.build import build, refuse_unknown
 from mse.command.config import Config
-from mse.command.help import options
+from mse.command.sources import Folders
 from mse.command.stock import StockSettings
 from mse.data_limited.base import LimitedFit, Method
 from mse.data_limited.data import LimitedData
@@ -58,7 +58,7 @@ def read(source: str | Path, *, fbar: tuple[int, int] | None = None, plus_group:
     >>> mse.read("nea_haddock").catch.shape
     (26, 9)
     """
-    if source in options("stock") and not Path(source).exists():
+    if source in Folders.of({}).options("stock") and not Path(source).exists():
         changes = {"stock.fbar": fbar and list(fbar), "stock.plus_group": plus_group}
         return Config(
             {"stock": str(source)} | {key: str(value) for key, value in changes.items() if value}

@@ -1,8 +1,10 @@
 """A stock's preset as plain objects: its data, reference points, scenario and procedure."""
 
+import dataclasses
 from collections.abc import Mapping
 from functools import cached_property
 
+from hcr.errors import require
 from mse.assessment.points import POINTS
 from mse.command.config import Config
 from mse.command.overrides import text_of
@@ -26,6 +28,13 @@ class Preset:
     """
 
     def __init__(self, settings: Mapping[str, object]) -> None:
+        for key, value in settings.items():
+            parts = value if isinstance(value, list | tuple) else [value]
+            require(
+                not any(callable(each) or dataclasses.is_dataclass(each) for each in parts),
+                f'{key} takes what the command takes, such as the name "mine.f". To use an object, change the '
+                "preset's scenario or procedure with dataclasses.replace.",
+            )
         self._config = Config({key.lstrip("+"): text_of(key, plain(value)) for key, value in settings.items()})
         self._config.check()
 

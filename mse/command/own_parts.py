@@ -67,7 +67,7 @@ def _made(
     """The function or class that `_target_` names, with the other values as its settings."""
     settings, key = dict(values), f"{section}._target_"
     target = settings.pop("_target_", None)
-    require(target, f"{section} needs your {what}. For my_{what} in mine.py, add {key}=mine.my_{what}.")
+    require(target, f"{section} needs your {what} under _target_, beside any settings. Write {key}=mine.my_{what}.")
     with loaded(str(target), key, what, files) as thing:
         if inspect.isfunction(thing):
             first = list(inspect.signature(thing).parameters.values())[: len(arguments)]

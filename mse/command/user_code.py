@@ -28,11 +28,11 @@ def loaded(target: str, key: str, what: str, files: list[Path]) -> Iterator[Any]
     Modules of the working folder are forgotten when the block ends. Cloudpickle then sends their contents by value.
     """
     module_name, _, name = target.rpartition(".")
-    example = f"{key}=my_{what}s.my_{what}" if what != "process" else f"{key}=mine.my_{what}"
+    example = f"{key}={'my_rules' if what == 'rule' else 'mine'}.my_{what}"
     key, folder, before = f"{key}={target}", Path.cwd(), set(sys.modules)
     require(
         module_name and name != "py" and all(part.isidentifier() for part in target.split(".")),
-        f"{key} names no {what}. Give its file and its name without .py, as in {example}.",
+        f"{key} names no {what}. Name its file, without .py, and then the function: write {example}.",
     )
 
     def own_modules() -> dict[str, Any]:

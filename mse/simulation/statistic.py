@@ -132,13 +132,21 @@ class Statistic(Settings):
             replicate, year = np.argwhere(~np.isfinite(values))[0]
             raise InputError(
                 f"{who} is {values[replicate, year]} for replicate {replicate + 1} in {run.years[year]}. "
-                "Give every year a finite value, for example with np.where."
+                "Give every year a finite value, for example with np.where, also with no catch: comparisons and tuning "
+                "include a run without fishing."
             )
         return values.astype(float, copy=False)
 
     def summarised(self, values: Floats) -> Interval:
         """The value of one period's `values`, and the ends of its 95% Monte Carlo interval."""
+        if self._worst_is_least:
+            share, low, high = intervals.largest_share(~values)
+            return 1.0 - share, 1.0 - high, 1.0 - low
         return _SUMMARIES[self.summary](values)
+
+    @property
+    def _worst_is_least(self) -> bool:
+        return self.summary == "worst_year" and self.better == "higher"
 
     def sampled(self, values: Floats) -> Sampled:
         """The same value with each replicate's influence on it, for a paired difference."""
@@ -147,7 +155,7 @@ class Statistic(Settings):
         if self.summary == "ever":
             values = np.asarray(values.any(axis=1, keepdims=True))
         elif self.summary == "worst_year":
-            values = values[:, [values.mean(axis=0).argmax()]]
+            values = values[:, [(~values if self._worst_is_least else values).mean(axis=0).argmax()]]
         return Sampled.mean(values.astype(float))
 
 

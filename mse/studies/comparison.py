@@ -10,10 +10,12 @@ from typing import Any
 
 import pandas as pd
 
+from hcr.errors import require
 from mse.assessment.fit import Check
 from mse.execution.atomic import CannotWrite
 from mse.execution.backend import Backend
 from mse.execution.chunks import Job, Runner
+from mse.execution.fingerprint import file_hash
 from mse.execution.stores import InMemory, Store
 from mse.report import write_report
 from mse.report.comparison import SweepTables
@@ -97,9 +99,17 @@ class _InFolders(Mapping[str, Results]):
 
     def __init__(self, top: Path, jobs: Sequence[Mapping[str, Any]]) -> None:
         self._folders = {job["label"]: top.absolute() / Path(job["folder"]).name for job in jobs if not job["error"]}
+        self._hashes = {label: file_hash(path / "run.json") for label, path in self._folders.items()}
 
     def __getitem__(self, label: str) -> Results:
+        require(
+            file_hash(self._folders[label] / "run.json") == self._hashes[label],
+            f"{self._folders[label]} was written again after this comparison. Open it anew with mse.load.",
+        )
         return Results.of(Stored(self._folders[label]))
+
+    def __contains__(self, label: object) -> bool:
+        return label in self._folders
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._folders)
@@ -199,6 +209,11 @@ def run_strategies(
     """
     floors = {each.scenario: _Entry(each, fished=False) for each in strategies}
     entries = [*(_Entry(each, fished=True) for each in strategies), *floors.values()]
+    for each in strategies:
+        require(
+            each.rule != UNFISHED,
+            f"'{UNFISHED}' is the name of the run that every comparison adds by itself. Give yours another.",
+        )
     jobs = {entry.job(top): entry for entry in entries}
     by_backend, used = defaultdict(list), dict[str, Any]()
     for job, entry in jobs.items():

@@ -59,7 +59,7 @@ def _strategy(trial: Trial, world: dict[str, str], rule: dict[str, str], backend
         scenario=_label(world),
         rule=_label(rule) or usual,
         values=rule | world,
-        world=digest(folder.decisive(trial.world_settings())),
+        world=digest([world, folder.decisive(trial.world_settings())]),
     )
 
 

@@ -1,12 +1,14 @@
 """A plan with other values for some of its keys, as a search tries them."""
 
 import dataclasses
+import functools
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from hcr import Plan
+from hcr.asking import Rule
 from hcr.errors import require, suggest
 from mse.simulation.own import rule_with_settings
 from mse.studies.description import as_plain, keys_of
@@ -16,8 +18,15 @@ _PARTS = ("limit", "transfers", "control")
 
 def rule_keys(plan: Plan) -> list[str]:
     """The fields of the rule, or the further arguments of its function."""
-    rule = plan.rule
-    return keys_of(rule_with_settings(rule)) if inspect.isfunction(rule) else list(as_plain(rule))
+    function, _ = _function_of(plan.rule)
+    return keys_of(rule_with_settings(function)) if function else list(as_plain(plan.rule))
+
+
+def _function_of(rule: Rule) -> tuple[Callable[..., Any] | None, dict[str, Any]]:
+    """The function behind a rule, if it is one, and the settings that a partial has bound."""
+    if isinstance(rule, functools.partial) and not rule.args and inspect.isfunction(rule.func):
+        return rule.func, dict(rule.keywords)
+    return rule if inspect.isfunction(rule) else None, {}
 
 
 def with_values(plan: Plan, values: Mapping[str, float]) -> Plan:
@@ -28,12 +37,13 @@ def with_values(plan: Plan, values: Mapping[str, float]) -> Plan:
         require(key in known, f"{key} is not a setting of the rule or its plan. {suggest(key, known)}")
     rule: Any = plan.rule
     chosen = {key: value for key, value in values.items() if key in own}
-    if inspect.isfunction(rule):
-        kind = rule_with_settings(rule)
+    function, bound = _function_of(rule)
+    if function:
+        kind, chosen = rule_with_settings(function), bound | chosen
         for each in dataclasses.fields(kind):
             require(
                 each.name in chosen or each.default_factory is not dataclasses.MISSING,
-                f"The rule {rule.__name__} needs {each.name}. Search over it, or give it a default.",
+                f"The rule {function.__name__} needs {each.name}. Search over it, or give it a default.",
             )
         rule = kind(**chosen)
     elif chosen:

@@ -67,6 +67,8 @@ class Results:
     def by_replicate(self) -> Trajectories:
         """The trajectories as arrays by replicate and year, as a `Statistic` gets them."""
         table = self.trajectories
+        if not pd.MultiIndex.from_frame(table[["iteration", "year"]]).is_monotonic_increasing:
+            table = table.sort_values(["iteration", "year"])
         shape = -1, table.year.nunique()
         columns = {
             str(name): table[name].to_numpy().reshape(shape) for name in table if name not in ("iteration", "year")

@@ -155,7 +155,7 @@ def _task(config):
         patch.object(console, "show_table"),
         patch.object(console, "show_report"),
         patch.object(Output, "write", lambda _, tables: kept.update(tables)),
-        patch.object(Output, "finish", lambda _, facts: kept.update(facts=facts)),
+        patch.object(Output, "finish", lambda _, facts, report=True: kept.update(facts=facts)),
         contextlib.redirect_stdout(io.StringIO()),
     ):
         config.task.run(config)

@@ -14,6 +14,8 @@ from hypothesis import strategies as st
 from isolation import DATA
 from numpy.testing import assert_array_equal
 
+from mse.assessment.estimator import Context
+from mse.assessment.shortcut import Perfect
 from mse.execution import chunks
 from mse.execution.backend import Backend, usable_cpus
 from mse.execution.chunks import Job, Runner
@@ -27,7 +29,7 @@ class Numbered:
 
     fails_at: int = 0
     truth: None = None
-    assessor: None = None
+    assessor: object = Perfect().prepare(Context(stock=None))
     years: int = 3
 
     def run(self, replicates):

@@ -79,7 +79,7 @@ def test_a_rule_of_ones_own_may_read_anything(named, tmp_path, monkeypatch):
 
 
 def test_every_key_of_the_table_exists():
-    lines = [f"estimator={name} task=check" for name in options("estimator")]
+    lines = [f"estimator={name} task=check" for name in options("estimator") if name != "custom"]
     lines += [
         "task=assess",
         "task=refpoints",

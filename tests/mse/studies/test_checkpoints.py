@@ -11,10 +11,9 @@ from filelock import FileLock
 from isolation import FISHMSE, assert_same_results, call, chunks_in, facts, trajectories
 from thrift import thrifty  # noqa: F401
 
-from mse.command import output
 from mse.command.config import Config
 from mse.simulation.loop import Simulation
-from mse.studies import folder
+from mse.studies import folder, run_folder
 from operating_models.data.folder import BUNDLED
 from operating_models.errors import InputError
 
@@ -107,7 +106,7 @@ def test_edited_data_another_task_and_an_edited_rule_are_other_configurations(fi
 def test_a_later_version_resumes_only_what_it_can_reproduce(fishmse, monkeypatch, same_numbers):
     fishmse(*SMALL, "iterations=4", "out=x")
     before, run, resolved = chunks_in("x"), Simulation.run, Config.resolved
-    for module in (output, folder):
+    for module in (run_folder, folder):
         monkeypatch.setattr(module, "code_version", lambda: {"fishmse": "later"})
     monkeypatch.setattr(Config, "resolved", lambda c: resolved(c) | {"om": resolved(c)["om"] | {"new_key": 1}})
     if not same_numbers:

@@ -14,10 +14,9 @@ from hypothesis import strategies as st
 from isolation import DATA, assert_same_results, chunks_in, facts
 from thrift import mse_log, thrifty  # noqa: F401
 
-from mse.command import output
 from mse.command.config import Config
 from mse.simulation.loop import Simulation
-from mse.studies import folder
+from mse.studies import folder, run_folder
 from mse.studies.ledger import DRAFTS, LEDGER, Ledger
 from operating_models.data.folder import BUNDLED
 from operating_models.errors import InputError
@@ -216,7 +215,7 @@ def test_the_first_releases_default_folders_resume_and_nothing_is_mixed(fishmse,
 @pytest.fixture
 def upgrade(monkeypatch):
     def later():
-        for module in (output, folder):
+        for module in (run_folder, folder):
             monkeypatch.setattr(module, "code_version", lambda: {"fishmse": "later"})
 
     return later

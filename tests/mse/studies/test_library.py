@@ -1,5 +1,6 @@
 """The library gives what the command gives: simulate, compare, tune, presets, and results on disk."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -165,9 +166,50 @@ def test_the_procedures_interval_is_the_operating_models(preset):
         (lambda s, p: mse.tune(s, p, search={"f_targt": (0.1, 0.2, 0.1)}), "Did you mean f_target"),
         (lambda s, p: mse.tune(s, p, limits={"risk4": 0.1}), "Did you mean task.limits.risk"),
         (lambda s, p: mse.preset("north_sea_cd"), "north_sea_cod"),
+        (lambda s, p: mse.compare(s, [p, replace(p, name="no fishing")], **SIZE), "Give yours another"),
+        (lambda s, p: mse.preset(None, {"om.processes.weights": hockey}), "dataclasses.replace"),
         (lambda s, p: mse.load("nowhere"), "run.json does not exist"),
     ],
 )
 def test_refusals(preset, call, message):
     with pytest.raises(mse.InputError, match=message):
         call(preset.scenario, preset.procedure)
+
+
+def hockey(ssb, f_target=0.5, b_trigger=4e5):
+    return f_target * np.minimum(ssb / b_trigger, 1.0)
+
+
+@pytest.mark.parametrize("rule", [hockey, functools.partial(hockey, b_trigger=4e5)])
+def test_a_functions_trigger_lifts_the_limit_and_is_tuned_as_a_rules_is(preset, rule):
+    def procedure(rule):
+        return replace(preset.procedure, rule=hcr.Plan(rule, hcr.TacLimit(max_tac_change=0.1)))
+
+    ours, theirs = procedure(rule), procedure(hcr.HockeyStick(f_target=0.5, b_trigger=4e5))
+    runs = (mse.simulate(preset.scenario, each, seed=np.int64(4), **SIZE).trajectories for each in (ours, theirs))
+    assert_frame_equal(*runs)
+    search = {"f_target": (0.2, 0.3, 0.1)}
+    assert_frame_equal(*(mse.tune(preset.scenario, each, search=search, **SIZE).performance for each in (ours, theirs)))
+
+
+def test_scenarios_that_differ_in_a_closure_alone_keep_their_own_unfished_runs(fishmse, preset):
+    def scenario(times):
+        processes = {"mortality": lambda state, usual: usual * times}
+        return replace(preset.scenario, om=replace(preset.scenario.om, processes=processes), name=f"M times {times}")
+
+    first, again = (
+        mse.compare([*map(scenario, order)], preset.procedure, out="o", **SIZE) for order in ((1, 4), (4, 1))
+    )
+    ssb = [
+        each.performance.query("statistic == 'ssb'").set_index(["strategy", "period"]).value for each in (first, again)
+    ]
+    assert ssb[0].to_dict() == ssb[1].to_dict() and again.facts["computed_replicates"] == 0
+    with pytest.raises(mse.InputError, match="written again"):
+        first.results["M times 1"]
+
+
+def test_the_worst_year_of_a_good_thing_is_its_rarest():
+    good = np.array([[True, True], [True, False], [True, False], [False, False]])
+    statistic = mse.Statistic(lambda run: good, name="good", summary="worst_year", better="higher")
+    value, low, high = statistic.summarised(good)
+    assert value == statistic.sampled(good).value == 0.25 and low < 0.25 < high
