@@ -108,7 +108,7 @@ def trade_offs(rows: pd.DataFrame) -> Figure:
     for floor in rows.risk3[rows.unfished]:
         by_risk.axvline(100.0 * floor, color=GREY, linestyle=":", linewidth=2, label="Risk with no fishing")
     by_risk.set(xlabel="Risk 3 (%)", ylabel=CATCH)
-    by_change.set(xlabel="Yearly change in catch (%)")
+    by_change.set(xlabel="Change in catch (%)")
     legend(figure)
     return figure
 
