@@ -39,7 +39,10 @@ def _evaluations(copies: int) -> Callable[[], object]:
     surveys = tuple(replace(each, first_year=stock.first_year, index=repeated(each.index)) for each in stock.surveys)
     long = replace(stock, catch=repeated(stock.catch), biology=stock.biology.map(repeated), surveys=surveys)
     model, vector = build_model(long, fit.config, fit.weights), fit.optimum.parameters
-    rough, data = model.pack(*map(repeated, fit.laplace.unpack(fit.optimum.states))), model.data(long)
+    rough, data = (
+        model.pack({name: repeated(each) for name, each in fit.laplace.unpack(fit.optimum.states).items()}),
+        model.data(long),
+    )
     modes = np.tile(laplace.evaluate(model.program, data, vector, rough).states, (32 * WIDTH, 1))
     return lambda: laplace.evaluate(model.program, data, vector, modes, decrement=1e-6)
 

@@ -82,6 +82,16 @@ class CfgFile:
         self.require(key, fits, f"has {len(values)} values, but the data call for {length}. Give it {length}.")
         return np.maximum(values, -1).astype(np.int64)
 
+    def shares(self, key: str, length: int) -> Floats:
+        """Numbers from 0 to 1. One stands for all."""
+        values = self.reals(key)
+        values = values[: self._needed(key, len(values), length, "values")]
+        fits = len(values) in (1, length) and ((values >= 0.0) & (values <= 1.0)).all()
+        self.require(
+            key, fits, f"needs {'one share' if length == 1 else f'{length} shares, or one for all,'} from 0 to 1."
+        )
+        return np.resize(values, length)
+
     def _needed(self, key: str, count: int, length: int, what: str) -> int:
         """R reads as many as the data call for, and files in use have more."""
         if count > length:
@@ -92,7 +102,7 @@ class CfgFile:
         return int(self.vector(key, 1)[0])
 
     def choices(self, key: str, length: int, allowed: tuple[str, ...]) -> tuple[str, ...]:
-        words = ["ID" if word == "NA" else word for word in self.words(key)]
+        words = [allowed[0] if word == "NA" else word for word in self.words(key)]
         words = words[: self._needed(key, len(words), length, "values")]
         fits = len(words) == length and set(words) <= set(allowed)
         self.require(key, fits, f"needs one of {', '.join(allowed)} for each of the {length} fleets.")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mse.assessment.sam.cfg_file import CfgFile
-from mse.assessment.sam.unsupported import UNSUPPORTED, WITHOUT_EFFECT, require_off
+from mse.assessment.sam.unsupported import UNSUPPORTED, require_off
 from mse.assessment.series import DataSeries, fleets_of
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
@@ -33,6 +33,11 @@ _NUMBERED = (
     "keyParScaledYA",
 )
 _BY_FLEET = ("keyLogFsta", "keyLogFpar", "keyQpow", "keyVarF", "keyVarObs", "predVarObsLink", "keyCorObs")
+_OF_BIOLOGY = {  # keys by age, under the switch without which they are not read
+    "keyStockWeightMean": "stockWeightModel", "keyStockWeightObsVar": "stockWeightModel",
+    "keyCatchWeightMean": "catchWeightModel", "keyCatchWeightObsVar": "catchWeightModel",
+    "keyMatureMean": "matureModel", "keyMortalityMean": "mortalityModel", "keyMortalityObsVar": "mortalityModel",
+}  # fmt: skip
 MAX_KEY = 1000  # each key up to the highest is a parameter
 _OF_THE_DATA = ("minAge", "maxAge", "noScaledYears")  # checked, but not kept
 
@@ -60,6 +65,24 @@ class SamConfig:
     constRecBreaks: Floats
     predVarObsLink: Ints
     keyXtraSd: Ints  # rows of fleet (from 1), year, age, key
+    obsLikelihoodFlag: tuple[str, ...]
+    fracMixF: float
+    fracMixN: Floats
+    fracMixObs: Floats
+    logNMeanAssumption: Ints  # for the recruits, and for all other ages
+    initState: int
+    stockWeightModel: int
+    keyStockWeightMean: Ints
+    keyStockWeightObsVar: Ints
+    catchWeightModel: int
+    keyCatchWeightMean: Ints
+    keyCatchWeightObsVar: Ints
+    matureModel: int
+    keyMatureMean: Ints
+    mortalityModel: int
+    keyMortalityMean: Ints
+    keyMortalityObsVar: Ints
+    keyVarLogP: Ints
 
     @property
     def f_states(self) -> int:
@@ -105,6 +128,24 @@ def default_config(stock: Stock) -> SamConfig:
         constRecBreaks=np.arange(0),
         predVarObsLink=none,
         keyXtraSd=np.zeros((0, 4), np.int64),
+        obsLikelihoodFlag=("LN",) * len(fleets),
+        fracMixF=0.0,
+        fracMixN=np.zeros(ages),
+        fracMixObs=np.zeros(len(fleets)),
+        logNMeanAssumption=np.zeros(2, np.int64),
+        initState=0,
+        stockWeightModel=0,
+        keyStockWeightMean=none[0],
+        keyStockWeightObsVar=none[0],
+        catchWeightModel=0,
+        keyCatchWeightMean=none[0],
+        keyCatchWeightObsVar=none[0],
+        matureModel=0,
+        keyMatureMean=none[0],
+        mortalityModel=0,
+        keyMortalityMean=none[0],
+        keyMortalityObsVar=none[0],
+        keyVarLogP=np.arange(0),
     )
 
 
@@ -116,7 +157,7 @@ def read_config(path: Path, stock: Stock) -> SamConfig:
     file.require("keyLogFsta", len(fished) < 2 or wrapped, f"has F states for {len(fished)} fleets. {ONE_FLEET}")
     _check_fleet_count(file, stock)
     values = dict[str, Any]()
-    for key in (*vars(default), *_OF_THE_DATA, *UNSUPPORTED):
+    for key in dict.fromkeys((*vars(default), *_OF_THE_DATA, *UNSUPPORTED)):
         if key in file:
             with findings.catching():
                 values[key] = _value(file, key, default, stock)
@@ -130,7 +171,7 @@ def read_config(path: Path, stock: Stock) -> SamConfig:
         with findings.catching():
             highest = np.max(values.get(key, 0), initial=0)
             file.require(key, highest < MAX_KEY, f"has the key {highest}. Number its keys from 0, and under {MAX_KEY}.")
-    file.refuse_unknown({*vars(default), *_OF_THE_DATA, *UNSUPPORTED, *WITHOUT_EFFECT}, findings)
+    file.refuse_unknown({*vars(default), *_OF_THE_DATA, *UNSUPPORTED}, findings)
     findings.settle()
     config = replace(default, **{key: value for key, value in values.items() if key in vars(default)})
     with findings.catching():
@@ -168,7 +209,23 @@ def _scaled_years(file: CfgFile) -> int:
 def _value(file: CfgFile, key: str, default: SamConfig, stock: Stock) -> Any:
     """A key's values, in the shape that the data call for."""
     count, ages = 1 + len(stock.surveys), len(stock.ages)
+    if key in UNSUPPORTED:
+        require_off(file, key)
+        return getattr(default, key, None)
     match key:
+        case _ if key in _OF_BIOLOGY:
+            switched_on = _OF_BIOLOGY[key] in file and file.reals(_OF_BIOLOGY[key]).any()
+            return file.vector(key, ages, spare=True) if switched_on else getattr(default, key)
+        case "fracMixF":
+            return float(file.shares(key, 1)[0])
+        case "fracMixN" | "fracMixObs":
+            return file.shares(key, len(getattr(default, key)))
+        case "obsLikelihoodFlag":
+            return file.choices(key, count, ("LN", "ALN"))
+        case "logNMeanAssumption":
+            return file.vector(key, 2)
+        case "initState" | "stockWeightModel" | "catchWeightModel" | "matureModel" | "mortalityModel":
+            return file.number(key)
         case _ if key in _BY_FLEET:
             return file.matrix(key, count, ages - (key == "keyCorObs"), "fleet, the catch first")
         case "keyVarLogN" | "keyBiomassTreat":
@@ -177,7 +234,7 @@ def _value(file: CfgFile, key: str, default: SamConfig, stock: Stock) -> Any:
             return file.vector(key, 2)
         case "corFlag" | "stockRecruitmentModelCode" | "noScaledYears":
             return file.number(key)
-        case "keyScaledYears":
+        case "keyScaledYears" | "keyVarLogP":
             return file.vector(key)
         case "constRecBreaks":
             return file.reals(key)
@@ -196,8 +253,6 @@ def _value(file: CfgFile, key: str, default: SamConfig, stock: Stock) -> Any:
             given, age = file.number(key), stock.first_age if key == "minAge" else stock.last_age
             cure = "Make them agree, or add estimator.config=defaults to fit without this file."
             file.require(key, given == age, f"is {given}, but the data have {age}. {cure}")
-        case _:
-            require_off(file, key)
     return None
 
 

@@ -15,6 +15,7 @@ from mse.assessment.sam.config import RECRUITMENT_MODELS, SamConfig
 from mse.assessment.sam.gears import Interpreter, f_at_age
 from mse.assessment.sam.keys import SamKeys
 from mse.assessment.sam.likelihood import build_model
+from mse.assessment.sam.model import Blocks
 from mse.assessment.sam.refit import SamRefitter
 from mse.assessment.sam.weights import ObservationWeights
 from mse.assessment.series import check_data
@@ -71,9 +72,9 @@ class SamFit(AgeFit):
         self.laplace = build_model(stock, config, weights, closed_from=self._closed_from)
         rough = start.rough_states(stock, config)
         if starts is None:
-            starts = start.starting_values(stock, config, *rough)
+            starts = start.starting_values(stock, config, rough)
         program, limits = self.laplace.program, parameters.bounds(self.interpreter.parts)
-        self.optimum = optimum.fit(program, self.laplace.data(stock), starts, self.laplace.pack(*rough), limits)
+        self.optimum = optimum.fit(program, self.laplace.data(stock), starts, self.laplace.pack(rough), limits)
         self.nll, self.plus_group = self.optimum.value, bool(config.maxAgePlusGroup[0])
         self.n, self.f = self._natural(self.optimum.states)
 
@@ -92,7 +93,7 @@ class SamFit(AgeFit):
             known = dict(self._names)
             require(name in known, f"estimator.hold names {name}, but this model's parameters are {', '.join(known)}.")
         return SamRefitter(
-            self.stock, self.config, self.weights, self.settings.tolerance, vector, *states,
+            self.stock, self.config, self.weights, self.settings.tolerance, vector, states,
             self.optimum.covariance(self.optimum.free & ~held, floor=0.1),
             (np.where(held, vector, lower), np.where(held, vector, upper)),
             0 if self.settings.closures else len(self.stock.years),
@@ -100,7 +101,7 @@ class SamFit(AgeFit):
 
     def restarts(self, streams: Streams) -> list[Fit]:
         """The fit again from jittered starting values, once per stream."""
-        usual = start.starting_values(self.stock, self.config, *start.rough_states(self.stock, self.config))
+        usual = start.starting_values(self.stock, self.config, start.rough_states(self.stock, self.config))
         jittered = usual[np.arange(len(streams)) % len(usual)] + JITTER * streams.normal("jitter", usual.shape[1])
         return [SamFit(self.stock, self.config, self.weights, self.settings, row[None]) for row in jittered]
 
@@ -128,8 +129,8 @@ class SamFit(AgeFit):
         )
 
     @property
-    def _estimates(self) -> tuple[Floats, Floats, Floats]:
-        return self.optimum.parameters, *self.laplace.unpack(self.optimum.states)
+    def _estimates(self) -> tuple[Floats, Blocks]:
+        return self.optimum.parameters, self.laplace.unpack(self.optimum.states)
 
     @cached_property
     def _predictions(self) -> list[Prediction]:
@@ -143,7 +144,7 @@ class SamFit(AgeFit):
     def summary(self) -> pd.DataFrame:
         """Recruits (thousands), SSB, Fbar, total biomass and catch (tonnes) by year, with 95% intervals."""
         places, step = self.laplace.places, 1e-6
-        shifts = np.zeros((places.shape[1], places.size))
+        shifts = np.zeros((places.shape[1], len(self.optimum.states)))
         shifts[np.arange(places.shape[1]), places] = step  # a year's quantities depend on its own states alone
         above, below = (self.quantities(*self._natural(self.optimum.states + sign * shifts)) for sign in (1, -1))
         columns: dict[str, Any] = {"year": self.years}
@@ -239,7 +240,8 @@ class SamFit(AgeFit):
         )
 
     def _natural(self, states: Floats) -> tuple[Floats, Floats]:
-        log_n, log_f = self.laplace.unpack(states)
+        blocks = self.laplace.unpack(states)
+        log_n, log_f = blocks["logN"], blocks["logF"]
         closed = closed_years(self.stock, log_n.shape[-2]) & self.settings.closures
         return np.exp(log_n), np.where(closed[:, None], 0.0, f_at_age(self.config, log_f))
 

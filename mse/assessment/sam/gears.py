@@ -7,8 +7,9 @@ import numpy as np
 
 from mse.assessment.sam import covariance, parameters
 from mse.assessment.sam.config import SamConfig
-from mse.assessment.sam.equations import ABSOLUTE, MEASURES, WITH_POWER, log_recruits
 from mse.assessment.sam.likelihood import usable
+from mse.assessment.sam.observations import ABSOLUTE, MEASURES, WITH_POWER
+from mse.assessment.sam.recruitment import log_recruits
 from mse.assessment.sam.weights import ObservationWeights
 from mse.assessment.series import DataSeries, fleets_of, model_years
 from mse.numerics import laplace

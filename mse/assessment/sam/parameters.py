@@ -16,6 +16,10 @@ _BOUNDS = {
     "logXtraSd": (-7.0, np.inf),
     **dict.fromkeys(("logSdLogFsta", "logSdLogN", "logSdLogObs", "sepFlogSd"), (-9.0, np.inf)),
 }
+_R_STARTS = {
+    "logFpar": -5.0, "logSdLogFsta": -0.7, "logSdLogN": -0.35, "logSdLogP": -0.7, "logSdLogObs": -0.35,
+    "transfIRARdist": 0.05, "itrans_rho": 0.5, "rhop": 0.5, "sepFlogitRho": 1.0, "sepFlogSd": -1.0,
+}  # fmt: skip
 _KEYS = {
     "logFpar": "keyLogFpar", "logQpow": "keyQpow", "logSdLogFsta": "keyVarF", "logSdLogObs": "keyVarObs",
     "transfIRARdist": "keyCorObs", "predVarObs": "predVarObsLink",
@@ -30,6 +34,11 @@ def layout(config: SamConfig, fleets: list[DataSeries]) -> dict[str, slice]:
     def keyed(keys: Ints) -> int:
         return int(keys.max(initial=-1)) + 1
 
+    def field(scale: str, table: str, switch: int, means: Ints, errors: Ints | None) -> dict[str, int]:
+        error = {f"logSd{table}": 1} if errors is None else {f"logSd{scale}": keyed(errors)}
+        sizes = {f"logPhi{table}": switch + 1, f"logSdProc{scale}": 1, f"mean{scale}": keyed(means), **error}
+        return {name: size * (switch > 0) for name, size in sizes.items()}
+
     separable = config.corFlag == 3
     recruitment = {0: 0, 3: len(config.constRecBreaks) + 1, 63: 3}.get(config.stockRecruitmentModelCode, 2)
     sizes = {
@@ -37,17 +46,29 @@ def layout(config: SamConfig, fleets: list[DataSeries]) -> dict[str, slice]:
         "logQpow": keyed(config.keyQpow),
         "logSdLogFsta": 0 if separable else keyed(config.keyVarF),
         "logSdLogN": keyed(config.keyVarLogN),
+        "logSdLogP": keyed(config.keyVarLogP),
         "logSdLogObs": keyed(config.keyVarObs),
+        "logSdLogTotalObs": config.obsLikelihoodFlag.count("ALN"),
         "transfIRARdist": keyed(config.keyCorObs),
         "sigmaObsParUS": sum(unstructured_size(config, fleet) for fleet in fleets),
         "rec_pars": recruitment,
         "itrans_rho": int(config.corFlag in (1, 2)),
+        "rhop": int(len(config.keyVarLogP) > 0),
         "logScale": keyed(config.keyParScaledYA),
+        "logitReleaseSurvival": 0,
+        "logitRecapturePhi": 0,
+        "logAlphaSCB": 0,
         "sepFalpha": config.f_states * separable,
         "sepFlogitRho": 2 * separable,
         "sepFlogSd": 2 * separable,
         "predVarObs": keyed(config.predVarObsLink),
+        **field("LogSW", "SW", config.stockWeightModel, config.keyStockWeightMean, config.keyStockWeightObsVar),
+        **field("LogCW", "CW", config.catchWeightModel, config.keyCatchWeightMean, config.keyCatchWeightObsVar),
+        **field("LogitMO", "MO", config.matureModel, config.keyMatureMean, None),
+        **field("LogNM", "NM", config.mortalityModel, config.keyMortalityMean, config.keyMortalityObsVar),
         "logXtraSd": keyed(config.keyXtraSd[:, 3]),
+        "initF": config.f_states * config.initState,
+        "initN": len(config.keyVarLogN) * config.initState,
     }
     ends = np.cumsum(list(sizes.values())).tolist()
     return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
@@ -55,6 +76,14 @@ def layout(config: SamConfig, fleets: list[DataSeries]) -> dict[str, slice]:
 
 def size_of(parts: dict[str, slice]) -> int:
     return int(max(part.stop for part in parts.values()))
+
+
+def r_starts(parts: dict[str, slice]) -> Floats:
+    """Where R starts each parameter."""
+    starts = np.zeros(size_of(parts))
+    for name, value in _R_STARTS.items():
+        starts[parts[name]] = value
+    return starts
 
 
 def bounds(parts: dict[str, slice]) -> tuple[Floats, Floats]:

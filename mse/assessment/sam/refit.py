@@ -12,7 +12,8 @@ from mse.assessment.fit import Refit
 from mse.assessment.sam import start
 from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.gears import f_at_age
-from mse.assessment.sam.likelihood import SamModel, build_model, sampled_ages
+from mse.assessment.sam.likelihood import build_model, sampled_ages
+from mse.assessment.sam.model import Blocks, SamModel
 from mse.assessment.sam.weights import ObservationWeights
 from mse.assessment.series import fleets_of, model_years
 from mse.numerics import laplace, optimum
@@ -34,8 +35,7 @@ class SamRefitter:
     weights: ObservationWeights
     tolerance: float
     parameters: Floats
-    log_n: Floats
-    log_f: Floats
+    states: Blocks
     inverse_hessian: Floats
     bounds: tuple[Floats, Floats]
     closed_from: int  # the first row in which a year without catches is a closure
@@ -68,17 +68,19 @@ class SamWarmStart:
     def __init__(self, base: SamRefitter, replicates: int) -> None:
         self.base, self.bounds = base, base.bounds
         self.cells = _cells(base.stock)
-        self.parameters, self.log_n, self.log_f, self.inverse_hessian = (
-            np.broadcast_to(values, (replicates, *values.shape))
-            for values in (base.parameters, base.log_n, base.log_f, base.inverse_hessian)
-        )
+
+        def each(values: Floats) -> Floats:
+            return np.broadcast_to(values, (replicates, *values.shape))
+
+        self.parameters, self.inverse_hessian = each(base.parameters), each(base.inverse_hessian)
+        self.states = {name: each(values) for name, values in base.states.items()}
 
     def __call__(self, observed: Stock) -> Refit:
         base, model = self.base, self.base.model(observed)
         self._extend(observed)
         self.cells, before = _cells(observed), self.cells
         inverse_hessian = self.inverse_hessian * (before / self.cells)  # curvature grows with the data
-        data, states = model.data(observed), model.pack(self.log_n, self.log_f)
+        data, states = model.data(observed), model.pack(self.states)
         end = laplace.minimise(
             model.program, data, self.parameters, states, inverse_hessian,
             gain=base.tolerance, leap=LAST_STEP_LIMIT * math.sqrt(base.tolerance), decrement=0.1 * base.tolerance,
@@ -92,21 +94,21 @@ class SamWarmStart:
             end.parameters[~ok], end.states[~ok] = self.parameters[~ok], states[~ok]
             end.inverse_hessian[~ok] = base.inverse_hessian
         self.parameters, self.inverse_hessian = end.parameters, end.inverse_hessian
-        self.log_n, self.log_f = model.unpack(end.states)
-        return Refit(n=np.exp(self.log_n), f=self._f(observed), ok=ok, retried=retried)
+        self.states = model.unpack(end.states)
+        return Refit(n=np.exp(self.states["logN"]), f=self._f(observed), ok=ok, retried=retried)
 
     def _f(self, observed: Stock) -> Floats:
-        closed = closed_years(observed, self.log_f.shape[1], self.base.closed_from)
-        return np.where(closed[..., None], 0.0, f_at_age(self.base.config, self.log_f))
+        closed = closed_years(observed, self.states["logF"].shape[1], self.base.closed_from)
+        return np.where(closed[..., None], 0.0, f_at_age(self.base.config, self.states["logF"]))
 
     def _extend(self, observed: Stock) -> None:
-        """Add the new years' states: last year's F and recruits, and the survivors."""
-        while (row := self.log_n.shape[1]) < model_years(observed):
-            n, f = np.exp(self.log_n[:, -1]), self._f(observed)[:, -1]
+        """Add the new years' states: last year's F and recruits, and the survivors. `pack` does the other blocks."""
+        while (row := self.states["logN"].shape[1]) < model_years(observed):
+            n, f = np.exp(self.states["logN"][:, -1]), self._f(observed)[:, -1]
             z = f + observed.biology.natural_mortality[..., row - 1, :]
             later = np.log(survivors(n, z, n[:, 0], bool(self.base.config.maxAgePlusGroup[0])))
-            self.log_n = np.concatenate([self.log_n, later[:, None]], axis=1)
-            self.log_f = np.concatenate([self.log_f, self.log_f[:, -1:]], axis=1)
+            self.states["logN"] = np.concatenate([self.states["logN"], later[:, None]], axis=1)
+            self.states["logF"] = np.concatenate([self.states["logF"], self.states["logF"][:, -1:]], axis=1)
 
     def _retry_cold(
         self, model: SamModel, data: Floats, rows: Ints, observed: Stock, end: laplace.LaplaceResult
@@ -116,9 +118,9 @@ class SamWarmStart:
         for row in rows:
             stock = observed.replicates(int(row))
             rough = start.rough_states(stock, config)
-            candidates = start.starting_values(stock, config, *rough)
+            candidates = start.starting_values(stock, config, rough)
             vectors.append(np.clip(candidates[len(candidates) // 2], *self.bounds))
-            states.append(model.pack(*rough))
+            states.append(model.pack(rough))
         cold = optimum.descend(
             model.program, data[rows], np.array(vectors), np.array(states), 1e-3 * self.base.tolerance, self.bounds
         )

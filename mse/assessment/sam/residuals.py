@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mse.assessment.fitted import Prediction, fleet_tables, frame
+from mse.assessment.sam import observations, processes
 from mse.assessment.sam.config import SamConfig
-from mse.assessment.sam.likelihood import equations_of, log_sd_of, model_of, observation_terms, usable
+from mse.assessment.sam.likelihood import log_sd_of, observation_terms, usable
+from mse.assessment.sam.model import Blocks, SamModel
+from mse.assessment.sam.states import States
 from mse.assessment.sam.weights import ObservationWeights
 from mse.numerics import laplace
 from mse.numerics.graph import Expr, Graph, concatenate, normal
@@ -29,25 +32,24 @@ def predictions(
     config: SamConfig,
     weights: ObservationWeights,
     vector: Floats,
-    log_n: Floats,
-    log_f: Floats,
+    estimates: Blocks,
     closed_from: int | None = None,
 ) -> list[Prediction]:
     """The likelihood's own predictions and standard deviations, at the given parameters and states."""
     graph = Graph()
-    equations, pieces = equations_of(stock, config, graph.lift(vector), closed_from), list[Expr]()
-    for fleet in equations.fleets:
+    states, pieces = States(stock, config, graph.lift(vector), closed_from), list[Expr]()
+    for fleet in states.fleets:
         if fleet.length:
-            predicted = equations.predicted(fleet)
+            predicted = observations.predicted(states, fleet)
             pieces += [
                 each.broadcast(predicted.shape).reshape(-1)
-                for each in (predicted, log_sd_of(equations, weights, fleet, predicted))
+                for each in (predicted, log_sd_of(states, weights, fleet, predicted))
             ]
-    pinned = normal(equations.states - np.hstack([log_n, log_f]), 0.0)
-    model = model_of(equations, compile_graph(pinned, report=concatenate(pieces)))
-    values = laplace.evaluate(model.program, model.data(stock), np.zeros(0), model.pack(log_n, log_f)).fetched[0]
+    pinned = concatenate([normal(each - estimates[name], 0.0).reshape(-1) for name, each in states.blocks.items()])
+    model = SamModel.of(states, compile_graph(pinned, report=concatenate(pieces)))
+    values = laplace.evaluate(model.program, model.data(stock), np.zeros(0), model.pack(estimates)).fetched[0]
     found = []
-    for fleet in equations.fleets:
+    for fleet in states.fleets:
         size = 2 * fleet.length * fleet.width
         (log_fitted, log_sd), values = values[:size].reshape(2, fleet.length, fleet.width), values[size:]
         found.append((np.where(usable(config, fleet), log_fitted, np.nan), np.exp(log_sd)))
@@ -59,8 +61,7 @@ def one_step_ahead(
     config: SamConfig,
     weights: ObservationWeights,
     vector: Floats,
-    log_n: Floats,
-    log_f: Floats,
+    estimates: Blocks,
     closed_from: int | None = None,
 ) -> pd.DataFrame:
     """Each observation's z-score given those before it, in the order of year, fleet and age.
@@ -72,37 +73,38 @@ def one_step_ahead(
     from scipy.special import lambertw
 
     graph = Graph()
-    equations = equations_of(stock, config, graph.lift(vector), closed_from)
-    fleets, tables = [fleet for fleet in equations.fleets if fleet.length], list(fleet_tables(stock))
-    expected = predictions(stock, config, weights, vector, log_n, log_f, closed_from)
-    predicted = [equations.predicted(fleet) for fleet in fleets]
-    log_sds = [log_sd_of(equations, weights, fleet, each) for fleet, each in zip(fleets, predicted, strict=True)]
-    first = equations.log_n[0] if config.corFlag == 3 else equations.states[0]
-    process, pinned = equations.process(), normal(equations.states - np.hstack([log_n, log_f]), 0.0)[1:].sum(-1)
-    reached = graph.data(equations.years - 1)  # the later years would integrate to 1, so they are cut loose
+    states = States(stock, config, graph.lift(vector), closed_from)
+    fleets, tables = [fleet for fleet in states.fleets if fleet.length], list(fleet_tables(stock))
+    expected = predictions(stock, config, weights, vector, estimates, closed_from)
+    predicted = [observations.predicted(states, fleet) for fleet in fleets]
+    log_sds = [log_sd_of(states, weights, fleet, each) for fleet, each in zip(fleets, predicted, strict=True)]
+    first = states.log_n[0] if config.corFlag == 3 else states.n_and_f[0]
+    n_and_f = np.hstack([estimates["logN"], estimates["logF"]])
+    process, pinned = processes.process(states), normal(states.n_and_f - n_and_f, 0.0)[1:].sum(-1)
+    reached = graph.data(states.years - 1)  # the later years would integrate to 1, so they are cut loose
     joint = (process.node() * reached + pinned.node() * (1.0 - reached)).sum() + normal(first, VAGUE_PRIOR).sum()
-    cells, starts = [], [np.hstack([log_n, log_f]).ravel()]
+    cells, starts = [], dict(estimates)
     for fleet, prediction, log_sd in zip(fleets, predicted, log_sds, strict=True):
         _, years, ages, values = tables[fleet.number]
         used = np.broadcast_to(usable(config, fleet), values.shape)
         missing, row = used & ~(values > 0.0), np.indices(values.shape)[0]
-        unknown = graph.states(fleet.rows.start + row[missing] + 0.95)
-        starts.append(expected[fleet.number][0][missing])
+        unknown = states.block(f"missing {fleet.number}", fleet.rows.start + row[missing] + 0.95)
+        starts[f"missing {fleet.number}"] = expected[fleet.number][0][missing]
         source = np.where(
             missing,
             values.size + np.cumsum(missing).reshape(values.shape) - 1,
             np.arange(values.size).reshape(values.shape),
         )
         seen = concatenate([graph.parameters(values.size), unknown])[source]
-        terms = observation_terms(equations, fleet, seen - prediction, log_sd, used, graph.data(values.shape))
+        terms = observation_terms(states, fleet, seen - prediction, log_sd, used, graph.data(values.shape))
         joint = sum(terms, joint + normal(unknown, VAGUE_PRIOR).sum())
         keys = np.broadcast_arrays(years[:, None], fleet.number, ages, np.where(used & ~missing, values, np.nan))
         cells.append(np.stack(keys, axis=-1).reshape(-1, 4))
     year, number, age, value = np.concatenate(cells).T
     order = np.lexsort((age, number, year))
     turn, observed = np.argsort(order), np.log(np.where(value > 0.0, value, 1.0))
-    model = model_of(equations, compile_graph(joint))
-    data, states = model.data(stock), np.concatenate(starts)[graph.state_order()]
+    model = SamModel.of(states, compile_graph(joint))
+    data, start = model.data(stock), model.pack(starts)
     nll, slope = np.empty((2, len(order) + 1))
     for begin in range(0, len(order) + 1, _ROWS):
         count = np.arange(begin, min(begin + _ROWS, len(order) + 1))
@@ -110,11 +112,11 @@ def one_step_ahead(
         rows = np.hstack(
             [
                 np.tile(data, (len(count), 1)),
-                stock.first_year + np.arange(1, equations.years) <= now,
+                stock.first_year + np.arange(1, states.years) <= now,
                 turn < count[:, None],
             ]
         )
-        at = laplace.evaluate(model.program, rows, observed, states)
+        at = laplace.evaluate(model.program, rows, observed, start)
         nll[count], slope[count] = at.value, at.gradient[np.arange(len(count)), order[count - 1]]
     with np.errstate(all="ignore"):
         slope = slope[1:]

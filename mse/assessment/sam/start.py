@@ -5,18 +5,16 @@ import numpy as np
 from mse.assessment.sam import parameters
 from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.gears import f_at_age, plain_gear
+from mse.assessment.sam.model import Blocks
 from mse.assessment.series import fleets_of, model_years
 from operating_models import population
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 
-_STARTS = {
-    "logSdLogFsta": -1.2, "logSdLogN": -1.0, "logSdLogObs": -0.7, "transfIRARdist": 0.05, "itrans_rho": 0.5,
-    "sepFlogitRho": 1.0, "sepFlogSd": -1.0,
-}  # fmt: skip
+_STARTS = {"logSdLogFsta": -1.2, "logSdLogN": -1.0, "logSdLogObs": -0.7}  # where we depart from R
 
 
-def rough_states(stock: Stock, config: SamConfig) -> tuple[Floats, Floats]:
+def rough_states(stock: Stock, config: SamConfig) -> Blocks:
     """Log numbers and log F to start from: an F of 0.3, and the numbers at which that gives each age's usual catch."""
     years, m = model_years(stock), np.nanmean(stock.biology.natural_mortality, axis=0)
     seen = stock.catch > 0.0
@@ -30,13 +28,13 @@ def rough_states(stock: Stock, config: SamConfig) -> tuple[Floats, Floats]:
         log_n[age], log_f[age] = max(log_n[age], log_n[age + 1] + m[age]), log_f[age] - lift
     log_n = np.where(np.isfinite(log_n), log_n, log_n[np.isfinite(log_n)].min())
     by_state = [log_f[config.keyLogFsta[0] == state].mean() for state in range(config.f_states)]
-    return np.tile(log_n, (years, 1)), np.tile(by_state, (years, 1))
+    return {"logN": np.tile(log_n, (years, 1)), "logF": np.tile(by_state, (years, 1))}
 
 
-def starting_values(stock: Stock, config: SamConfig, log_n: Floats, log_f: Floats) -> Floats:
+def starting_values(stock: Stock, config: SamConfig, rough: Blocks) -> Floats:
     """Parameters that suit the rough states. A row for each start to be tried."""
     parts = parameters.layout(config, fleets_of(stock))
-    start = np.zeros(parameters.size_of(parts))
+    start, log_n, log_f = parameters.r_starts(parts), rough["logN"], rough["logF"]
     for name, value in _STARTS.items():
         start[parts[name]] = value
     start[parts["logSdLogN"].start + config.keyVarLogN[0]] = -0.35

@@ -35,10 +35,6 @@ _OPTIONS: dict[str, tuple[str, tuple[float, ...]]] = {
 """By key: what it asks for, and the values with which it is off. NA counts as -1."""
 
 UNSUPPORTED = (*_OPTIONS, "keyVarLogP", "obsLikelihoodFlag", "hockeyStickCurve")
-WITHOUT_EFFECT = (  # they belong to options that are refused
-    "keyStockWeightMean", "keyStockWeightObsVar", "keyCatchWeightMean", "keyCatchWeightObsVar", "keyMatureMean",
-    "keyMortalityMean", "keyMortalityObsVar",
-)  # fmt: skip
 
 
 def require_off(file: CfgFile, key: str) -> None:

@@ -32,10 +32,10 @@ def somewhere(seed):
     """A random case, its model, and parameters near its starting values."""
     stock, config, weights = case = random_case(seed)
     rough = start.rough_states(stock, config)
-    starts = start.starting_values(stock, config, *rough)
+    starts = start.starting_values(stock, config, rough)
     vector = starts[len(starts) // 2] + np.random.default_rng(seed).normal(0.0, 0.05, starts.shape[1])
     model = build_model(*case)
-    return case, model, vector, model.pack(*rough)
+    return case, model, vector, model.pack(rough)
 
 
 @settings(max_examples=70)
@@ -62,16 +62,17 @@ def test_the_joint_density_equals_a_plain_one(seed):
     assume(at.factorisations[0] == 1)  # where the Hessian is not positive definite, the states move on
     named = {name: vector[part] for name, part in parameters.layout(config, fleets_of(stock)).items()}
     assert at.fetched.sum() == pytest.approx(
-        plain_sam.joint(stock, config, weights, named, *model.unpack(states)), rel=1e-10
+        plain_sam.joint(stock, config, weights, named, *model.unpack(states).values()), rel=1e-10
     )
 
 
 @given(st.integers(0, 10_000))
 def test_the_operating_model_observes_as_the_likelihood_does(seed):
     (stock, config, weights), model, vector, states = somewhere(seed)
-    log_n, log_f = model.unpack(states + np.random.default_rng(seed).normal(0.0, 0.1, len(states)))
+    blocks = model.unpack(states + np.random.default_rng(seed).normal(0.0, 0.1, len(states)))
+    log_n, log_f = blocks["logN"], blocks["logF"]
     weights = replace(weights, tables={k: np.tile(table[-1], (len(table), 1)) for k, table in weights.tables.items()})
-    expected, row = residuals.predictions(stock, config, weights, vector, log_n, log_f), 5  # neither scaled nor special
+    expected, row = residuals.predictions(stock, config, weights, vector, blocks), 5  # neither scaled nor special
     state = np.exp(log_n[row]), f_at_age(config, log_f[row]), stock.biology.rows(row)
     for fleet, (mean, sd) in zip(fleets_of(stock), expected, strict=True):
         gear = Interpreter(stock, config, weights).gear(vector[None], fleet)

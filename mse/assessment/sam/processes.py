@@ -1,0 +1,59 @@
+"""The densities of SAM's processes: F and N from year to year."""
+
+import math
+
+import numpy as np
+
+from mse.assessment.sam import covariance
+from mse.assessment.sam.recruitment import log_recruits
+from mse.assessment.sam.states import States
+from mse.numerics import gaussian
+from mse.numerics.graph import Expr, concatenate, exp, log_sum_exp, normal, tanh
+
+
+def process(states: States, rounding: float = 0.0) -> Expr:
+    """For each year after the first, the negative log density of its states given the earlier ones."""
+    return _f_process(states) + _n_process(states, rounding)
+
+
+def first_year(states: States) -> float:
+    """The first year's states have a flat prior. Under corFlag 3 it is flat in the level and the deviations."""
+    return math.log(states.config.f_states) if states.config.corFlag == 3 else 0.0
+
+
+def _f_process(states: States) -> Expr:
+    config, theta, log_f = states.config, states.theta, states.log_f
+    if config.corFlag == 3:
+        level = (log_f.sum(1) / config.f_states).node()
+        rest, alpha = (log_f[:, :-1] - level[:, None]).node(), theta["sepFalpha"]
+        rho, log_sd = tanh(theta["sepFlogitRho"]), theta["sepFlogSd"]
+        return (
+            normal(rest[1:] - rho[0] * rest[:-1] - alpha[:-1], log_sd[0]).sum(-1)
+            + normal(level[1:] - rho[1] * level[:-1] + alpha[-1], log_sd[1])
+            + math.log(config.f_states)
+        )
+    steps, log_sd = log_f[1:] - log_f[:-1], covariance.f_log_sd(config, theta)
+    if config.corFlag == 0 or config.f_states == 1:
+        return normal(steps, log_sd).sum(-1)
+    if config.corFlag == 2:
+        terms = gaussian.chain(steps * exp(-log_sd), covariance.f_rho(config, theta))
+    else:
+        terms = gaussian.correlated(steps * exp(-log_sd), covariance.f_correlation(config, theta))
+    return terms.sum(-1) + log_sd.sum().node()
+
+
+def _n_process(states: States, rounding: float) -> Expr:
+    config, later = states.config, np.arange(1, states.years)
+    parents = np.maximum(later - states.stock.first_age, 0)
+    recruits = log_recruits(
+        config,
+        states.theta["rec_pars"],
+        lambda: states.log_ssb[parents],
+        states.log_n[:-1, 0],
+        states.stock.first_year + later,
+        rounding,
+    )
+    alive = (states.log_n - states.z)[:-1]
+    oldest = log_sum_exp(alive[:, -2:]) if config.maxAgePlusGroup[0] else alive[:, -2]
+    expected = concatenate([recruits[:, None], alive[:, :-2], oldest[:, None]], axis=1)
+    return normal(states.log_n[1:] - expected, states.theta["logSdLogN"][config.keyVarLogN]).sum(-1)
