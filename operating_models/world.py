@@ -7,6 +7,7 @@ import numpy as np
 from operating_models import population
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
+from operating_models.fbar import Fbar
 from operating_models.fishery import f_for_catch
 from operating_models.history import History
 from operating_models.observation.survey_calendar import calendars
@@ -37,6 +38,7 @@ class World:
     ) -> None:
         """Selectivity is drawn from `past_f`, or else from each replicate's own history."""
         self.stock, self.history, self.om, self.streams = stock, history, om, streams
+        self.fbar = Fbar.of(stock)
         self.first_row = self.row = len(stock.years)
         future, self.known = years + LOOK_AHEAD, history.n.shape[1]
         self.calendars = calendars(stock, om, [gear is not None for gear in history.gears[1:]])
@@ -103,15 +105,20 @@ class World:
         Afterwards the arrays hold what the processes did in that run, to rounding.
         """
         for recorded in fbar.T:
-            selected = population.mean_f(self.selectivity[:, self.row - self.first_row], self.stock.fbar_columns)
+            selected = self.fbar(self._pattern(), self.n[:, self.row])
             self._take(recorded / selected, np.inf, by_effort=True)
             self.step()
         self._suppose(self.row + 1)
         self._set_again(self.row + 1)
 
+    def _pattern(self) -> Floats:
+        """This year's F at age for each unit of mean F. Unreported discards come on top of it."""
+        row = self.row
+        return self.fbar.pattern(self.selectivity[:, row - self.first_row], self.n[:, row], self.changes.kept[row])
+
     def _take(self, wanted: Floats, cap: float, *, by_effort: bool) -> Flags:
         row = self.row
-        biology, selectivity = self.biology.rows(row), self.selectivity[:, row - self.first_row]
+        biology, selectivity = self.biology.rows(row), self._pattern()
         # Recruits of age 0 are caught in the year of their birth, which that catch affects if it precedes spawning.
         circular = self.stock.first_age == 0 and row >= self.seen
         for rounds_left in range(ROUNDS * circular, -1, -1):
@@ -177,7 +184,7 @@ class World:
         return {
             "ssb": self.ssb[:, row],
             "recruits": n[..., 0],
-            "fbar": population.mean_f(f, self.stock.fbar_columns),
+            "fbar": self.fbar(f, n),
             "catch": population.catch_weight(caught, biology),
             "landings": population.landings_weight(kept, biology),
             "discards": population.discards_weight(kept, biology) + population.catch_weight(caught - kept, biology),

@@ -40,7 +40,13 @@ Setting = float | str | bool | Path | Sequence[float] | None
 """The value of a key."""
 
 
-def read(source: str | Path, *, fbar: tuple[int, int] | None = None, plus_group: int | None = None) -> Stock:
+def read(
+    source: str | Path,
+    *,
+    fbar: tuple[int, int] | None = None,
+    fbar_weighted: bool | None = None,
+    plus_group: int | None = None,
+) -> Stock:
     """Read and check a stock's data. Warnings are logged, and all errors are raised as one `InputError`.
 
     Parameters
@@ -50,6 +56,8 @@ def read(source: str | Path, *, fbar: tuple[int, int] | None = None, plus_group:
         which the data alone are taken: `preset` gives its settings too.
     fbar
         The first and last age of mean F. None is the fbarRange of the folder's model.cfg.
+    fbar_weighted
+        Whether mean F is weighted by the numbers at age. None is the preset's choice, or else the plain mean.
     plus_group
         Gather this age and all older ones. None keeps the ages of the data.
 
@@ -60,10 +68,12 @@ def read(source: str | Path, *, fbar: tuple[int, int] | None = None, plus_group:
     """
     if source in Folders.of({}).options("stock") and not Path(source).exists():
         changes = {"stock.fbar": fbar and list(fbar), "stock.plus_group": plus_group}
-        return Config(
+        stock = Config(
             {"stock": str(source)} | {key: str(value) for key, value in changes.items() if value}
         ).stock.read()
-    return read_stock(source, fbar=fbar, plus_group=plus_group)
+    else:
+        stock = read_stock(source, fbar=fbar, plus_group=plus_group)
+    return stock if fbar_weighted is None else replace(stock, fbar_weighted=fbar_weighted)
 
 
 @overload

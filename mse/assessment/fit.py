@@ -15,6 +15,7 @@ from operating_models import population
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data import Stock
 from operating_models.errors import InputError
+from operating_models.fbar import Fbar
 from operating_models.history import History
 from operating_models.observation.gear import Gear
 from operating_models.streams import Streams
@@ -233,7 +234,7 @@ class AgeFit(StockFit):
         return {
             "recruits": n[..., 0],
             "ssb": population.spawning_biomass(n, f, biology),
-            "fbar": population.mean_f(f, self.stock.fbar_columns),
+            "fbar": Fbar.of(self.stock)(f, n),
             "tsb": population.total_biomass(n, biology),
             "catch": np.where(self.years <= self.stock.last_year, catch, np.nan),
         }
@@ -256,7 +257,7 @@ class AgeFit(StockFit):
 
     def facts(self) -> dict[str, Any]:
         """The single figures that run.json records, with the ages of mean F."""
-        return super().facts() | {"fbar": self.stock.fbar}
+        return super().facts() | {"fbar": self.stock.fbar, "fbar_weighted": self.stock.fbar_weighted}
 
     def gears(self) -> tuple[Gear | None, ...]:
         """How each fleet sees the stock, at the estimate."""

@@ -24,7 +24,6 @@ from operating_models.data import Stock, Survey
 from operating_models.errors import require
 from operating_models.observation.gear import Gear
 from operating_models.observation.recruit_surveys import observer
-from operating_models.population import mean_f
 from operating_models.streams import Streams
 from operating_models.world import World
 
@@ -39,7 +38,7 @@ class AgeModel(StockModel[AgeFit]):
 
 def into_assessment_year(last: Projection, stock: Stock, f: Floats) -> Projection:
     """From an assessment's last year to the year after the catches, unless it is there already."""
-    return last if last.year > stock.last_year else last.next(mean_f(f[..., -1, :], stock.fbar_columns))
+    return last if last.year > stock.last_year else last.next(last.mean_f(f[..., -1, :]))
 
 
 def without_empty_year(stock: Stock) -> Stock:
@@ -112,7 +111,7 @@ class AgeAssessor(Assessor):
         now = into_assessment_year(last, observed, fit.f)
         ok = fit.ok & np.isfinite(now.n).all(axis=-1) & np.isfinite(now.selectivity).all(axis=-1)
         believed = ~ok | plausible(observed, fit.n, fit.f, self.gears)
-        recent = Recent.of(observed, fit.f, len(observed.years), self.assumptions)
+        recent = Recent.of(observed, fit.n, fit.f, len(observed.years), self.assumptions)
         closures.assessed(now.catch(recent.token), ok & believed)
         year = ForecastYear(now)
         if noise is not None:

@@ -28,6 +28,7 @@ from mse.assessment.forecast.projection import Assumed, Projection
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.errors import InputError, require
+from operating_models.fbar import Fbar
 from operating_models.population import total_biomass
 from operating_models.streams import Streams
 from operating_models.world import World
@@ -152,7 +153,8 @@ class Informed(Assessor):
 
     def _estimate(self, world: World, factor: Floats, *rests: Floats) -> Estimate:
         now = _seen(world, world.row, factor, factor * world.recruits_next_year())
-        recent = Recent.of(world.stock, world.f[:, : world.row] / factor[:, None, None], world.row, self.assumptions)
+        n, f = world.n[:, : world.row], world.f[:, : world.row] / factor[:, None, None]
+        recent = Recent.of(world.stock, n, f, world.row, self.assumptions)
 
         def forecast(advice: Advice) -> Outlook:
             usual = intermediate_year(ForecastYear(now), recent, self.assumptions, advice)
@@ -182,6 +184,7 @@ def _seen(world: World, row: int, factor: Floats, recruits: Floats) -> Projectio
         selectivity=world.selectivity[:, row - world.first_row],
         biology=world.biology.rows(row),
         assume=assume,
+        fbar=world.fbar,
         plus_group=world.history.plus_group,
     )
 
@@ -198,7 +201,7 @@ class _Calibrated(AgeOutlook):
     def of(cls, usual: AgeOutlook, world: World, ssb_factor: Floats, f_factor: Floats) -> "_Calibrated":
         row = world.row + 1
         seen = _seen(world, row, ssb_factor, ssb_factor * world.recruits_next_year())
-        true = replace(seen, n=world.exposed(row).copy())
+        true = replace(seen, n=world.exposed(row).copy(), selectivity=seen.pattern, fbar=Fbar(seen.fbar.columns))
         return cls(usual.now, usual.fishing, usual.tac, usual.f_last, seen=seen, true=true, f_factor=f_factor)
 
     @cached_property

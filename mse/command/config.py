@@ -213,8 +213,9 @@ class Config:
         stock = build_stock(self._tree["stock"], self.given)
         if not self.from_life_history:
             return stock
-        for key in ("data", "fbar", "plus_group"):
-            require(getattr(stock, key) is None, f"stock=life_history has no use for stock.{key}. Remove it.")
+        for key in ("data", "fbar", "fbar_weighted", "plus_group"):
+            given = getattr(stock, key)
+            require(given is None or given is False, f"stock=life_history has no use for stock.{key}. Remove it.")
         points: dict[str, Any] = LifeStock(self.life_history).points
         return replace(stock, **{key: getattr(stock, key) or value for key, value in points.items()})
 

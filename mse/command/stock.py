@@ -40,6 +40,8 @@ class StockSettings(Settings):
         Where the data come from, as reports show it.
     fbar
         The first and last age of mean F. None takes them from fbarRange in model.cfg.
+    fbar_weighted
+        Whether mean F is weighted by the numbers at age on 1 January, in every task. False takes the plain mean.
     plus_group
         The age at which all older fish are gathered. None keeps the ages of the data.
     survey_file
@@ -78,6 +80,7 @@ class StockSettings(Settings):
     source: str | None = None
     credit: str = ""
     fbar: tuple[int, int] | None = None
+    fbar_weighted: bool = False
     plus_group: int | None = None
     survey_file: Path | None = None
     surveys: tuple[str | int, ...] | None = None
@@ -110,6 +113,9 @@ class StockSettings(Settings):
         reading = examine(self.folder(), fbar=self.fbar, name=self.name, plus_group=self.plus_group, choice=choice)
         if reading.findings.of("error") and reading.stock and (config := reading.stock.sam_config):
             refuse_biology_models(config, reading.findings)
+        if reading.stock and self.fbar_weighted:
+            with reading.findings.catching():
+                reading.stock = replace(reading.stock, fbar_weighted=True)
         return reading
 
     def read(self) -> Stock:
@@ -144,14 +150,20 @@ def build_stock(values: Mapping[str, Any], typed: Collection[str]) -> StockSetti
 
 def _check_origin(run: Path, stock: Stock) -> None:
     """Points hold for the stock and the ages that they were worked out for. A table made by hand has no run.json."""
-    theirs, inputs, fbar = None, [], list(stock.fbar or ())
+    theirs, inputs, fbar, weighted = None, [], list(stock.fbar or ()), stock.fbar_weighted
     with contextlib.suppress(OSError, ValueError, AttributeError):
         facts = json.loads(run.read_text(encoding="utf-8"))
         theirs, inputs = facts.get("fbar"), list(facts.get("inputs", {}).values())
+        weighted = bool(facts.get("fbar_weighted"))
     require(
         theirs in (None, fbar) or not fbar,
         f"{run}: these reference points are for mean F over ages {theirs}, but the stock's ages are {fbar}. "
         "Run task=refpoints again for this stock, or set stock.fbar.",
+    )
+    require(
+        weighted == stock.fbar_weighted,
+        f"{run}: these reference points are for a mean F that is {'' if weighted else 'not '}weighted by numbers. "
+        f"Run task=refpoints again for this stock, or set stock.fbar_weighted={str(weighted).lower()}.",
     )
     catches = stock.files.get("cn")
     if inputs and catches and hashlib.sha256(catches.read_bytes()).hexdigest() not in inputs:

@@ -15,6 +15,7 @@ from operating_models.data.findings import Findings
 from operating_models.data.sheets import find_sheet, read_sheet
 from operating_models.data.table import DataTable
 from operating_models.errors import InputError, require
+from operating_models.fbar import Fbar
 from operating_models.observation.year_classes import seen_classes
 
 log = logging.getLogger(__name__)
@@ -68,7 +69,7 @@ class Assessed:
 
     @property
     def fbar(self) -> Floats:
-        return population.mean_f(self.f, self.stock.fbar_columns)
+        return Fbar.of(self.stock)(self.f, self.n)
 
 
 def assessment_files(folder: Path) -> list[Path]:

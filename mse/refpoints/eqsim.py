@@ -69,7 +69,8 @@ class EqSim:
         )
         by_age = biology.natural_mortality, spawning, biology.catch_weight, biology.landings_weight
         fishery = pools.selectivity, pools.landed, biology.f_before_spawning[0]
-        tables = kernel.Tables(*(np.array(table, float, order="C") for table in (*by_age, *fishery)))
+        weighted = np.array(np.arange(ages)[pools.fbar.columns if pools.fbar.weighted else slice(0)])
+        tables = kernel.Tables._make([*(np.array(table, float, order="C") for table in (*by_age, *fishery)), weighted])
         draws = kernel.ReplicateDraws(np.array(curves.kind), np.array(curves.a), np.array(curves.b), **self.noise)
         cuts = np.cumsum([0, 1, ages, ages, self.years, *[count * kept] * len(kernel.SERIES)])
         memory = allocate(cuts[-1])

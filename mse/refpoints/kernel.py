@@ -43,6 +43,7 @@ class Tables(NamedTuple):
     selectivity: Floats
     landed: Floats
     f_before_spawning: Floats  # by age alone
+    weighted: Ints  # the ages whose numbers weight mean F; none for a plain mean
 
 
 class ReplicateDraws(NamedTuple):
@@ -87,6 +88,17 @@ def _spawners(at: StockLanes, tables: Tables, row: int) -> Lane:
 def _set_f(at: StockLanes, tables: Tables, pattern: int, fbar: Lane) -> None:
     for age in range(len(at.f)):
         at.f[age] = fbar * tables.selectivity[pattern, age]
+
+
+@inline
+def _plain(at: StockLanes, tables: Tables, pattern: int, fbar: Lane) -> Lane:
+    """The plain mean F that goes with this year's `fbar`, as in `Fbar.pattern`."""
+    if len(tables.weighted) == 0:
+        return fbar
+    fish, selected = spread(0.0), spread(0.0)
+    for age in tables.weighted:
+        fish, selected = fish + at.n[age], selected + at.n[age] * tables.selectivity[pattern, age]
+    return fbar * fish / maximum(selected, 1e-300)
 
 
 @inline
@@ -147,7 +159,7 @@ def simulate(
             ssb, fbar = _spawners(at, tables, row), at.target[0] * draws.f_error[k, year]
             if trigger > 0.0:
                 fbar = fbar * minimum(ssb * (draws.ssb_error[k, year] / trigger), 1.0)
-            _set_f(at, tables, pattern, fbar)
+            _set_f(at, tables, pattern, _plain(at, tables, pattern, fbar))
             if early:
                 ssb = _spawners(at, tables, row)
             if year > lag == 0:  # among their parents, last year's recruits stand in for any that spawn at age 0

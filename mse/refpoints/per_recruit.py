@@ -25,9 +25,9 @@ class PerRecruit:
 
     def numbers(self, f: Floats | float) -> tuple[Floats, Floats]:
         """Survivors and F at age."""
-        fishing = np.asarray(f)[..., None] * self.pools.mean_selectivity
-        z = fishing + self.pools.mean_biology.natural_mortality
-        return population.survivorship(z, self.pools.plus_group), fishing
+        pools, m = self.pools, self.pools.mean_biology.natural_mortality
+        fishing = pools.fbar.steady(f, pools.mean_selectivity, m, pools.plus_group)
+        return population.survivorship(fishing + m, pools.plus_group), fishing
 
     def spawners(self, f: Floats | float) -> Floats:
         return population.spawning_biomass(*self.numbers(f), self.pools.mean_biology)

@@ -12,6 +12,7 @@ from operating_models.arrays import Flags, Floats
 from operating_models.data import Biology, Stock
 from operating_models.data.stock import TABLE_NAMES
 from operating_models.errors import InputError, require
+from operating_models.fbar import Fbar
 from operating_models.fished_years import fished_rows
 from operating_models.fishery import selectivity_of
 from operating_models.settings import rows_of
@@ -23,8 +24,9 @@ class Pools:
 
     first_age: int  # also the lag from spawning to recruitment
     plus_group: bool
+    fbar: Fbar
     biology: Biology  # its landed fraction is the mean, and its timing of spawning is the same in every row
-    selectivity: Floats  # F at age over mean F
+    selectivity: Floats  # F at age over its plain mean
     landed: Floats  # the landed fraction, which is drawn with the selectivity
     biology_years: tuple[int, int]
     selectivity_years: tuple[int, int]  # the first and the last; any closed year between them is left out
@@ -69,6 +71,7 @@ def pools_of(assessed: Assessed, settings: RefPointSettings) -> Pools:
     return Pools(
         first_age=stock.first_age,
         plus_group=assessed.plus_group,
+        fbar=Fbar.of(stock),
         biology=pool,
         selectivity=selectivity,
         landed=landed,

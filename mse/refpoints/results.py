@@ -26,8 +26,8 @@ HEADLINE = ("b_lim", "b_pa", "b_trigger", "f_lim", "f_pa", "f_p05", "f_msy", "f_
 class ReferencePoints:
     """A stock's reference points, and the tables behind them. `reference_points` makes one.
 
-    Biomass and yield are in tonnes, recruits in thousands, and F is the plain mean over the ages in `facts`, per
-    year. Index it by name for one value.
+    Biomass and yield are in tonnes, recruits in thousands, and F is the stock's mean F, as `facts` describes
+    it, per year. Index it by name for one value.
 
     Attributes
     ----------
@@ -89,7 +89,7 @@ class ReferencePoints:
 
     def _title(self) -> str:
         facts = self.facts
-        ages = "-".join(map(str, facts["fbar"] or ()))
+        ages = "-".join(map(str, facts["fbar"] or ())) + ", weighted by numbers" * facts["fbar_weighted"]
         return f"Reference points of {facts['stock']}, from {facts['source']}. F is the mean of ages {ages}."
 
     def _headline(self) -> list[tuple[str, str, str]]:
@@ -184,6 +184,7 @@ def reference_points(
             "source": assessed.source,
             "assessed_years": (stock.first_year, stock.last_year),
             "fbar": stock.fbar,
+            "fbar_weighted": stock.fbar_weighted,
             "recruit_age": stock.first_age,
             "biology_years": work.pools.biology_years,
             "selectivity_years": work.pools.selectivity_years,

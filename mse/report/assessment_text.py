@@ -42,7 +42,7 @@ def by_year(table: pd.DataFrame, names: tuple[str, ...] = tuple(HEADINGS)) -> pd
 
 
 def latest_years(summary: pd.DataFrame, facts: dict[str, Any]) -> pd.DataFrame:
-    ages = "-".join(map(str, facts["fbar"]))
+    ages = "-".join(map(str, facts["fbar"])) + ", weighted" * bool(facts.get("fbar_weighted"))
     return by_year(summary.tail(5), ("recruits", "ssb", *RATES)).rename(
         columns={HEADINGS[rate]: f"{HEADINGS[rate]}, ages {ages}" for rate in RATES}
     )

@@ -9,13 +9,13 @@ import pandas as pd
 from mse.refpoints.b_lim import TYPES
 from mse.refpoints.results import HEADLINE
 from mse.report.blocks import Verdict
-from mse.report.text import cell
+from mse.report.text import cell, mean_over_ages
 
 METHODS = {"eqsim": "EqSim", "feedback": "Assessment in the loop", "shortcut": "Calibrated shortcut"}
 
 
 def units(facts: dict[str, Any]) -> str:
-    return "Biomass is in tonnes. F is the plain mean over ages {}-{}.".format(*facts["fbar"])
+    return f"Biomass is in tonnes. F is {mean_over_ages(facts)}."
 
 
 def listing(steps: pd.DataFrame, facts: dict[str, Any]) -> str:

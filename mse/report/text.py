@@ -14,6 +14,12 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if 999.5 <= abs(value) < 1e15 else f"{value:.3g}"
 
 
+def mean_over_ages(facts: dict[str, Any]) -> str:
+    """What a run's mean F is."""
+    ages = "ages {}-{}".format(*facts["fbar"])
+    return f"the mean over {ages} weighted by numbers" if facts.get("fbar_weighted") else f"the plain mean over {ages}"
+
+
 def percent(share: float) -> str:
     return f"{share:.1%}"
 

@@ -57,7 +57,8 @@ class Conditioner:
             if type(estimator).__module__.startswith("mse.") and not isinstance(estimator, OwnEstimator)
             else _Same(estimator)
         )
-        key = known, context.assumptions, context.life_history, context.sampling, context.stock.fbar
+        mean_f = context.stock.fbar, context.stock.fbar_weighted
+        key = known, context.assumptions, context.life_history, context.sampling, mean_f
         if key not in self._assessors:
             shared = replace(context, fitter=self.fit) if context.stock.catch is self.stock.catch else context
             self._assessors[key] = estimator.prepare(shared)

@@ -15,7 +15,7 @@ from operating_models.world import World
 def first_advice(stock: Stock, past: History, om: OperatingModel, tac: float | None) -> Advice:
     """For each past, the first TAC and its F with no noise to come. Without a `tac` it is the catch at the last F."""
     world = World(stock, past, om.without_noise(), Streams(0, range(len(past.n))), 1)
-    status_quo = population.mean_f(world.f[:, world.row - 1], stock.fbar_columns)
+    status_quo = world.fbar(world.f[:, world.row - 1], world.n[:, world.row - 1])
     given = np.full(len(past.n), tac or 0.0)
     world.fish(given, status_quo if tac is None else None)
     year = world.record(world.row)

@@ -98,7 +98,7 @@ class Feedback(Settings):
 class Benchmark(ReferencePoints):
     """A stock's reference points, with all that they rest on. `found["f_msy"]` is one value, and `points` are all.
 
-    Biomass and yield are in tonnes, recruits in thousands, and F is the plain mean over the ages in `facts["fbar"]`.
+    Biomass and yield are in tonnes, recruits in thousands, and F is the mean over the ages in `facts["fbar"]`.
 
     Parameters
     ----------

@@ -94,4 +94,5 @@ def stock_settings(stock: Stock) -> dict[str, Any]:
         tables.append(survey.index)
     for table in tables:
         content.update(np.nan_to_num(table, nan=-1.0).astype(float).tobytes())
-    return {"option": "python", "name": stock.name, "fbar": plain(stock.fbar), "content": content.hexdigest()[:16]}
+    mean_f = {"fbar": plain(stock.fbar)} | ({"fbar_weighted": True} if stock.fbar_weighted else {})
+    return {"option": "python", "name": stock.name, **mean_f, "content": content.hexdigest()[:16]}

@@ -112,6 +112,7 @@ def collect(simulation: Simulation, records: Records, *, strategy: str, b_lim: f
         "strategy": strategy,
         "stock": stock.name,
         "fbar": stock.fbar,
+        "fbar_weighted": stock.fbar_weighted,
         "recruit_age": stock.first_age,
         "b_lim": b_lim,
         "risk_limit": settings.risk_limit,

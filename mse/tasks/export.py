@@ -57,7 +57,9 @@ class Export(Settings, Task):
         output = Output(config, [stored.folder / "run.json"])
         with output.drafts() as drafts:
             files = exporting.write_export(stored, stock, drafts)
-        facts = {"stock": stored.run.get("stock", ""), "fbar": stored.run.get("fbar"), "files": files}
+        facts = {"stock": stored.run.get("stock", ""), "files": files} | {
+            key: stored.run.get(key) for key in ("fbar", "fbar_weighted")
+        }
         report = output.finish(facts)
         print(f"Exported to {output.folder}: {', '.join(files)}")
         console.show_report(report)

@@ -107,6 +107,8 @@ class Stock:
         The abundance indices, in the order in which settings number them.
     fbar
         The first and the last age of mean F. None leaves them to the assessment.
+    fbar_weighted
+        Whether mean F is weighted by the numbers at age on 1 January. False takes the plain mean.
     folder
         Where the data came from, and where model.cfg is looked for.
     files
@@ -133,6 +135,7 @@ class Stock:
     biology: Biology
     surveys: tuple[Survey, ...] = ()
     fbar: tuple[int, int] | None = None
+    fbar_weighted: bool = False
     folder: Path | None = None
     files: dict[str, Path] = field(default_factory=dict)
     observation_weights: dict[str, dict[tuple[int, int], float]] = field(default_factory=dict)
@@ -143,6 +146,11 @@ class Stock:
             self.fbar is None or self.first_age <= self.fbar[0] <= self.fbar[1] <= self.last_age,
             f"stock.fbar is {list(self.fbar or ())}, but the data have ages {self.first_age} to {self.last_age}. "
             "Give the first and last age of mean F, both in that range.",
+        )
+        require(
+            not (self.fbar_weighted and self.fbar and self.fbar[0] == 0),
+            "stock.fbar_weighted cannot weight by fish of age 0, which are not yet born on 1 January. "
+            "Start stock.fbar at age 1 or later.",
         )
 
     def __repr__(self) -> str:

@@ -11,6 +11,7 @@ from operating_models import population
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Biology, Stock
 from operating_models.errors import require
+from operating_models.fbar import Fbar
 from operating_models.streams import Streams
 
 Quantity = Literal["recruitment", "weights", "maturity", "mortality", "selectivity"]
@@ -85,7 +86,7 @@ class Past:
     @property
     def fbar(self) -> Floats:
         """Mean F over the stock's reference ages, per year."""
-        return population.mean_f(self.f, self._course.stock.fbar_columns)
+        return Fbar.of(self._course.stock)(self.f, self.numbers)
 
     @property
     def ssb(self) -> Floats:

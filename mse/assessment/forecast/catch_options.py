@@ -78,7 +78,7 @@ def catch_options(
     if year.projection.year == fit.stock.last_year:
         lead_up.append(year_row(year, year.scaled(1.0), b_lim))
     year = year.after(fit.stock.last_year)
-    recent = Recent.of(fit.stock, fit.f[None], len(fit.stock.years), assumptions)
+    recent = Recent.of(fit.stock, fit.n[None], fit.f[None], len(fit.stock.years), assumptions)
     f_now = f_status_quo = year.at_status_quo(recent)
     if tac is not None and follows_advice(year.catch_at, recent, assumptions, Advice(tac=np.array([tac])))[0]:
         cap = assumptions.max_intermediate_f

@@ -10,7 +10,8 @@ from mse.assessment.closures import token_f
 from mse.assessment.forecast.assumptions import Assumptions, assessed_rows
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
-from operating_models.population import mean_f, total
+from operating_models.fbar import Fbar
+from operating_models.population import total
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,23 +24,20 @@ class Recent:
     token: Floats  # under this, a year is as good as closed
 
     @classmethod
-    def of(cls, stock: Stock, f: Floats, catch_years: int, assumptions: Assumptions) -> "Recent":
-        columns = stock.fbar_columns
+    def of(cls, stock: Stock, n: Floats, f: Floats, catch_years: int, assumptions: Assumptions) -> "Recent":
+        fbar, token = Fbar.of(stock)(f, n), token_f(f, stock.fbar_columns)
+        rows = assessed_rows(assumptions.status_quo_years, "status_quo_years", stock, f.shape[-2])
         return cls(
-            status_quo=_status_quo(assumptions, stock, f),
-            last=mean_f(f[..., catch_years - 1, :], columns),
-            final=mean_f(f[..., -1, :], columns),
-            token=token_f(f, columns),
+            status_quo=_status_quo(fbar[..., rows], token),
+            last=fbar[..., catch_years - 1],
+            final=fbar[..., -1],
+            token=token,
         )
 
 
-def _status_quo(assumptions: Assumptions, stock: Stock, f: Floats) -> Floats:
+def _status_quo(recent: Floats, token: Floats) -> Floats:
     """The mean Fbar of the status-quo years that are as the last of them was: open, or closed."""
-    recent = mean_f(
-        f[..., assessed_rows(assumptions.status_quo_years, "status_quo_years", stock, f.shape[-2]), :],
-        stock.fbar_columns,
-    )
-    closed = recent <= token_f(f, stock.fbar_columns)[..., None]
+    closed = recent <= token[..., None]
     alike = closed == closed[..., -1:]
     return total(recent * alike) / total(alike.astype(float))
 

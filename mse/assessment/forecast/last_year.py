@@ -11,6 +11,7 @@ from mse.assessment.forecast.projection import Assumed, Projection
 from mse.assessment.forecast.recruits import coming_recruits, with_unseen_cohorts
 from operating_models.arrays import Floats
 from operating_models.data import Stock
+from operating_models.fbar import Fbar
 from operating_models.fishery import selectivity_of
 from operating_models.population import total
 
@@ -42,6 +43,7 @@ def last_year(
         selectivity=selectivity_of(latest, columns),
         biology=assume(year).biology,
         assume=assume,
+        fbar=Fbar.of(stock),
         plus_group=plus_group,
     )
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from operating_models import fishery, population
 from operating_models.arrays import Floats
 from operating_models.data import Biology
+from operating_models.fbar import Fbar
 
 HIGHEST_FORECAST_F = 10.0
 """No forecast looks for an Fbar above this."""
@@ -35,10 +37,19 @@ class Projection:
     selectivity: Floats
     biology: Biology
     assume: Callable[[int], Assumed]
+    fbar: Fbar
     plus_group: bool = True
 
+    @cached_property
+    def pattern(self) -> Floats:
+        """F at age for each unit of mean F."""
+        return self.fbar.pattern(self.selectivity, self.n)
+
+    def mean_f(self, f_at_age: Floats) -> Floats:
+        return self.fbar(f_at_age, self.n)
+
     def f_at_age(self, f: Floats) -> Floats:
-        return np.asarray(f)[..., None] * self.selectivity
+        return np.asarray(f)[..., None] * self.pattern
 
     def caught(self, f: Floats) -> Floats:
         return population.catch_numbers(self.n, self.f_at_age(f), self.biology.natural_mortality)
@@ -54,7 +65,7 @@ class Projection:
         return population.total_biomass(self.n * old_enough, self.biology)
 
     def f_for_catch(self, tonnes: Floats, cap: float = HIGHEST_FORECAST_F) -> Floats:
-        return fishery.f_for_catch(self.n, self.selectivity, self.biology, tonnes, cap)[0]
+        return fishery.f_for_catch(self.n, self.pattern, self.biology, tonnes, cap)[0]
 
     def next(self, f: Floats) -> Projection:
         """A year later, after fishing at Fbar `f`."""

@@ -142,9 +142,8 @@ def start(
         )
 
     def shifted(year: Projection, numbers: Floats, f_at_age: Floats) -> tuple[Projection, Floats]:
-        return replace(year, n=numbers, selectivity=selectivity_of(f_at_age, columns)), population.mean_f(
-            f_at_age, columns
-        )
+        moved = replace(year, n=numbers, selectivity=selectivity_of(f_at_age, columns))
+        return moved, moved.mean_f(f_at_age)
 
     def disturb(entered: Projection, fbar: Floats) -> tuple[Projection, Floats]:
         if noise is None:
@@ -152,9 +151,9 @@ def start(
         step = noise.step(entered.year - last.year)
         numbers = entered.n * step.survival
         numbers[..., 0] = recruit_draws(assumptions, stock, n, entered.year, step.recruits)
-        return shifted(entered, numbers, entered.f_at_age(fbar) * (step.f if own_pattern else 1.0))
+        return shifted(entered, numbers, replace(entered, n=numbers).f_at_age(fbar) * (step.f if own_pattern else 1.0))
 
-    fbar, (n_factor, f_factor) = population.mean_f(f[:, -1], columns), noise.start() if noise else (1.0, 1.0)
+    fbar, (n_factor, f_factor) = last.mean_f(f[:, -1]), noise.start() if noise else (1.0, 1.0)
     fishing = by_draw(last.f_at_age(np.where(fbar > 0.0, fbar, 1.0))) * f_factor
     drawn = replace(last, biology=last.biology.map(by_draw), assume=assume)
     return DrawnYear(

@@ -17,7 +17,8 @@ from mse.assessment.vpa.bootstrap import Residuals, with_intervals
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data import Stock
 from operating_models.data.findings import listing
-from operating_models.population import mean_f, total
+from operating_models.fbar import Fbar
+from operating_models.population import total
 from operating_models.streams import Streams
 
 if TYPE_CHECKING:
@@ -72,6 +73,7 @@ class SurbaFit(StockFit):
         squares, ages = float(self.solution.squares[0]), self.ages[self.surveys.z_columns(self.stock)]
         return super().facts() | {
             "fbar": (int(ages[0]), int(ages[-1])),
+            "fbar_weighted": self.stock.fbar_weighted,
             "recruit_age": int(self.ages[0]),
             "sum_of_squares": squares if np.isfinite(squares) else None,
         }
@@ -151,7 +153,7 @@ class SurbaFit(StockFit):
         return {
             "recruits": recruits,
             "ssb": ssb,
-            "zbar": mean_f(found.z, self.surveys.z_columns(self.stock)),
+            "zbar": Fbar(self.surveys.z_columns(self.stock), self.stock.fbar_weighted)(found.z, n),
             "tsb": tsb,
         }
 

@@ -8,6 +8,7 @@ from mse.report import assessment_plots as plots
 from mse.report.assessment_text import RATES, by_year, latest_years
 from mse.report.blocks import Block, Page, Plot, Section, Table, Verdict
 from mse.report.stored import Stored
+from mse.report.text import mean_over_ages
 
 _REFITS = {  # the title, the caption, the label of a run, and the years to show
     "retro": ("Retrospective", "Each peel lacks one more of every fleet's last years.", "Peel {}", 15),
@@ -53,8 +54,7 @@ def page(stored: Stored) -> Page:
 
 
 def _estimates(summary: pd.DataFrame, run: dict[str, Any]) -> list[Block]:
-    first, last = run["fbar"]
-    caption = f"Mean {'F' if 'fbar' in summary else 'Z'} is the plain mean over ages {first}-{last}, "
+    caption = f"Mean {'F' if 'fbar' in summary else 'Z'} is {mean_over_ages(run)}, "
     caption += f"and recruits are of age {run['recruit_age']}."
     if "catch" in summary:
         caption += " The catch is the model's."

@@ -30,6 +30,8 @@ def page(stored: Stored) -> Page:
             "These formats do not hold the ages of mean F. Set them on the FLStock: "
             f'range(stock)[c("minfbar", "maxfbar")] <- c({first}, {last}); units(harvest(stock)) <- "f"'
         )
+        if run.get("fbar_weighted"):
+            notes.append("Mean F in this run is weighted by numbers, while FLCore's fbar() is the plain mean.")
     return Page(
         f"{run['stock']}: export",
         f"From the run in {run['config']['results']}.",

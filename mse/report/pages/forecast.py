@@ -8,12 +8,13 @@ from mse.report.assessment_text import by_year, fit_warnings, options_table
 from mse.report.blocks import Block, Page, Plot, Section, Table, Verdict
 from mse.report.stored import Stored
 from mse.report.style import BLUE, ORANGE, RED, SERIES, legend, panels
+from mse.report.text import mean_over_ages
 
 
 def page(stored: Stored) -> Page:
     run, options, lead_up = stored.run, stored.table("catch_options"), stored.table("lead_up")
-    year, draws, (first, last) = int(options.year.iloc[0]), run["config"]["forecast"]["draws"], run["fbar"]
-    caption = f"Mean F is the plain mean over ages {first}-{last}. SSB change is from {year} to {year + 1}."
+    year, draws = int(options.year.iloc[0]), run["config"]["forecast"]["draws"]
+    caption = f"Mean F is {mean_over_ages(run)}. SSB change is from {year} to {year + 1}."
     if draws:
         caption += f" Values are medians, and the chance of SSB under Blim is for {year + 1}."
     blocks: list[Block] = [*fit_warnings(run), Table(options_table(options), caption)]

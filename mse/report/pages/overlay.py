@@ -82,8 +82,8 @@ def _compare(jobs: list[_Job]) -> list[Block]:
 
 def _definitions(jobs: list[_Job]) -> dict[str, str]:
     return {
-        job.label: "mean F is over ages {}-{}, and recruits are of age {}".format(
-            *job.run["fbar"], job.run["recruit_age"]
+        job.label: "mean F is over ages {}-{}{}, and recruits are of age {}".format(
+            *job.run["fbar"], " and weighted by numbers" * bool(job.run.get("fbar_weighted")), job.run["recruit_age"]
         )
         for job in jobs
         if job.run.get("fbar") and "recruit_age" in job.run

@@ -9,7 +9,7 @@ from mse.report.assessment_text import fit_warnings
 from mse.report.blocks import Block, Page, Plot, Section, Table, Verdict
 from mse.report.performance import checklist_sections, headline_table, trouble, verdict
 from mse.report.stored import Stored
-from mse.report.text import cell, number
+from mse.report.text import cell, mean_over_ages, number
 from mse.simulation.ranking import failures_are_rare
 
 
@@ -39,8 +39,7 @@ def page(stored: Stored) -> Page:
             [
                 Plot(
                     fans,
-                    f"The true stock. Mean F is the plain mean over ages {run['fbar'][0]}-{run['fbar'][1]}, "
-                    f"and recruits are of age {run['recruit_age']}.",
+                    f"The true stock. Mean F is {mean_over_ages(run)}, and recruits are of age {run['recruit_age']}.",
                     spread,
                 ),
             ],

@@ -213,7 +213,7 @@ _THE_STOCK = (
     Row("stock: survey*", lambda s: s.from_life_history, "with stock=life_history, which has no surveys at age."),
     Row("stock: b_trigger f_pa", lambda s: s.task == "assess", "in {task}. task=forecast gives each a row."),
     Row("stock: f_*", lambda s: s.task == "check", "in {task}, which holds only tonnes against the data."),
-    Row("stock: fbar plus_group survey*", lambda s: s.task == "assess" and s.limited,
+    Row("stock: fbar* plus_group survey*", lambda s: s.task == "assess" and s.limited,
         "in {task} with {estimator}, which has no ages."),
 )
 
