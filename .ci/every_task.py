@@ -21,7 +21,7 @@ COMMANDS = (
 for package in map(importlib.import_module, ("mse", "hcr", "operating_models")):
     for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
         importlib.import_module(module.name)
-for library in ("ray", "rdata", "pooch", "hydra_plugins.hydra_submitit_launcher.submitit_launcher"):
+for library in ("ray", "pooch", "hydra_plugins.hydra_submitit_launcher.submitit_launcher"):
     importlib.import_module(library)
 for command in COMMANDS:
     assert run(command.split()) == 0, command

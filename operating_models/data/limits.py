@@ -9,3 +9,6 @@ MAX_AGES = 150
 MAX_SURVEYS = 50
 MAX_FILES = 2000  # in a data folder
 MAX_VALUE = 1e30
+MAX_R_BYTES = 1_000_000_000  # of a file of R objects, once unpacked
+MAX_R_OBJECTS = 5_000_000  # in such a file, where each string counts as one
+MAX_R_DEPTH = 5000  # of objects inside objects

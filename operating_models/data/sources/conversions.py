@@ -10,8 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from operating_models.arrays import Floats
-from operating_models.data.sources import flr
-from operating_models.data.stock import Biology, Stock, Survey
+from operating_models.data.biology import OF_THE_CATCH
+from operating_models.data.r.flr import SLOT_OF, index_tables
+from operating_models.data.r.quants import FlStock, read_fl_stock
+from operating_models.data.r.serialised import read_objects
+from operating_models.data.stock import TABLE_NAMES, Biology, Stock, Survey
 from operating_models.data.writing import write_stock
 
 Files = Mapping[str, Path]
@@ -29,7 +32,7 @@ def convert(source: str, files: Files, folder: Path) -> None:
 
 def _faroese(code: str, name: str, files: Files) -> Stock:
     """ICES's collection of stocks has no indices, so those come from long tables. The times of year are assumed."""
-    stock = flr.stock_of(flr.members(flr.load(files["ices.stks.n78.Rdata"], "stks"))[code], name)
+    stock = _stock_of(read_fl_stock(files["ices.stks.n78.Rdata"], f"stks/{code}"), name)
     weight = stock.biology.catch_weight
     return replace(
         stock,
@@ -54,8 +57,22 @@ def _long_survey(path: Path, name: str, start: float, end: float) -> Survey:
 
 
 def _flfse(prefix: str, name: str, files: Files) -> Stock:
-    stock, indices = (flr.load(files[f"{prefix}_{part}.RData"], f"{prefix}_{part}") for part in ("stk", "idx"))
-    return replace(flr.stock_of(stock, name), surveys=flr.surveys_of(indices))
+    indices = index_tables(read_objects(files[f"{prefix}_idx.RData"])[f"{prefix}_idx"])
+    stock = _stock_of(read_fl_stock(files[f"{prefix}_stk.RData"]), name)
+    return replace(stock, surveys=tuple(each.survey() for each in indices))
+
+
+def _stock_of(source: FlStock, name: str) -> Stock:
+    """Last years without any catch keep their biology, but nothing that describes the catch."""
+    values = {table: source.slots[slot].values[0] for table, slot in SLOT_OF.items()}
+    catch, first = values["cn"], source.slots["catch.n"]
+    values["lf"] = np.divide(values["ln"], catch, out=np.ones_like(catch), where=catch != 0.0)
+    fished = np.flatnonzero(~np.isnan(catch).all(axis=1))[-1] + 1
+    for field in OF_THE_CATCH:
+        values[TABLE_NAMES[field]][fished:] = np.nan
+    biology = Biology(**{field: values[table] for field, table in TABLE_NAMES.items()})
+    age = first.first_age or 0
+    return Stock(name=name, first_year=first.first_year, first_age=age, catch=catch[:fished], biology=biology)
 
 
 def _amish(name: str, files: Files) -> Stock:

@@ -4,15 +4,11 @@ import hashlib
 import http.server
 import re
 import threading
-from dataclasses import replace
 
 import numpy as np
 import pytest
+import r_files
 from numpy.testing import assert_allclose, assert_array_equal
-from rdata.conversion import convert_python_to_r_data, convert_python_to_r_object
-from rdata.conversion.to_r import build_r_char, build_r_list, build_r_object
-from rdata.parser import RObjectType
-from rdata.unparser import unparse_file
 
 from mse.command.stock import StockSettings
 from operating_models.data import sources
@@ -103,38 +99,10 @@ def test_an_unknown_source_is_refused():
         StockSettings(source="cod").folder()
 
 
-def r_pairs(**named):
-    symbols = [build_r_object(RObjectType.SYM, value=build_r_char(name, encoding="utf-8")) for name in named]
-    return build_r_list(list(zip(symbols, named.values(), strict=True)))
-
-
-def r_value(value, **attributes):
-    thing = convert_python_to_r_object(value)
-    return build_r_object(thing.info.type, value=thing.value, attributes=r_pairs(**attributes)) if attributes else thing
-
-
-def r_list(**named):
-    return build_r_object(
-        RObjectType.VEC, value=list(named.values()), attributes=r_pairs(names=r_value(np.array([*named])))
-    )
-
-
-def r_s4(**slots):
-    """Slots are attributes. A vector carries them here, since rdata cannot write an S4 object."""
-    return r_value(np.zeros(1), **slots)
-
-
-def quant(*by_year):
-    """Ages from 1, years from 2001."""
-    labels = [np.arange(len(by_year[0])) + 1, np.arange(len(by_year)) + 2001]
-    return r_value(np.array(by_year, float).ravel(), dimnames=r_value([each.astype(str) for each in labels]))
-
-
 def fl_stock(catch, landings):
     values = {"m": 0.2, "mat": 0.5, "stock.wt": 1, "harvest.spwn": 0, "m.spwn": 0.1}
     values |= {"catch.wt": 2, "landings.wt": 3, "discards.wt": 0.7}
-    slots = {slot: quant(*np.full(np.shape(catch), value)) for slot, value in values.items()}
-    return r_s4(**slots, **{"catch.n": quant(*catch), "landings.n": quant(*landings)})
+    return r_files.fl_stock(values | {"catch.n": catch, "landings.n": landings})
 
 
 def converted(source, folder, files):
@@ -143,19 +111,16 @@ def converted(source, folder, files):
         if isinstance(content, str):
             (folder / name).write_text(content)
         else:
-            unparse_file(
-                folder / name, replace(convert_python_to_r_data(None), object=r_pairs(**content)), file_type="rda"
-            )
+            r_files.save(folder / name, **content)
     convert(source, {name: folder / name for name in files}, folder / "stock")
     return read_stock(folder / "stock")
 
 
 def test_flr_objects_are_converted(tmp_path):
     gap = [np.nan] * 3
-    times = r_value(np.array([0.5, 0.75]), names=r_value(np.array(["startf", "endf"])))
     stock = converted("north_sea_cod", tmp_path, {
         "cod4_stk.RData": {"cod4_stk": fl_stock([[10, 20, 0], [40, 50, 60], gap], [[1, 10, 0], [10, 50, 60], gap])},
-        "cod4_idx.RData": {"cod4_idx": r_list(Q3=r_s4(index=quant([1, 2], [3, 4], [5, 6]), range=times))},
+        "cod4_idx.RData": {"cod4_idx": {"Q3": r_files.fl_index([[1, 2], [3, 4], [5, 6]])}},
     })  # fmt: skip
     assert (stock.first_year, stock.first_age, stock.catch.tolist()) == (2001, 1, [[10, 20, 0], [40, 50, 60]])
     assert_array_equal(stock.biology.landed_fraction, [[0.1, 0.5, 1], [0.25, 1, 1], gap])
@@ -169,7 +134,7 @@ def test_flr_objects_are_converted(tmp_path):
 def test_a_faroese_stock_is_picked_out_and_joined_to_its_surveys(tmp_path):
     ours, other = [[0.001, 20], [30, 40]], [[1, 1], [1, 1]]
     table = "#year age index\n2001 1 5\n2002 1 6\n2001 2 7\n2002 2 8\n"
-    stocks = r_list(**{"had.27.5b": fl_stock(other, other), "pok.27.5b": fl_stock(ours, other)})
+    stocks = {"had.27.5b": fl_stock(other, other), "pok.27.5b": fl_stock(ours, other)}
     stock = converted("faroe_saithe", tmp_path, {
         "ices.stks.n78.Rdata": {"stks": stocks},
         "summersurvey.dat": table,
