@@ -11,14 +11,13 @@ from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.errors import require
 from operating_models.population import total
+from operating_models.processes.growth_curves import FEWEST_WEIGHTS, MeanCurve, maturity_at_size, maturity_slope
 from operating_models.processes.interface import Past, Process, State, Yearly
 from operating_models.processes.stock_recruit import lag_one_correlation
 from operating_models.settings import OperatingModel, rows_of
 from operating_models.streams import Streams
 
 FEWEST_YEARS = 5
-FEWEST_WEIGHTS = 3  # that a cohort needs for a growth rate of its own
-_LOG_RATES = np.linspace(-0.7, 0.7, 281)  # a cohort's growth rate is sought from half to twice the mean curve's
 
 
 def biology_rows(stock: Stock, om: OperatingModel) -> slice:
@@ -59,30 +58,23 @@ class MaturityBySize(Process):
         slope = _maturity_slope(self.stock, rows, mean.maturity)
 
         def maturity(state: State, usual: Floats) -> Floats:
-            odds = mean.maturity * np.exp(slope * (np.cbrt(state.biology.stock_weight) - np.cbrt(mean.stock_weight)))
-            shares: Floats = odds / (odds + 1.0 - mean.maturity)
-            return shares
+            return maturity_at_size(state.biology.stock_weight, mean.stock_weight, mean.maturity, slope)
 
         return maturity
 
 
 def _maturity_slope(stock: Stock, rows: slice, mean: Floats) -> float:
-    """Weighted least squares within ages, whose mean maturity is `mean`."""
+    """In those rows, whose mean maturity is `mean`. It must be above 0."""
     past = stock.biology.rows(rows)
     _require_variation(stock, "sw", past.stock_weight, "om.maturity=size")
     _require_variation(stock, "mo", past.maturity, "om.maturity=size")
-    usable = (past.maturity > 0.0) & (past.maturity < 1.0) & (past.stock_weight > 0.0)
-    share = np.where(usable, past.maturity, 0.5)
-    precision = usable * mean * (1.0 - mean)  # of a logit, under binomial sampling
-    length = np.cbrt(np.where(usable, past.stock_weight, 0.0))
-    length -= length.sum(axis=0) / np.maximum(usable.sum(axis=0), 1)
-    slope = np.nansum(precision * length * np.log(share / (1.0 - share))) / np.nansum(precision * length**2 + 1e-300)
+    slope = maturity_slope(past.stock_weight, past.maturity, mean)
     require(
         slope > 0.0,
         f"om.maturity=size: in om.biology_years, heavier fish of an age are not more often mature "
         f"({stock.file('sw')}, {stock.file('mo')}). Widen those years, or use om.maturity=past.",
     )
-    return float(slope)
+    return slope
 
 
 def _require_variation(stock: Stock, table: str, values: Floats, option: str) -> None:
@@ -93,36 +85,14 @@ def _require_variation(stock: Stock, table: str, values: Floats, option: str) ->
     )
 
 
-def _log_size(ages: Floats, rate: Floats, origin: Floats) -> Floats:
-    """Von Bertalanffy's log weight, less that of its limit. Ages are counted from the first."""
-    return 3.0 * np.log(-np.expm1(-rate * (ages - origin)))
-
-
-def _mean_curve(mean: Floats) -> tuple[Floats, Floats]:
-    """The rate and the age at size zero that fit the mean weights below the last age, on the log scale."""
-    ages = np.flatnonzero(mean[:-1] > 0.0)
-    rates, leads = (grid.reshape(-1, 1) for grid in np.meshgrid(np.geomspace(0.02, 2, 60), np.geomspace(0.05, 20, 60)))
-    best = (np.log(mean[ages]) - _log_size(ages, rates, ages[0] - leads)).var(axis=1).argmin()
-    return rates[best, 0], ages[0] - leads[best, 0]
-
-
 def _cohort_curves(
     weights: Floats, mean: Floats, known: int, rows: slice, streams: Streams | None, years: int
 ) -> Floats:
     """One growth rate per cohort. Those seen too seldom, and those to come, follow an AR(1) process in its log."""
-    ages, (rate, origin) = np.arange(len(mean)), _mean_curve(mean)
-
-    def log_factor(log_rate: Floats) -> Floats:
-        return _log_size(ages, rate * np.exp(log_rate), origin) - _log_size(ages, rate, origin)
-
-    # Cohort c is at the first age in row c - oldest. The last age is left out, since it may be a plus group.
-    oldest = ages[-1]
-    seen = np.full((len(weights) + oldest, len(ages)), np.nan)
-    for age in ages[:-1]:
-        seen[oldest - age :][: len(weights), age] = np.log(weights[:, age] / mean[age])
-    misfit = np.nansum((seen[:, None] - log_factor(_LOG_RATES[:, None])) ** 2, axis=-1)
-    enough = np.isfinite(seen).sum(axis=1) >= FEWEST_WEIGHTS
-    fitted = np.where(enough, _LOG_RATES[misfit.argmin(axis=1)], 0.0)[: np.flatnonzero(enough).max(initial=0) + 1]
+    ages, curve = np.arange(len(mean)), MeanCurve.of(mean)
+    oldest = ages[-1]  # cohort c is at the first age in row c - oldest
+    rates, enough = curve.cohort_rates(weights)
+    fitted = rates[: np.flatnonzero(enough).max(initial=0) + 1]
     recent = fitted[rows.start + 1 : rows.stop + oldest]  # the cohorts alive in those years
     sd, rho = np.sqrt(np.mean(recent**2)), np.clip(lag_one_correlation(recent), 0.0, 0.95)
     coming = known + years + oldest - len(fitted)
@@ -130,7 +100,7 @@ def _cohort_curves(
     if streams is not None:
         log_rates = log_rates + sd * streams.autocorrelated("growth", rho, coming, np.zeros(len(streams)))
     log_rates = np.concatenate([np.tile(fitted, (len(log_rates), 1)), log_rates], axis=1)
-    return np.exp(log_factor(log_rates[:, (known + np.arange(years))[:, None] + oldest - ages]))
+    return np.exp(curve.log_factor(log_rates[:, (known + np.arange(years))[:, None] + oldest - ages]))
 
 
 def _increments(weights: Floats, mean: Floats, known: int, rows: slice, streams: Streams | None, years: int) -> Floats:
