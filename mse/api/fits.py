@@ -24,6 +24,7 @@ from mse.assessment.sam import Sam
 from mse.assessment.surba import Surba
 from mse.command.build import build, refuse_unknown
 from mse.command.config import Config
+from mse.command.overrides import text_of
 from mse.command.sources import Folders
 from mse.command.stock import StockSettings
 from mse.data_limited.base import LimitedFit, Method
@@ -35,6 +36,7 @@ from mse.studies.description import keys_of, plain
 from mse.studies.results import Results
 from operating_models.data import Stock
 from operating_models.data.folder import read_stock
+from operating_models.data.surveys import SurveyChoice
 
 Setting = float | str | bool | Path | Sequence[float] | None
 """The value of a key."""
@@ -46,6 +48,9 @@ def read(
     fbar: tuple[int, int] | None = None,
     fbar_weighted: bool | None = None,
     plus_group: int | None = None,
+    components: Sequence[str | int] | None = None,
+    tags: str | Path | None = None,
+    modelled: Sequence[str] | None = None,
 ) -> Stock:
     """Read and check a stock's data. Warnings are logged, and all errors are raised as one `InputError`.
 
@@ -60,6 +65,12 @@ def read(
         Whether mean F is weighted by the numbers at age. None is the preset's choice, or else the plain mean.
     plus_group
         Gather this age and all older ones. None keeps the ages of the data.
+    components
+        The surveys of spawning components, by name or number. None is those that the folder's components.txt names.
+    tags
+        The table of tag releases and recaptures. None is the folder's tags.csv, and "none" does without.
+    modelled
+        The tables of `Biology` that may have gaps because SAM estimates them. None is those that model.cfg models.
 
     Examples
     --------
@@ -68,11 +79,19 @@ def read(
     """
     if source in Folders.of({}).options("stock") and not Path(source).exists():
         changes = {"stock.fbar": fbar and list(fbar), "stock.plus_group": plus_group}
+        given = {"stock.components": components, "stock.tags": tags, "stock.modelled": modelled}
+        changes |= {key: value and text_of(key, plain(value)) for key, value in given.items()}
         stock = Config(
             {"stock": str(source)} | {key: str(value) for key, value in changes.items() if value}
         ).stock.read()
     else:
-        stock = read_stock(source, fbar=fbar, plus_group=plus_group)
+        stock = read_stock(
+            source,
+            fbar=fbar,
+            plus_group=plus_group,
+            choice=SurveyChoice(components=components, tags=tags),
+            modelled=modelled,
+        )
     return stock if fbar_weighted is None else replace(stock, fbar_weighted=fbar_weighted)
 
 

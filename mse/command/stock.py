@@ -11,7 +11,6 @@ from typing import Any
 
 from hcr.settings import Settings
 from mse.assessment.points import POINTS
-from mse.assessment.sam.unsupported import refuse_biology_models
 from mse.command.build import build
 from operating_models.data import Stock
 from operating_models.data.folder import Reading, examine
@@ -52,6 +51,16 @@ class StockSettings(Settings):
         The first and last age to use, by survey, as in {1:[3,7]}.
     survey_years
         The first and last year to use, by survey, as in {1:[1995,2009]}.
+    components
+        The surveys that count the larvae of one spawning component each, by name or number. Their columns are sampling
+        periods. None is those that components.txt in the data's folder names, if there is one.
+    tags
+        The table of tag releases and recaptures. None is the tags.csv of the data's folder, and "none" does without.
+    tag_ranges
+        The rows of that table to use, by the lowest and highest value of a column, as in {release_year:[1980,null]}.
+    modelled
+        The tables that may have gaps because SAM estimates them, among stock_weight, catch_weight, maturity and
+        natural_mortality. None is those that model.cfg models.
     refpoints
         The folder of a task=refpoints run, whose reference points replace the preset's.
     b_lim
@@ -86,6 +95,10 @@ class StockSettings(Settings):
     surveys: tuple[str | int, ...] | None = None
     survey_ages: dict[str | int, tuple[int, int]] | None = None
     survey_years: dict[str | int, tuple[int, int]] | None = None
+    components: tuple[str | int, ...] | None = None
+    tags: Path | str | None = None
+    tag_ranges: dict[str, tuple[float | None, float | None]] | None = None
+    modelled: tuple[str, ...] | None = None
     refpoints: Path | None = None
     b_lim: float | None = None
     b_pa: float | None = None
@@ -109,10 +122,23 @@ class StockSettings(Settings):
 
     def examine(self) -> Reading:
         """All that can be read, and all that is wrong with it."""
-        choice = SurveyChoice(self.survey_file, self.surveys, self.survey_ages or {}, self.survey_years or {})
-        reading = examine(self.folder(), fbar=self.fbar, name=self.name, plus_group=self.plus_group, choice=choice)
-        if reading.findings.of("error") and reading.stock and (config := reading.stock.sam_config):
-            refuse_biology_models(config, reading.findings)
+        choice = SurveyChoice(
+            self.survey_file,
+            self.surveys,
+            self.survey_ages or {},
+            self.survey_years or {},
+            self.components,
+            self.tags,
+            self.tag_ranges or {},
+        )
+        reading = examine(
+            self.folder(),
+            fbar=self.fbar,
+            name=self.name,
+            plus_group=self.plus_group,
+            choice=choice,
+            modelled=self.modelled,
+        )
         if reading.stock and self.fbar_weighted:
             with reading.findings.catching():
                 reading.stock = replace(reading.stock, fbar_weighted=True)

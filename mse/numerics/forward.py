@@ -3,12 +3,15 @@
 With a_i the sum of node i, G_i its gradient in the states and λ_i = d joint / d x_i,  H = Σ λ_i d2_i G_i G_i'.
 """
 
+import math
+
 from mse.numerics.band import column_offset, row_offset
 from mse.numerics.jit import inline, kernel
 from mse.numerics.lanes import Lane, exp, fill, less, log, prefetch, spread, sqrt, where
 from mse.numerics.program import JOINT, OFFSET, Kind, Program, Workspace
 
 AHEAD = 64  # nodes. The passes skip about in many arrays, which the processor's own prefetcher does not follow
+_BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617 / 510)  # B2, B4, ...
 
 
 @inline
@@ -42,6 +45,29 @@ def _log_mean_decay(z: Lane) -> tuple[Lane, Lane, Lane, Lane]:
         where(small, -0.5 + z * (1.0 / 12.0 + z2 * (z2 * (1.0 / 30240.0) - 1.0 / 720.0)), odds - y),
         where(small, 1.0 / 12.0 + z2 * (z2 * (1.0 / 6048.0) - 1.0 / 240.0), y * y - slope),
         where(small, z * (z2 * (1.0 / 1512.0) - 1.0 / 120.0), slope * (1.0 + 2.0 * odds) - 2.0 * y * y * y),
+    )
+
+
+@kernel
+def _log_gamma(a: Lane) -> tuple[Lane, Lane, Lane, Lane]:
+    """Stirling's series at a + 8, less the log of a (a + 1) ... (a + 7)."""
+    product, first, second, third = spread(1.0), spread(0.0), spread(0.0), spread(0.0)
+    z = where(less(0.0, a), a, math.nan)
+    for _ in range(8):
+        y = 1.0 / z
+        product, first, second, third = product * z, first + y, second + y * y, third + y * y * y
+        z = z + 1.0
+    y, log_z = 1.0 / z, log(z)
+    s0, s1, s2, s3, y2 = spread(0.0), spread(0.0), spread(0.0), spread(0.0), y * y
+    for k in range(len(_BERNOULLI), 0, -1):
+        b = _BERNOULLI[k - 1]
+        s0, s1 = s0 * y2 + b / (2 * k * (2 * k - 1)), s1 * y2 + b / (2 * k)
+        s2, s3 = s2 * y2 + b, s3 * y2 + b * (2 * k + 1)
+    return (
+        (z - 0.5) * log_z - z + 0.5 * math.log(2.0 * math.pi) + y * s0 - log(product),
+        log_z - y * (0.5 + y * s1) - first,
+        y * (1.0 + y * (0.5 + y * s2)) + second,
+        -y2 * (1.0 + y * (1.0 + y * s3)) - 2.0 * third,
     )
 
 
@@ -80,6 +106,8 @@ def values(p: Program, w: Workspace, first: int, end: int) -> None:
             x[i], d1[i] = a * a, 2.0 * a
         elif kind == Kind.RAMP:
             x[i], d1[i] = less(0.0, a) * a, less(0.0, a)
+        elif kind == Kind.LOG_GAMMA:
+            x[i], d1[i], d2[i], d3[i] = _log_gamma(a)
         else:
             y = 1.0 / a
             if kind == Kind.LOG:

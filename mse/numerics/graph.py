@@ -283,6 +283,11 @@ def log_mean_decay(z: Expr) -> Expr:
     return z.apply(Kind.LOG_MEAN_DECAY)
 
 
+def log_gamma(x: Expr) -> Expr:
+    """For x above 0."""
+    return x.apply(Kind.LOG_GAMMA)
+
+
 def log_sum_exp(x: Expr) -> Expr:
     """Over the last axis."""
     return x[..., 0] if x.shape[-1] == 1 else log(exp(x).sum(-1))

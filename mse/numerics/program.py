@@ -22,6 +22,7 @@ class Kind(IntEnum):
     RECIPROCAL = 6
     SQRT = 7
     RAMP = 8  # max(a, 0)
+    LOG_GAMMA = 9  # for a above 0
 
 
 class Program(NamedTuple):

@@ -11,7 +11,6 @@ import pandas as pd
 from mse.assessment.estimator import StockModel
 from mse.assessment.fit import StockFit
 from mse.assessment.sam import Sam
-from mse.assessment.sam.unsupported import refuse_biology_models
 from mse.assessment.xsa import Xsa
 from mse.data_limited.base import Method
 from mse.data_limited.data import TABLES, LimitedData
@@ -111,8 +110,6 @@ def check(
     check_tac(tac)
     data, model, known = Path(folder).expanduser(), model or Sam(), known_points(points)
     reading = examine(data, fbar=fbar, name=name, plus_group=plus_group)
-    if reading.findings.of("error") and reading.stock and (config := reading.stock.sam_config):
-        refuse_biology_models(config, reading.findings)
     own = {} if isinstance(model, Method) else {settings_of(model)["option"]: model}
     inspection = Inspection(
         data=data,

@@ -87,11 +87,14 @@ def plan_settings(plan: Plan) -> dict[str, Any]:
 
 def stock_settings(stock: Stock) -> dict[str, Any]:
     """The section for data that are held in memory, and may differ from any file."""
+    stock = stock.as_measured()
     content = hashlib.sha256(repr([stock.first_year, stock.first_age, stock.observation_weights]).encode())
     tables = [stock.catch, *(getattr(stock.biology, name) for name in TABLE_NAMES)]
     for survey in stock.surveys:
         content.update(repr([survey.name, survey.first_year, survey.first_age, survey.start, survey.end]).encode())
+        content.update(b"component" * survey.component)
         tables.append(survey.index)
+    tables += [*(stock.tags.columns().values() if stock.tags else ())]
     for table in tables:
         content.update(np.nan_to_num(table, nan=-1.0).astype(float).tobytes())
     mean_f = {"fbar": plain(stock.fbar)} | ({"fbar_weighted": True} if stock.fbar_weighted else {})

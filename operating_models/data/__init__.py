@@ -1,5 +1,6 @@
 """Stocks and surveys, and the files that hold them."""
 
 from operating_models.data.stock import Biology, Stock, Survey
+from operating_models.data.tags import Tags
 
-__all__ = ["Biology", "Stock", "Survey"]
+__all__ = ["Biology", "Stock", "Survey", "Tags"]

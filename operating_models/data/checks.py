@@ -1,11 +1,14 @@
 """Checks of the tables against each other, before any fit."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from operating_models.arrays import Flags
 from operating_models.data.findings import Findings, Level, listing
+from operating_models.data.measured import SWITCHES
 from operating_models.data.roles import NUMBERS, ROLES
-from operating_models.data.stock import is_closed
+from operating_models.data.stock import TABLE_NAMES, is_closed
 from operating_models.data.table import NO_AGE, DataTable, SurveyTable
 
 SHARES = ("mo", "pf", "pm", "lf")
@@ -67,11 +70,12 @@ def fits_catch(table: DataTable, catch: DataTable, findings: Findings) -> bool:
     return ages and years
 
 
-def check_cells(tables: dict[str, DataTable], findings: Findings) -> None:
-    """Gaps and zeros that matter. The tables all have the years and ages of the catch."""
+def check_cells(tables: dict[str, DataTable], findings: Findings, modelled: Collection[str] = ()) -> None:
+    """Gaps and zeros that matter. The tables all have the years and ages of the catch; a model fills the `modelled`."""
+    filled = {TABLE_NAMES[name] for name in modelled}
 
     def report(level: Level, name: str, cells: Flags, state: str, consequence: str) -> None:
-        if cells.any():
+        if cells.any() and name not in filled:
             table = tables[name]
             findings.add(
                 level, f"{table.at(cells)}: {ROLES[name].meaning} is {state} {table.which(cells)}{consequence}"
@@ -97,7 +101,9 @@ def check_cells(tables: dict[str, DataTable], findings: Findings) -> None:
         if name in values:
             no_fish = {"sw": unweighed, "mo": unweighed & ((weight == 0.0) | uncaught)}.get(name, blank > 0.0)
             gaps = np.isnan(values[name]) & ~no_fish
-            report("error", name, gaps, "missing", ". Every model needs it there. Fill it in.")
+            switch = next((key for field, key in SWITCHES.items() if TABLE_NAMES[field] == name), None)
+            other = f", or let SAM estimate it with ${switch} 1 in model.cfg" * bool(switch)
+            report("error", name, gaps, "missing", f". Every model needs it there. Fill it in{other}.")
     landed = values.get("lf", np.ones(caught.shape))
     weightless = np.zeros(caught.shape, bool)
     for name, fish in (("cw", caught), ("lw", caught & (landed > 0.0)), ("dw", caught & (landed < 0.999))):

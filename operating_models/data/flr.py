@@ -79,7 +79,10 @@ def stock_frame(stock: Stock, values: dict[str, Floats]) -> pd.DataFrame:
 
 
 def indices_frame(stock: Stock) -> pd.DataFrame:
-    parts = [_quant("qname", each.name, each.first_year, each.first_age, each.index) for each in stock.surveys]
+    parts = [
+        _quant("qname", each.name, each.first_year, 0 if each.component else each.first_age, each.index)
+        for each in stock.surveys
+    ]
     return pd.concat(parts, ignore_index=True)
 
 

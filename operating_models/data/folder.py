@@ -1,5 +1,6 @@
 """Read a stock from a folder of Lowestoft files or spreadsheets, and check it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -10,12 +11,18 @@ from operating_models.data.derived import derive
 from operating_models.data.findings import Findings
 from operating_models.data.limits import MAX_YEARS
 from operating_models.data.locate import Located, locate
+from operating_models.data.measured import SWITCHES, modelled_in
 from operating_models.data.plus_group import with_plus_group
 from operating_models.data.roles import BY_NAME, NEEDED, squeezed
+from operating_models.data.sheets import find_sheet
 from operating_models.data.stock import CATCH, TABLE_NAMES, Biology, Stock
 from operating_models.data.surveys import SurveyChoice
 from operating_models.data.table import NO_AGE, DataTable, SurveyTable
+from operating_models.data.tag_file import read_tags
+from operating_models.data.tags import TAGS
+from operating_models.data.text import read_lines
 from operating_models.data.unread import conf_beside, holds_tags, unread_files
+from operating_models.data.writing import COMPONENTS
 from operating_models.errors import require
 
 BUNDLED = Path(__file__).parent / "bundled"
@@ -47,6 +54,7 @@ def read_stock(
     name: str | None = None,
     plus_group: int | None = None,
     choice: SurveyChoice | None = None,
+    modelled: Collection[str] | None = None,
 ) -> Stock:
     """Read and check a stock, from a folder, an index file or a workbook.
 
@@ -65,6 +73,8 @@ def read_stock(
         The age at which to sum all older ones. None keeps the ages of the data.
     choice
         The survey file, and the surveys, ages and years to use. None is all that are found.
+    modelled
+        The tables of `Biology` that may have gaps, since SAM estimates them. None is those that model.cfg models.
 
     Returns
     -------
@@ -77,7 +87,7 @@ def read_stock(
     >>> read_stock(BUNDLED / "nea_haddock", fbar=(4, 7), plus_group=9)
     Stock('nea_haddock', years 1984-2009, ages 3-9, 4 surveys)
     """
-    return examine(folder, fbar=fbar, name=name, plus_group=plus_group, choice=choice).sound_stock()
+    return examine(folder, fbar=fbar, name=name, plus_group=plus_group, choice=choice, modelled=modelled).sound_stock()
 
 
 def examine(
@@ -87,6 +97,7 @@ def examine(
     name: str | None = None,
     plus_group: int | None = None,
     choice: SurveyChoice | None = None,
+    modelled: Collection[str] | None = None,
 ) -> Reading:
     """As `read_stock`, but it carries on past every fault and raises none."""
     reading, data, choice = Reading(), Path(data).expanduser(), choice or SurveyChoice()
@@ -96,15 +107,26 @@ def examine(
         reading.folder = found.folder
         _read_tables(found, reading)
         all_surveys = _read_surveys(found, choice, reading)
-        _report_unused(found, reading)
+        with findings.catching():
+            _find_tags(found, choice, reading)
+        _report_unused(found, choice, reading)
+        aged = [survey for survey in reading.surveys if not survey.component]
         base = next((key for key in ("cn", "ln") if key in tables), None)
         if base and tables[base].first_year is not None and tables[base].first_age != NO_AGE:
             tables[base] = extent.without_empty_years(tables[base], reading.surveys, findings)
-            tables |= extent.with_common_ages(tables, tables[base], reading.surveys, findings)
+            tables |= extent.with_common_ages(tables, tables[base], aged, findings)
         derive(found, tables, reading.files, findings)
         if "cn" not in tables:
             return reading
-        stock = _stock(name or _name(data, found), found.folder, _checked(reading), reading)
+        stock = _stock(
+            name or _name(data, found), found.folder, _checked(reading, _modelled(reading, modelled)), reading
+        )
+        if TAGS in reading.files:
+            years = range(stock.first_year, max(each.last_year for each in (stock, *stock.surveys)) + 1)
+            with findings.catching():
+                tags = read_tags(reading.files[TAGS], choice.tag_ranges, years, stock.first_age, findings)
+                stock = replace(stock, tags=tags)
+            all_surveys &= stock.tags is not None
         if "landings" in tables and "cw" in reading.usable:
             units.check_landings(stock, tables["landings"], findings)
         with findings.catching():
@@ -122,7 +144,25 @@ def _name(data: Path, found: Located) -> str:
     return folder.parent.name if conf_beside(folder) or (data.is_dir() and data != found.folder) else folder.name
 
 
-def _checked(reading: Reading) -> dict[str, DataTable]:
+def _modelled(reading: Reading, given: Collection[str] | None) -> Collection[str]:
+    if given is None:
+        return modelled_in(reading.files.get("model.cfg") or (reading.folder or Path()) / "model.cfg")
+    for name in given:
+        require(name in SWITCHES, f"stock.modelled names {name}. Choose among {', '.join(SWITCHES)}.")
+    return given
+
+
+def _find_tags(found: Located, choice: SurveyChoice, reading: Reading) -> None:
+    path = find_sheet(found.folder, TAGS) if choice.tags is None else None
+    if choice.tags is not None and str(choice.tags) != "none":
+        path = found.folder / choice.tags if (found.folder / choice.tags).is_file() else Path(choice.tags).expanduser()
+        require(path.is_file(), f"stock.tags is {choice.tags}, which is not in {found.folder}. Correct the name.")
+    require(path or not choice.tag_ranges, "stock.tag_ranges is set, but there are no tags. Name them with stock.tags.")
+    if path:
+        reading.files[TAGS] = path
+
+
+def _checked(reading: Reading, modelled: Collection[str]) -> dict[str, DataTable]:
     """Hold the tables and surveys against the catch. Returns the tables that fit it."""
     findings, catch = reading.findings, reading.tables["cn"]
     require(
@@ -136,7 +176,7 @@ def _checked(reading: Reading) -> dict[str, DataTable]:
     }
     reading.usable = set(fitting)
     aligned = {key: table.during(catch.years[0], len(catch.years)) for key, table in fitting.items()}
-    checks.check_cells(aligned, findings)
+    checks.check_cells(aligned, findings, modelled)
     units.check_units(aligned, findings)
     reading.surveys = [kept for survey in reading.surveys for kept in surveys.within(survey, catch, findings)]
     for survey in reading.surveys:
@@ -187,7 +227,7 @@ def _holds_numbers(landed: DataTable, catch: DataTable | None) -> bool:
 def _read_surveys(found: Located, choice: SurveyChoice, reading: Reading) -> bool:
     """Returns whether all of them could be read."""
     findings = Findings()
-    reading.surveys = surveys.read_all(found, {CATCH, *reading.tables}, findings)
+    reading.surveys = surveys.read_all(found, {CATCH, TAGS, *reading.tables}, findings)
     for key, source in found.tables.items():
         if key.startswith("survey "):
             reading.files[key] = source.path
@@ -200,14 +240,19 @@ def _read_surveys(found: Located, choice: SurveyChoice, reading: Reading) -> boo
                 "poorly known. Add survey.dat, or name the file with stock.survey_file.",
             )
         with findings.catching():
+            if choice.components is None and (path := found.folder / COMPONENTS).is_file():
+                reading.files["components"] = path
+                names = [line.text.strip() for line in read_lines(path) if line.words]
+                choice = replace(choice, components=names)
             reading.surveys = choice.of(reading.surveys, findings)
     reading.findings += findings
     return not findings.of("error") and "survey" not in found.unsettled
 
 
-def _report_unused(found: Located, reading: Reading) -> None:
+def _report_unused(found: Located, choice: SurveyChoice, reading: Reading) -> None:
     """The files and sheets that a user would expect to count. `unread_files` lists all the files."""
     findings, unused = reading.findings, [each for each in found.unused if each.tabular or each.code is not None]
+    unused = [each for each in unused if each.path != reading.files.get(TAGS)]
     for each in unused:
         table = BY_NAME.get(squeezed(each.name), "")
         if table not in found.given and (rival := found.tables.get(table)):
@@ -218,8 +263,8 @@ def _report_unused(found: Located, reading: Reading) -> None:
         findings.add("warning", f"{found.folder}: not read: {names}. {hint}")
     elif sheets := [each for each in unused if each.sheet]:
         findings.add("note", f"{sheets[0].path}: not read: {', '.join(each.label for each in sheets[:30])}.")
-    for path in filter(holds_tags, unread_files(found.folder, reading.files.values())):
-        findings.add("warning", f"{path} is not read: tagging data are not supported, so a fit does without them.")
+    for path in filter(holds_tags, unread_files(found.folder, reading.files.values()) if choice.tags is None else ()):
+        findings.add("warning", f"{path} is not read. If it holds tagging data to fit, set stock.tags={path.name}.")
 
 
 def _stock(name: str, folder: Path, tables: dict[str, DataTable], reading: Reading) -> Stock:

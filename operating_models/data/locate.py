@@ -25,7 +25,7 @@ _NO_R_OBJECTS = (
     "cannot be read: saved R objects are not supported. Write the tables from R, with write.data.files and saveConf "
     "for a sam fit, or with writeFLStock for an FLStock."
 )
-_FOR_OTHER_READERS = ("n", "f", "published", "weights", "lengths", "series", "recruits")
+_FOR_OTHER_READERS = ("n", "f", "published", "weights", "lengths", "series", "recruits", "tags", "components")
 _INDEX_ORDER = ("landings", *NEEDED)
 _FLEET_MARK = re.compile(r"0*\d{1,2}|[a-z]|f\d+|.*fleet.*")
 

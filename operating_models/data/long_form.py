@@ -33,5 +33,5 @@ def as_read(reading: Reading) -> pd.DataFrame:
 def as_used(stock: Stock) -> pd.DataFrame:
     """Every table of a stock."""
     parts = [long_rows(name, stock.first_year, stock.first_age, values) for name, values in stock.tables().items()]
-    parts += [long_rows(s.name, s.first_year, s.first_age, s.index) for s in stock.surveys]
+    parts += [long_rows(s.name, s.first_year, s.labels[0], s.index) for s in stock.surveys]
     return pd.concat(parts, ignore_index=True)

@@ -36,12 +36,24 @@ def with_plus_group(stock: Stock, age: int) -> Stock:
         "discard_weight": numbers * (1.0 - landed),
     }
     merged = Biology(**{name: _mean(getattr(old, name), weights.get(name, numbers)) for name in TABLE_NAMES})
+    biology = stock.biology.map(lambda table, oldest: _joined(table[..., :column], oldest), merged)
+    substitutes = {}
+    for name, each in stock.substitutes.items():
+        measured = stock.measured(name)
+        oldest = _mean(measured[..., column:], weights.get(name, numbers))
+        measured = _joined(measured[..., :column], oldest)
+        substitutes[name] = replace(each, values=getattr(biology, name), measured=measured, estimated=False)
+    periods = {survey.name for survey in stock.surveys if survey.component}
     return replace(
         stock,
+        substitutes=substitutes,
         catch=_joined(stock.catch[..., :column], stock.catch[..., column:].sum(axis=-1)),
-        biology=stock.biology.map(lambda table, oldest: _joined(table[..., :column], oldest), merged),
+        biology=biology,
         surveys=tuple(_survey(survey, age) for survey in stock.surveys),
-        observation_weights={name: _weights(name, cells, age) for name, cells in stock.observation_weights.items()},
+        observation_weights={
+            name: cells if name in periods else _weights(name, cells, age)
+            for name, cells in stock.observation_weights.items()
+        },
     )
 
 

@@ -7,7 +7,7 @@ Missing values are NaN. A weight of 0 is no observation either: see `Biology.obs
 from __future__ import annotations
 
 import html
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -15,6 +15,8 @@ import numpy as np
 
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data.biology import OF_THE_CATCH, TABLE_NAMES, Biology
+from operating_models.data.measured import SWITCHES, Substitute, with_rows
+from operating_models.data.tags import TAGS, Tags
 from operating_models.errors import require
 
 __all__ = ["CATCH", "TABLE_NAMES", "Biology", "Stock", "Survey", "is_closed"]
@@ -41,6 +43,8 @@ class Survey:
     index
         The values by year and age, in any unit, with NaN where there is none. A survey without ages has one column. In
         the loop an axis of replicates comes first.
+    component
+        Whether it counts the larvae of one spawning component. It then has no ages, and a column per sampling period.
 
     Examples
     --------
@@ -54,9 +58,17 @@ class Survey:
     start: float
     end: float
     index: Floats
+    component: bool = False
+
+    def __post_init__(self) -> None:
+        require(
+            self.first_age is None or not self.component,
+            f"{self.name} is a spawning component, whose columns are periods and not ages. Set its first_age to None.",
+        )
 
     def __repr__(self) -> str:
         ages = "no ages" if self.first_age is None else f"ages {_span(self.ages)}"
+        ages = f"a spawning component, periods {_span(self.labels)}" if self.component else ages
         return f"Survey({self.name!r}, years {_span(self.years)}, {ages}{_replicates(self.index)})"
 
     @property
@@ -73,6 +85,13 @@ class Survey:
     def ages(self) -> Ints:
         """The age of each column. It is empty for a survey without ages."""
         return np.arange(0) if self.first_age is None else self.first_age + np.arange(self.index.shape[-1])
+
+    @property
+    def labels(self) -> Ints:
+        """What a table of results calls each column: its age, a component's period from 0, or else -1."""
+        if self.component:
+            return np.arange(self.index.shape[-1])
+        return np.array([-1]) if self.first_age is None else self.ages
 
     def since(self, year: int) -> Survey:
         """The survey from that year on."""
@@ -116,6 +135,10 @@ class Stock:
     observation_weights
         SAM's weights on single observations, by the name of the catch or survey, and then by year and age. A series
         without ages has age -1.
+    tags
+        Releases and recaptures of tagged fish, which SAM can fit.
+    substitutes
+        Where `biology` holds something else than what was measured. Leave it out: the stock keeps it for `measured`.
 
     Examples
     --------
@@ -139,9 +162,13 @@ class Stock:
     folder: Path | None = None
     files: dict[str, Path] = field(default_factory=dict)
     observation_weights: dict[str, dict[tuple[int, int], float]] = field(default_factory=dict)
+    tags: Tags | None = None
+    substitutes: Mapping[str, Substitute] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "biology", self.biology.beside(self.catch))
+        given = self.biology
+        object.__setattr__(self, "biology", given.beside(self.catch))
+        object.__setattr__(self, "substitutes", self._substitutes_in(given))
         require(
             self.fbar is None or self.first_age <= self.fbar[0] <= self.fbar[1] <= self.last_age,
             f"stock.fbar is {list(self.fbar or ())}, but the data have ages {self.first_age} to {self.last_age}. "
@@ -153,8 +180,23 @@ class Stock:
             "Start stock.fbar at age 1 or later.",
         )
 
+    def _substitutes_in(self, given: Biology) -> dict[str, Substitute]:
+        """Those that still fit the stock, and what `Biology.beside` has put in the tables of real data."""
+        found = {
+            name: each.since(self.first_year)
+            for name, each in self.substitutes.items()
+            if each.values.shape[-1] == self.catch.shape[-1]
+        }
+        for name in SWITCHES if self.catch.ndim == 2 else ():
+            before, after, earlier = getattr(given, name), getattr(self.biology, name), found.get(name)
+            if after is not before and not (earlier and earlier.estimated):
+                measured = earlier.undone(before) if earlier else before
+                found[name] = Substitute(first_year=self.first_year, values=after, measured=measured)
+        return found
+
     def __repr__(self) -> str:
-        surveys = f"{len(self.surveys)} survey{'s' * (len(self.surveys) != 1)}{_replicates(self.catch)}"
+        surveys = f"{len(self.surveys)} survey{'s' * (len(self.surveys) != 1)}{', tags' * bool(self.tags)}"
+        surveys += _replicates(self.catch)
         return f"Stock({self.name!r}, years {_span(self.years)}, ages {_span(self.ages)}, {surveys})"
 
     def _repr_html_(self) -> str:
@@ -213,6 +255,35 @@ class Stock:
             tables[table] = values
         return tables
 
+    def measured(self, name: str) -> Floats:
+        """A table of `biology` as it was given: with its gaps, and without a model's estimates in its place."""
+        table: Floats = getattr(self.biology, name)
+        return self.substitutes[name].undone(table) if name in self.substitutes else table
+
+    @property
+    def estimates(self) -> dict[str, Floats]:
+        """The tables of `biology` that a model has estimated, with the years that it predicts after them."""
+        return {name: each.values for name, each in self.substitutes.items() if each.estimated}
+
+    def with_estimates(self, tables: Mapping[str, Floats]) -> Stock:
+        """The stock with a model's estimates in place of some tables of `biology`. `measured` still gives those."""
+        if not tables:
+            return self
+        shown = {name: with_rows(values, len(self.biology)) for name, values in tables.items()}
+        substitutes = {
+            name: Substitute(first_year=self.first_year, values=values, measured=self.measured(name), estimated=True)
+            for name, values in tables.items()
+        }
+        return replace(self, biology=replace(self.biology, **shown), substitutes={**self.substitutes, **substitutes})
+
+    def as_measured(self) -> Stock:
+        """The stock without any model's estimates in its biology."""
+        if not (names := self.estimates):
+            return self
+        biology = replace(self.biology, **{name: self.measured(name) for name in names})
+        kept = {name: each for name, each in self.substitutes.items() if name not in names}
+        return replace(self, biology=biology, substitutes=kept)
+
     def file(self, table: str) -> str:
         """The file of a table, for messages."""
         return str(self.files.get(table, f"{table}.dat"))
@@ -225,6 +296,8 @@ class Stock:
 
     def peeled(self, years: int) -> Stock:
         """The stock without so many last years of each series. A survey that ran ahead of the catches stays ahead."""
+        if self.estimates:
+            return self.as_measured().peeled(years)
         kept = self.catch.shape[-2] - years
         cut = {
             name: np.where(np.arange(len(self.biology))[:, None] < kept, getattr(self.biology, name), np.nan)
@@ -235,10 +308,13 @@ class Stock:
             catch=self.catch[..., :kept, :],
             biology=replace(self.biology, **cut).rows(slice(len(self.biology) - years)),
             surveys=tuple(survey.until(survey.last_year - years) for survey in self.surveys),
+            tags=self.tags and self.tags.peeled(years),
         )
 
     def without(self, name: str) -> Stock:
         """The stock with one survey emptied. That keeps its place, so that settings by survey still line up."""
+        if name == TAGS and self.tags:
+            return replace(self, tags=self.tags.where(np.zeros(len(self.tags), bool)))
         emptied = (each.until(each.first_year - 1) if each.name == name else each for each in self.surveys)
         return replace(self, surveys=tuple(emptied))
 
@@ -250,7 +326,17 @@ class Stock:
             return picked
 
         surveys = tuple(replace(survey, index=pick(survey.index)) for survey in self.surveys)
-        return replace(self, catch=pick(self.catch), biology=self.biology.map(pick), surveys=surveys)
+        tags = self.tags
+        if tags and tags.recaptured.ndim == 2:
+            tags = replace(tags, recaptured=tags.recaptured[rows])
+        substitutes = {
+            name: replace(each, values=pick(each.values), measured=pick(each.measured))
+            for name, each in self.substitutes.items()
+        }
+        biology = self.biology.map(pick)
+        return replace(
+            self, catch=pick(self.catch), biology=biology, surveys=surveys, tags=tags, substitutes=substitutes
+        )
 
 
 def _span(values: Ints | Sequence[int]) -> str:

@@ -11,6 +11,7 @@ from operating_models.data.locate import Located, Source
 from operating_models.data.plus_group import gathered
 from operating_models.data.roles import named_in, squeezed
 from operating_models.data.table import NO_AGE, DataTable, SurveyTable
+from operating_models.data.tag_file import TagRanges
 from operating_models.errors import InputError, require
 
 Ranges = Mapping[str | int, tuple[int, int]]
@@ -75,6 +76,9 @@ class SurveyChoice:
     surveys: Sequence[str | int] | None = None  # in the order to use them; None is all
     ages: Ranges = field(default_factory=dict)
     years: Ranges = field(default_factory=dict)
+    components: Sequence[str | int] | None = None  # of spawning; None is those that components.txt names
+    tags: Path | str | None = None  # the file of tags, or "none"; None is the folder's tags.csv
+    tag_ranges: TagRanges = field(default_factory=dict)
 
     def of(self, surveys: list[SurveyTable], findings: Findings) -> list[SurveyTable]:
         used = range(len(surveys)) if self.surveys is None else _places(surveys, self.surveys, "surveys")
@@ -86,6 +90,9 @@ class SurveyChoice:
                 if place not in used:
                     told = f"stock.{key} names {surveys[place].name}, which stock.surveys leaves out"
                     findings.add("warning", f"{told}, so it has no effect.")
+        for place in _places(surveys, self.components or (), "components"):
+            table = replace(chosen[place].table, first_age=0)
+            chosen[place] = replace(chosen[place], table=table, component=True)
         return [chosen[place] for place in used]
 
 
@@ -129,7 +136,7 @@ def within(survey: SurveyTable, catch: DataTable, findings: Findings) -> list[Su
         start = max(table.years[0], min(seen[0], catch.years[0]))
         end = min(table.years[-1], max(seen[-1], catch.years[-1]))
         table = table.during(int(start), int(end - start) + 1)
-    if table.first_age == NO_AGE:
+    if table.first_age == NO_AGE or survey.component:
         return [replace(survey, table=table)]
     where, ages = f"{table.source}, line {table.ages_line}: {survey.name}", table.ages
     told = f"{where} has ages {ages[0]}-{ages[-1]}, but the stock {first}-{last}"

@@ -108,6 +108,7 @@ class SurveyTable:
     table: DataTable  # divided by effort
     start: float
     end: float
+    component: bool = False  # its columns are the sampling periods of a spawning component, from 0
 
     @classmethod
     def of(cls, name: str, raw: DataTable, effort: Floats, start: float, end: float, findings: Findings) -> SurveyTable:
@@ -123,11 +124,12 @@ class SurveyTable:
 
     def survey(self) -> Survey:
         table = self.table
-        age = None if table.first_age == NO_AGE else table.first_age
+        age = None if table.first_age == NO_AGE or self.component else table.first_age
         first_year = int(table.years[0])
         return Survey(
-            name=self.name, first_year=first_year, first_age=age, start=self.start, end=self.end, index=table.values
-        )
+            name=self.name, first_year=first_year, first_age=age, start=self.start, end=self.end, index=table.values,
+            component=self.component,
+        )  # fmt: skip
 
 
 def span(where: object, first: int, last: int, what: str) -> int:

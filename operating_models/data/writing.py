@@ -8,14 +8,20 @@ import numpy as np
 
 from operating_models.arrays import Floats
 from operating_models.data.roles import ROLES
-from operating_models.data.stock import Stock, Survey
+from operating_models.data.stock import TABLE_NAMES, Stock, Survey
+from operating_models.data.tags import TAGS
+
+COMPONENTS = "components.txt"  # names the surveys of spawning components, one a line
 
 
 def write_stock(stock: Stock, folder: Path) -> list[Path]:
     """Under SAM's names, such that `read_stock` returns the very same values. Returns the files."""
     folder.mkdir(parents=True, exist_ok=True)
     files = []
-    for table, values in stock.tables().items():
+    tables = stock.tables()
+    for name in stock.estimates:
+        tables[TABLE_NAMES[name]] = stock.measured(name)[: len(stock.years) if name == "catch_weight" else None]
+    for table, values in tables.items():
         role = ROLES[table]
         files.append(folder / f"{table}.dat")
         title = f"{stock.name}: {role.meaning} ({role.unit})"
@@ -23,6 +29,14 @@ def write_stock(stock: Stock, folder: Path) -> list[Path]:
     if stock.surveys:
         files.append(folder / "survey.dat")
         write_surveys(files[-1], f"{stock.name}: surveys", stock.surveys)
+    if components := [survey.name for survey in stock.surveys if survey.component]:
+        files.append(folder / COMPONENTS)
+        write_lines(files[-1], components)
+    if stock.tags:
+        files.append(folder / f"{TAGS}.csv")
+        columns = stock.tags.columns()
+        rows = (_row(row).replace(" ", ",") for row in zip(*columns.values(), strict=True))
+        write_lines(files[-1], [",".join(columns), *rows])
     return files
 
 
@@ -35,7 +49,7 @@ def write_table(path: Path, title: str, code: int, first_year: int, ages: Sequen
 def write_surveys(path: Path, title: str, surveys: Sequence[Survey]) -> None:
     lines = [title, str(100 + len(surveys))]
     for survey in surveys:
-        ages = "-1 -1" if survey.first_age is None else f"{survey.first_age} {survey.ages[-1]}"
+        ages = f"{survey.labels[0]} {survey.labels[-1]}"
         lines += [survey.name, f"{survey.first_year} {survey.last_year}", _row([1, 1, survey.start, survey.end]), ages]
         lines += [_row([1, *row]) for row in survey.index]
     write_lines(path, lines)

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import digamma, gammaln, polygamma
 from scipy.stats import multivariate_normal
 
-from mse.numerics import gaussian, laplace, optimum, spans
+from mse.numerics import chain_field, gaussian, laplace, optimum, spans
 from mse.numerics import graph as g
 from mse.numerics.program import work_sizes
 from mse.numerics.sparsity import compile_graph
@@ -35,6 +36,39 @@ def test_functions_on_lanes_are_exact_to_rounding(name):
     value = ours(graph.parameters(1))
     found = laplace.evaluate(compile_graph(graph.lift(0.0), report=value), NONE, x, NONE).fetched
     np.testing.assert_allclose(found, theirs(x), rtol=5e-14)
+
+
+def test_log_gamma_and_its_three_derivatives_are_scipys():
+    """With f = (u - c)² / 2 + log gamma(u), the Laplace value holds the second derivative, and its slope the third."""
+    graph, mode = g.Graph(), np.geomspace(1e-4, 1e4, 81)[:, None]
+    u = graph.states([0.0])
+    program = compile_graph((g.normal(u - graph.parameters(1), 0.0) + g.log_gamma(u)).sum())
+    at, curvature = laplace.evaluate(program, NONE, mode + digamma(mode), mode), 1.0 + polygamma(1, mode)
+    np.testing.assert_allclose(at.states, mode, rtol=1e-12)
+    expected = 0.5 * digamma(mode) ** 2 + gammaln(mode) + 0.5 * np.log(curvature)
+    np.testing.assert_allclose(at.value, expected[:, 0], rtol=1e-12)
+    np.testing.assert_allclose(at.gradient, digamma(mode) + 0.5 * polygamma(2, mode) / curvature**2, rtol=1e-10)
+
+
+def dense_chain(link, own, rows):
+    width, precision = len(own), np.kron(np.eye(rows), own)
+    for at in range(0, (rows - 1) * width, width):
+        precision[at : at + 2 * width, at : at + 2 * width] += link
+    return precision
+
+
+@given(st.integers(1, 4), st.integers(2, 40), st.integers(0, 1000))
+def test_a_chain_of_rows_has_the_determinant_and_the_transition_of_its_dense_precision(width, rows, seed):
+    root, graph = np.random.default_rng(seed).normal(size=(2 * width, 2 * width)), g.Graph()
+    link, own = root @ root.T, np.eye(width) + 0.3
+    value = chain_field.log_determinant(graph.parameters(1) * link, graph.lift(own), rows)
+    found = laplace.evaluate(compile_graph(value), NONE, np.array([1.5]), NONE).value[0]
+    assert found == pytest.approx(np.linalg.slogdet(dense_chain(1.5 * link, own, rows))[1], rel=1e-11)
+    first = np.linalg.inv(dense_chain(link, own, 60))[: 2 * width, : 2 * width]
+    slope = first[width:, :width] @ np.linalg.inv(first[:width, :width])
+    ours, noise = chain_field.transition(link, own)
+    np.testing.assert_allclose(ours, slope, atol=1e-8)
+    np.testing.assert_allclose(noise @ noise.T, first[width:, width:] - slope @ first[:width, width:], atol=1e-8)
 
 
 def lagged_model(length, lag):
