@@ -13,7 +13,8 @@ options = mse.forecast(
     fit, rule=rule, draws=500, **{key: points[key] for key in ("b_lim", "b_pa", "b_trigger", "f_lim", "f_pa", "f_msy")}
 )
 
-base = mse.Scenario(fit, b_lim=points["b_lim"], name="base")
+yardsticks = mse.Yardsticks(b_pa=points["b_pa"], b_trigger=points["b_trigger"])
+base = mse.Scenario(fit, b_lim=points["b_lim"], yardsticks=yardsticks, name="base")
 tested = mse.simulate(base, mse.Procedure(rule), iterations=64)
 print(tested)
 

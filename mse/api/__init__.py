@@ -28,6 +28,7 @@ from mse.refpoints import RefPointSettings, read_assessment
 from mse.simulation.scenario import Procedure, Scenario
 from mse.simulation.statistic import Statistic, Trajectories
 from mse.simulation.statistics import Statistics
+from mse.simulation.yardsticks import Yardsticks
 from mse.studies.assessing import Assessment, assess
 from mse.studies.benchmark import Benchmark, Feedback, reference_points
 from mse.studies.catch_advice import advise
@@ -50,7 +51,7 @@ __all__ = [
     "LifeHistory", "LifeStock", "LimitedData", "MeanLength", "OperatingModel", "Options", "Outcome", "OwnEstimator",
     "Past", "Perfect", "Preset", "Procedure", "Process", "RefPointSettings", "Results", "Sam", "Sampling", "Scaa",
     "Scenario", "Shortcut", "Spict", "State", "Statistic", "Statistics", "Stock", "Surba", "Survey", "Trajectories",
-    "Tsa", "Tuning", "Xsa", "advise", "assess", "check", "compare", "fit", "forecast", "leave_one_out", "load",
-    "mohn_rho", "plot", "plot_residuals", "preset", "project", "read", "read_assessment", "reference_points",
-    "retrospective", "simulate", "tune",
+    "Tsa", "Tuning", "Xsa", "Yardsticks", "advise", "assess", "check", "compare", "fit", "forecast",
+    "leave_one_out", "load", "mohn_rho", "plot", "plot_residuals", "preset", "project", "read", "read_assessment",
+    "reference_points", "retrospective", "simulate", "tune",
 ]  # fmt: skip

@@ -35,6 +35,7 @@ from mse.simulation import idle
 from mse.simulation.pairing import refuse_kind
 from mse.simulation.scenario import fished_life, life_curve, life_truth
 from mse.simulation.statistics import Statistics
+from mse.simulation.yardsticks import Standing
 from mse.studies.description import as_plain, keys_of, plan_settings
 from operating_models.errors import InputError, require
 from operating_models.life_history import LifeHistory
@@ -110,7 +111,7 @@ class Config:
                 refuse_unknown({key: None}, [*keys_of(Run), *SECTIONS], "", "fishmse")
         search = self.searched
         for section in {key.split(".")[0] for key in self.given if "." in key} & set(SECTIONS):
-            getattr(self, section)
+            self._values(section)
         scenario = self.given.get("om") if "om" in self.uses else None
         ends = [
             self.but({f"hcr.{key}": f"{span[end]:.12g}" for key, span in search.items()}) for end in (0, 1) if search
@@ -140,6 +141,8 @@ class Config:
         part = getattr(self, section)
         if section == "hcr":
             return plan_settings(part)
+        if section == "om":
+            return as_plain(part) | as_plain(self.standing)
         return as_plain(part.function if isinstance(part, OwnEstimator) else part)
 
     def _setup(self) -> idle.Setup:
@@ -147,6 +150,8 @@ class Config:
         parts = {name: getattr(self, name) for name in idle.SECTIONS if name in self.uses}
         if "hcr" in self.uses:
             parts["plan"] = self.hcr
+        if "om" in self.uses:
+            parts["standing"] = self.standing
         if "stock" in self.uses:
             parts["points"] = {key: as_plain(self.stock)[key] for key in (*POINTS, "tac")}
         return idle.Setup(
@@ -250,7 +255,7 @@ class Config:
                 self._code,
             )
         except MissingKeys as error:
-            if "om" in self.task.uses and self.stock.b_lim is None:
+            if "om" in self.task.uses and not (self.stock.b_lim or self.standing.b_lim or self.standing.b_lim_share):
                 raise MissingKeys(error.owner, [*error.keys, "stock.b_lim"], error.known) from None
             raise
 
@@ -261,11 +266,17 @@ class Config:
             preset |= life_curve(self.life_history)
         if self._tree["om"].get("recruitment", preset.get("recruitment")) != preset.get("recruitment"):
             preset = {key: value for key, value in preset.items() if key not in ("recruitment_a", "recruitment_b")}
-        values = dict(self._tree["om"])
+        refuse_unknown(self._tree["om"], [*keys_of(OperatingModel), *keys_of(Standing)], "om", "the operating model")
+        values = {key: value for key, value in self._tree["om"].items() if key not in keys_of(Standing)}
         processes = values.pop("processes", preset.pop("processes", None))
         om = build(OperatingModel, values, "om", "the operating model", preset)
         with prefixed("om"):
             return replace(om, processes=own_processes(processes, self._code)) if processes else om  # type: ignore[arg-type]
+
+    @cached_property
+    def standing(self) -> Standing:
+        values = {key: value for key, value in self._tree["om"].items() if key in keys_of(Standing)}
+        return build(Standing, values, "om", "the operating model", self._preset.get("om"))
 
     @cached_property
     def life_history(self) -> LifeHistory:

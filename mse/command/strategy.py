@@ -9,7 +9,8 @@ from mse.simulation.conditioning import Conditioner
 from mse.simulation.loop import Simulation
 from mse.simulation.pairing import refuse_mismatch
 from mse.simulation.scenario import Procedure, Scenario
-from mse.studies.description import plan_settings
+from mse.simulation.yardsticks import Yardsticks
+from mse.studies.description import keys_of, plan_settings
 from mse.studies.trial import Trial
 from operating_models.data.units import check_scale, rule_tonnes
 from operating_models.errors import InputError
@@ -18,16 +19,26 @@ LOOP_SETTINGS = ("iterations", "years", "seed", "stock", "om", "estimator", "hcr
 """The sections and keys that the loop reads."""
 
 
-def b_lim_of(config: Config) -> float:
-    if config.stock.b_lim is None:
+def b_lim_of(config: Config) -> float | None:
+    """The truth's Blim in tonnes. None where it is a share of B0."""
+    if config.standing.b_lim_share is not None:
+        return None
+    if (b_lim := config.standing.b_lim or config.stock.b_lim) is None:
         raise InputError("stock.b_lim is not set, and risk is measured against it. Add stock.b_lim=TONNES.")
-    return config.stock.b_lim
+    return b_lim
+
+
+def yardsticks_of(config: Config) -> Yardsticks:
+    """The truth has the stock's Bpa and Btrigger unless it is given its own."""
+    given = {key: vars(config.standing)[key] for key in keys_of(Yardsticks)}
+    return Yardsticks(**given | {key: given[key] or vars(config.stock)[key] for key in ("b_pa", "b_trigger")})
 
 
 def check_simulation(config: Config) -> None:
     """Refuse what can be refused before any fit."""
     b_lim_of(config)
     config.statistics.periods(config.run.years)
+    config.statistics.given(yardsticks_of(config).names)
     refuse_mismatch(
         config.hcr, config.estimator, config.om, config.life_history, config.sampling,
         has_data=not config.from_life_history, names=(config.choices["hcr"], config.choices["estimator"]),
@@ -40,6 +51,9 @@ def scenario_of(config: Config, conditioner: Conditioner) -> Scenario:
     return Scenario(
         truth,
         b_lim=b_lim_of(config),
+        yardsticks=yardsticks_of(config),
+        role=config.standing.role,
+        weight=config.standing.weight,
         om=replace(config.om, assessment=None, assessment_settings=None),
         tac=config.stock.tac,
         life_history=config.life_history,

@@ -1,5 +1,6 @@
 """Performance statistics in words and in a short table, for the terminal and the page alike."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,7 +8,7 @@ import pandas as pd
 
 from mse.report.blocks import Section, Table, Verdict
 from mse.report.text import number, percent
-from mse.simulation.statistics import BUILT_IN
+from mse.simulation import built_in
 
 
 class Names:
@@ -16,11 +17,15 @@ class Names:
     def __init__(self, run: Mapping[str, Any]) -> None:
         extra = run.get("extra_statistics", ())
         self.own: dict[str, str] = {each["name"]: each["label"] for each in extra}
-        self.labels = {each.name: each.label for each in BUILT_IN} | self.own
-        self.floors = {each["name"] for each in extra if each["better"] == "higher"}
-        self._percent = {each["name"] for each in (*map(vars, BUILT_IN), *extra) if each["percent"]}
+        ours = map(vars, built_in.statistics(rebuild_to=run.get("rebuild_to", "b_lim")))
+        known = {each["name"]: each for each in (*ours, *extra)}
+        self.labels: dict[str, str] = {name: each["label"] for name, each in known.items()}
+        self.floors = {name for name, each in known.items() if each["better"] == "higher"}
+        self._percent = {name for name, each in known.items() if each["percent"]}
 
     def shown(self, statistic: str, value: float) -> str:
+        if math.isnan(value) or value == math.inf:  # a scenario lacks a point; or a stock has not been rebuilt
+            return "" if math.isnan(value) else "not yet"
         return percent(value) if statistic in self._percent else number(value)
 
     def with_interval(self, row: Any, statistic: str) -> str:
@@ -32,13 +37,24 @@ class Names:
 def headline_table(performance: pd.DataFrame, run: Mapping[str, Any], *, intervals: bool = False) -> pd.DataFrame:
     """Statistics down, and the short, medium and long term across."""
     table, names = dict[str, dict[str, str]](), Names(run)
-    for row in performance[performance.period != "all"].to_dict("records"):
+    shown = performance[performance.period != "all"]
+    if not shown.high[shown.statistic == "years_to_rebuild"].any():  # there was nothing to rebuild
+        shown = shown[~shown.statistic.isin({"years_to_rebuild", "rebuilt"} - set(names.own))]
+    for row in shown.to_dict("records"):
         name, column = row["statistic"], f"{row['period'].capitalize()} ({row['first_year']}-{row['last_year']})"
         ends = {name: row["value"], f"{name}_low": row["low"], f"{name}_high": row["high"]}
         text = names.with_interval(ends, name) if intervals else names.shown(name, row["value"])
         label = names.labels.get(name, name)
         table.setdefault(column, {})[f"{label} ({name})" if label in table.get(column, ()) else label] = text
-    return pd.DataFrame(table).rename_axis("Statistic").reset_index()
+    return pd.DataFrame(table).fillna("").rename_axis("Statistic").reset_index()
+
+
+def points_text(points: Mapping[str, float]) -> str:
+    """A scenario's reference points in a sentence."""
+    named = (
+        f"{built_in.POINT_LABELS[name]} {number(value)}{' t' * (name != 'f_msy')}" for name, value in points.items()
+    )
+    return f"The truth's reference points: {', '.join(named)}."
 
 
 def checklist(facts: dict[str, Any]) -> list[Verdict]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.simulation.intervals import Interval, Z
+from mse.simulation.intervals import Interval, Weights, Z, over_scenarios, quantiles
 from operating_models.arrays import Floats
 
 _BAND = 0.1  # the share of values on each side of the median from which the density there is estimated
@@ -22,14 +22,19 @@ class Sampled:
     influence: Floats
 
     @classmethod
-    def median(cls, values: Floats) -> "Sampled":
-        """Over replicates (rows) and years."""
-        low, median, high = np.quantile(values, [0.5 - _BAND, 0.5, 0.5 + _BAND])
-        return cls(float(median), np.sign(values - median).mean(axis=1) * (high - low) / (4.0 * _BAND))
+    def median(cls, values: Floats, weights: Weights = None) -> "Sampled":
+        """Over replicates (rows) and years, and over the scenarios of a pool with `weights`."""
+        levels = [0.5 - _BAND, 0.5, 0.5 + _BAND]
+        low, median, high = np.quantile(values, levels) if weights is None else quantiles(values, levels, weights)
+        sides = over_scenarios(np.sign(values - median), weights).mean(axis=1)
+        return cls(float(median), sides * (high - low) / (4.0 * _BAND))
 
     @classmethod
     def mean(cls, values: Floats) -> "Sampled":
         return cls(float(values.mean()), values.mean(axis=1) - values.mean())
+
+    def __neg__(self) -> "Sampled":
+        return Sampled(-self.value, -self.influence)
 
     def minus(self, other: "Sampled", z: float = Z) -> Interval:
         """The difference with its interval. The replicates that only one of the two has count as unpaired."""

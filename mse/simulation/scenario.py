@@ -15,6 +15,7 @@ from mse.assessment.fit import AgeFit
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.own import OwnEstimator
 from mse.assessment.refit import converged
+from mse.simulation.yardsticks import Role, Yardsticks, check_weight
 from operating_models.data import Stock
 from operating_models.life_history import LifeHistory
 from operating_models.life_stock import LifeStock
@@ -41,7 +42,7 @@ def life_truth(life: LifeHistory, om: OperatingModel, name: str | None = None) -
 
 @dataclass(frozen=True, repr=False)
 class Scenario(Settings):
-    """One world that may be true: a stock's past, the way in which it goes on, and the Blim that judges it.
+    """One world that may be true: a stock's past, the way in which it goes on, and the points that judge it.
 
     Parameters
     ----------
@@ -49,7 +50,10 @@ class Scenario(Settings):
         A fit with numbers at age, which conditions the operating model. Or a `LifeHistory`, from which a stock without
         data is built; `om.recruitment_sd` must then be given.
     b_lim
-        The SSB in tonnes against which risk is measured. A stock that is built from a life history has its own.
+        The truth's Blim: the SSB in tonnes against which risk is measured. A stock that is built from a life history
+        has its own.
+    yardsticks
+        The truth's other reference points, given or found from its own dynamics. `points` has their values.
     om
         How the true stock behaves after its last assessed year, and how it is observed.
     tac
@@ -60,6 +64,11 @@ class Scenario(Settings):
         The index, catches and lengths that a data-limited estimator is shown.
     name
         Its name in a comparison. Without one it is named after the settings that set it apart.
+    role
+        Whether it is of a study's "reference" set, whose replicates are pooled, or of its "robustness" set. Once any
+        scenario has a role or a weight, those without a role are of the reference set.
+    weight
+        Its weight in the pool. None is 1.
 
     Examples
     --------
@@ -71,11 +80,14 @@ class Scenario(Settings):
     truth: AgeFit | LifeStock | LifeHistory
     _: KW_ONLY
     b_lim: float | None = None
+    yardsticks: Yardsticks = field(default_factory=Yardsticks)
     om: OperatingModel = field(default_factory=OperatingModel)
     tac: float | None = None
     life_history: LifeHistory = field(default_factory=LifeHistory)
     sampling: Sampling = field(default_factory=Sampling)
     name: str = ""
+    role: Role | None = None
+    weight: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -88,7 +100,11 @@ class Scenario(Settings):
             not isinstance(self.truth, LifeHistory) or self.om.recruitment_sd is not None,
             "A life history does not say how recruitment varies. Give om=mse.OperatingModel(recruitment_sd=0.6).",
         )
-        require(0 < self.limit < float("inf"), f"b_lim must be above 0, got {self.b_lim}.")
+        check_weight(self.weight, self.role)
+        if self.yardsticks.b_lim_share is None:
+            require(0 < self.limit < float("inf"), f"b_lim must be above 0, got {self.b_lim}.")
+        else:
+            require(self.past and self.b_lim is None, "b_lim and yardsticks.b_lim_share both give Blim. Remove one.")
 
     @cached_property
     def past(self) -> AgeFit | LifeStock:
@@ -111,15 +127,24 @@ class Scenario(Settings):
     @property
     def limit(self) -> float:
         """Blim in tonnes."""
+        if self.yardsticks.b_lim_share is not None:
+            return self.points["b_lim"]
         if self.b_lim is None and isinstance(self.past, LifeStock):
             return self.past.points["b_lim"]
         require(self.past and self.b_lim is not None, "b_lim is not set, and risk is measured against it. Give tonnes.")
         return self.b_lim or 0.0
 
+    @cached_property
+    def points(self) -> dict[str, float]:
+        """Its reference points by name. Those that its `yardsticks` leave to be found are simulated, once."""
+        return self.yardsticks.points(self.past, self.future, None if self.yardsticks.b_lim_share else self.limit)
+
     def __repr__(self) -> str:
         source = self.past.model if isinstance(self.past, AgeFit) else "its life history"
         name = f" {self.name!r}" * bool(self.name)
-        return f"Scenario{name}: {self.past.stock.name} from {source}, Blim {self.limit:,.0f} t"
+        share = self.yardsticks.b_lim_share
+        limit = f"{share:.1%} of B0" if share else f"{self.limit:,.0f} t"
+        return f"Scenario{name}: {self.past.stock.name} from {source}, Blim {limit}"
 
 
 @dataclass(frozen=True, repr=False)

@@ -11,11 +11,13 @@ from hcr.asking import explain, name_of
 from hcr.errors import InputError, require, suggest
 from hcr.settings import Settings
 from mse.simulation import intervals
-from mse.simulation.intervals import Interval
+from mse.simulation.intervals import Interval, Weights
 from mse.simulation.paired import Sampled
 from operating_models.arrays import Floats, Ints
 
 _OF_EVENTS = ("share", "ever", "worst_year")
+POINTS = ("b_lim", "b_pa", "b_trigger", "b0", "msy", "b_msy", "f_msy")
+"""The reference points that a scenario may have."""
 _TAKEN = ("label", "strategy", "scenario", "rule", "stage", "iterations", "safe", "unfished", "values", "risk_limit")
 """Names that the tables of a comparison have for other columns."""
 
@@ -34,6 +36,11 @@ class Trajectories:
         The calendar year of the first column. `years` lists them all.
     b_lim
         The scenario's Blim in tonnes.
+    points
+        Those of its other points that it has: `b_pa`, `b_trigger`, `b0`, `msy`, `b_msy` and `f_msy`. Each is an
+        attribute too.
+    advice_interval
+        The years from one advice to the next.
 
     Examples
     --------
@@ -42,15 +49,29 @@ class Trajectories:
     array([2020])
     """
 
-    def __init__(self, columns: Mapping[str, Floats], first_year: int, b_lim: float) -> None:
+    def __init__(
+        self,
+        columns: Mapping[str, Floats],
+        first_year: int,
+        b_lim: float,
+        *,
+        points: Mapping[str, float] | None = None,
+        advice_interval: int = 1,
+    ) -> None:
         self._columns = {name: values for name, values in columns.items() if not name.startswith("_")}
         self.b_lim: float = b_lim
+        self.points: dict[str, float] = {"b_lim": b_lim} | {k: v for k, v in (points or {}).items() if k != "b_lim"}
+        vars(self).update(self.points)
+        self.advice_interval: int = advice_interval
         self.years: Ints = first_year + np.arange(columns["ssb"].shape[1])
 
     def __getattr__(self, name: str) -> Floats:
         columns = vars(self).get("_columns", {})
+        if name in POINTS:
+            cure = "" if name in ("b_pa", "b_trigger") else ", or om.find_points=true"
+            raise AttributeError(f"the scenario has no {name}. Add om.{name}=VALUE{cure} (in Python, mse.Yardsticks)")
         if name not in columns:
-            raise AttributeError(f"the trajectories have no {name}. {suggest(name, [*columns, 'b_lim', 'years'])}")
+            raise AttributeError(f"the trajectories have no {name}. {suggest(name, [*columns, *POINTS, 'years'])}")
         view: Floats = columns[name].view()
         view.flags.writeable = False
         return view
@@ -99,7 +120,7 @@ class Statistic(Settings):
         super().__post_init__()
         object.__setattr__(self, "name", self.name or name_of(self.values))
         object.__setattr__(self, "label", self.label or self.name)
-        object.__setattr__(self, "percent", self.percent or self.summary in _OF_EVENTS)
+        object.__setattr__(self, "percent", self.percent or self.of_events)
         require(
             self.name.isidentifier()
             and self.name not in _TAKEN
@@ -125,7 +146,7 @@ class Statistic(Settings):
             values.shape == shape and values.dtype.kind in "bfiu",
             f"{who} returned {values.dtype} of shape {values.shape}. Return numbers by replicate and year, as in ssb.",
         )
-        if self.summary in _OF_EVENTS:
+        if self.of_events:
             require(values.dtype == bool, f"{who} has the summary {self.summary}. Return true or false, as ssb < 1e5.")
             return values
         if finite and not np.isfinite(values).all():
@@ -137,29 +158,39 @@ class Statistic(Settings):
             )
         return values.astype(float, copy=False)
 
-    def summarised(self, values: Floats) -> Interval:
-        """The value of one period's `values`, and the ends of its 95% Monte Carlo interval."""
+    @property
+    def of_events(self) -> bool:
+        """Whether its values are true or false."""
+        return self.summary in _OF_EVENTS
+
+    def summarised(self, values: Floats, weights: Weights = None) -> Interval:
+        """The value of one period's `values`, and the ends of its 95% Monte Carlo interval.
+
+        Those of a pool are by replicate, scenario and year, and come with the scenarios' `weights`, which sum to 1.
+        """
         if self._worst_is_least:
-            share, low, high = intervals.largest_share(~values)
+            share, low, high = intervals.largest_share(~values, weights)
             return 1.0 - share, 1.0 - high, 1.0 - low
-        return _SUMMARIES[self.summary](values)
+        return _SUMMARIES[self.summary](values, weights)
 
     @property
     def _worst_is_least(self) -> bool:
         return self.summary == "worst_year" and self.better == "higher"
 
-    def sampled(self, values: Floats) -> Sampled:
+    def sampled(self, values: Floats, weights: Weights = None) -> Sampled:
         """The same value with each replicate's influence on it, for a paired difference."""
         if self.summary == "median":
-            return Sampled.median(values)
+            return Sampled.median(values, weights)
         if self.summary == "ever":
-            values = np.asarray(values.any(axis=1, keepdims=True))
-        elif self.summary == "worst_year":
-            values = values[:, [(~values if self._worst_is_least else values).mean(axis=0).argmax()]]
-        return Sampled.mean(values.astype(float))
+            values = np.asarray(values.any(axis=-1, keepdims=True))
+        values = intervals.over_scenarios(values, weights).astype(float)
+        if self.summary == "worst_year":
+            by_year = values.mean(axis=0)
+            values = values[:, [by_year.argmin() if self._worst_is_least else by_year.argmax()]]
+        return Sampled.mean(values)
 
 
-_SUMMARIES: dict[str, Callable[[Floats], Interval]] = {
+_SUMMARIES: dict[str, Callable[[Floats, Weights], Interval]] = {
     "mean": intervals.pooled_mean,
     "median": intervals.pooled_median,
     "share": intervals.pooled_share,

@@ -1,37 +1,15 @@
-"""The statistics that every run reports, the periods that they cover, and the table of performance.csv."""
+"""How a run is judged: its statistics, the periods that they cover, and its risk limit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from typing import Literal
 
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from hcr.settings import Settings
+from mse.simulation import built_in
 from mse.simulation.statistic import Statistic, Trajectories
 from operating_models.errors import require
-
-COLUMNS = ["strategy", "period", "statistic", "value", "low", "high", "first_year", "last_year"]
-
-
-def _under_b_lim(run: Trajectories) -> ArrayLike:
-    return run.ssb < run.b_lim
-
-
-BUILT_IN = (
-    Statistic(lambda run: run.catch, name="catch", label="Catch (t)", summary="median", better="higher"),
-    Statistic(lambda run: run.ssb, name="ssb", label="SSB (t)", summary="median", better="higher"),
-    Statistic(lambda run: run.fbar, name="fbar", label="Mean F", summary="median"),
-    Statistic(
-        lambda run: run.catch_change, name="catch_variability", label="Change in catch", summary="median", percent=True
-    ),
-    Statistic(_under_b_lim, name="risk1", label="Risk 1: mean chance under Blim", summary="share"),
-    Statistic(_under_b_lim, name="risk2", label="Risk 2: ever under Blim", summary="ever"),
-    Statistic(_under_b_lim, name="risk3", label="Risk 3: worst year", summary="worst_year"),
-    Statistic(lambda run: run.catch, name="mean_catch", label="Mean catch (t)", better="higher"),
-    Statistic(lambda run: run.catch == 0.0, name="closed_years", label="Closed years", summary="share"),
-)
-PAIRED = ("catch", "ssb", "risk1")
-"""Those whose differences between strategies are given, as are those of all extra statistics."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +26,8 @@ class Statistics(Settings):
         The number of years in the medium term, with the same default. The long term is the rest of the run.
     risk_limit
         A strategy is precautionary if its risk 3 is no higher than this probability.
+    rebuild_to
+        The scenario's reference point that SSB must reach for the stock to count as rebuilt.
     extra
         Statistics of your own, each a `Statistic` or a function of the trajectories, whose mean is taken.
         The command takes their names, as [mine.low_catch].
@@ -62,6 +42,7 @@ class Statistics(Settings):
     short: int | None = None
     medium: int | None = None
     risk_limit: float = 0.05
+    rebuild_to: Literal["b_lim", "b_pa", "b_trigger", "b_msy"] = "b_lim"
     extra: tuple[Statistic | Callable[[Trajectories], ArrayLike], ...] = ()
 
     def __post_init__(self) -> None:
@@ -71,14 +52,28 @@ class Statistics(Settings):
             require(getattr(self, key) is None or getattr(self, key) >= 1, f"{key} must be at least 1 year.")
         require(0 < self.risk_limit < 1, f"risk_limit must be a probability between 0 and 1, got {self.risk_limit}.")
         object.__setattr__(self, "extra", tuple(map(Statistic.of, self.extra)))
-        names = [each.name for each in self.all]
+        names = [each.name for each in (*built_in.CORE, *self.own)]
         for name in names:
             require(names.count(name) == 1, f"extra has a second statistic named {name}. Give it a name of its own.")
 
     @property
-    def all(self) -> tuple[Statistic, ...]:
-        """The built-in statistics, and then those of `extra`."""
-        return (*BUILT_IN, *map(Statistic.of, self.extra))
+    def own(self) -> tuple[Statistic, ...]:
+        """Those of `extra`."""
+        return tuple(map(Statistic.of, self.extra))
+
+    def given(self, points: Collection[str]) -> tuple[Statistic, ...]:
+        """The built-in statistics that the scenario's `points` allow, and then those of `extra`.
+
+        One of a user's takes the place of a built-in one of its name.
+        """
+        require(
+            self.rebuild_to in points,
+            f"statistics.rebuild_to is {self.rebuild_to}, which the scenario lacks. Add om.{self.rebuild_to}=TONNES"
+            f"{', or om.find_points=true' * (self.rebuild_to == 'b_msy')}.",
+        )
+        taken = {each.name for each in self.own}
+        ours = built_in.statistics(points, self.rebuild_to, self.skip)
+        return (*(each for each in ours if each.name not in taken), *self.own)
 
     def periods(self, years: int) -> dict[str, slice]:
         """The years of the short, medium and long term, and all of them. In a run of under they overlap."""
@@ -96,12 +91,3 @@ class Statistics(Settings):
             "long": slice(min(long, years - 1), years),
             "all": slice(self.skip, years),
         }
-
-
-def performance(run: Trajectories, *, strategy: str, settings: Statistics) -> pd.DataFrame:
-    """The table of performance.csv."""
-    values, rows = [(each, each.by_year(run)) for each in settings.all], []
-    for period, years in settings.periods(len(run.years)).items():
-        span = int(run.years[years][0]), int(run.years[years][-1])
-        rows += [(strategy, period, each.name, *each.summarised(table[:, years]), *span) for each, table in values]
-    return pd.DataFrame(rows, columns=COLUMNS)

@@ -24,7 +24,7 @@ from mse.simulation import ranking
 from mse.simulation.checklist import gathered
 from mse.simulation.loop import Simulation
 from mse.simulation.paired import Sampled
-from mse.simulation.statistics import BUILT_IN, PAIRED
+from mse.simulation.pool import Pool
 from mse.simulation.unfished import UNFISHED, unfished
 from mse.studies import folder
 from mse.studies.outcome import Outcome, warnings_in
@@ -177,9 +177,7 @@ class _Entry:
             self.place.keep(results.tables, results.facts, report=False)
         self.results = results if self.fished and not self.place else None
         self.performance, self.facts = results.performance, results.facts
-        run, long = results.by_replicate(), trial.statistics.periods(trial.size.years)["long"]
-        compared = [each for each in trial.statistics.all if each.name in PAIRED or each not in BUILT_IN]
-        self.paired = {each.name: each.sampled(each.by_year(run)[:, long]) for each in compared}
+        self.paired = Pool([results.by_replicate()], trial.statistics).paired()
         del self.prepared
 
     def row(self) -> dict[str, Any]:

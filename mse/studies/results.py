@@ -1,6 +1,7 @@
 """The results of a simulation, as tables."""
 
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,10 @@ from mse.report.performance import headline_table, trouble, verdict
 from mse.report.stored import Stored
 from mse.simulation.checklist import checklist
 from mse.simulation.loop import Simulation
+from mse.simulation.pool import Pool
 from mse.simulation.records import Records, counts_of, first_error, long_table
 from mse.simulation.statistic import Trajectories
-from mse.simulation.statistics import BUILT_IN, Statistics, performance
+from mse.simulation.statistics import Statistics
 from mse.studies.outcome import Facts, Outcome, warnings_in
 
 HISTORY_REPLICATES = 200
@@ -36,6 +38,8 @@ class Results:
         The operating model's checklist and assumptions, and the counts of failed fits and capped F.
     settings
         Every setting that was used, by section.
+    probabilities
+        A row per event and year, such as an SSB under Blim: its chance, with a 95% Monte Carlo interval.
 
     Examples
     --------
@@ -50,6 +54,7 @@ class Results:
     history: pd.DataFrame
     facts: Facts
     settings: Facts = field(default_factory=dict, kw_only=True)
+    probabilities: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
     @classmethod
     def of(cls, stored: Stored) -> "Results":
@@ -57,12 +62,18 @@ class Results:
         found = Outcome.of(stored)
         with stored.in_use():
             trajectories, history, table = (found.tables[name] for name in _FILES)
-        return cls(trajectories, table, history, found.facts, settings=found.settings)
+            results = cls(trajectories, table, history, found.facts, settings=found.settings)
+            yearly = found.tables.get("probabilities")
+            if yearly is None:  # an earlier release wrote none
+                skip = found.settings["statistics"]["skip"]
+                yearly = Pool([results.by_replicate()], Statistics(skip=skip)).probabilities(found.facts["strategy"])
+        return replace(results, probabilities=yearly)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables by the name of their file."""
-        return dict(zip(_FILES, (self.trajectories, self.history, self.performance), strict=True))
+        tables = dict(zip(_FILES, (self.trajectories, self.history, self.performance), strict=True))
+        return tables | ({} if self.probabilities.empty else {"probabilities": self.probabilities})
 
     def by_replicate(self) -> Trajectories:
         """The trajectories as arrays by replicate and year, as a `Statistic` gets them."""
@@ -73,7 +84,10 @@ class Results:
         columns = {
             str(name): table[name].to_numpy().reshape(shape) for name in table if name not in ("iteration", "year")
         }
-        return Trajectories(columns, int(table.year.min()), self.facts["b_lim"])
+        points, interval = self.facts.get("points"), self.facts.get("advice_interval", 1)
+        return Trajectories(
+            columns, int(table.year.min()), self.facts["b_lim"], points=points, advice_interval=interval
+        )
 
     def save(self, folder: str | Path, *, report: bool = True) -> Path:
         """Write the tables, run.json and report.html into a folder that `mse.load` opens. Returns the folder."""
@@ -101,8 +115,23 @@ class _Simulated(Outcome):
         return f"{facts['stock']}: {facts['strategy']}", lines, headline_table(table, facts)
 
 
-def collect(simulation: Simulation, records: Records, *, strategy: str, b_lim: float, settings: Statistics) -> Results:
-    """Tables from the records of replicates 1, 2, ..."""
+def trajectories_of(simulation: Simulation, records: Records, points: Mapping[str, float]) -> Trajectories:
+    """The records as a statistic gets them."""
+    interval = simulation.advice_interval
+    return Trajectories(records, simulation.first_year, points["b_lim"], points=points, advice_interval=interval)
+
+
+def collect(
+    simulation: Simulation,
+    records: Records,
+    *,
+    strategy: str,
+    b_lim: float,
+    settings: Statistics,
+    points: Mapping[str, float] | None = None,
+) -> Results:
+    """Tables from the records of replicates 1, 2, ... `points` are the scenario's other reference points."""
+    run = trajectories_of(simulation, records, {"b_lim": b_lim, **(points or {})})
     stock, count = simulation.truth.stock, len(records["ssb"])
     world, first_year = simulation.world(range(1, min(count, HISTORY_REPLICATES) + 1)), simulation.first_year
     if simulation.om.processes:  # what they give depends on the fishing
@@ -115,6 +144,8 @@ def collect(simulation: Simulation, records: Records, *, strategy: str, b_lim: f
         "fbar_weighted": stock.fbar_weighted,
         "recruit_age": stock.first_age,
         "b_lim": b_lim,
+        "points": run.points,
+        "rebuild_to": settings.rebuild_to,
         "risk_limit": settings.risk_limit,
         "fit_warnings": list(simulation.warnings),
         "first_tac": float(np.median(records["tac"][:, 0])),
@@ -123,8 +154,7 @@ def collect(simulation: Simulation, records: Records, *, strategy: str, b_lim: f
         **counts_of(records),
         "first_error": first_error(records),
         "extra_statistics": [
-            {key: vars(each)[key] for key in ("name", "label", "summary", "better", "percent")}
-            for each in settings.all[len(BUILT_IN) :]
+            {key: vars(each)[key] for key in ("name", "label", "summary", "better", "percent")} for each in settings.own
         ],
         "recruitment": {
             "model": world.recruitment.description,
@@ -135,6 +165,7 @@ def collect(simulation: Simulation, records: Records, *, strategy: str, b_lim: f
         "surveys_not_continued": [each.name for each in world.calendars if not each.every],
         "surveys_lost": [each.name for each in world.calendars if each.until is not None],
     }
-    table = performance(Trajectories(records, first_year, b_lim), strategy=strategy, settings=settings)
+    pool = Pool([run], settings)
     past = long_table(world.record(slice(world.first_row)), stock.first_year)
-    return Results(long_table(records, first_year), table, past, facts)
+    table, yearly = pool.performance(strategy), pool.probabilities(strategy)
+    return Results(long_table(records, first_year), table, past, facts, probabilities=yearly)

@@ -41,5 +41,6 @@ def compute(
 
 def results_of(trial: Trial, job: Job, label: str, backend: dict[str, Any], settings: dict[str, Any]) -> Results:
     """The tables and facts of a finished job."""
-    found = collect(job.prepare(), job.records(), strategy=label, b_lim=trial.scenario.limit, settings=trial.statistics)
+    points, judged = trial.scenario.points, trial.statistics
+    found = collect(job.prepare(), job.records(), strategy=label, b_lim=points["b_lim"], settings=judged, points=points)
     return replace(found, facts=found.facts | backend | {"computed_replicates": job.computed}, settings=settings)

@@ -13,11 +13,11 @@ from mse.simulation.conditioning import Conditioner
 from mse.simulation.loop import Simulation
 from mse.simulation.pairing import refuse_mismatch
 from mse.simulation.scenario import Procedure, Scenario
-from mse.simulation.statistic import Trajectories
 from mse.simulation.statistics import Statistics
 from mse.simulation.unfished import unfished
 from mse.studies.arguments import estimates_settings
 from mse.studies.description import as_plain, is_own, option_name, plain, plan_settings, settings_of, stock_settings
+from mse.studies.results import trajectories_of
 from mse.studies.size import Size
 from operating_models.settings import OperatingModel
 
@@ -45,6 +45,7 @@ class Trial:
     def __post_init__(self) -> None:
         self.statistics.periods(self.size.years)
         scenario, procedure = self.scenario, self.procedure
+        self.statistics.given(scenario.yardsticks.names)
         refuse_mismatch(
             procedure.plan, self.estimator, self.om, scenario.life, scenario.sampling,
             has_data=isinstance(scenario.past, AgeFit), names=(option_name(procedure.plan.rule), self._estimator_name),
@@ -83,8 +84,8 @@ class Trial:
             sampling=scenario.sampling,
         )  # fmt: skip
         if self.statistics.extra:
-            run = Trajectories(unfished(simulation).run(range(1, 4)), simulation.first_year, scenario.limit)
-            for statistic in self.statistics.all:
+            run = trajectories_of(simulation, unfished(simulation).run(range(1, 4)), scenario.points)
+            for statistic in self.statistics.own:
                 statistic.by_year(run, finite=False)
         return simulation
 
@@ -105,10 +106,13 @@ class Trial:
         truth = {
             "truth": estimates_settings(past.model, past.n, past.f) if isinstance(past, AgeFit) else "life_history"
         }
-        stock = stock_settings(past.stock) | truth | {"b_lim": scenario.limit, "tac": scenario.tac}
+        b_lim = None if scenario.yardsticks.b_lim_share else scenario.limit
+        stock = stock_settings(past.stock) | truth | {"b_lim": b_lim, "tac": scenario.tac}
         sections = {"om": scenario.future, "life_history": scenario.life, "sampling": scenario.sampling}
         size = {key: vars(self.size)[key] for key in ("iterations", "years", "seed")}
-        return dict(plain(size | {"stock": stock} | {name: as_plain(each) for name, each in sections.items()}))
+        found = size | {"stock": stock} | {name: as_plain(each) for name, each in sections.items()}
+        found["om"] |= as_plain(scenario.yardsticks) | {"role": scenario.role, "weight": scenario.weight}
+        return dict(plain(found))
 
     def procedure_settings(self) -> dict[str, Any]:
         """Those that describe the procedure."""

@@ -16,13 +16,15 @@ from mse.execution.backend import Backend
 from mse.execution.chunks import Advance, Job, Runner
 from mse.execution.stores import InMemory, Store
 from mse.report.tuning import SearchTables
+from mse.simulation.built_in import CORE
 from mse.simulation.loop import Simulation
+from mse.simulation.pool import Pool
 from mse.simulation.records import counts_of, first_error
-from mse.simulation.statistic import Trajectories
-from mse.simulation.statistics import BUILT_IN, Statistics, performance
+from mse.simulation.statistics import Statistics
 from mse.simulation.unfished import UNFISHED, unfished
 from mse.studies.description import plan_settings
 from mse.studies.outcome import Outcome, warnings_in
+from mse.studies.results import trajectories_of
 from mse.studies.run_folder import RunFolder
 from mse.studies.search import Place, Score, Search, Tuned, expected_work
 from mse.studies.simulation import results_of
@@ -34,7 +36,7 @@ F_TARGETS: Span = (0.02, 1.0, 0.02)
 B_TRIGGERS: Span = (1.0, 6.0, 0.5)  # times Blim
 OWN_STEPS = 28  # across a span that a rule offers for tuning
 MOST_VALUES, MOST_LINES = 1000, 200
-_LIMITED = [each.name for each in BUILT_IN if each.better == "lower" and each.name != "risk3"]
+_LIMITED = [each.name for each in CORE if each.better == "lower" and each.name != "risk3"]
 _FIRST = ("f_target", "multiplier")  # the search runs along the first key, and risk rises with these
 PlanAt = Callable[[Mapping[str, float]], Plan]
 """The plan with some values for the keys that are searched."""
@@ -118,7 +120,7 @@ class Goal(Settings):
         return {key: values_of(self.search[key]) for key in sorted(self.search, key=lambda key: key not in _FIRST)}
 
     def check_limits(self, statistics: Statistics) -> None:
-        known = [*_LIMITED, *(each.name for each in statistics.all[len(BUILT_IN) :])]
+        known = [*_LIMITED, *(each.name for each in statistics.own)]
         for name, limit in self.limits.items():
             cure = "Use statistics.risk_limit." if name == "risk3" else suggest(name, known, "task.limits.")
             require(name in known, f"task.limits.{name} is not a statistic that takes a limit here. {cure}")
@@ -166,7 +168,7 @@ class _Trials:
     def __init__(self, base: Trial, plan_at: PlanAt, goal: Goal, place: RunFolder | None, runner: Runner) -> None:
         self.base, self.goal, self.axes, self.place, self.runner = base, goal, goal.axes, place, runner
         self.shape = [len(values) for values in self.axes.values()]
-        self.signs = {each.name: -1.0 if each.better == "higher" else 1.0 for each in base.statistics.all}
+        self.signs = {each.name: -1.0 if each.better == "higher" else 1.0 for each in (*CORE, *base.statistics.own)}
         self.tables: dict[tuple[str, str], pd.DataFrame] = {}  # by label and stage, for the most replicates
         self.counts: dict[tuple[str, str], dict[str, int]] = {}
         self.computed = 0
@@ -212,9 +214,9 @@ class _Trials:
 
     def _book(self, job: Job, label: str, stage: str, values: dict[str, float]) -> Score:
         records, base = job.records(), self.base
-        run = Trajectories(records, base.simulation.first_year, base.scenario.limit)
+        run = trajectories_of(base.simulation, records, base.scenario.points)
         name = f"{label}, fresh seed" if stage == "confirmation" else label
-        table = performance(run, strategy=name, settings=base.statistics)
+        table = Pool([run], base.statistics).performance(name)
         self.tables[label, stage] = table.assign(stage=stage, iterations=job.iterations, **values)
         self.counts[label, stage] = counts_of(records) | {"replicates": job.iterations}
         self.computed, self.first_error = self.computed + job.computed, self.first_error or first_error(records)

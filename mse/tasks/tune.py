@@ -30,7 +30,7 @@ class Tune(Goal, Task):
         self.check_limits(config.statistics)
 
         def spans_with(offered: Mapping[str, tuple[float, float]]) -> dict[str, Span]:
-            usual = usual_spans(config.rule_keys, offered, b_lim_of(config))
+            usual = usual_spans(config.rule_keys, offered, config.stock.b_lim or b_lim_of(config) or 0.0)
             return {key: span for key, span in usual.items() if f"hcr.{key}" not in config.given} | self.search
 
         spans = spans_with(config.but(_lowest(spans_with({}))).hcr.tuned)  # a rule needs values before it can be asked

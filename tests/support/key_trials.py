@@ -24,6 +24,7 @@ from mse.command.config import SECTIONS, Config, Run
 from mse.command.output import Output
 from mse.command.stock import StockSettings
 from mse.simulation.conditioning import Conditioner
+from mse.simulation.yardsticks import Standing
 from mse.studies import folder
 from mse.studies.description import keys_of, plain
 from mse.studies.results import collect
@@ -48,6 +49,7 @@ def public_keys(given):
             kinds = [typing.get_type_hints(getattr(Config, section).func)["return"]]
         if section == "hcr":
             kinds += [kind for name, kind in typing.get_type_hints(Plan).items() if name != "rule"]
+        kinds += [Standing] * (section == "om")
         values = config.resolved().get(section, {}) if section else vars(config.run)
         for kind in kinds:
             for name in keys_of(kind):
@@ -139,9 +141,10 @@ def _shared_fit(conditioner, model):
 
 def _loop(config):
     strategy.check_simulation(config)
-    simulation = strategy.simulation_of(config, strategy.conditioner_of(config))
+    trial = strategy.trial_of(config, strategy.conditioner_of(config))
+    simulation, points = trial.simulation, trial.scenario.points
     records = simulation.run(range(1, config.run.iterations + 1))
-    found = collect(simulation, records, strategy="", b_lim=config.stock.b_lim, settings=config.statistics)
+    found = collect(simulation, records, strategy="", b_lim=points["b_lim"], settings=config.statistics, points=points)
     return {"facts": {key: found.facts[key] for key in ("stock", "risk_limit", "fit_warnings")}} | {
         name: vars(found)[name] for name in ("trajectories", "performance", "history")
     }

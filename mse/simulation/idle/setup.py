@@ -15,6 +15,7 @@ from mse.data_limited.base import Method
 from mse.data_limited.spict import Spict
 from mse.simulation.loop import Truth
 from mse.simulation.records import Records
+from mse.simulation.yardsticks import Standing, Yardsticks
 from operating_models.data import Stock
 from operating_models.data.stock import TABLE_NAMES
 from operating_models.history import History
@@ -37,6 +38,7 @@ class Setup:
     options: Any = None  # the task's own settings
     estimator: Any = None
     om: OperatingModel = field(default_factory=OperatingModel)
+    standing: Yardsticks = field(default_factory=Standing)  # the other keys of `om`
     forecast: Assumptions = field(default_factory=Assumptions)
     plan: Plan = NO_PLAN
     sampling: Sampling = field(default_factory=Sampling)

@@ -63,6 +63,10 @@ def _not_in_the_plan(s: Setup, key: str, point: str) -> bool:
     return s.task in ("simulate", "tune") and s.points.get(point) not in (s.rule_values.get(key), transfers.get(key))
 
 
+def _truth_has_its_own(s: Setup, point: str) -> bool:
+    return vars(s.standing)[point] is not None and _not_in_the_plan(s, point, point)
+
+
 def _assessed_by(s: Setup, kind: type) -> bool:
     return s.task == "assess" and s.by(kind)
 
@@ -205,7 +209,14 @@ _THE_STOCK = (
     Row("stock: f_lim", lambda s: s.task in ("simulate", "tune"), "in {task}. task=forecast gives it a row."),
     *(Row(f"stock: {point}", partial(_not_in_the_plan, key=key, point=point),
           f"in {{task}} unless the plan takes its hcr.{key} from it.")
-      for key, point in (("f_target", "f_msy"), ("b_trigger", "b_trigger"), ("b_pa", "b_pa"), ("f_pa", "f_pa"))),
+      for key, point in (("f_target", "f_msy"), ("f_pa", "f_pa"))),
+    *(Row(f"stock: {point}", partial(_truth_has_its_own, point=point),
+          f"in {{task}} while the truth has its own, unless the plan takes its hcr.{point} from it.")
+      for point in ("b_pa", "b_trigger")),
+    Row("om: points_iterations points_years", lambda s: not s.standing.simulates,
+        "while no point is left to be found. Add om.find_points=true."),
+    Row("om: find_points", lambda s: s.standing.find_points and not s.standing.simulates,
+        "while om.b0, om.msy, om.b_msy and om.f_msy are all given. Remove those that are to be found."),
     Row("stock: tac", lambda s: s.one_fit and s.task != "forecast" and s.by(*_AGED, Surba, Lbi, Lbspr, MeanLength),
         "in {task} with {estimator}, which gives no advice. Use task=forecast."),
     Row("stock: b_* f_* refpoints", lambda s: s.task == "assess" and (s.limited or s.by(Surba)),

@@ -99,6 +99,8 @@ VALUES = {
     "om.recruitment_b": "60000 0.0001",
     "om.large_class_factor": "5",
     "om.max_f": "0.1",
+    **dict.fromkeys(["om.b_lim", "om.b_pa", "om.b_trigger"], "400000"),
+    "statistics.rebuild_to": "b_trigger",
     "om.base_m": "0.1",
     "om.lost_surveys": "[1]",
     "hcr.max_tac_change": "0.02",
@@ -161,6 +163,7 @@ VALUES = {
 """Values to try before those guessed from the key's type."""
 
 COMPANIONS = {
+    "statistics.rebuild_to": "om.b_trigger=900000",
     "om.weight_rho": "om.weight_sd=0.1",
     "om.predation_sd": "om.predation=[0.2]",
     "om.predation_rho": "om.predation=[0.2] om.predation_sd=0.3",
@@ -195,6 +198,8 @@ UNTRIED = {
     "out results backend.*": "they say where a run is made and kept, and must not move it",
     "stock.data stock.source stock.refpoints task.assessment": "they name other folders, tried with their readers",
     "stock.survey_file estimator.calibration forecast.rct3_indices lengths.file": "likewise",
+    "om.role om.weight": "they act on a pool of scenarios, which test_sets.py tries",
+    "om.find_points om.b_lim_share": "they are slow, and test_yardsticks.py tries them",
     "stock.credit": "it is a line of the report",
     "om.processes statistics.extra": "they name code, which test_own_parts.py tries",
     "task.feedback*": "its loop is slow, and test_refpoints_task.py runs it",

@@ -7,9 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mse.simulation.intervals import largest_share, pooled_mean, pooled_median, pooled_share, wilson
+from mse.simulation.pool import Pool
 from mse.simulation.start import catch_change
 from mse.simulation.statistic import Trajectories
-from mse.simulation.statistics import Statistics, performance
+from mse.simulation.statistics import Statistics
 from operating_models.errors import InputError
 
 
@@ -17,7 +18,8 @@ def test_a_table_worked_by_hand():
     ssb = np.array([[1, 9, 12, 10], [1, 8, 11, 7], [1, 15, 9, 20], [1, 30, 14, 13]], float)
     catch = np.array([[10, 11, 11, 22], [10, 5, 0, 0], [10, 10, 12, 9], [10, 13, 13, 13]], float)
     records = {"ssb": ssb, "catch": catch, "fbar": catch / 100.0, "catch_change": catch_change(catch, np.ones((1, 1)))}
-    table = performance(Trajectories(records, 2020, 10.0), strategy="", settings=Statistics(skip=1))
+    run = Trajectories(records | {"landings": catch, "tac": catch}, 2020, 10.0)
+    table = Pool([run], Statistics(skip=1)).performance("")
     whole = table[table.period == "all"].set_index("statistic")
     expected = {
         "ssb": 11.5, "catch": 11.0, "fbar": 0.11, "risk1": 4 / 12, "risk2": 3 / 4, "risk3": 2 / 4,
