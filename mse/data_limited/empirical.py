@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,8 +18,10 @@ from mse.data_limited.data import LimitedData
 from mse.data_limited.indicators import POOLED_YEARS, EmpiricalAssessor, EmpiricalOutlook, reference_lengths
 from mse.data_limited.lengths import mean_length, shape_checks
 from operating_models.arrays import Floats
+from operating_models.data import Stock
 from operating_models.data.findings import listing
 from operating_models.errors import require
+from operating_models.observation.biomass_index import biomass_indices
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,6 +50,14 @@ class Empirical(Method):
         The share of the advised catch that is discarded. None is that of the last three years. It is not for the loop.
     discard_survival
         The share of the discards that live, so that the rules act on the dead catch. It is not for the loop.
+    surveys
+        In the loop: the stock's surveys that make the index, by name or number. The rules then read their real past
+        and the real catches. Without any, the index and the catches are simulated by `sampling`, for the past too.
+    weights
+        A table of the weights at age, in kg, that turn those surveys into biomass, with the columns survey, year, age
+        and weight. Survey and year may be left out. None takes the stock weights.
+    weight_years
+        The number of that table's last years whose mean stands for all later ones.
 
     Examples
     --------
@@ -63,6 +74,9 @@ class Empirical(Method):
     last_year: int | None = None
     discard_share: float | None = None
     discard_survival: float = 0.0
+    surveys: tuple[str | int, ...] = ()
+    weights: Path | None = None
+    weight_years: int = 5
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -73,6 +87,12 @@ class Empirical(Method):
             0 <= (self.discard_share or 0) < 1, f"discard_share must be from 0 to under 1, got {self.discard_share}."
         )
         require(0 <= self.discard_survival <= 1, f"discard_survival must be from 0 to 1, got {self.discard_survival}.")
+        require(self.weight_years >= 1, f"weight_years must be 1 or more, got {self.weight_years}.")
+        require(self.surveys or not self.weights, "weights needs estimator.surveys too. Name the surveys to weigh.")
+
+    def files(self, stock: Stock) -> dict[str, Path]:
+        """The table of weights, if there is one."""
+        return {"weights": self.weights.expanduser()} if self.weights else {}
 
     def check(self, data: LimitedData) -> None:
         """Refuse data or a life history that the method cannot use."""
@@ -80,6 +100,7 @@ class Empirical(Method):
 
     def fit(self, data: LimitedData) -> EmpiricalFit:
         """Work out the indicators."""
+        require(not self.surveys, "estimator.surveys is for the loop. Here, choose a series with estimator.index.")
         return EmpiricalFit(data, self)
 
     def check_loop(self) -> None:
@@ -88,7 +109,8 @@ class Empirical(Method):
 
     def prepare(self, context: Context) -> Assessor:
         self.check_loop()
-        return EmpiricalAssessor(context.life_history, context.sampling, self.lc, self.l_ref)
+        indices = biomass_indices(context.stock, self.surveys, self.weights, self.weight_years)
+        return EmpiricalAssessor(context.life_history, context.sampling, self.lc, self.l_ref, indices)
 
 
 class EmpiricalFit(LimitedFit):

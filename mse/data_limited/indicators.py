@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -15,6 +15,7 @@ from mse.assessment.estimator import Assessor, Estimate
 from mse.data_limited.lengths import first_capture, length_at_f_equal_m, mean_length
 from operating_models.arrays import Floats
 from operating_models.life_history import LifeHistory
+from operating_models.observation.biomass_index import BiomassIndex, SurveySampler
 from operating_models.observation.sampling import Sampler, Samples, Sampling
 from operating_models.streams import Streams
 from operating_models.world import World
@@ -37,6 +38,10 @@ class EmpiricalOutlook:
     past_catch: Floats
     latest_ratio: Callable[[], Floats]
     past_ratios: Callable[[], Floats]
+    index_years: range = range(0)  # these four are for a user's own rule in the loop
+    indices: Mapping[str, Floats] = field(default_factory=dict)
+    catch_years: range = range(0)
+    catch: Floats = field(default_factory=lambda: np.zeros((1, 0)))
 
     @property
     def length_ratio(self) -> Floats:
@@ -63,9 +68,14 @@ class EmpiricalAssessor(Assessor):
     sampling: Sampling
     lc: float | None
     l_ref: float | None
+    indices: tuple[BiomassIndex, ...] = ()  # of the real surveys. Without any, the index and catches are simulated
 
     def observer(self, world: World) -> Callable[[], Samples]:
-        return Sampler(world, self.life, self.sampling).observe
+        sample = Sampler(world, self.life, self.sampling).observe
+        if not self.indices:
+            return sample
+        surveys = SurveySampler(world, self.indices)
+        return lambda: surveys.observe(sample())
 
     def begin(self, streams: Streams, years: int) -> Callable[[Samples], Estimate]:
         return _Yearly(self).estimate
@@ -88,7 +98,11 @@ class _Yearly:
                 first_year=samples.first_year,
                 tac=advice.tac,
                 k=self.assessor.life.k,
-                index=samples.index,
+                index=samples.index[:, : len(samples.index_years) - samples.waiting],
+                index_years=samples.index_years,
+                indices=samples.indices,
+                catch_years=samples.catch_years,
+                catch=samples.catch,
                 past_index=samples.index[:, : len(self.past)],
                 past_catch=samples.catch[:, skipped : skipped + len(self.past)],
                 latest_ratio=lambda: self._ratio(samples.year - 1),

@@ -8,6 +8,7 @@ from hcr.outlook import Kind
 from mse.assessment.estimator import Estimator, StockModel
 from mse.assessment.own import OwnEstimator
 from mse.data_limited.base import Method
+from mse.data_limited.empirical import Empirical
 from operating_models.life_history import LifeHistory
 from operating_models.observation.sampling import Sampling
 from operating_models.settings import OperatingModel
@@ -62,7 +63,10 @@ def refuse_mismatch(
         )
     estimator.check_loop()
     if limited:
-        require(not om.lost_surveys, f"om.lost_surveys has no meaning for estimator={name}, which has one index.")
+        require(
+            not om.lost_surveys or (isinstance(estimator, Empirical) and estimator.surveys),
+            f"om.lost_surveys has no meaning for estimator={name}, which has one index.",
+        )
         require(
             plan.control.control == "tac",
             f"hcr.control=effort needs F at age, which estimator={name} does not give. Use hcr.control=tac.",

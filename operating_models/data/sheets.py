@@ -175,9 +175,12 @@ def find_sheet(folder: Path, name: str) -> Path | None:
     return found[0] if found else None
 
 
-def read_sheet(path: Path) -> Sheet:
-    """A CSV file, or a workbook's only sheet with numbers, or its sheet with the file's name."""
-    sheets = read_sheets(path)
+def read_sheet(path: Path, room: int = 1) -> Sheet:
+    """A CSV file, or a workbook's only sheet with numbers, or its sheet with the file's name.
+
+    `room` multiplies the limits on the size of a CSV file.
+    """
+    sheets = read_sheets(path, room)
     require(sheets, f"{path} is empty. Check that it is the right file.")
     sheets = [sheet for sheet in sheets if sheet.has_numbers] or sheets
     named = [sheet for sheet in sheets if len(sheets) == 1 or sheet.name.lower() == path.stem.lower()]
@@ -186,19 +189,21 @@ def read_sheet(path: Path) -> Sheet:
     return named[0]
 
 
-def read_sheets(path: Path) -> list[Sheet]:
+def read_sheets(path: Path, room: int = 1) -> list[Sheet]:
     """Every sheet with content. A CSV file has one."""
     suffix = path.suffix.lower()
     require(suffix not in OTHER_WORKBOOKS, f"{path}: {suffix} files cannot be read. Save it as xlsx or CSV.")
-    sheets = _workbook(path) if suffix in WORKBOOKS else [_delimited(path)]
+    sheets = _workbook(path) if suffix in WORKBOOKS else [_delimited(path, room)]
     return [sheet for sheet in sheets if sheet.rows]
 
 
-def _sheet(source: str, name: str, lines: Iterable[tuple[int, list[str]]], decimal: str) -> Sheet:
+def _sheet(
+    source: str, name: str, lines: Iterable[tuple[int, list[str]]], decimal: str, most: int = MAX_CELLS
+) -> Sheet:
     rows = [(line, [_trimmed(text) for text in row]) for line, row in lines]
     rows = [(line, row) for line, row in rows if any(row) and not _COMMENT.match(row[0])]
     used = sorted({place for _, row in rows for place, text in enumerate(row) if text})
-    require(len(rows) * len(used) <= MAX_CELLS, f"{source} is over the limit of {MAX_CELLS:,} cells. Check the file.")
+    require(len(rows) * len(used) <= most, f"{source} is over the limit of {most:,} cells. Check the file.")
     if decimal != ".":
         decimal = decimal_mark({text for _, row in rows for text in row}, decimal)
     marks = {at: decimal or decimal_mark({row[at] for _, row in rows if at < len(row)}, "") for at in used}
@@ -213,21 +218,21 @@ def _trimmed(text: str) -> str:
     return text[1:] if text.startswith("'") and (as_text(text[1:]) == text or readings(text[1:])) else text
 
 
-def _delimited(path: Path) -> Sheet:
-    lines = read_text(path).split("\n")
+def _delimited(path: Path, room: int) -> Sheet:
+    lines, most = read_text(path, room).split("\n"), room * MAX_CELLS
     if declared := re.fullmatch(r'"?sep=([^"])"?', lines[0].strip(" "), re.IGNORECASE):
         separator, lines[0] = declared[1], ""
     else:
         separator = _separator(lines)
     lines = ["" if _COMMENT.match(line) else line for line in lines]
     require(
-        sum(line.count(separator) for line in lines) <= MAX_CELLS,
-        f"{path} is over the limit of {MAX_CELLS:,} cells. Check the file.",
+        sum(line.count(separator) for line in lines) <= most,
+        f"{path} is over the limit of {most:,} cells. Check the file.",
     )
     rows = list(_split(path, lines, separator))
     if separator in " \t":
         _head_row_names([row for _, row in rows if row])
-    return _sheet(str(path), path.stem, rows, ",?" if separator == ";" else ".?")
+    return _sheet(str(path), path.stem, rows, ",?" if separator == ";" else ".?", most)
 
 
 def _head_row_names(rows: list[list[str]]) -> None:

@@ -40,13 +40,14 @@ class TextLine:
         return InputError(f"{self}: {message}")
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, room: int = 1) -> bytes:
+    """`room` multiplies the limits on a file's size."""
     try:
         status = path.stat()
         require(stat.S_ISREG(status.st_mode), f"{path} is not a file. Check the name.")
         require(
-            status.st_size <= MAX_BYTES,
-            f"{path} has {status.st_size / 1e6:,.0f} MB, over the limit of {MAX_BYTES / 1e6:.0f} MB. "
+            status.st_size <= room * MAX_BYTES,
+            f"{path} has {status.st_size / 1e6:,.0f} MB, over the limit of {room * MAX_BYTES / 1e6:.0f} MB. "
             "Check that it is the right file.",
         )
         return path.read_bytes()
@@ -69,9 +70,9 @@ def is_unicode(path: Path) -> bool:
     return _encoding(data) != "utf-8" or data.decode(errors="ignore").encode() == data
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, room: int = 1) -> str:
     """With plain line ends and spaces. Bytes that are not UTF-8 are taken as Windows-1252, which covers Latin-1."""
-    data = read_bytes(path)
+    data = read_bytes(path, room)
     encoding = _encoding(data)
     text = data.decode(encoding, errors="surrogateescape" if encoding == "utf-8" else "replace")
     text = text.translate(_STRAY_BYTES).rstrip("\0\x1a \t\r\n")
@@ -80,7 +81,8 @@ def read_text(path: Path) -> str:
         f"{path} is not a text file. Save it as plain text, CSV or xlsx.",
     )
     text = _CONTROLS.sub("\ufffd", re.sub(r"\r\r?\n|\r", "\n", text.replace("\u00a0", " ")))
-    require(text.count("\n") < MAX_LINES, f"{path} is over the limit of {MAX_LINES:,} lines. Check the file.")
+    most = room * MAX_LINES
+    require(text.count("\n") < most, f"{path} is over the limit of {most:,} lines. Check the file.")
     return unicodedata.normalize("NFC", text)
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from operating_models import population
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.observation.gear import Gear, Measure
@@ -14,6 +15,13 @@ from operating_models.world import World
 
 _SAMPLED = ("maturity", "landed_fraction", *WEIGHTS)
 _CATCHES = (Measure.CATCH_AT_AGE, Measure.CATCH, Measure.LANDINGS)
+
+
+def reported_tonnes(stock: Stock) -> Floats:
+    """The catch of each year in the data. NaN in a year without any value."""
+    biology = stock.biology.rows(slice(len(stock.years))).map(np.nan_to_num)
+    tonnes = population.catch_weight(np.nan_to_num(stock.catch), biology)
+    return np.where(np.isnan(stock.catch).all(axis=-1), np.nan, tonnes)
 
 
 class _Series:

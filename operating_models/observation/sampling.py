@@ -1,6 +1,6 @@
 """What is seen of a stock without ageing: total catches, a biomass index and length frequencies."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -101,6 +101,8 @@ class Samples:
     catch: Floats  # tonnes, as reported
     index_years: range
     index: Floats
+    indices: Mapping[str, Floats]  # those that `index` is made of, in the same years
+    waiting: int = 0  # the last years of the index that lie between two turns of its survey
     lengths: Callable[[int], tuple[Floats, Floats]]  # the classes' mid-points and the counts of a past year
 
 
@@ -133,6 +135,7 @@ class Sampler:
             catch=self._catch[:, : world.row],
             index_years=range(first + self._start, first + end),
             index=self._index[:, self._start : end],
+            indices={"index": self._index[:, self._start : end]},
             lengths=self._lengths,
         )
 
@@ -169,6 +172,8 @@ class Sampler:
         world, (mids, key), fish = self.world, self._key, self.sampling.fish
         if year >= world.year:
             raise ValueError(f"The lengths of {year} are not known in {world.year}.")
+        if year < world.stock.first_year:  # the manager's data may begin before the truth
+            return mids, np.zeros((len(world.streams), len(mids)))
         caught = total(self._reported(year - world.stock.first_year, TOKEN_F)[:, None] * key)
         shares = caught / np.maximum(total(caught), 1e-300)[:, None]
         if not world.om.observation_error:
