@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from operating_models import tails
 from operating_models.arrays import Floats
 from operating_models.observation.gear import Gear
 
@@ -17,6 +18,8 @@ class History:
     n: Floats  # by year and age, from the stock's first year to its last catch year or the year after
     f: Floats
     survival_sd: Floats  # by age, of log numbers. The first is that of the recruits about `recruitment`
+    survival_shift: Floats | None = None  # by age, the mean error in log numbers. `recruitment` holds the recruits'
+    survival_tails: Floats | None = None  # by age alone, the share of those errors that have heavy tails
     gears: tuple[Gear | None, ...]  # the catch, then each survey; None for one that the assessment did not use
     plus_group: bool = True
     recruitment: LogRecruits | None = None  # the assessment's own recruitment model, if it has one
@@ -24,3 +27,8 @@ class History:
     break_point: Floats | None = None  # in tonnes, if that model is a hockey stick
     recruitment_since: int = 0  # the first row that this model describes
     real: bool = True  # it was fitted to real data, which all replicates share; false if each has data of its own
+
+    def survival_errors(self, normals: Floats) -> Floats:
+        """Errors in log numbers, from standard normals by replicate, year and age."""
+        errors = tails.heavy(normals, self.survival_tails) * self.survival_sd[:, None]
+        return errors if self.survival_shift is None else errors + self.survival_shift[:, None]

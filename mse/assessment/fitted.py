@@ -75,7 +75,7 @@ def simulated_stock(
     tables = []
     for k, ((*_, values), (log_fitted, sd), gear) in enumerate(zip(fleet_tables(stock), predicted, gears, strict=True)):
         normals = streams.normal(f"self-test {k}", *values.shape)
-        drawn = np.exp(log_fitted + sd * (gear.correlate(normals) if gear else normals))
+        drawn = np.exp(log_fitted + (gear.errors(log_fitted, sd, normals) if gear else sd * normals))
         tables.append(np.where((values > 0.0) & np.isfinite(drawn), drawn, values))
     surveys = tuple(replace(survey, index=table) for survey, table in zip(stock.surveys, tables[1:], strict=True))
     return replace(stock, catch=tables[0], surveys=surveys)

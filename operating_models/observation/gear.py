@@ -5,7 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from operating_models import population
+from operating_models import population, tails
 from operating_models.arrays import Floats
 from operating_models.data import Biology
 from operating_models.population import total
@@ -23,6 +23,11 @@ class Measure(StrEnum):
     BIOMASS = "total biomass"
     NUMBERS = "total numbers"
     FBAR = "mean F"
+
+
+def _shares(prediction: Floats) -> Floats:
+    values = np.nan_to_num(np.exp(prediction))
+    return values / np.maximum(total(values), 1e-300)[..., None]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,6 +50,8 @@ class Gear:
     link: Floats | None = None  # where not NaN, the variance is log(1 + exp(log_sd + (link - 1) * log prediction))
     sd_at_age: Floats | None = None  # for a total that takes its error from the catches at age
     correlation_root: Floats | None = None  # the lower Cholesky factor
+    tail_shares: Floats | None = None  # the share of each value's errors that have heavy tails
+    composition: bool = False  # the errors are those of each age's ratio to the oldest, and last that of the total
 
     def predict(self, n: Floats, f: Floats, biology: Biology) -> Floats:
         """The log observation without error."""
@@ -66,10 +73,36 @@ class Gear:
         """Give independent normals the fleet's correlation over age."""
         return normals if self.correlation_root is None else total(self.correlation_root * normals[..., None, :])
 
+    def errors(self, prediction: Floats, sd: Floats, normals: Floats) -> Floats:
+        """The errors of the log observations, from independent standard normals."""
+        errors = sd * self.correlate(tails.heavy(normals, self.tail_shares))
+        if not self.composition:
+            return errors
+        oldest = self._oldest
+        ratios = np.where(np.arange(errors.shape[-1]) < oldest, errors, 0.0)
+        with np.errstate(invalid="ignore"):
+            rise = np.log(total(np.nan_to_num(_shares(prediction) * np.exp(ratios))) + 1e-300)
+        return ratios + (errors[..., oldest] - rise)[..., None]
+
+    def sd_at_each_age(self, prediction: Floats, sd: Floats) -> Floats:
+        """That of each log observation by itself. For a composition it is taken to first order."""
+        if not self.composition:
+            return sd
+        ages = np.arange(sd.shape[-1])
+        slopes = (np.eye(len(ages)) - _shares(prediction)[..., None, :]) * (ages < self._oldest) + (
+            ages == self._oldest
+        )
+        root = np.eye(len(ages)) if self.correlation_root is None else self.correlation_root
+        return np.sqrt(total(((slopes * sd[..., None, :]) @ root) ** 2))
+
+    @property
+    def _oldest(self) -> int:
+        return int(np.flatnonzero(~np.isnan(self.log_q).reshape(-1, self.log_q.shape[-1])[0])[-1])
+
     def observe(self, n: Floats, f: Floats, biology: Biology, normals: Floats) -> Floats:
         """An observation, from independent standard normals. It is 0 where there was nothing to see."""
         prediction = self.predict(n, f, biology)
-        error = self.sd(prediction, n, f, biology) * self.correlate(normals)
+        error = self.errors(prediction, self.sd(prediction, n, f, biology), normals)
         return np.exp(prediction + np.where(np.isfinite(prediction), error, 0.0))
 
     def _weight(self, biology: Biology) -> Floats:
