@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from operating_models import tails
 from operating_models.arrays import Floats
+from operating_models.components import Components
+from operating_models.fields import Field
 from operating_models.observation.gear import Gear
 
 LogRecruits = Callable[[Floats, Floats], Floats]
@@ -27,6 +29,8 @@ class History:
     break_point: Floats | None = None  # in tonnes, if that model is a hockey stick
     recruitment_since: int = 0  # the first row that this model describes
     real: bool = True  # it was fitted to real data, which all replicates share; false if each has data of its own
+    fields: tuple[Field, ...] = ()  # the tables of biology that the assessment estimated
+    components: Components | None = None  # of the spawning stock
 
     def survival_errors(self, normals: Floats) -> Floats:
         """Errors in log numbers, from standard normals by replicate, year and age."""

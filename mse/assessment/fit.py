@@ -13,7 +13,7 @@ from mse.assessment.display import FitView
 from mse.assessment.fitted import Prediction, fitted_values, frame, predictions, simulated_stock
 from operating_models import population
 from operating_models.arrays import Flags, Floats, Ints
-from operating_models.data import Stock
+from operating_models.data import Biology, Stock
 from operating_models.errors import InputError
 from operating_models.fbar import Fbar
 from operating_models.history import History
@@ -61,6 +61,7 @@ class StartingDraws:
     f: Floats
     survival_sd: Floats
     f_step_root: Floats | None = None  # times standard normals, this gives a year's change in log F at age
+    fields: Mapping[str, Floats] = field(default_factory=dict)  # errors of modelled biology by draw, year ahead and age
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +73,7 @@ class Refit:
     ok: Flags
     retried: Flags
     errors: Mapping[int, str] = field(default_factory=dict)  # of a user's own estimator, by row
+    estimates: Mapping[str, Floats] = field(default_factory=dict)  # of the biology that the model has fields for
 
 
 class Refitter(Protocol):
@@ -227,9 +229,9 @@ class AgeFit(StockFit):
         """The years of the rows of `n` and `f`."""
         return self.stock.first_year + np.arange(len(self.n))
 
-    def quantities(self, n: Floats, f: Floats) -> dict[str, Floats]:
+    def quantities(self, n: Floats, f: Floats, biology: Biology | None = None) -> dict[str, Floats]:
         """The reported series of some N and F. The catch is the model's, and missing after the last catch year."""
-        biology = self.stock.biology.rows(slice(len(self.n)))
+        biology = (biology or self.stock.biology).rows(slice(len(self.n)))
         catch = population.catch_weight(population.catch_numbers(n, f, biology.natural_mortality), biology)
         return {
             "recruits": n[..., 0],

@@ -25,10 +25,13 @@ def frame(data: Any, **options: Any) -> pd.DataFrame:
 
 
 def fleet_tables(stock: Stock) -> Iterator[tuple[str, Ints, Ints, Floats]]:
-    """The name, years, ages and values of the catch and of each survey. A survey without ages has the age -1."""
+    """The name, years, ages and values of the catch and of each survey. A survey without ages has the age -1.
+
+    A spawning component has its periods in their place.
+    """
     yield "catch", stock.years, stock.ages, stock.catch
     for survey in stock.surveys:
-        yield survey.name, survey.years, np.array([-1]) if survey.first_age is None else survey.ages, survey.index
+        yield survey.name, survey.years, survey.labels, survey.index
 
 
 def residual_table(fleets: Sequence[tuple[str, Ints, Ints, Floats, Floats, Floats]]) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import numpy as np
 from mse.assessment.closures import OF_THE_CATCH
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
-from operating_models.observation.gear import Gear
+from operating_models.observation.gear import Gear, Measure
 from operating_models.population import total
 
 FACTOR = 3.0  # by which a refit's stock may differ from that of the latest surveys
@@ -31,7 +31,7 @@ def survey_gap(observed: Stock, n: Floats, f: Floats, gears: Sequence[Gear | Non
     surveys = [
         (survey, gear)
         for survey, gear in zip(observed.surveys, gears, strict=True)
-        if gear is not None and gear.measure not in OF_THE_CATCH
+        if gear is not None and gear.measure not in (*OF_THE_CATCH, Measure.LARVAE)  # its share has moved on
     ]
     sums = np.zeros((3, len(n)))
     for row in range(min(n.shape[1], len(observed.biology)) - 1, -1, -1):

@@ -112,6 +112,18 @@ class Optimum:
         covariance: Floats = self._fetch(places) + slopes @ self.covariance() @ slopes.swapaxes(1, 2)
         return covariance
 
+    def wide_covariance(self, groups: Places) -> Floats:
+        """The same for any groups of states, at the cost of a solve for each state."""
+        from scipy.linalg.lapack import dtbtrs
+
+        given = np.empty((*groups.shape, groups.shape[1]))
+        for k, group in enumerate(groups):
+            columns = dtbtrs(self._state_root, 1.0 * (np.arange(len(self.states))[:, None] == group), uplo="L")[0]
+            given[k] = columns.T @ columns
+        slopes = self.state_slopes.T[groups]
+        covariance: Floats = given + slopes @ self.covariance() @ slopes.swapaxes(1, 2)
+        return covariance
+
     def draw(self, normals: Floats, free: Mask) -> tuple[Floats, Floats]:
         """Parameters and states from their joint normal distribution, one row per row of standard normals.
 

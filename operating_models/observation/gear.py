@@ -23,6 +23,7 @@ class Measure(StrEnum):
     BIOMASS = "total biomass"
     NUMBERS = "total numbers"
     FBAR = "mean F"
+    LARVAE = "larvae of a spawning component"  # the SSB, before the component's share of it is taken
 
 
 def _shares(prediction: Floats) -> Floats:
@@ -122,7 +123,7 @@ class Gear:
                 if self.plus_group:
                     alive[..., self.ages.stop - 1] = total(alive[..., self.ages.stop - 1 :])
                 return alive[..., self.ages]
-            case Measure.SSB:
+            case Measure.SSB | Measure.LARVAE:
                 value = population.spawning_biomass(n, f, biology)
             case Measure.CATCH | Measure.LANDINGS:
                 value = total(population.catch_numbers(n, f, m) * self._weight(biology))

@@ -26,7 +26,7 @@ class Calendar:
     every: int  # years from one survey to the next; 0 if it is not run again
     lead: int = 0  # 1 if it is in time for the assessment of its own year
     until: int | None = None  # the last year in which a lost survey may be run
-    ended_ages: tuple[int, ...] = ()  # that it no longer reports
+    ended_ages: tuple[int, ...] = ()  # that it no longer reports; of a spawning component, its periods
     why: str = ""  # it is not run again, or is run otherwise than its past suggests
 
     def is_run(self, year: int) -> bool:
@@ -56,7 +56,8 @@ def calendar_of(survey: Survey, last_catch_year: int) -> Calendar:
         return Calendar(name=survey.name, last_seen=last, every=0)
     why = f"taken to have only missed {last + every}" if missed > 0 else ""
     seen = (survey.index > 0.0)[years - survey.first_year].T
-    ended = tuple(int(age) for age, column in zip(survey.ages, seen, strict=False) if _has_ended(column))
+    labels = survey.labels if survey.component else survey.ages
+    ended = tuple(int(age) for age, column in zip(labels, seen, strict=False) if _has_ended(column))
     lead = int(last > last_catch_year)
     return Calendar(name=survey.name, last_seen=last, every=every, lead=lead, ended_ages=ended, why=why)
 
