@@ -16,6 +16,7 @@ from mse.command.build import locate
 from mse.command.compose import option_file
 from mse.command.config import SECTIONS, Config
 from mse.command.help import options, summary_of
+from mse.command.origin import Origin
 from mse.command.run import Run
 from mse.simulation.yardsticks import Standing
 from mse.studies.description import keys_of
@@ -107,7 +108,7 @@ def text() -> str:
             parts += _options(section)
         else:
             kind = typing.get_type_hints(getattr(Config, section).func)["return"]
-            parts += [_listing(section), _table([kind, *[Standing] * (section == "om")], f"{section}.")]
+            parts += [_listing(section), _table([kind, *[Origin, Standing] * (section == "om")], f"{section}.")]
     return "\n\n".join(part for part in parts if part) + "\n"
 
 

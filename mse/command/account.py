@@ -40,7 +40,9 @@ def account(config: Config, stock: Stock | None, inputs: Iterable[Path], setting
         if paths:
             lines.append(unread_message(stock.folder, paths))
             if any(path.match(pattern) for path in paths for pattern in _ASSESSMENT):
-                lines[-1] += " This run rests on our own fit: only task=refpoints takes N and F from such files."
+                lines[-1] += (
+                    " This run rests on our own fit: only task=refpoints and om.truth take N and F from such files."
+                )
             log.log(level, "%s", lines[-1])
     return lines
 

@@ -23,6 +23,7 @@ from mse.command import compose, interpolation, keys, own_files
 from mse.command.build import BadSetting, MissingKeys, build, locate, prefixed, refuse_unknown
 from mse.command.help import options
 from mse.command.idle import Watch, typed_keys
+from mse.command.origin import Origin
 from mse.command.own_parts import own_estimator, own_processes, own_statistics
 from mse.command.rule_keys import build_plan, plan_preset, reads_of, rule_keys
 from mse.command.run import Run
@@ -142,7 +143,7 @@ class Config:
         if section == "hcr":
             return plan_settings(part)
         if section == "om":
-            return as_plain(part) | as_plain(self.standing)
+            return as_plain(part) | as_plain(self.origin) | as_plain(self.standing)
         return as_plain(part.function if isinstance(part, OwnEstimator) else part)
 
     def _setup(self) -> idle.Setup:
@@ -152,6 +153,11 @@ class Config:
             parts["plan"] = self.hcr
         if "om" in self.uses:
             parts["standing"] = self.standing
+            require(
+                self.choices["task"] != "refpoints" or not self.origin.in_use,
+                f"{' and '.join(self.origin.in_use)}: reference points rest on the manager's own assessment. For those "
+                "of another truth, run task=simulate with om.find_points=true.",
+            )
         if "stock" in self.uses:
             parts["points"] = {key: as_plain(self.stock)[key] for key in (*POINTS, "tac")}
         return idle.Setup(
@@ -200,7 +206,7 @@ class Config:
                 option = {"option": self.choices[section]} if section in self.choices else {}
                 target = {key: value for key, value in self._tree[section].items() if key == "_target_"}
                 tree[section] = option | target | settings
-        if "om" in tree and not self.from_life_history and self.truth_model != self.estimator:
+        if "om" in tree and not (self.from_life_history or self.origin.truth) and self.truth_model != self.estimator:
             tree["om"]["assessment_settings"] = as_plain(self.truth_model)
         return tree
 
@@ -266,12 +272,28 @@ class Config:
             preset |= life_curve(self.life_history)
         if self._tree["om"].get("recruitment", preset.get("recruitment")) != preset.get("recruitment"):
             preset = {key: value for key, value in preset.items() if key not in ("recruitment_a", "recruitment_b")}
-        refuse_unknown(self._tree["om"], [*keys_of(OperatingModel), *keys_of(Standing)], "om", "the operating model")
-        values = {key: value for key, value in self._tree["om"].items() if key not in keys_of(Standing)}
+        others = [*keys_of(Origin), *keys_of(Standing)]
+        refuse_unknown(self._tree["om"], [*keys_of(OperatingModel), *others], "om", "the operating model")
+        values = {key: value for key, value in self._tree["om"].items() if key not in others}
         processes = values.pop("processes", preset.pop("processes", None))
         om = build(OperatingModel, values, "om", "the operating model", preset)
         with prefixed("om"):
             return replace(om, processes=own_processes(processes, self._code)) if processes else om  # type: ignore[arg-type]
+
+    @cached_property
+    def origin(self) -> Origin:
+        values = {key: value for key, value in self._tree["om"].items() if key in keys_of(Origin)}
+        origin = build(Origin, values, "om", "the operating model", self._preset.get("om"))
+        require(
+            not (self.from_life_history and origin.in_use),
+            f"stock=life_history has no data, and so no use for {' or '.join(origin.in_use)}. Remove it.",
+        )
+        for key in ("assessment", "assessment_settings"):
+            require(
+                not origin.truth or self._tree["om"].get(key) is None,
+                f"om.{key} chooses a model to fit, but om.truth gives the truth ready-made. Remove one.",
+            )
+        return origin
 
     @cached_property
     def standing(self) -> Standing:

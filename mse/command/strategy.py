@@ -3,17 +3,20 @@
 from dataclasses import replace
 from pathlib import Path
 
+from mse.assessment.fit import AgeFit
 from mse.command.config import Config
 from mse.command.output import input_files
 from mse.simulation.conditioning import Conditioner
 from mse.simulation.loop import Simulation
 from mse.simulation.pairing import refuse_mismatch
 from mse.simulation.scenario import Procedure, Scenario
+from mse.simulation.truth.given import GivenTruth
 from mse.simulation.yardsticks import Yardsticks
 from mse.studies.description import keys_of, plan_settings
 from mse.studies.trial import Trial
 from operating_models.data.units import check_scale, rule_tonnes
 from operating_models.errors import InputError
+from operating_models.life_stock import LifeStock
 
 LOOP_SETTINGS = ("iterations", "years", "seed", "stock", "om", "estimator", "hcr", "forecast", "statistics", "backend")
 """The sections and keys that the loop reads."""
@@ -45,11 +48,22 @@ def check_simulation(config: Config) -> None:
     )  # fmt: skip
 
 
+def _truth_of(config: Config, conditioner: Conditioner) -> AgeFit | GivenTruth | LifeStock:
+    if config.from_life_history:
+        return config.life_stock
+    found = config.origin.read(config.stock, config.truth_model, conditioner)
+    return found if isinstance(found, GivenTruth) else conditioner.of(found).fit(config.truth_model)
+
+
 def scenario_of(config: Config, conditioner: Conditioner) -> Scenario:
-    truth = config.life_stock if config.from_life_history else conditioner.fit(config.truth_model)
+    truth, origin = _truth_of(config, conditioner), config.origin
     config.idle.warn(stock=truth.stock, truth=truth)
     return Scenario(
         truth,
+        data=conditioner.stock if origin.data else None,
+        true_m_factor=origin.true_m_factor,
+        depleted_ssb=origin.depleted_ssb,
+        depletion_years=origin.depletion_years,
         b_lim=b_lim_of(config),
         yardsticks=yardsticks_of(config),
         role=config.standing.role,
@@ -86,10 +100,12 @@ def conditioner_of(config: Config) -> Conditioner:
 
 
 def inputs_of(config: Config, conditioner: Conditioner) -> list[Path]:
-    data = (
-        []
-        if config.from_life_history
-        else input_files(conditioner.stock, config.estimator, config.truth_model, config.forecast)
-    )
+    data: list[Path] = []
+    if not config.from_life_history:
+        stock, model = conditioner.stock, config.truth_model
+        truth = config.origin.read(config.stock, model, conditioner)
+        data = input_files(stock, config.estimator, *[model] * (truth is stock), config.forecast)
+        own = truth.files if isinstance(truth, GivenTruth) else input_files(truth, model)
+        data += [path for path in own if path not in data]
     points = config.stock.refpoints_file()
     return [*data, *([points] if points else [])]

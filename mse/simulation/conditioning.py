@@ -1,7 +1,9 @@
 """From a stock and settings to a simulation."""
 
 import logging
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar, cast
 
 from hcr import Plan
 from mse.assessment.estimator import Assessor, Context, Estimator
@@ -10,12 +12,14 @@ from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.own import OwnEstimator
 from mse.assessment.refit import AgeModel
 from mse.simulation.loop import Simulation, Truth
+from mse.simulation.truth.apart import same_data
 from operating_models.data import Stock
 from operating_models.life_history import LifeHistory
 from operating_models.observation.sampling import Sampling
 from operating_models.settings import OperatingModel
 
 log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,17 @@ class Conditioner:
     stock: Stock
     _fits: dict[AgeModel, AgeFit] = field(default_factory=dict)
     _assessors: dict[tuple[object, ...], Assessor] = field(default_factory=dict)
+    _kept: dict[Hashable, Any] = field(default_factory=dict)
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """What `make` gives, which is shared by all who ask with this key."""
+        if key not in self._kept:
+            self._kept[key] = make()
+        return cast(T, self._kept[key])
+
+    def of(self, data: Stock) -> "Conditioner":
+        """The conditioner of those data: this one, or one that it keeps for them."""
+        return self if same_data(self.stock, data) else self.once(data, lambda: Conditioner(data))
 
     def fit(self, model: AgeModel) -> AgeFit:
         if model not in self._fits:
@@ -77,20 +92,24 @@ class Conditioner:
         first_tac: float | None = None,
         life_history: LifeHistory | None = None,
         sampling: Sampling | None = None,
+        data: Stock | None = None,
+        origin: Truth | None = None,
     ) -> Simulation:
         """Without `first_tac`, the first year's TAC is the catch at the last catch year's F.
 
-        `life_history` and `sampling` are for a data-limited estimator.
+        `life_history` and `sampling` are for a data-limited estimator. `data` are the manager's, if they are not the
+        truth's own, and `origin` is then the fit that the truth rests on.
         """
         context = Context(
-            stock=truth.stock,
+            stock=data or truth.stock,
             assumptions=assumptions,
             life_history=life_history or LifeHistory(),
             sampling=sampling or Sampling(),
         )
-        assessor = self.assessor(estimator, context)
-        own = self._fits.get(estimator) if isinstance(estimator, AgeModel) else None
-        fits = [fit for fit in (truth, own) if isinstance(fit, AgeFit)]
+        manager = self if data is None else self.of(data)
+        assessor = manager.assessor(estimator, context)
+        own = manager._fits.get(estimator) if isinstance(estimator, AgeModel) else None
+        fits = [fit for fit in (origin or truth, own) if isinstance(fit, AgeFit)]
         return Simulation(
             truth=truth,
             om=om,
@@ -100,5 +119,5 @@ class Conditioner:
             years=years,
             seed=seed,
             warnings=tuple(warnings_of(*fits)),
-            fit=fits[-1] if fits else None,
+            fit=own or (truth if isinstance(truth, AgeFit) else None),
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from numpy.typing import ArrayLike
 
@@ -15,6 +15,10 @@ from mse.assessment.fit import AgeFit
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.own import OwnEstimator
 from mse.assessment.refit import converged
+from mse.simulation.loop import Truth
+from mse.simulation.truth.apart import Apart
+from mse.simulation.truth.depletion import depleted
+from mse.simulation.truth.given import GivenTruth
 from mse.simulation.yardsticks import Role, Yardsticks, check_weight
 from operating_models.data import Stock
 from operating_models.life_history import LifeHistory
@@ -40,6 +44,21 @@ def life_truth(life: LifeHistory, om: OperatingModel, name: str | None = None) -
     return LifeStock(fished_life(life), *noise, name or LifeStock.name)
 
 
+def check_origin(true_m_factor: float, depleted_ssb: float | None, depletion_years: int) -> None:
+    """Refuse impossible values of the keys that change a truth's past."""
+    require(0 < true_m_factor <= 10, f"true_m_factor must be above 0 and at most 10, got {true_m_factor}.")
+    require(depleted_ssb is None or depleted_ssb > 0, f"depleted_ssb must be above 0, got {depleted_ssb}.")
+    require(depletion_years >= 1, f"depletion_years must be 1 or more, got {depletion_years}.")
+
+
+@lru_cache(maxsize=8)
+def _with_other_m(fit: AgeFit, factor: float) -> AgeFit:
+    """The runs of a sweep share it."""
+    stock = fit.stock.as_measured()
+    biology = replace(stock.biology, natural_mortality=factor * stock.biology.natural_mortality)
+    return fit.refit(replace(stock, biology=biology))
+
+
 @dataclass(frozen=True, repr=False)
 class Scenario(Settings):
     """One world that may be true: a stock's past, the way in which it goes on, and the points that judge it.
@@ -47,8 +66,17 @@ class Scenario(Settings):
     Parameters
     ----------
     truth
-        A fit with numbers at age, which conditions the operating model. Or a `LifeHistory`, from which a stock without
-        data is built; `om.recruitment_sd` must then be given.
+        A fit with numbers at age, which conditions the operating model. Or a `GivenTruth`, made elsewhere. Or a
+        `LifeHistory`, from which a stock without data is built; `om.recruitment_sd` must then be given.
+    data
+        The real data that the manager has, if the truth was fitted to others. None is those of `truth`.
+    true_m_factor
+        The fit is made again with M times this factor, which the truth also has in the future. The manager is not told.
+    depleted_ssb
+        An SSB in tonnes from which the simulation is to start. The truth's last years are fished harder, and the
+        manager's catches and surveys are changed to agree.
+    depletion_years
+        The number of those years.
     b_lim
         The truth's Blim: the SSB in tonnes against which risk is measured. A stock that is built from a life history
         has its own.
@@ -77,8 +105,12 @@ class Scenario(Settings):
     Scenario 'poor recruitment': Northeast Arctic haddock from SAM, Blim 50,000 t
     """
 
-    truth: AgeFit | LifeStock | LifeHistory
+    truth: AgeFit | GivenTruth | LifeStock | LifeHistory
     _: KW_ONLY
+    data: Stock | None = None
+    true_m_factor: float = 1.0
+    depleted_ssb: float | None = None
+    depletion_years: int = 10
     b_lim: float | None = None
     yardsticks: Yardsticks = field(default_factory=Yardsticks)
     om: OperatingModel = field(default_factory=OperatingModel)
@@ -101,17 +133,57 @@ class Scenario(Settings):
             "A life history does not say how recruitment varies. Give om=mse.OperatingModel(recruitment_sd=0.6).",
         )
         check_weight(self.weight, self.role)
+        check_origin(self.true_m_factor, self.depleted_ssb, self.depletion_years)
+        require(
+            self.true_m_factor == 1.0 or isinstance(self.truth, AgeFit),
+            "true_m_factor refits the truth, so that must be a fit. Give this one its own M.",
+        )
+        self.sides()
         if self.yardsticks.b_lim_share is None:
             require(0 < self.limit < float("inf"), f"b_lim must be above 0, got {self.b_lim}.")
         else:
             require(self.past and self.b_lim is None, "b_lim and yardsticks.b_lim_share both give Blim. Remove one.")
 
     @cached_property
-    def past(self) -> AgeFit | LifeStock:
+    def past(self) -> AgeFit | GivenTruth | LifeStock:
         """What gives each replicate its past. A fit that has not converged is refused."""
         if isinstance(self.truth, LifeHistory):
             return life_truth(self.truth, self.om)
-        return converged(self.truth) if isinstance(self.truth, AgeFit) else self.truth
+        if not isinstance(self.truth, AgeFit):
+            return self.truth
+        fit = converged(self.truth)
+        return fit if self.true_m_factor == 1.0 else converged(_with_other_m(fit, self.true_m_factor))
+
+    def sides(self, data: Stock | None = None) -> tuple[Truth, Stock | None]:
+        """The truth as the loop takes it, and the manager's data unless they are the truth's own.
+
+        `data` are a procedure's, which take the place of the scenario's.
+        """
+        if data not in self._sides:
+            self._sides[data] = self._meet(data or self.data)
+        return self._sides[data]
+
+    @cached_property
+    def _sides(self) -> dict[Stock | None, tuple[Truth, Stock | None]]:
+        return {}
+
+    def _meet(self, data: Stock | None) -> tuple[Truth, Stock | None]:
+        past = self.past
+        if isinstance(past, LifeStock):
+            require(data is None, "A stock that is built from a life history has no real data. Remove data.")
+            require(not self.depleted_ssb, "A stock that is built from a life history is depleted by its past_f.")
+            return past, None
+        if isinstance(past, GivenTruth):
+            data = data or past.data
+        elif isinstance(self.truth, AgeFit) and self.truth is not past:
+            data = data or self.truth.stock
+        if data is not None and data.fbar is None:
+            data = replace(data, fbar=past.stock.fbar)
+        truth: Truth = past if data is None else Apart(past, data)
+        if self.depleted_ssb is None:
+            return truth, data
+        refished = depleted(truth, self.om, self.depleted_ssb, self.depletion_years)
+        return refished, refished.data
 
     @property
     def future(self) -> OperatingModel:
@@ -140,7 +212,9 @@ class Scenario(Settings):
         return self.yardsticks.points(self.past, self.future, None if self.yardsticks.b_lim_share else self.limit)
 
     def __repr__(self) -> str:
-        source = self.past.model if isinstance(self.past, AgeFit) else "its life history"
+        past = self.past
+        source = past.source if isinstance(past, GivenTruth) else "its life history"
+        source = past.model if isinstance(past, AgeFit) else source
         name = f" {self.name!r}" * bool(self.name)
         share = self.yardsticks.b_lim_share
         limit = f"{share:.1%} of B0" if share else f"{self.limit:,.0f} t"
@@ -158,6 +232,8 @@ class Procedure(Settings):
     estimator
         An estimator such as `Sam()` or `Shortcut()`, or a function that takes one replicate's `Stock` and returns
         N and F by catch year and age. None refits the model that plays the truth.
+    data
+        The real data that the manager has, such as the stock with fewer surveys. None is the scenario's.
     forecast
         The assumptions of the short-term forecast.
     interval
@@ -174,6 +250,7 @@ class Procedure(Settings):
     rule: Plan | Rule
     _: KW_ONLY
     estimator: Estimator | Callable[[Stock], tuple[ArrayLike, ArrayLike]] | None = None
+    data: Stock | None = None
     forecast: Assumptions = field(default_factory=Assumptions)
     interval: int | None = None
     name: str = ""

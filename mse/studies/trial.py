@@ -6,7 +6,7 @@ from typing import Any
 
 from hcr.errors import require
 from mse.assessment.estimator import Assessor, Context, Estimator
-from mse.assessment.fit import AgeFit
+from mse.assessment.fit import AgeFit, converged
 from mse.assessment.own import OwnEstimator
 from mse.assessment.refit import AgeAssessor
 from mse.simulation.conditioning import Conditioner
@@ -14,11 +14,14 @@ from mse.simulation.loop import Simulation
 from mse.simulation.pairing import refuse_mismatch
 from mse.simulation.scenario import Procedure, Scenario
 from mse.simulation.statistics import Statistics
+from mse.simulation.truth.apart import same_data, same_surveys
+from mse.simulation.truth.given import GivenTruth
 from mse.simulation.unfished import unfished
 from mse.studies.arguments import estimates_settings
 from mse.studies.description import as_plain, is_own, option_name, plain, plan_settings, settings_of, stock_settings
 from mse.studies.results import trajectories_of
 from mse.studies.size import Size
+from operating_models.life_stock import LifeStock
 from operating_models.settings import OperatingModel
 
 
@@ -29,7 +32,15 @@ class _TruthsModel(Estimator):
     truth: AgeFit
 
     def prepare(self, context: Context) -> Assessor:
-        return AgeAssessor.of(self.truth, context.assumptions)
+        fit, data = self.truth, context.stock
+        if not same_data(fit.stock, data):
+            require(
+                same_surveys(fit.stock, data) and fit.stock.first_year == data.first_year,
+                "The manager's data have other surveys or years than the truth's, so the truth's model does not fit "
+                "them. Give the procedure an estimator, such as mse.Sam().",
+            )
+            fit = converged(fit.refit(data))
+        return AgeAssessor.of(fit, context.assumptions)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,8 +59,14 @@ class Trial:
         self.statistics.given(scenario.yardsticks.names)
         refuse_mismatch(
             procedure.plan, self.estimator, self.om, scenario.life, scenario.sampling,
-            has_data=isinstance(scenario.past, AgeFit), names=(option_name(procedure.plan.rule), self._estimator_name),
+            has_data=not isinstance(scenario.past, LifeStock),
+            names=(option_name(procedure.plan.rule), self._estimator_name),
         )  # fmt: skip
+        require(
+            not scenario.depleted_ssb or procedure.forecast.recruitment != "rct3",
+            "om.depleted_ssb does not change the surveys of young fish that RCT3 reads. Choose another "
+            "forecast.recruitment.",
+        )
 
     @property
     def _estimator_name(self) -> str:
@@ -58,9 +75,10 @@ class Trial:
 
     @cached_property
     def estimator(self) -> Estimator:
-        past = self.scenario.past
+        past = self.scenario.truth
         if self.procedure.model is not None:
             return self.procedure.model
+        require(not isinstance(past, GivenTruth), "A given truth has no model to refit. Give an estimator: mse.Sam().")
         require(isinstance(past, AgeFit), "A life history has no model to refit. Give an estimator: mse.Empirical().")
         assert isinstance(past, AgeFit)
         return _TruthsModel(past)
@@ -78,10 +96,11 @@ class Trial:
     def simulation(self) -> Simulation:
         """A faulty statistic of the user's is refused here, before the work."""
         scenario, procedure = self.scenario, self.procedure
+        truth, data = scenario.sides(procedure.data)
         simulation = self.conditioner.simulation(
-            scenario.past, om=self.om, estimator=self.estimator, assumptions=procedure.forecast, plan=procedure.plan,
+            truth, om=self.om, estimator=self.estimator, assumptions=procedure.forecast, plan=procedure.plan,
             years=self.size.years, seed=self.size.seed, first_tac=scenario.tac, life_history=scenario.life,
-            sampling=scenario.sampling,
+            sampling=scenario.sampling, data=data, origin=scenario.past,
         )  # fmt: skip
         if self.statistics.extra:
             run = trajectories_of(simulation, unfished(simulation).run(range(1, 4)), scenario.points)
@@ -103,15 +122,20 @@ class Trial:
     def world_settings(self) -> dict[str, Any]:
         """The sections of run.json that describe the scenario and the size of the run."""
         scenario, past = self.scenario, self.scenario.past
-        truth = {
-            "truth": estimates_settings(past.model, past.n, past.f) if isinstance(past, AgeFit) else "life_history"
-        }
+        truth: dict[str, Any] = {"truth": "life_history"}
+        if isinstance(past, AgeFit):
+            truth = {"truth": estimates_settings(past.model, past.n, past.f)}
+        elif isinstance(past, GivenTruth):
+            truth = {"truth": {"option": "given", "content": past.content}}
+        if (data := scenario.sides()[1]) is not None:
+            truth["data"] = stock_settings(data)
         b_lim = None if scenario.yardsticks.b_lim_share else scenario.limit
         stock = stock_settings(past.stock) | truth | {"b_lim": b_lim, "tac": scenario.tac}
         sections = {"om": scenario.future, "life_history": scenario.life, "sampling": scenario.sampling}
         size = {key: vars(self.size)[key] for key in ("iterations", "years", "seed")}
         found = size | {"stock": stock} | {name: as_plain(each) for name, each in sections.items()}
         found["om"] |= as_plain(scenario.yardsticks) | {"role": scenario.role, "weight": scenario.weight}
+        found["om"] |= {key: vars(scenario)[key] for key in ("true_m_factor", "depleted_ssb", "depletion_years")}
         return dict(plain(found))
 
     def procedure_settings(self) -> dict[str, Any]:
@@ -122,7 +146,7 @@ class Trial:
             "hcr": settings_of(procedure.plan.rule) | plan_settings(procedure.plan),
             "forecast": as_plain(procedure.forecast),
             "interval": procedure.interval,
-        }))  # fmt: skip
+        } | ({"data": stock_settings(procedure.data)} if procedure.data else {})))  # fmt: skip
 
     def settings(self, task: str = "simulate") -> dict[str, Any]:
         """All that run.json holds under "config", for a run from Python."""

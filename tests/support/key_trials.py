@@ -21,6 +21,7 @@ from mse.command import console, grid, strategy
 from mse.command.build import locate
 from mse.command.compose import compose
 from mse.command.config import SECTIONS, Config, Run
+from mse.command.origin import Origin
 from mse.command.output import Output
 from mse.command.stock import StockSettings
 from mse.simulation.conditioning import Conditioner
@@ -49,7 +50,7 @@ def public_keys(given):
             kinds = [typing.get_type_hints(getattr(Config, section).func)["return"]]
         if section == "hcr":
             kinds += [kind for name, kind in typing.get_type_hints(Plan).items() if name != "rule"]
-        kinds += [Standing] * (section == "om")
+        kinds += [Origin, Standing] * (section == "om")
         values = config.resolved().get(section, {}) if section else vars(config.run)
         for kind in kinds:
             for name in keys_of(kind):
