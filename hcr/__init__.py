@@ -12,6 +12,7 @@ from hcr.outlook import BaseOutlook, IndicatorOutlook, Outlook, ProductionOutloo
 from hcr.plan import Plan
 from hcr.relative import RelativeOutlook, RelativeSsb
 from hcr.rules import ConstantF, Escapement, HarvestRate, HockeyStick, IcesB, IcesC, IcesMsy, SlidingF
+from hcr.smoothing import SsbSlope, ThreeYear
 from hcr.transfers import Transfers
 
 __all__ = [
@@ -39,7 +40,9 @@ __all__ = [
     "RelativeSsb",
     "Rfb",
     "SlidingF",
+    "SsbSlope",
     "TacLimit",
+    "ThreeYear",
     "Transfers",
     "TwoOverThree",
 ]

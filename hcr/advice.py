@@ -14,7 +14,8 @@ class Advice:
     Parameters
     ----------
     tac
-        The TAC in tonnes, discards included. Where it is negative or not a number, the last TAC stands.
+        The TAC in tonnes, discards included unless it is `of_landings`. Where it is negative or not a number, the last
+        TAC stands.
     f
         The mean F, per year, that the TAC stands for. None where the rule knows no F.
     by_effort
@@ -26,6 +27,8 @@ class Advice:
     biomass
         What the rule compared with its `b_trigger`, which then also decides whether a limit is lifted. None is the TAC
         year's SSB.
+    of_landings
+        Whether the TAC counts the landings alone.
 
     Examples
     --------
@@ -41,3 +44,4 @@ class Advice:
     allowed_catch: Floats | None = None
     effort: Floats | None = None
     biomass: Floats | None = None
+    of_landings: bool = False

@@ -48,6 +48,8 @@ def ask(rule: Rule, outlook: BaseOutlook, count: int, memory: Memory) -> Advice:
     if isinstance(answer, Advice):
         if answer.by_effort or answer.effort is not None or answer.allowed_catch is not None:
             raise PlanError(f"{who} may set only tac, f and biomass in its Advice. For effort, add hcr.control=effort.")
+        if answer.of_landings:
+            raise PlanError(f"{who} may not set of_landings in its Advice. Add hcr.tac_of=landings.")
         arrays: dict[str, Any] = {
             key: _per_replicate(value, count, who)
             for key in ("tac", "f", "biomass")

@@ -22,17 +22,20 @@ class Control(Settings):
         assessed F.
     tac_years
         The number of years for which each TAC, or effort, stands.
+    tac_of
+        What counts against the TAC: the whole catch, or the landings, with discards and bycatch on top.
 
     Examples
     --------
     >>> plan = hcr.Plan(hcr.ConstantF(f_target=0.3), control=hcr.Control(tac_years=3))
     >>> plan.control
-    Control(control='tac', catchability='known', tac_years=3)
+    Control(control='tac', catchability='known', tac_years=3, tac_of='catch')
     """
 
     control: Literal["tac", "effort"] = "tac"
     catchability: Literal["known", "estimated"] = "known"
     tac_years: int = 1
+    tac_of: Literal["catch", "landings"] = "catch"
 
     def __post_init__(self) -> None:
         super().__post_init__()

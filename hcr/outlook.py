@@ -16,8 +16,8 @@ Kind = Literal["ages", "relative", "indicators", "production"]
 class BaseOutlook(Protocol):
     """What every estimator tells a rule. Arrays have the replicate as their first axis.
 
-    The assessment is made in `year`, and the advice is for the TAC year, `year` + 1. `kind` says what more the
-    outlook holds.
+    The assessment is made in `year`, and the advice is for the TAC year: `year` + 1, or `year` itself if the forecast
+    has no intermediate year. `kind` says what more the outlook holds.
 
     Examples
     --------
@@ -57,6 +57,10 @@ class Outlook(BaseOutlook, Protocol):
         return "ages"
 
     @property
+    def lead(self) -> int:
+        """The years from the assessment to the TAC year: 1, or 0 without an intermediate year."""
+
+    @property
     def f_last(self) -> Floats:
         """The estimated F of the last year with catches."""
 
@@ -72,6 +76,13 @@ class Outlook(BaseOutlook, Protocol):
     def ssb(self) -> Floats:
         """SSB in the TAC year. Any fishing before spawning is at `f_now`."""
 
+    @property
+    def past_ssb(self) -> Floats:
+        """The estimated SSB by replicate and year, up to the last year with catches."""
+
+    def later(self, f: Floats) -> "Outlook":
+        """The outlook a year on, once the TAC year has been fished at `f`. Its own TAC year is the next."""
+
     def ssb_at(self, f: Floats) -> Floats:
         """SSB in the TAC year, if it is fished at `f`."""
 
@@ -79,7 +90,7 @@ class Outlook(BaseOutlook, Protocol):
         """SSB in the year after the TAC year, if both are fished at `f`."""
 
     def catch_at(self, f: Floats) -> Floats:
-        """The catch in the TAC year at `f`."""
+        """The catch in the TAC year at `f`, or its landings if the TAC is of those."""
 
     def f_for_catch(self, catch: Floats) -> Floats:
         """The F that takes `catch` in the TAC year."""

@@ -4,7 +4,7 @@ import functools
 import inspect
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -78,20 +78,22 @@ class Plan(Settings):
                 return float(argument.default)
         return getattr(self.rule, "b_trigger", None)
 
-    def begin(self, first: Advice) -> "Manager":
-        """Start managing some replicates, whose first TAC is already set."""
-        return Manager(self, first)
+    def begin(self, first: Advice, *, at_once: bool = False) -> "Manager":
+        """Start managing some replicates, whose first TAC is already set. `at_once`, that is last year's."""
+        return Manager(self, first, at_once)
 
 
 class Manager:
     """Carries a plan out, year after year. The quota is the TAC, or under effort control the effort."""
 
-    def __init__(self, plan: Plan, first: Advice) -> None:
-        self.plan, self.advice, self._quota = plan, first, first.tac
+    def __init__(self, plan: Plan, first: Advice, at_once: bool = False) -> None:
+        self.plan, self.advice, self._quota, self._at_once = plan, first, first.tac, at_once
         self._by_effort = plan.control.control == "effort"
         if self._by_effort:
             self._quota = np.asarray(first.f, float)
             self.advice = Advice(tac=first.tac, f=first.f, by_effort=True, effort=self._quota)
+        self._of_landings = plan.control.tac_of == "landings"
+        self.advice = replace(self.advice, of_landings=self._of_landings)
         self._turn = np.zeros(first.tac.shape, int)  # the decisions so far
         self._years_left = np.zeros(first.tac.shape, int)  # for which the quota still stands
         self._balance: Floats = np.zeros(first.tac.shape)  # banked if positive, owed if negative
@@ -104,6 +106,8 @@ class Manager:
 
         Where it gave none, or the assessment is not usable, the quota stands and is due again next year.
         """
+        if self._of_landings:
+            need_ages(outlook, "landings", "hcr.tac_of=landings", "Set hcr.tac_of=catch")
         plan, answer = self.plan, ask(self.plan.rule, outlook, len(usable), self._memory)
         wanted = self._effort_for(answer, _for_effort(outlook), usable) if self._by_effort else answer.tac
         answered = np.isfinite(wanted) & (wanted >= 0.0) & np.isfinite(answer.tac)
@@ -125,9 +129,9 @@ class Manager:
             effort = quota if allowed is None else allowed
             f = effort * self._catchability
             expected = np.where(usable, _for_effort(outlook).catch_at(f), self.advice.tac)
-            self.advice = Advice(tac=expected, f=f, by_effort=True, effort=effort)
+            self.advice = Advice(tac=expected, f=f, by_effort=True, effort=effort, of_landings=self._of_landings)
         else:
-            self.advice = Advice(tac=quota, f=f, allowed_catch=allowed)
+            self.advice = Advice(tac=quota, f=f, allowed_catch=allowed, of_landings=self._of_landings)
         return answered | ~due
 
     def _f_of(self, tac: Floats, answer: Advice, outlook: BaseOutlook, usable: Flags) -> Floats | None:
@@ -147,7 +151,9 @@ class Manager:
     def _effort_for(self, answer: Advice, outlook: Outlook, usable: Flags) -> Floats:
         """The effort that the manager believes to cause the rule's F."""
         if self.plan.control.catchability == "estimated":
-            if (effort := self._last_effort) is not None:
+            # The effort of the last catch year is the one in force if the advice is for the year that starts now.
+            effort = self.advice.effort if self._at_once and self._last_effort is not None else self._last_effort
+            if effort is not None:
                 f_last = outlook.f_last
                 informed = usable & (effort > 0.0) & (f_last > 0.0)
                 self._catchability = np.where(informed, f_last / np.where(informed, effort, 1.0), self._catchability)

@@ -1,5 +1,7 @@
 """From a catch in tonnes to the fishing mortality that takes it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from operating_models.arrays import Flags, Floats
@@ -10,6 +12,11 @@ from operating_models.population import mean_decay, mean_f, total
 def selectivity_of(f: Floats, columns: slice) -> Floats:
     """F at age, scaled to an Fbar of 1."""
     return f / mean_f(f, columns)[..., None]
+
+
+def counted(biology: Biology, of_landings: bool) -> Biology:
+    """With the kg for each fish caught that count against a TAC as its catch weight."""
+    return replace(biology, catch_weight=biology.landed_weight) if of_landings else biology
 
 
 def f_for_catch(n: Floats, selectivity: Floats, biology: Biology, tonnes: Floats, cap: float) -> tuple[Floats, Flags]:

@@ -9,6 +9,20 @@ from mse.assessment.estimator import Assessor, Context, Estimate, Estimator
 from mse.assessment.fit import AgeFit, Fit
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.forecast.catch_options import Options
+from mse.assessment.forecast.methods import (
+    Basis,
+    CohortCurve,
+    CohortIncrement,
+    CohortLine,
+    CopyOf,
+    FlatFrom,
+    ForecastMethod,
+    Infection,
+    LognormalRecruits,
+    LowestRecruits,
+    MaturityAtSize,
+    MeanOf,
+)
 from mse.assessment.own import OwnEstimator
 from mse.assessment.sam import Sam
 from mse.assessment.scaa import Scaa
@@ -46,12 +60,14 @@ from operating_models.processes.interface import Past, Process, State
 from operating_models.settings import OperatingModel
 
 __all__ = [
-    "Adapt", "AgeFit", "Assessment", "Assessor", "Assumptions", "Backend", "Benchmark", "Biology", "Comparison",
-    "Context", "Empirical", "Estimate", "Estimator", "Feedback", "Fit", "InputError", "Lbi", "Lbspr", "LengthFile",
-    "LifeHistory", "LifeStock", "LimitedData", "MeanLength", "OperatingModel", "Options", "Outcome", "OwnEstimator",
-    "Past", "Perfect", "Preset", "Procedure", "Process", "RefPointSettings", "Results", "Sam", "Sampling", "Scaa",
-    "Scenario", "Shortcut", "Spict", "State", "Statistic", "Statistics", "Stock", "Surba", "Survey", "Trajectories",
-    "Tsa", "Tuning", "Xsa", "Yardsticks", "advise", "assess", "check", "compare", "fit", "forecast",
-    "leave_one_out", "load", "mohn_rho", "plot", "plot_residuals", "preset", "project", "read", "read_assessment",
-    "reference_points", "retrospective", "simulate", "tune",
+    "Adapt", "AgeFit", "Assessment", "Assessor", "Assumptions", "Backend", "Basis", "Benchmark", "Biology",
+    "CohortCurve", "CohortIncrement", "CohortLine", "Comparison", "Context", "CopyOf", "Empirical", "Estimate",
+    "Estimator", "Feedback", "Fit", "FlatFrom", "ForecastMethod", "Infection", "InputError", "Lbi", "Lbspr",
+    "LengthFile", "LifeHistory", "LifeStock", "LimitedData", "LognormalRecruits", "LowestRecruits", "MaturityAtSize",
+    "MeanLength", "MeanOf", "OperatingModel", "Options", "Outcome", "OwnEstimator", "Past", "Perfect", "Preset",
+    "Procedure", "Process", "RefPointSettings", "Results", "Sam", "Sampling", "Scaa", "Scenario", "Shortcut", "Spict",
+    "State", "Statistic", "Statistics", "Stock", "Surba", "Survey", "Trajectories", "Tsa", "Tuning", "Xsa",
+    "Yardsticks", "advise", "assess", "check", "compare", "fit", "forecast", "leave_one_out", "load", "mohn_rho",
+    "plot", "plot_residuals", "preset", "project", "read", "read_assessment", "reference_points", "retrospective",
+    "simulate", "tune",
 ]  # fmt: skip

@@ -1,5 +1,7 @@
 """The bias, spread and autocorrelation of an assessment's errors in the closed loop."""
 
+import contextlib
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -126,16 +128,26 @@ def trajectories_in(folder: Path) -> Path:
 
 
 def read_records(folder: Path, columns: Sequence[str]) -> dict[str, Floats]:
-    """Some columns of a simulation's trajectories, by replicate and year."""
+    """Some columns of a simulation's trajectories, by replicate and year. "catch" is what its TAC counted."""
     import pandas as pd
 
     path, cure = trajectories_in(folder), "Set estimator.calibration to the folder of a finished task=simulate run."
     require(path.is_file(), f"{path} does not exist. {cure}")
+    sources = {name: _tac_of(path.parent) if name == "catch" else name for name in columns}
     try:
-        wide = pd.read_parquet(path, columns=["iteration", "year", *columns]).pivot(index="iteration", columns="year")
-        return {name: wide[name].to_numpy(float) for name in columns}
+        wide = pd.read_parquet(path, columns=["iteration", "year", *sources.values()]).pivot(
+            index="iteration", columns="year"
+        )
+        return {name: wide[source].to_numpy(float) for name, source in sources.items()}
     except (OSError, ValueError, KeyError):
         raise InputError(f"{path} is damaged, or lacks {', '.join(columns)} by iteration and year. {cure}") from None
+
+
+def _tac_of(folder: Path) -> str:
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        if json.loads((folder / "run.json").read_bytes())["config"]["hcr"]["tac_of"] == "landings":
+            return "landings"
+    return "catch"
 
 
 def read_error(folder: Path) -> EstimationError:

@@ -73,6 +73,11 @@ class Assessor(ABC):
         """Assessors of one kind run the same compiled code, so a short run of one warms up all."""
         return type(self)
 
+    @property
+    def advises_at_once(self) -> bool:
+        """Whether its outlook has no intermediate year, so that the advice is for the year of the assessment."""
+        return False
+
     @abstractmethod
     def observer(self, world: World) -> Callable[[], Any]:
         """What it is shown of the world each year: observations, unless it is meant to be handed the truth."""

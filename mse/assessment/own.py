@@ -13,7 +13,7 @@ from mse.assessment.fbar import with_fbar
 from mse.assessment.fit import Refit
 from mse.assessment.forecast.recruits import young_surveys
 from mse.assessment.own_answer import FailedFit, answer_of, subject
-from mse.assessment.refit import AgeAssessor, without_empty_year
+from mse.assessment.refit import AgeAssessor, try_forecast, without_empty_year
 from operating_models.arrays import Floats
 from operating_models.data import Stock, Survey
 from operating_models.errors import InputError, require
@@ -71,7 +71,8 @@ class OwnEstimator(Estimator):
         gears = tuple(_gear(stock, survey, n, f) for survey in stock.surveys)
         if not any(gears):
             log.warning("%s has no survey at age to be judged by, so none of its fits counts as implausible.", who)
-        young = young_surveys(assumptions, stock, len(n))
+        try_forecast(assumptions, stock, n, f)
+        young = young_surveys(assumptions, stock, assumptions.first_recruits(stock, len(n)) - stock.first_year)
         return _OwnAssessor(_OwnRefitter(self.function), assumptions, True, False, gears, young)
 
 

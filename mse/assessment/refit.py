@@ -11,6 +11,7 @@ from mse.assessment.closures import Closures
 from mse.assessment.estimator import Assessor, Context, Estimate, StockModel
 from mse.assessment.fit import AgeFit, Refit, Refitter, converged
 from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.forecast.coming import Coming
 from mse.assessment.forecast.intermediate import Recent
 from mse.assessment.forecast.last_year import last_year
 from mse.assessment.forecast.noise import Noise
@@ -41,6 +42,14 @@ def into_assessment_year(last: Projection, stock: Stock, f: Floats) -> Projectio
     return last if last.year > stock.last_year else last.next(last.mean_f(f[..., -1, :]))
 
 
+def try_forecast(assumptions: Assumptions, stock: Stock, n: Floats, f: Floats) -> None:
+    """Refuse, on the fit to the real data, what would leave the loop's forecasts without an answer."""
+    assumptions.check(stock, len(n))
+    if assumptions.methods or assumptions.given:
+        coming = Coming(assumptions=assumptions, stock=stock, n=n[None], f=f[None], m_of_year_entered=False)
+        coming.assume(stock.last_year + 2)
+
+
 def without_empty_year(stock: Stock) -> Stock:
     """Without any survey's empty rows after the catches: the loop may yet fill them, or not show them."""
     empty = [
@@ -69,6 +78,7 @@ class AgeAssessor(Assessor):
         require(assumptions.draws <= 2000, "forecast.draws may be at most 2000 in the loop; 100 is usually enough.")
         if (stock := without_empty_year(fit.stock)) is not fit.stock:
             fit = converged(fit.refit(stock))
+        try_forecast(assumptions, fit.stock, fit.n, fit.f)
         noise = Noise.for_loop(fit) if assumptions.draws else None
         return cls(
             fit.refitter(),
@@ -76,13 +86,19 @@ class AgeAssessor(Assessor):
             fit.plus_group,
             fit.m_of_year_entered,
             fit.gears()[1:],
-            young_surveys(assumptions, fit.stock, len(fit.n)),
+            young_surveys(
+                assumptions, fit.stock, assumptions.first_recruits(fit.stock, len(fit.n)) - fit.stock.first_year
+            ),
             noise,
         )
 
     @property
     def kind(self) -> Hashable:
         return type(self), type(self.refitter)
+
+    @property
+    def advises_at_once(self) -> bool:
+        return self.assumptions.intermediate == "none"
 
     def observer(self, world: World) -> Callable[[], Stock]:
         return observer(world, self.young)
@@ -93,21 +109,27 @@ class AgeAssessor(Assessor):
         if (pool := self.noise) is not None:
             windows = (pool.window(start, self.assumptions.draws) for start in streams.uniform("forecast", years).T)
 
+        measured = 0  # the rows of real biology, which are all that the first assessment has
+
         def assess(observed: Stock) -> Estimate:
-            told = closures.told(observed)
-            return self._estimate(told, refit(told), closures, next(windows))
+            nonlocal measured
+            told, measured = closures.told(observed), measured or len(observed.biology)
+            return self._estimate(told, refit(told), closures, next(windows), measured)
 
         return assess
 
-    def _estimate(self, observed: Stock, fit: Refit, closures: Closures, noise: Noise | None) -> Estimate:
-        last = last_year(
-            self.assumptions,
-            observed,
-            fit.n,
-            fit.f,
-            plus_group=self.plus_group,
+    def _estimate(
+        self, observed: Stock, fit: Refit, closures: Closures, noise: Noise | None, measured: int
+    ) -> Estimate:
+        coming = Coming(
+            assumptions=self.assumptions,
+            stock=observed,
+            n=fit.n,
+            f=fit.f,
             m_of_year_entered=self.m_of_year_entered,
+            measured=measured,
         )
+        last = last_year(coming, plus_group=self.plus_group)
         now = into_assessment_year(last, observed, fit.f)
         ok = fit.ok & np.isfinite(now.n).all(axis=-1) & np.isfinite(now.selectivity).all(axis=-1)
         believed = ~ok | plausible(observed, fit.n, fit.f, self.gears)
@@ -115,6 +137,6 @@ class AgeAssessor(Assessor):
         closures.assessed(now.catch(recent.token), ok & believed)
         year = ForecastYear(now)
         if noise is not None:
-            year = start(observed, fit.n, fit.f, last, self.assumptions, noise).after(observed.last_year)
+            year = start(coming, last, noise).after(observed.last_year)
         forecast = partial(intermediate_year, year, recent, self.assumptions)
         return Estimate(ok=ok & believed, retried=fit.retried, forecast=forecast, plausible=believed, errors=fit.errors)

@@ -143,6 +143,10 @@ class Informed(Assessor):
         error = EstimationError.of(records["ssb_estimate"], records["ssb"], source)
         return cls(error, assumptions, forecast_errors(records, source), error_in_f(records, source))
 
+    @property
+    def advises_at_once(self) -> bool:
+        return self.assumptions.intermediate == "none"
+
     def observer(self, world: World) -> Callable[[], World]:
         return lambda: world
 
@@ -154,13 +158,18 @@ class Informed(Assessor):
     def _estimate(self, world: World, factor: Floats, *rests: Floats) -> Estimate:
         now = _seen(world, world.row, factor, factor * world.recruits_next_year())
         n, f = world.n[:, : world.row], world.f[:, : world.row] / factor[:, None, None]
-        recent = Recent.of(world.stock, n, f, world.row, self.assumptions)
+        row = world.row
+        recent = replace(
+            Recent.of(world.stock, n, f, row, self.assumptions),
+            catch=lambda: world.record(row - 1)["catch"],
+            ssb=lambda: world.ssb[:, :row] * factor[:, None],
+        )
 
         def forecast(advice: Advice) -> Outlook:
             usual = intermediate_year(ForecastYear(now), recent, self.assumptions, advice)
             if not self.advice:
                 return usual
-            rows = world.row + 1, world.row + 1 - TREND_YEARS
+            rows = row + usual.lead, row + usual.lead - TREND_YEARS
             late, early = (total_biomass(world.n[:, row], world.biology.rows(row)) for row in rows)
             lags = (error.lag(np.log(late / early)) for error in self.advice)
             return _Calibrated.of(usual, world, *(lag * rest for lag, rest in zip(lags, rests, strict=True)))
@@ -173,7 +182,7 @@ def _seen(world: World, row: int, factor: Floats, recruits: Floats) -> Projectio
     stock = world.stock
 
     def assume(year: int) -> Assumed:
-        later = year - stock.first_year
+        later = min(year - stock.first_year, world.n.shape[1] - 1)
         selectivity = world.selectivity[:, later - world.first_row]
         return Assumed(biology=world.biology.rows(later), selectivity=selectivity, recruits=recruits)
 
@@ -199,17 +208,34 @@ class _Calibrated(AgeOutlook):
 
     @classmethod
     def of(cls, usual: AgeOutlook, world: World, ssb_factor: Floats, f_factor: Floats) -> "_Calibrated":
-        row = world.row + 1
+        row = world.row + usual.lead
         seen = _seen(world, row, ssb_factor, ssb_factor * world.recruits_next_year())
+        seen = replace(seen, of_landings=usual.now.projection.of_landings)
         true = replace(seen, n=world.exposed(row).copy(), selectivity=seen.pattern, fbar=Fbar(seen.fbar.columns))
-        return cls(usual.now, usual.fishing, usual.tac, usual.f_last, seen=seen, true=true, f_factor=f_factor)
+        return cls(
+            usual.now,
+            usual.fishing,
+            usual.tac,
+            usual.f_last,
+            usual.history,
+            usual.at_once,
+            seen=seen,
+            true=true,
+            f_factor=f_factor,
+        )
 
     @cached_property
     def ahead(self) -> ForecastYear:
         return ForecastYear(self.seen)
 
     def catch_at(self, f: Floats) -> Floats:
-        return self.true.catch(f * self.f_factor)
+        return self.true.quota(f * self.f_factor)
+
+    def later(self, f: Floats) -> "_Calibrated":
+        usual, true = super().later(f), self.true.next(f * self.f_factor)
+        seen = usual.ahead.projection
+        true = replace(true, selectivity=seen.pattern)
+        return replace(self, now=usual.now, fishing=usual.fishing, tac=usual.tac, at_once=False, seen=seen, true=true)
 
     def f_for_catch(self, catch: Floats) -> Floats:
         return self.true.f_for_catch(catch) / self.f_factor

@@ -9,9 +9,10 @@ from mse.report.text import number, percent
 
 HEADINGS = {
     "recruits": "Recruits (thousands)", "ssb": "SSB (t)", "fbar": "Mean F", "tsb": "Biomass (t)", "catch": "Catch (t)",
-    "landings": "Landings (t)", "zbar": "Mean Z", "discards": "Discards (t)",
+    "landings": "Landings (t)", "zbar": "Mean Z", "discards": "Discards (t)", "bycatch": "Bycatch (t)",
 }  # fmt: skip
 RATES = ("fbar", "zbar")
+OF_LANDINGS = "Each TAC, and its change, is of the landings."
 
 
 def is_relative(summary: pd.DataFrame) -> bool:
@@ -29,7 +30,7 @@ def with_interval(table: pd.DataFrame, name: str) -> list[str]:
 def by_year(table: pd.DataFrame, names: tuple[str, ...] = tuple(HEADINGS)) -> pd.DataFrame:
     relative = is_relative(table)
     shown: dict[str, Any] = {"Year": table.year.to_numpy()}
-    all_landed = "discards" in table and not table.discards.any()
+    all_landed = "discards" in table and not table.discards.any() and "bycatch" not in table
     for name in names:
         if name in table and not (all_landed and name in ("landings", "discards")):
             heading = (
@@ -48,10 +49,20 @@ def latest_years(summary: pd.DataFrame, facts: dict[str, Any]) -> pd.DataFrame:
     )
 
 
+def intermediate_text(facts: dict[str, Any], year: int) -> str:
+    """What a forecast assumes of the `year` before its TAC year."""
+    if facts["intermediate"] is None:
+        return f"There is no intermediate year, and {year} is as assessed"
+    return f"{year} is fished at {facts['intermediate']}"
+
+
 def options_table(options: pd.DataFrame) -> pd.DataFrame:
     """An option that is out of reach has an empty row."""
     year, has_discards = int(options.year.iloc[0]), (options.discards > 0.0).any()
-    headings = {name: HEADINGS[name] for name in ("catch", *("landings", "discards") * bool(has_discards), "fbar")}
+    parts = (
+        ("landings", "discards", "bycatch") if "bycatch" in options else ("landings", "discards") * bool(has_discards)
+    )
+    headings = {name: HEADINGS[name] for name in ("catch", *parts, "fbar")}
     shown = options[["option", *headings, "ssb_next"]].rename(
         columns={"option": "Option", "ssb_next": f"SSB {year + 1} (t)", **headings}
     )

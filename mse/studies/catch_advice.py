@@ -14,6 +14,8 @@ from mse.studies.description import as_plain, plain, plan_settings, settings_of,
 from mse.studies.outcome import Outcome
 from operating_models.errors import require
 
+_INTERMEDIATE = {"tac": "its TAC", "status_quo": "status-quo F", "last_catch": "the last catch", "none": None}
+
 
 def advise(
     fit: AgeFit,
@@ -39,7 +41,7 @@ def advise(
         "f_lim", "f_pa" and "f_msy" as mean F per year.
     tac
         The TAC of the intermediate year, which follows the last catches, in tonnes. Without it, that year is fished
-        at status-quo F.
+        at status-quo F. If there is no intermediate year, it is the TAC of the last catch year.
     forecast
         The assumptions about recruitment, biology and selectivity, and the number of stochastic draws.
     options
@@ -80,9 +82,11 @@ def advise(
     tables |= rct3_tables(assumptions, fit.stock, fit.n)
     if targets:
         tables["forecast"] = project(first_year(fit, assumptions, seed), targets, known.get("b_lim"))
+    untold = tac is None and assumptions.intermediate == "tac"
     facts = {
         "stock": fit.stock.name,
-        "intermediate": "its TAC" if tac is not None and assumptions.intermediate == "tac" else "status-quo F",
+        "intermediate": _INTERMEDIATE["status_quo" if untold else assumptions.intermediate],
+        "tac_of": plan.control.tac_of if plan else "catch",
         "points": known,
         "fit_warnings": warnings_of(fit),
     }
@@ -91,7 +95,7 @@ def advise(
         "task": {"option": "forecast"} | as_plain(options) | {"targets": list(map(dict, targets))},
         "stock": stock_settings(fit.stock) | known | {"tac": tac},
         "estimator": estimates_settings(fit.model, fit.n, fit.f),
-        "forecast": as_plain(assumptions),
+        "forecast": as_plain(assumptions) | assumptions.contents,
     }
     if plan:
         settings["hcr"] = settings_of(plan.rule) | plan_settings(plan)

@@ -11,7 +11,7 @@ from mse.assessment.refit import AgeModel
 from mse.command import console
 from mse.command.config import Config, Task
 from mse.command.output import Output, input_files
-from mse.report.assessment_text import by_year, options_table
+from mse.report.assessment_text import OF_LANDINGS, by_year, intermediate_text, options_table
 from mse.simulation.conditioning import Conditioner
 from mse.studies.catch_advice import advise
 from mse.studies.outcome import Outcome
@@ -73,7 +73,9 @@ class Forecast(Options, Task):
 def _show(outcome: Outcome) -> None:
     facts, options, now = outcome.facts, outcome.tables["catch_options"], outcome.tables["lead_up"].iloc[-1]
     print(f"{facts['stock']}: catch options for {now.year + 1:.0f}, from {facts['model']}")
-    print(f"{now.year:.0f} is fished at {facts['intermediate']}: F {now.fbar:.3f}, catch {now.catch:,.0f} t.")
+    print(f"{intermediate_text(facts, int(now.year))}: F {now.fbar:.3f}, catch {now.catch:,.0f} t.")
+    if facts["tac_of"] == "landings":
+        print(OF_LANDINGS)
     console.show_table(options_table(options))
     for note in options.note[options.note != ""]:
         print(note)

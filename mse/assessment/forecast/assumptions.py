@@ -1,10 +1,15 @@
 """The keys of `forecast`."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from hcr.settings import Settings
+from mse.assessment.forecast.given import Entries, bycatch_weight, check_given, read_bycatch, read_given
+from mse.assessment.forecast.methods import ForecastMethod, Method, listed
+from mse.assessment.forecast.methods.interface import QUANTITIES
+from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.data.sheets import find_sheet
 from operating_models.errors import require
@@ -16,7 +21,8 @@ class Assumptions(Settings):
     """What a short-term forecast takes for granted. The defaults are those of SAM's forecast in R.
 
     A setting that ends in `_years` is a number of last years, or the first and the last. Counts end with the
-    assessment's last year, even if that has no catch.
+    assessment's last year, even if that has no catch. A last year of 0 or less moves with the assessment: it is
+    counted from the year after the catches, so [1994, -3] ends three years before that.
 
     Parameters
     ----------
@@ -31,8 +37,12 @@ class Assumptions(Settings):
     recruitment
         How coming recruits are set: as an average of `recruitment_years`, or by RCT3 from surveys of young fish. Where
         no survey reaches, RCT3 takes the geometric mean.
+    recruits_from
+        The first year whose recruits are assumed even if the assessment estimates them, counted from the year after
+        the catches: -1 is the last catch year. None keeps every estimate.
     intermediate
-        What is taken in the year of the assessment: the TAC in force, or the catch at status-quo F.
+        What is taken in the year of the assessment: the TAC in force, the catch at status-quo F, or the tonnes of the
+        year before. With none there is no intermediate year, and the advice is for the year of the assessment itself.
     max_intermediate_f
         The highest mean F, per year, at which the TAC of the assessment year is assumed to be taken.
     survival_m
@@ -52,6 +62,16 @@ class Assumptions(Settings):
         The lowest standard error, on the log scale, that RCT3 weights a prediction with.
     rct3_shrink
         Whether RCT3 counts the mean of past recruits as one more prediction.
+    methods
+        Other ways to make a table of the years after the catches, by its name: weights (stock and catch), a table of
+        `Biology`, selectivity, survival or recruits. Each is a built-in method, a function of `basis` and `usual`, or
+        a list of those, which act in turn.
+    given
+        A file of values for the years after the catches, with the columns table, year, age and value. They take the
+        place of whatever the forecast would assume.
+    bycatch
+        A file of the industrial bycatch, with the columns year, age, catch (thousands) and weight (kg). It is a part
+        of the catch that was not landed, and the catch options then show it apart from the discards.
 
     Examples
     --------
@@ -65,7 +85,8 @@ class Assumptions(Settings):
     status_quo_years: Years = 1
     recruitment_years: Years = 10
     recruitment: Literal["mean", "geometric_mean", "median", "rct3"] = "mean"
-    intermediate: Literal["tac", "status_quo"] = "tac"
+    recruits_from: int | None = None
+    intermediate: Literal["tac", "status_quo", "last_catch", "none"] = "tac"
     max_intermediate_f: float = 2.0
     survival_m: Literal["year_entered", "year_left"] | None = None
     draws: int = 0
@@ -75,6 +96,11 @@ class Assumptions(Settings):
     rct3_power: float = 3.0
     rct3_min_se: float = 0.2
     rct3_shrink: bool = True
+    methods: Mapping[str, Any] | None = field(default=None, hash=False)
+    given: Path | None = None
+    bycatch: Path | None = None
+    _given: Entries = field(default=Entries(), init=False, repr=False)
+    _bycatch: Entries = field(default=Entries(), init=False, repr=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -82,24 +108,73 @@ class Assumptions(Settings):
             require(getattr(self, key) >= lowest, f"{key} must be {lowest} or more, got {getattr(self, key)}.")
         require(0 <= self.draws <= 100_000, f"draws must be from 0 (deterministic) to 100000, got {self.draws}.")
         require(self.draws or self.rule_ssb == "median", "rule_ssb needs draws. Add forecast.draws=100.")
-        for field in fields(self):
+        for each in fields(self):
             require(
-                self.recruitment == "rct3" or "rct3" not in field.name or getattr(self, field.name) == field.default,
-                f"{field.name} belongs to RCT3. Add forecast.recruitment=rct3.",
+                self.recruitment == "rct3" or "rct3" not in each.name or getattr(self, each.name) == each.default,
+                f"{each.name} belongs to RCT3. Add forecast.recruitment=rct3.",
             )
         require(self.max_intermediate_f > 0, f"max_intermediate_f must be above 0, got {self.max_intermediate_f}.")
+        require(
+            self.recruits_from is None or -9 <= self.recruits_from <= 0,
+            f"recruits_from must be from -9 to 0 (-1 is the last catch year), got {self.recruits_from}.",
+        )
+        object.__setattr__(self, "methods", listed(self.methods))
+        for key, read in (("given", read_given), ("bycatch", read_bycatch)):
+            if (path := getattr(self, key)) is not None:
+                object.__setattr__(self, f"_{key}", read(path.expanduser()))
 
     def files(self, stock: Stock) -> dict[str, Path]:
         """The files that a forecast reads besides the stock's, by key. A run records their hashes."""
-        if self.rct3_indices is not None:
-            return {"rct3_indices": Path(self.rct3_indices).expanduser()}
-        if stock.folder is None or self.recruitment != "rct3":
-            return {}
-        text = stock.folder / "recruits.dat"
-        usual = text if text.exists() else find_sheet(stock.folder, "recruits")
-        return {"rct3_indices": usual} if usual else {}
+        named = {key: getattr(self, key) for key in ("rct3_indices", "given", "bycatch")}
+        if self.rct3_indices is None and stock.folder is not None and self.recruitment == "rct3":
+            text = stock.folder / "recruits.dat"
+            named["rct3_indices"] = text if text.exists() else find_sheet(stock.folder, "recruits")
+        return {key: path.expanduser() for key, path in named.items() if path is not None}
+
+    @property
+    def contents(self) -> dict[str, Any]:
+        """What the files `given` and `bycatch` held when they were read, by key."""
+        return {key: read.content for key, read in (("given", self._given), ("bycatch", self._bycatch)) if read.rows}
+
+    def check(self, stock: Stock, length: int) -> None:
+        """Refuse what does not suit the real data, or an assessment of them over `length` years."""
+        for name, methods in (self.methods or {}).items():
+            for method in methods:
+                if isinstance(method, ForecastMethod):
+                    method.check(stock, f"forecast.methods.{name}")
+        first = self.first_recruits(stock, length)
+        require(
+            stock.first_year + length - first < min(len(stock.ages), length - 1),
+            f"forecast.recruits_from is {self.recruits_from}, which leaves no estimated year class. Raise it.",
+        )
+        check_given(self._given, stock, first)
+
+    def first_recruits(self, stock: Stock, length: int) -> int:
+        """The first year whose recruits are assumed, after an assessment of `length` years."""
+        unassessed = stock.first_year + length
+        return unassessed if self.recruits_from is None else min(stock.last_year + 1 + self.recruits_from, unassessed)
+
+    def methods_of(self, table: str) -> list[Method]:
+        """Those that make a table, in the order in which they act."""
+        return [method for name, each in (self.methods or {}).items() if table in QUANTITIES[name] for method in each]
+
+    def given_at(self, table: str, year: int, stock: Stock) -> Floats:
+        """The given values of a table by age, with NaN where there is none."""
+        return self._given.at(table, year, stock)
+
+    def shapes(self, table: str) -> bool:
+        """Whether a method or a given value bears on a table."""
+        return bool(self.methods_of(table)) or self._given.has(table)
+
+    def bycatch_weight(self, stock: Stock, length: int) -> Floats | None:
+        """The industrial bycatch in kg per fish caught, by age. None without any."""
+        rows = assessed_rows(self.biology_years, "biology_years", stock, length)
+        return bycatch_weight(self._bycatch, stock, rows) if self.bycatch else None
 
 
 def assessed_rows(years: Years, key: str, stock: Stock, length: int) -> slice:
     """The rows of the `years` that a key of `forecast` names, in an assessment of `length` years."""
-    return rows_of(years, stock.first_year, stock.first_year + length - 1, f"forecast.{key}")
+    last = stock.first_year + length - 1
+    if not isinstance(years, int) and years[1] <= 0:
+        years = years[0], min(stock.last_year + 1 + years[1], last)
+    return rows_of(years, stock.first_year, last, f"forecast.{key}")

@@ -15,7 +15,12 @@ from mse.assessment.forecast.intermediate import Recent, follows_advice
 from mse.assessment.forecast.outlook import AgeOutlook
 from mse.assessment.forecast.years import DrawnYear, OutOfReach, first_year, summarised, year_row
 from mse.assessment.points import POINTS
+from operating_models import population
+from operating_models.arrays import Floats
 from operating_models.errors import require
+from operating_models.fbar import Fbar
+
+_COLUMNS = ("catch", "landings", "discards", "bycatch", "fbar", "ssb", "ssb_next")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +36,7 @@ class Options(Settings):
     catch
         TACs, in tonnes, to add a row for.
     tac_change
-        Changes from the intermediate year's TAC, or else from its catch, to add a row for. -0.15 is a cut of 15%.
+        Changes from the TAC of the year before, or else from its catch, to add a row for. -0.15 is a cut of 15%.
     ssb
         Levels of SSB, in tonnes, to leave for the year after the TAC year. Each gets a row.
 
@@ -73,54 +78,88 @@ def catch_options(
     tac: float | None = None,
     seed: int = 1,
 ) -> CatchOptions:
-    """`tac` is that of the intermediate year, which follows the last catches. `points` has some keys of POINTS."""
+    """`tac` is that of the year before the TAC year. `points` has some keys of POINTS."""
+    at_once, counted = assumptions.intermediate == "none", plan.control.tac_of if plan else "catch"
     year, b_lim, lead_up = first_year(fit, assumptions, seed), points.get("b_lim"), []
     if year.projection.year == fit.stock.last_year:
         lead_up.append(year_row(year, year.scaled(1.0), b_lim))
-    year = year.after(fit.stock.last_year)
     recent = Recent.of(fit.stock, fit.n[None], fit.f[None], len(fit.stock.years), assumptions)
-    f_now = f_status_quo = year.at_status_quo(recent)
-    if tac is not None and follows_advice(year.catch_at, recent, assumptions, Advice(tac=np.array([tac])))[0]:
-        cap = assumptions.max_intermediate_f
-        most = float(year.catch_at(cap)[0])
-        require(
-            tac <= most,
-            f"stock.tac is {tac:,.0f} t, but an F of {cap:g} (forecast.max_intermediate_f) takes only {most:,.0f} t "
-            f"in {year.projection.year}. Check that it is in tonnes, or raise that limit.",
-        )
-        f_now = year.f_for("catch", tac)
-    lead_up.append(year_row(year, f_now, b_lim))
-    last_tac, ahead = lead_up[-1]["catch"] if tac is None else tac, year.next(f_now)
+    year = year.after(fit.stock.last_year).counting(counted == "landings")
+    f_status_quo = year.at_status_quo(recent)
+    f_now = f_status_quo if at_once else _intermediate_f(year, recent, assumptions, tac, counted)
+    if not at_once:
+        lead_up.append(year_row(year, f_now, b_lim))
+    elif not lead_up:
+        lead_up.append(_last_catch_year(fit))
+    last_tac, ahead = lead_up[-1][counted] if tac is None else tac, year if at_once else year.next(f_now)
 
     wanted = [("F = 0", "f", 0.0), ("F status quo", "f", float(np.median(f_status_quo)))]
     notes = {}
     if plan is not None:
-        outlook = AgeOutlook(year, f_now, np.array([last_tac]), recent.last)
+        outlook = AgeOutlook(year, f_now, np.array([last_tac]), recent.last, recent.ssb, at_once)
         advised, notes["Rule"] = _rule_option(plan, outlook, tac is None)
-        wanted.append(("Rule", "catch", advised))
+        wanted.append(("Rule", counted, advised))
     wanted += [(POINTS[key], "f", points[key]) for key in ("f_msy", "f_pa", "f_lim") if key in points]
     if "f_msy" in points:
         wanted += [(f"{times:g} x Fmsy", "f", times * points["f_msy"]) for times in options.f_msy_multiples]
     wanted += [(f"F = {f:g}", "f", f) for f in options.f]
-    wanted += [(f"TAC {tonnes:,.0f} t", "catch", tonnes) for tonnes in options.catch]
-    wanted += [(f"TAC {x:+.0%}" if x else "TAC unchanged", "catch", last_tac * (1.0 + x)) for x in options.tac_change]
+    wanted += [(f"TAC {tonnes:,.0f} t", counted, tonnes) for tonnes in options.catch]
+    wanted += [(f"TAC {x:+.0%}" if x else "TAC unchanged", counted, last_tac * (1.0 + x)) for x in options.tac_change]
     levels = {POINTS[key]: points[key] for key in ("b_lim", "b_pa", "b_trigger") if key in points}
     levels |= {f"{tonnes:,.0f} t": tonnes for tonnes in options.ssb}
     wanted += [(f"SSB {ahead.projection.year + 1} = {name}", "ssb_next", tonnes) for name, tonnes in levels.items()]
-    rows = [_row(ahead, *each, last_tac, b_lim) for each in wanted]
+    rows = [_row(ahead, *each, last_tac, counted, b_lim) for each in wanted]
     rows = [row | {"note": row["note"] or notes.get(row["option"], "")} for row in rows]
     return CatchOptions(pd.DataFrame(rows), pd.DataFrame(lead_up))
 
 
-def _row(year: DrawnYear, option: str, kind: str, value: float, last_tac: float, b_lim: float | None) -> dict[str, Any]:
+def _intermediate_f(
+    year: DrawnYear, recent: Recent, assumptions: Assumptions, tac: float | None, counted: str
+) -> Floats:
+    """Each draw's Fbar. Tonnes that no F within the limit takes are refused."""
+    if tac is not None and follows_advice(year.catch_at, recent, assumptions, Advice(tac=np.array([tac])))[0]:
+        tonnes, what, cure = tac, "stock.tac", "Check that it is in tonnes"
+    elif assumptions.intermediate == "last_catch":
+        year, counted = year.counting(False), "catch"
+        tonnes, what, cure = float(recent.catch()[0]), "The last catch", "Set forecast.intermediate=status_quo"
+    else:
+        return year.at_status_quo(recent)
+    cap = assumptions.max_intermediate_f
+    most = float(year.catch_at(cap)[0])
+    require(
+        tonnes <= most,
+        f"{what} is {tonnes:,.0f} t, but an F of {cap:g} (forecast.max_intermediate_f) takes only {most:,.0f} t "
+        f"in {year.projection.year}. {cure}, or raise that limit.",
+    )
+    return year.f_for(counted, tonnes)
+
+
+def _last_catch_year(fit: AgeFit) -> dict[str, Any]:
+    """Its row, from an assessment that runs a year further."""
+    stock, row = fit.stock, len(fit.stock.years) - 1
+    n, f, biology = fit.n[row], fit.f[row], stock.biology.rows(row)
+    caught = population.catch_numbers(n, f, biology.natural_mortality)
+    return {"year": stock.last_year} | summarised({
+        "recruits": n[0],
+        "ssb": population.spawning_biomass(n, f, biology),
+        "fbar": Fbar.of(stock)(f, n),
+        "catch": population.catch_weight(caught, biology),
+        "landings": population.landings_weight(caught, biology),
+        "discards": population.discards_weight(caught, biology),
+    })  # fmt: skip
+
+
+def _row(
+    year: DrawnYear, option: str, kind: str, value: float, last_tac: float, counted: str, b_lim: float | None
+) -> dict[str, Any]:
     row: dict[str, Any] = {"option": option, "year": year.projection.year}
     try:
         outcome = year.outcome(year.f_for(kind, value))
     except OutOfReach as error:
         return row | {"note": str(error)}
-    row |= summarised({name: outcome[name] for name in ("catch", "landings", "discards", "fbar", "ssb", "ssb_next")})
+    row |= summarised({name: outcome[name] for name in _COLUMNS if name in outcome})
     row["ssb_change"] = row["ssb_next"] / row["ssb"] - 1.0
-    row["tac_change"] = row["catch"] / last_tac - 1.0 if last_tac else np.nan
+    row["tac_change"] = row[counted] / last_tac - 1.0 if last_tac else np.nan
     if b_lim and outcome["ssb"].size > 1:
         row["p_below_b_lim"] = float(np.mean(outcome["ssb_next"] < b_lim))
     return row | {"note": ""}
@@ -134,7 +173,8 @@ def _rule_option(plan: Plan, outlook: AgeOutlook, tac_assumed: bool) -> tuple[fl
     if tac != unlimited:
         notes.append(f"The limit on change holds the rule at {tac:,.0f} t; without it the catch is {unlimited:,.0f} t.")
         if tac_assumed:
-            notes.append(f"It counts from the status-quo catch of {outlook.year}: give the real TAC as stock.tac.")
+            year, what = outlook.ahead.projection.year - 1, plan.control.tac_of
+            notes.append(f"It counts from the {what} of {year}: give the real TAC as stock.tac.")
     return tac, " ".join(notes)
 
 
@@ -145,6 +185,7 @@ def _rule_tac(plan: Plan, outlook: AgeOutlook) -> float:
     name = name_of(plan.rule)
     require(
         answered,
-        f"The rule {name} gave no valid answer for {outlook.year + 1}. It must return a finite F of 0 or more.",
+        f"The rule {name} gave no valid answer for {outlook.ahead.projection.year}. "
+        "It must return a finite F of 0 or more.",
     )
     return float(manager.advice.tac[0])

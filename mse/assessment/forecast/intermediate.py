@@ -1,7 +1,8 @@
-"""The F of the intermediate year: that of the advice in force, or the status quo."""
+"""The F of the intermediate year: that of the advice in force, the status quo, or that of last year's catch."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,17 +12,19 @@ from mse.assessment.forecast.assumptions import Assumptions, assessed_rows
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
 from operating_models.fbar import Fbar
-from operating_models.population import total
+from operating_models.population import catch_numbers, spawning_biomass, total
 
 
 @dataclass(frozen=True, kw_only=True)
 class Recent:
-    """What an assessment says of Fbar, by replicate."""
+    """What an assessment says of the past, by replicate."""
 
-    status_quo: Floats
+    status_quo: Floats  # this and the next three are mean F
     last: Floats  # in the last year with catches
     final: Floats  # in the assessment's last year, which may be the one after
     token: Floats  # under this, a year is as good as closed
+    catch: Callable[[], Floats]  # tonnes in the last year with catches
+    ssb: Callable[[], Floats]  # by year, up to that one
 
     @classmethod
     def of(cls, stock: Stock, n: Floats, f: Floats, catch_years: int, assumptions: Assumptions) -> "Recent":
@@ -32,7 +35,22 @@ class Recent:
             last=fbar[..., catch_years - 1],
             final=fbar[..., -1],
             token=token,
+            catch=partial(_last_catch, stock, n, f),
+            ssb=partial(_past_ssb, stock, n, f),
         )
+
+
+def _last_catch(stock: Stock, n: Floats, f: Floats) -> Floats:
+    """As reported. The assessment's own catch stands in at an age where none was."""
+    row = len(stock.years) - 1
+    biology, reported = stock.biology.rows(row), stock.catch[..., row, :]
+    fitted = catch_numbers(n[:, row], f[:, row], biology.natural_mortality)
+    return total(np.where(np.isnan(reported), fitted, reported) * np.nan_to_num(biology.catch_weight))
+
+
+def _past_ssb(stock: Stock, n: Floats, f: Floats) -> Floats:
+    rows = slice(len(stock.years))
+    return spawning_biomass(n[:, rows], f[:, rows], stock.biology.rows(rows))
 
 
 def _status_quo(recent: Floats, token: Floats) -> Floats:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -41,6 +42,18 @@ class ForecastYear:
         """Each draw's Fbar, if the fishery goes on as it was."""
         return recent.status_quo
 
+    def counting(self, of_landings: bool) -> Self:
+        """With a TAC that counts the landings alone, or the whole catch."""
+        if of_landings == self.projection.of_landings:
+            return self
+        return replace(self, projection=replace(self.projection, of_landings=of_landings))
+
+    def unadvised(self, recent: Recent, assumptions: Assumptions) -> Floats:
+        """Each draw's Fbar in a year that is not taken to follow its advice."""
+        if assumptions.intermediate != "last_catch":
+            return self.at_status_quo(recent)
+        return self.at_f(self.counting(False).f_for_catch(recent.catch(), assumptions.max_intermediate_f))
+
     def next(self, f: Floats) -> ForecastYear:
         """A year later, after fishing at each draw's Fbar."""
         return ForecastYear(self.projection.next(f))
@@ -50,8 +63,8 @@ class ForecastYear:
         return self.central(self.projection.ssb(self.at_f(f)))
 
     def catch_at(self, f: Floats | float) -> Floats:
-        """The catch by replicate, at an Fbar of `f`."""
-        return self.central(self.projection.catch(self.at_f(f)))
+        """The tonnes that count against a TAC, by replicate, at an Fbar of `f`."""
+        return self.central(self.projection.quota(self.at_f(f)))
 
     def f_for_catch(self, tonnes: Floats, cap: float = HIGHEST_FORECAST_F) -> Floats:
         """The Fbar by replicate that takes `tonnes`, at most `cap`."""
@@ -68,15 +81,30 @@ class AgeOutlook:
     fishing: Floats  # each draw's Fbar
     tac: Floats
     f_last: Floats
+    history: Callable[[], Floats]  # gives `past_ssb`
+    at_once: bool = False  # the current year is the TAC year
 
     @property
     def year(self) -> int:
         return self.now.projection.year
 
+    @property
+    def lead(self) -> int:
+        """The years from the assessment to the TAC year."""
+        return 0 if self.at_once else 1
+
     @cached_property
     def ahead(self) -> ForecastYear:
         """The TAC year."""
-        return self.now.next(self.fishing)
+        return self.now if self.at_once else self.now.next(self.fishing)
+
+    @cached_property
+    def past_ssb(self) -> Floats:
+        return self.history()
+
+    def later(self, f: Floats) -> AgeOutlook:
+        f = np.broadcast_to(f, self.tac.shape)
+        return AgeOutlook(self.ahead, self.ahead.at_f(f), self.catch_at(f), self.f_last, self.history)
 
     @cached_property
     def f_now(self) -> Floats:
@@ -109,8 +137,11 @@ class AgeOutlook:
 
 
 def intermediate_year(now: ForecastYear, recent: Recent, assumptions: Assumptions, advice: Advice) -> AgeOutlook:
-    """The outlook once the current year has been fished under its advice, or at status-quo F."""
-    f, advised = now.at_status_quo(recent), follows_advice(now.catch_at, recent, assumptions, advice)
-    if advised.any():
+    """The outlook once the current year has been fished as assumed. Without an intermediate year, before that."""
+    now = now.counting(advice.of_landings)
+    f = now.unadvised(recent, assumptions)
+    if assumptions.intermediate == "none":
+        return AgeOutlook(now, f, advice.tac, recent.last, recent.ssb, at_once=True)
+    if (advised := follows_advice(now.catch_at, recent, assumptions, advice)).any():
         f = np.where(now.for_draws(advised), now.at_f(advised_f(now.f_for_catch, assumptions, advice)), f)
-    return AgeOutlook(now, f, advice.tac, recent.last)
+    return AgeOutlook(now, f, advice.tac, recent.last, recent.ssb)

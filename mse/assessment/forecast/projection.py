@@ -25,6 +25,7 @@ class Assumed:
     selectivity: Floats | None  # None keeps that of the year before
     recruits: Floats
     survival_m: Floats | None = None  # M on the way into this year; None is that of the year left
+    survival: Floats | None = None  # a factor on the numbers at age on 1 January
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +40,7 @@ class Projection:
     assume: Callable[[int], Assumed]
     fbar: Fbar
     plus_group: bool = True
+    of_landings: bool = False  # a TAC counts the landings alone
 
     @cached_property
     def pattern(self) -> Floats:
@@ -57,6 +59,14 @@ class Projection:
     def catch(self, f: Floats) -> Floats:
         return population.catch_weight(self.caught(f), self.biology)
 
+    @cached_property
+    def _counted(self) -> Biology:
+        return fishery.counted(self.biology, self.of_landings)
+
+    def quota(self, f: Floats) -> Floats:
+        """The tonnes that count against a TAC."""
+        return population.catch_weight(self.caught(f), self._counted)
+
     def ssb(self, f: Floats) -> Floats:
         return population.spawning_biomass(self.n, self.f_at_age(f), self.biology)
 
@@ -65,16 +75,17 @@ class Projection:
         return population.total_biomass(self.n * old_enough, self.biology)
 
     def f_for_catch(self, tonnes: Floats, cap: float = HIGHEST_FORECAST_F) -> Floats:
-        return fishery.f_for_catch(self.n, self.pattern, self.biology, tonnes, cap)[0]
+        return fishery.f_for_catch(self.n, self.pattern, self._counted, tonnes, cap)[0]
 
     def next(self, f: Floats) -> Projection:
         """A year later, after fishing at Fbar `f`."""
         entered = self.assume(self.year + 1)
         m = self.biology.natural_mortality if entered.survival_m is None else entered.survival_m
+        n = population.survivors(self.n, self.f_at_age(f) + m, entered.recruits, self.plus_group)
         return replace(
             self,
             year=self.year + 1,
-            n=population.survivors(self.n, self.f_at_age(f) + m, entered.recruits, self.plus_group),
+            n=n if entered.survival is None else n * entered.survival,
             selectivity=self.selectivity if entered.selectivity is None else entered.selectivity,
             biology=entered.biology,
         )

@@ -10,6 +10,7 @@ import numpy as np
 from mse.assessment.fitted import frame
 from mse.assessment.forecast import rct3
 from mse.assessment.forecast.assumptions import Assumptions, assessed_rows
+from mse.assessment.forecast.methods.numbers import drawn_from, geometric_mean
 from operating_models.arrays import Floats
 from operating_models.data import Stock, Survey
 from operating_models.data.recruit_file import read_young
@@ -22,22 +23,25 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+def recruit_pool(assumptions: Assumptions, stock: Stock, n: Floats) -> Floats:
+    """The recruits of the recruitment years, by replicate and year."""
+    rows = assessed_rows(assumptions.recruitment_years, "recruitment_years", stock, n.shape[-2])
+    return with_unseen_cohorts(stock, n)[..., rows, 0]
+
+
 def usual_recruits(assumptions: Assumptions, stock: Stock, n: Floats) -> Floats:
     """The average of the recruitment years, which a year class gets unless RCT3 predicts it."""
-    recent = n[..., assessed_rows(assumptions.recruitment_years, "recruitment_years", stock, n.shape[-2]), 0]
+    recent = recruit_pool(assumptions, stock, n)
     if assumptions.recruitment == "median":
         return np.asarray(np.median(recent, axis=-1))
     if assumptions.recruitment == "mean":
         return total(recent) / recent.shape[-1]
-    return np.exp(total(np.log(recent)) / recent.shape[-1])
+    return geometric_mean(recent)
 
 
 def coming_recruits(assumptions: Assumptions, stock: Stock, n: Floats) -> Callable[[int], Floats]:
     """The recruits that a deterministic forecast assumes in a year."""
-    usual, young = (
-        usual_recruits(assumptions, stock, with_unseen_cohorts(stock, n)),
-        young_surveys(assumptions, stock, n.shape[-2]),
-    )
+    usual, young = usual_recruits(assumptions, stock, n), young_surveys(assumptions, stock, n.shape[-2])
 
     def recruits(year: int) -> Floats:
         if assumptions.recruitment != "rct3" or year - stock.first_year < n.shape[-2]:
@@ -57,7 +61,8 @@ def young_surveys(assumptions: Assumptions, stock: Stock, assessed: int = 0) -> 
         return ()
     if isinstance(stock, StockWithYoung):
         return stock.young
-    own = [survey for path in assumptions.files(stock).values() for survey in read_young(path)]
+    path = assumptions.files(stock).get("rct3_indices")
+    own = list(read_young(path)) if path else []
     young = by_age(own, 0, stock.first_age) + by_age(stock.surveys, 0, stock.first_age - 1)
     reach = (
         first_row(series, stock) + int(np.nonzero(series.index > 0.0)[-2].max()) + 1
@@ -86,10 +91,7 @@ def year_class(
 
 def recruit_draws(assumptions: Assumptions, stock: Stock, n: Floats, year: int, chances: Floats) -> Floats:
     """By replicate and draw, from uniform `chances`: past recruits, or lognormal about RCT3's prediction."""
-    pool = with_unseen_cohorts(stock, n)[
-        :, assessed_rows(assumptions.recruitment_years, "recruitment_years", stock, n.shape[1]), 0
-    ]
-    past = np.take_along_axis(pool, (chances * pool.shape[1]).astype(np.int64), axis=1)
+    past = drawn_from(recruit_pool(assumptions, stock, n), chances)
     if assumptions.recruitment != "rct3":
         return past
     from scipy.special import ndtri
@@ -103,6 +105,7 @@ def rct3_tables(assumptions: Assumptions, stock: Stock, n: Floats) -> dict[str, 
     """Under RCT3, what each survey predicts for the coming year classes of one fit, and their weighted mean."""
     if assumptions.recruitment != "rct3":
         return {}
+    n = n[: assumptions.first_recruits(stock, len(n)) - stock.first_year]
     young, rows = young_surveys(assumptions, stock), []
     sources = [f"{series.name}, age {series.first_age}" for series in young + _at_recruitment(stock)]
     for year in range(stock.first_year + len(n), stock.last_year + stock.first_age + 3):

@@ -11,15 +11,14 @@ import numpy as np
 from mse.assessment.fit import AgeFit
 from mse.assessment.fitted import frame
 from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.forecast.coming import Coming
 from mse.assessment.forecast.intermediate import Recent
 from mse.assessment.forecast.last_year import last_year
 from mse.assessment.forecast.noise import Noise
 from mse.assessment.forecast.outlook import ForecastYear
 from mse.assessment.forecast.projection import HIGHEST_FORECAST_F, Assumed, Projection
-from mse.assessment.forecast.recruits import recruit_draws
 from operating_models import population
 from operating_models.arrays import Flags, Floats
-from operating_models.data import Stock
 from operating_models.errors import InputError, require
 from operating_models.fishery import selectivity_of
 
@@ -45,6 +44,7 @@ class DrawnYear(ForecastYear):
     closed: Flags  # last year's F was zero
     disturb: Callable[[Projection, Floats], tuple[Projection, Floats]]
     of_median_numbers: bool  # a rule reads the SSB of the median numbers at age, rather than the median SSB
+    bycatch: Floats | None = None  # industrial, in kg per fish caught
 
     def central(self, by_draw: Floats) -> Floats:
         return median(by_draw)
@@ -111,23 +111,24 @@ class DrawnYear(ForecastYear):
     def outcome(self, f: Floats, only: str | None = None) -> dict[str, Floats]:
         """By draw. Next year's SSB assumes the same F for any fishing before spawning."""
         stock = self.projection
+        bycatch = 0.0 if self.bycatch is None else np.minimum(self.bycatch, stock.biology.discarded_weight)
         series: dict[str, Callable[[], Floats]] = {
             "recruits": lambda: stock.n[..., 0],
             "ssb": lambda: stock.ssb(f),
             "fbar": lambda: f,
             "catch": lambda: stock.catch(f),
             "landings": lambda: population.landings_weight(stock.caught(f), stock.biology),
-            "discards": lambda: population.discards_weight(stock.caught(f), stock.biology),
+            "discards": lambda: population.total(stock.caught(f) * (stock.biology.discarded_weight - bycatch)),
+            **({} if self.bycatch is None else {"bycatch": lambda: population.total(stock.caught(f) * bycatch)}),
             "ssb_next": lambda: self.next(f).projection.ssb(f),
         }
         return {name: compute() for name, compute in series.items() if only in (None, name)}
 
 
-def start(
-    stock: Stock, n: Floats, f: Floats, last: Projection, assumptions: Assumptions, noise: Noise | None
-) -> DrawnYear:
-    """An assessment's last year, from the projection that stands in it. `n` and `f` start with the replicate."""
-    columns, own_pattern = stock.fbar_columns, assumptions.selectivity_years == 1
+def start(coming: Coming, last: Projection, noise: Noise | None) -> DrawnYear:
+    """An assessment's last year, from the projection that stands in it."""
+    assumptions, columns = coming.assumptions, coming.stock.fbar_columns
+    own_pattern = assumptions.selectivity_years == 1 and not assumptions.shapes("selectivity")
 
     def by_draw(values: Floats) -> Floats:
         return values[..., None, :]
@@ -139,6 +140,7 @@ def start(
             selectivity=None if own_pattern or entered.selectivity is None else by_draw(entered.selectivity),
             recruits=entered.recruits[:, None],
             survival_m=None if entered.survival_m is None else by_draw(entered.survival_m),
+            survival=None if entered.survival is None else by_draw(entered.survival),
         )
 
     def shifted(year: Projection, numbers: Floats, f_at_age: Floats) -> tuple[Projection, Floats]:
@@ -150,14 +152,20 @@ def start(
             return entered, fbar
         step = noise.step(entered.year - last.year)
         numbers = entered.n * step.survival
-        numbers[..., 0] = recruit_draws(assumptions, stock, n, entered.year, step.recruits)
+        numbers[..., 0] = coming.recruits(entered.year, step.recruits)
+        if (survival := last.assume(entered.year).survival) is not None:
+            numbers[..., 0] *= survival[:, :1]
         return shifted(entered, numbers, replace(entered, n=numbers).f_at_age(fbar) * (step.f if own_pattern else 1.0))
 
-    fbar, (n_factor, f_factor) = last.mean_f(f[:, -1]), noise.start() if noise else (1.0, 1.0)
+    fbar, (n_factor, f_factor) = last.mean_f(coming.f[:, -1]), noise.start() if noise else (1.0, 1.0)
+    numbers = by_draw(last.n) * n_factor
+    for age in coming.replaced if noise else ():
+        drawn_recruits = coming.recruits(last.year - age, noise.step(-age).recruits)  # type: ignore[union-attr]
+        numbers[..., age] = last.n[:, age, None] * drawn_recruits / coming.recruits(last.year - age)
     fishing = by_draw(last.f_at_age(np.where(fbar > 0.0, fbar, 1.0))) * f_factor
     drawn = replace(last, biology=last.biology.map(by_draw), assume=assume)
     return DrawnYear(
-        *shifted(drawn, by_draw(last.n) * n_factor, fishing),
+        *shifted(drawn, numbers, fishing),
         fbar[:, None] == 0.0,
         disturb,
         assumptions.rule_ssb == "of_median_numbers",
@@ -166,11 +174,13 @@ def start(
 
 def first_year(fit: AgeFit, assumptions: Assumptions, seed: int = 1) -> DrawnYear:
     """The last year of one fit. With draws it has the fit's uncertainty, and later years have process noise."""
-    n, f = fit.n[None], fit.f[None]
-    last = last_year(assumptions, fit.stock, n, f, plus_group=fit.plus_group, m_of_year_entered=fit.m_of_year_entered)
-    return start(
-        fit.stock, n, f, last, assumptions, Noise.of(fit, assumptions.draws, seed) if assumptions.draws else None
+    assumptions.check(fit.stock, len(fit.n))
+    coming = Coming(
+        assumptions=assumptions, stock=fit.stock, n=fit.n[None], f=fit.f[None], m_of_year_entered=fit.m_of_year_entered
     )
+    noise = Noise.of(fit, assumptions.draws, seed) if assumptions.draws else None
+    year = start(coming, last_year(coming, plus_group=fit.plus_group), noise)
+    return replace(year, bycatch=assumptions.bycatch_weight(fit.stock, len(fit.n)))
 
 
 def summarised(outcome: Mapping[str, Floats]) -> dict[str, Any]:

@@ -51,4 +51,8 @@ class Spict(SpictKeys, Method):
         from mse.data_limited.spict.refit import SpictAssessor
 
         self.check_loop()
+        require(
+            context.assumptions.intermediate in ("tac", "status_quo"),
+            f"SPiCT's forecast has no forecast.intermediate={context.assumptions.intermediate}. Use tac or status_quo.",
+        )
         return SpictAssessor(self, context.life_history, context.sampling, context.assumptions.intermediate == "tac")

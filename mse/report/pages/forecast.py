@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mse.report.assessment_plots import stock_summary
-from mse.report.assessment_text import by_year, fit_warnings, options_table
+from mse.report.assessment_text import OF_LANDINGS, by_year, fit_warnings, intermediate_text, options_table
 from mse.report.blocks import Block, Page, Plot, Section, Table, Verdict
 from mse.report.stored import Stored
 from mse.report.style import BLUE, ORANGE, RED, SERIES, legend, panels
@@ -17,6 +17,8 @@ def page(stored: Stored) -> Page:
     caption = f"Mean F is {mean_over_ages(run)}. SSB change is from {year} to {year + 1}."
     if draws:
         caption += f" Values are medians, and the chance of SSB under Blim is for {year + 1}."
+    if run.get("tac_of") == "landings":
+        caption += f" {OF_LANDINGS}"
     blocks: list[Block] = [*fit_warnings(run), Table(options_table(options), caption)]
     blocks += [Verdict("warning", note) for note in options.note.dropna()]
     blocks.append(
@@ -24,7 +26,7 @@ def page(stored: Stored) -> Page:
     )
     sections = [
         Section(f"Catch options for {year}", blocks),
-        Section("The years before", [f"{year - 1} is fished at {run['intermediate']}.", Table(by_year(lead_up))]),
+        Section("The years before", [f"{intermediate_text(run, year - 1)}.", Table(by_year(lead_up))]),
     ]
     if run["config"]["forecast"]["recruitment"] == "rct3" and stored.has("rct3"):
         caption = "Each survey's prediction of the recruits (thousands), its log standard error and its weight."

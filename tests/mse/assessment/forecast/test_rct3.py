@@ -7,6 +7,7 @@ import pytest
 from benchmarks.validation._known_stock import known_stock
 from benchmarks.validation.adapt import rct3_example
 from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.forecast.coming import Coming
 from mse.assessment.forecast.last_year import last_year
 from mse.assessment.forecast.recruits import recruit_draws, young_surveys
 from mse.command.config import Config
@@ -37,10 +38,23 @@ def test_it_matches_the_r_package():
 def test_an_exact_index_gives_the_year_class_and_later_ones_get_the_geometric_mean():
     stock, n, f = known_stock()
     stock = with_young_survey(stock, np.append(n[:, 0], 7e5))
-    last = last_year(replace(RCT3, rct3_shrink=False), stock, n, f, plus_group=True, m_of_year_entered=False)
+    last = last_year(
+        Coming(
+            assumptions=replace(RCT3, rct3_shrink=False), stock=stock, n=n[None], f=f[None], m_of_year_entered=False
+        ),
+        plus_group=True,
+    )
     assert last.assume(2021).recruits == pytest.approx(7e5)
     assert last.assume(2022).recruits == pytest.approx(np.exp(np.log(n[-10:, 0]).mean()))
-    assert 5e5 < last_year(RCT3, stock, n, f, plus_group=True, m_of_year_entered=False).assume(2021).recruits < 6.9e5
+    assert (
+        5e5
+        < last_year(
+            Coming(assumptions=RCT3, stock=stock, n=n[None], f=f[None], m_of_year_entered=False), plus_group=True
+        )
+        .assume(2021)
+        .recruits
+        < 6.9e5
+    )
 
 
 def test_draws_are_lognormal_about_the_prediction():
