@@ -13,6 +13,7 @@ from mse.refpoints.settings import RefPointSettings
 from mse.refpoints.summary import summarise
 from operating_models.arrays import Floats
 from operating_models.errors import require
+from operating_models.processes.stock_recruit import log_mean_over_median
 from operating_models.streams import Streams
 
 _COMPILED = ("hockey_stick", "beverton_holt", "ricker")
@@ -39,7 +40,7 @@ class EqSim:
 
     @cached_property
     def noise(self) -> dict[str, Floats]:
-        """By replicate and year: the rows of the pools, and the errors as factors. Nothing is bias-corrected."""
+        """By replicate and year: the rows of the pools, and the errors as factors."""
         streams, years, given = self.streams, self.years, self.settings
 
         def series(name: str, sd: Floats | float, rho: Floats | float) -> Floats:
@@ -47,12 +48,13 @@ class EqSim:
 
         sigma = self.curves.sigma[:, None]
         low, high = sorted(given.recruitment_trim)
+        recruitment = series("recruitment", sigma, self.curves.rho).clip(low * sigma, high * sigma)
         return {
             "biology": streams.choice("biology", len(self.pools.biology), years),
             "selectivity": streams.choice("selectivity", len(self.pools.selectivity), years),
-            "recruitment_error": np.exp(series("recruitment", sigma, self.curves.rho).clip(low * sigma, high * sigma)),
+            "recruitment_error": np.exp(recruitment - given.unbiased * log_mean_over_median(sigma)),
             "f_error": np.exp(series("advice", given.f_cv / np.sqrt(1.0 - given.f_phi**2), given.f_phi)),
-            "ssb_error": np.exp(series("ssb error", given.ssb_cv, 0.0)),
+            "ssb_error": np.exp(series("ssb error", given.ssb_cv / np.sqrt(1.0 - given.ssb_phi**2), given.ssb_phi)),
         }
 
     def simulate(self, grid: Floats, b_trigger: float = 0.0) -> Iterator[dict[str, Floats]]:
@@ -83,7 +85,17 @@ class EqSim:
             for lane in range(len(targets)):
                 yield dict(zip(kernel.SERIES, results[..., lane].copy(), strict=True))
 
-    def run(self, grid: Floats, b_trigger: float = 0.0, limits: Mapping[str, float] | None = None) -> pd.DataFrame:
-        """A row per intended F."""
-        rows = [summarise(series, limits or {}, self.settings.yield_trim) for series in self.simulate(grid, b_trigger)]
+    def run(
+        self,
+        grid: Floats,
+        b_trigger: float = 0.0,
+        limits: Mapping[str, float] | None = None,
+        yields: list[Floats] | None = None,
+    ) -> pd.DataFrame:
+        """A row per intended F. To `yields` it adds, for each, every replicate's mean log yield."""
+        rows = []
+        for series in self.simulate(grid, b_trigger):
+            rows.append(summarise(series, limits or {}, self.settings.yield_trim))
+            if yields is not None:
+                yields.append(np.log(np.maximum(series[self.settings.yield_of], 1e-300)).mean(axis=1))
         return pd.DataFrame([{"f": f} | row for f, row in zip(grid, rows, strict=True)])

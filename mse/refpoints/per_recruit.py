@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
+from mse.refpoints.assessed import Assessed
 from mse.refpoints.point import ReferencePoint
-from mse.refpoints.pools import Pools
-from mse.refpoints.settings import HIGHEST_REFERENCE_F
+from mse.refpoints.pools import Pools, pools_of
+from mse.refpoints.settings import HIGHEST_REFERENCE_F, RefPointSettings
 from operating_models import population
 from operating_models.arrays import Floats
 
@@ -80,3 +81,28 @@ class PerRecruit:
     def f_spr(self, percent: int) -> ReferencePoint:
         basis = f"Leaves {percent}% of the unfished spawners per recruit."
         return self.f_for_spawners(float(self.spawners(0.0)) * percent / 100.0, basis)
+
+    def replacement_points(self, ssb: Floats, recruits: Floats) -> dict[str, ReferencePoint]:
+        """The values of F at which the observed recruits per spawner would just keep the stock."""
+        points = {
+            name: self.f_for_spawners(
+                1.0 / float(np.quantile(recruits / ssb, level)),
+                f"{share} of the fitted year classes would replace their parents.",
+            )
+            for name, level, share in (
+                ("f_low", 0.1, "Nine tenths"),
+                ("f_med", 0.5, "Half"),
+                ("f_high", 0.9, "A tenth"),
+            )
+        }
+        above = ssb - ssb.min()  # lowess: a line through log recruits, with tricube weights over all pairs
+        weights = (1.0 - (above / max(above.max(), 1e-300)) ** 3) ** 3
+        design = np.sqrt(weights)[:, None] * np.stack([np.ones_like(ssb), above / ssb.max()], axis=1)
+        smoothed = np.exp(np.linalg.lstsq(design, np.sqrt(weights) * np.log(recruits), rcond=None)[0][0])
+        basis = "The smoothed recruits at the lowest fitted SSB would replace their parents."
+        return points | {"f_loss": self.f_for_spawners(float(ssb.min() / smoothed), basis)}
+
+
+def per_recruit_of(assessed: Assessed, settings: RefPointSettings) -> PerRecruit:
+    key = None if settings.per_recruit_years is None else "per_recruit_years"
+    return PerRecruit(pools_of(assessed, settings, key), settings.yield_of)

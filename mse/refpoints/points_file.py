@@ -14,7 +14,9 @@ from operating_models.errors import InputError, require
 log = logging.getLogger(__name__)
 _CURE = "Set stock.refpoints to the folder that task=refpoints wrote."
 _SPELLINGS = {squeezed(name): name for name in POINTS} | {"msybtrigger": "b_trigger", "btrig": "b_trigger"}
-_ALSO_WRITTEN = re.compile(r"[bf]_(msy|p05)(_\w+)?|msy|f_(01|max|med|crash\w*|spr\d+)")  # by task=refpoints
+_ALSO_WRITTEN = re.compile(
+    r"[bf]_(msy|p05|p10|loss)(_\w+)?|msy|f_(01|max|low|med|high|crash\w*|spr\d+)"
+)  # by task=refpoints
 
 
 def read_points(path: Path) -> dict[str, float]:

@@ -46,14 +46,16 @@ class Pools:
         return pd.DataFrame({"age": ages, "selectivity": self.mean_selectivity, **means})
 
 
-def pools_of(assessed: Assessed, settings: RefPointSettings) -> Pools:
+def pools_of(assessed: Assessed, settings: RefPointSettings, key: str | None = None) -> Pools:
+    """A `key` of the settings gives the years of both pools, in place of their own."""
+    biology_key, fishery_key = key or "biology_years", key or "selectivity_years"
     stock, past = assessed.stock, assessed.biology
     span = stock.first_year, stock.last_year
-    alive = rows_of(settings.biology_years, *span, "task.biology_years")
-    fished = fished_rows(stock, assessed.f, settings.selectivity_years, "task.selectivity_years")
+    alive = rows_of(getattr(settings, biology_key), *span, f"task.{biology_key}")
+    fished = fished_rows(stock, assessed.f, getattr(settings, fishery_key), f"task.{fishery_key}")
     selectivity = selectivity_of(assessed.f[fished], stock.fbar_columns)
     landed, mean_landed = _landed(stock.catch[fished], past.landed_fraction[fished])
-    pool = _without_gaps(stock, past.rows(alive).filled(past.mean(alive)))
+    pool = _without_gaps(stock, past.rows(alive).filled(past.mean(alive)), biology_key)
     same = {
         "f_before_spawning": past.rows(fished).mean(slice(None)).filled(pool.mean(slice(None))).f_before_spawning,
         "m_before_spawning": pool.m_before_spawning.mean(axis=0),
@@ -87,7 +89,7 @@ def _landed(catch: Floats, fraction: Floats) -> tuple[Floats, Floats]:
     return fraction, np.average(fraction, axis=0, weights=weights)
 
 
-def _without_gaps(stock: Stock, pool: Biology) -> Biology:
+def _without_gaps(stock: Stock, pool: Biology, key: str) -> Biology:
     """A missing value, or a weight of 0, takes the mean of its age's other values."""
     unweighed = ~(pool.catch_weight > 0.0)
     pool = replace(
@@ -109,7 +111,7 @@ def _without_gaps(stock: Stock, pool: Biology) -> Biology:
         for age in stock.ages[np.isnan(getattr(pool, name)[0]) & ages][:1]:
             raise InputError(
                 f"{stock.file(TABLE_NAMES[name])} has no {name.replace('_', ' ')} for age {age} in any of "
-                "task.biology_years. Fill it in, or widen them."
+                f"task.{key}. Fill it in, or widen them."
             )
     weights = np.where(np.isnan(pool.landings_weight), pool.catch_weight, pool.landings_weight)
     return replace(pool, landings_weight=weights).map(np.nan_to_num)

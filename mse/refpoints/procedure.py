@@ -9,13 +9,15 @@ import pandas as pd
 
 from mse.refpoints.assessed import Assessed
 from mse.refpoints.b_lim import TYPES, Z95, b_lim_by_type, suggest_type
+from mse.refpoints.by_curve import ByCurve, points_of
 from mse.refpoints.eqsim import EqSim
-from mse.refpoints.per_recruit import PerRecruit
+from mse.refpoints.per_recruit import PerRecruit, per_recruit_of
 from mse.refpoints.point import ReferencePoint, tonnes
 from mse.refpoints.pools import pools_of
-from mse.refpoints.reading import NEAR_MSY, Smooth, f_at_risk
+from mse.refpoints.reading import NEAR_MSY, Smooth, f_at_risk, peaks
 from mse.refpoints.recruitment import NAMES, draw_curves, likeliest, limit_of, pairs_of
 from mse.refpoints.settings import HIGHEST_REFERENCE_F, RefPointSettings
+from operating_models.arrays import Floats
 from operating_models.errors import require
 from operating_models.processes.stock_recruit import near_b_lim
 from operating_models.streams import Streams
@@ -37,7 +39,7 @@ class IcesProcedure:
     ) -> None:
         self.assessed, self.settings, self.given, self.streams, self.years = assessed, settings, given, streams, years
         self.pools, self.pairs = pools_of(assessed, settings), pairs_of(assessed, settings)
-        self.per_recruit = PerRecruit(self.pools, settings.yield_of)
+        self.per_recruit = per_recruit_of(assessed, settings)
         self.suggestion = suggest_type(self.pairs)
         self.stock_type = None if "b_lim" in given else settings.stock_type or self.suggestion[0]
         self.points: PointsByName = {}
@@ -55,6 +57,7 @@ class IcesProcedure:
             ("Fp.05 and Fpa", self.precaution),
             ("Fmsy and its range", self.capped_f_msy),
             ("Per recruit", self.per_recruit_points),
+            ("Fmsy by curve", self.f_msy_by_curve),
         ):
             steps[title] = step()
             self.points |= steps[title]
@@ -77,7 +80,8 @@ class IcesProcedure:
             )
         elif b_pa is None:
             b_pa = ReferencePoint(b_lim.value * math.exp(Z95 * sigma), f"Blim x exp({Z95} x {sigma:.3g}), {origin}.")
-        return {"b_lim": b_lim, "b_pa": b_pa if b_pa.known else _NEEDS_B_LIM}
+        third = ReferencePoint(float(np.sort(self.assessed.ssb)[2]), "The third lowest SSB, for comparison.")
+        return {"b_lim": b_lim, "b_pa": b_pa if b_pa.known else _NEEDS_B_LIM, "b_loss_smoothed": third}
 
     def unconstrained_f_msy(self) -> PointsByName:
         """Constant F with advice error. This step also draws the curves and chooses the grid for those after it."""
@@ -93,7 +97,9 @@ class IcesProcedure:
             years=self.years,
         )
         self.grid = np.linspace(0.0, settings.highest_f or self._usual_end(), settings.f_steps)
-        run = self._run("msy", self.eqsim, 0.0, lambda run: self._past_peak(run) and self._past_risk(run, RISK))
+        own: list[Floats] = []
+        run = self._run("msy", self.eqsim, 0.0, lambda run: self._past_peak(run) and self._past_risk(run, RISK), own)
+        self.far = run  # with the values of F beyond it that single points need
         self.yields = self._smooth(run, f"{settings.yield_of}_p50")
         f_msy, by_mean = self._peak(run, "median"), self._peak(run, "mean")
         lower = upper = msy = b_msy = ReferencePoint.undefined("the yield has no peak.", beyond=f_msy.value == math.inf)
@@ -114,12 +120,18 @@ class IcesProcedure:
             "f_msy_unconstrained": f_msy,
             "f_msy_lower_unconstrained": lower,
             "f_msy_upper_unconstrained": upper,
+            **self._interval(run, np.array(own), f_msy),
             "f_msy_mean_yield": by_mean,
             "msy": msy,
             "b_msy": b_msy,
             "f_p05_without_rule": self._at_risk(run, RISK, "constant F, with advice error"),
-            "f_crash_05": self._crash(run, "catch_p05", "5th percentile"),
-            "f_crash_50": self._crash(run, "catch_p50", "median"),
+            "f_p10_without_rule": self._at_risk(
+                self._reach(lambda far: ~(far.p_below_b_lim < 0.1)) if b_lim.known else run,
+                0.1,
+                "constant F, with advice error",
+            ),
+            "f_crash_05": self._crash("catch_p05", "5th percentile"),
+            "f_crash_50": self._crash("catch_p50", "median"),
         }
 
     def f_lim(self) -> PointsByName:
@@ -174,13 +186,14 @@ class IcesProcedure:
 
     def per_recruit_points(self) -> PointsByName:
         per_recruit, (ssb, recruits) = self.per_recruit, self.pairs.used
-        best = likeliest(self.pairs, self.settings.curves, self.break_point)
+        best = likeliest(self.pairs, self.settings.curves, self.break_point, unbiased=self.settings.unbiased)
         name = NAMES[best.kind[0]]
         limit = None if name == "hockey_stick" and self.break_point else limit_of(self.pairs, best)
+        lifted = "Noise lifts mean recruitment above that curve, so the simulated stock can bear more: see f_crash_50."
         f_crash = per_recruit.f_for_spawners(
             1.0 / float(best.a[0]),
-            f"Without noise, the stock cannot replace itself above it, by the likeliest curve ({name}). Noise lifts "
-            "mean recruitment above that curve, so the simulated stock can bear more: see f_crash_50.",
+            f"Without noise, the stock cannot replace itself above it, by the likeliest curve ({name}). "
+            + ("For the simulated stock, see f_crash_50." if self.settings.unbiased else lifted),
         )
         if limit and limit[0] == "flat":
             f_crash = ReferencePoint.undefined(
@@ -190,11 +203,13 @@ class IcesProcedure:
             "f_01": per_recruit.f_01(),
             "f_max": per_recruit.f_max(),
             **{f"f_spr{percent}": per_recruit.f_spr(percent) for percent in self.settings.spr_percent},
-            "f_med": per_recruit.f_for_spawners(
-                1.0 / float(np.median(recruits / ssb)), "Half of the fitted year classes would replace their parents."
-            ),
+            **per_recruit.replacement_points(ssb, recruits),
             "f_crash": f_crash,
         }
+
+    def f_msy_by_curve(self) -> PointsByName:
+        self.by_curve = ByCurve(self.pairs, self.per_recruit, self.settings, self.break_point).table(self.streams)
+        return points_of(self.by_curve)
 
     def _sigma(self, key: str) -> tuple[float, str]:
         if (given := getattr(self.settings, key)) is not None:
@@ -206,22 +221,63 @@ class IcesProcedure:
     def _usual_end(self) -> float:
         """Three times the F of the highest noiseless yield, so that the smoother's window suits the peak."""
         f = np.linspace(0.0, HIGHEST_REFERENCE_F, 401)[1:]
-        spawners = self.per_recruit.spawners(f)
+        per_recruit = PerRecruit(self.pools, self.settings.yield_of)
+        spawners = per_recruit.spawners(f)
         ssb = np.median(np.minimum(self.eqsim.curves.equilibrium_ssb(spawners), 1e100), axis=0)
-        peak = f[np.argmax(ssb / spawners * self.per_recruit.yields(f))]
+        peak = f[np.argmax(ssb / spawners * per_recruit.yields(f))]
         return float(np.clip(np.round(3.0 * peak / 0.2) * 0.2, 0.4, 2.0))
 
-    def _run(self, name: str, eqsim: EqSim, trigger: float, enough: Callable[[pd.DataFrame], bool]) -> pd.DataFrame:
+    def _run(
+        self,
+        name: str,
+        eqsim: EqSim,
+        trigger: float,
+        enough: Callable[[pd.DataFrame], bool],
+        yields: list[Floats] | None = None,
+    ) -> pd.DataFrame:
         """Simulate on the grid. Unless its end was given, go on in the same steps until there is `enough`."""
-        limits = {key: self.points[key].value for key in ("b_lim", "b_pa")}
-        run, step = eqsim.run(self.grid, trigger, limits), self.grid[1]
+        limits = self._limits()
+        run, step = eqsim.run(self.grid, trigger, limits, yields), self.grid[1]
         while self.settings.highest_f is None and not enough(run):
             further = step * np.arange(len(run), min(len(run) + 16, round(HIGHEST_REFERENCE_F / step) + 1))
             if not len(further):
                 break
-            run = pd.concat([run, eqsim.run(further, trigger, limits)], ignore_index=True)
+            run = pd.concat([run, eqsim.run(further, trigger, limits, yields)], ignore_index=True)
         self.runs[name] = run.assign(b_trigger=trigger)
         return run
+
+    def _limits(self) -> dict[str, float]:
+        return {key: self.points[key].value for key in ("b_lim", "b_pa")}
+
+    def _reach(self, crossed: Callable[[pd.DataFrame], "pd.Series[bool]"]) -> pd.DataFrame:
+        """The run at constant F, with enough values beyond its end to find the first step that has `crossed`."""
+        step = self.grid[1]
+        while self.settings.highest_f is None:
+            places, over = np.rint(self.far.f.to_numpy() / step).astype(int), crossed(self.far).to_numpy()
+            stop = int(places[over][0]) if over.any() else round(HIGHEST_REFERENCE_F / step) + 1
+            start = int(places[places < stop].max(initial=-1)) + 1
+            if start >= stop:
+                break
+            tried = np.unique(np.rint(np.geomspace(start, stop - 1, 8))) if stop - start > 8 else np.arange(start, stop)
+            further = self.eqsim.run(step * tried, 0.0, self._limits())
+            self.far = pd.concat([self.far, further]).sort_values("f", ignore_index=True)
+        return self.far
+
+    def _interval(self, run: pd.DataFrame, log_yields: Floats, f_msy: ReferencePoint) -> PointsByName:
+        """Over the replicates, each of which has its own curve."""
+        endless, points = self.eqsim.curves.endless(self.pairs), {}
+        if not f_msy.known or endless.all():
+            return dict.fromkeys(("f_msy_p025", "f_msy_p975"), ReferencePoint.undefined("it needs Fmsy."))
+        own = peaks(run.f.to_numpy(), log_yields[:, ~endless])
+        for name, level in ("f_msy_p025", 0.025), ("f_msy_p975", 0.975):
+            basis = f"The {level:.1%} quantile of each replicate's own Fmsy, with its own curve and noise."
+            basis += f" The {endless.mean():.1%} whose curve has no ceiling are left out." * bool(endless.any())
+            points[name] = ReferencePoint(float(np.quantile(own, level, method="inverted_cdf")), basis)
+            if not points[name].known:
+                points[name] = self._beyond(
+                    run, f"the yield of {np.isinf(own).mean():.0%} of the replicates has no peak"
+                )
+        return points
 
     def _past_peak(self, run: pd.DataFrame) -> bool:
         yields = run[f"{self.settings.yield_of}_p50"]
@@ -257,18 +313,17 @@ class IcesProcedure:
             return self._beyond(run, f"the {average} yield has no peak")
         return ReferencePoint(f, f"The peak of {average} {what} at constant F, with advice error.")
 
-    def _crash(self, run: pd.DataFrame, column: str, name: str) -> ReferencePoint:
+    def _crash(self, column: str, name: str) -> ReferencePoint:
         """EqSim's FCrash05 and FCrash50."""
-        catch = run[column].to_numpy()
-        peak = int(np.argmax(catch))
-        crashed = np.flatnonzero(catch[peak:] < CRASH * catch[peak])
-        if not len(crashed):
-            what = f"the {name} of the catch stays above {CRASH:.0%} of its peak"
-            return ReferencePoint.undefined(
-                f"{what} up to F = {run.f.iloc[-1]:.3g}. Raise task.highest_f.", beyond=True
-            )
+
+        def crashed(run: pd.DataFrame) -> "pd.Series[bool]":
+            return (run[column] < CRASH * run[column].max()) & (run.index > np.argmax(run[column]))
+
+        run = self._reach(crashed)
+        if not crashed(run).any():
+            return self._beyond(run, f"the {name} of the catch stays above {CRASH:.0%} of its peak")
         basis = f"The first F on the grid at which the {name} of the catch is under {CRASH:.0%} of its peak"
-        return ReferencePoint(float(run.f.iloc[peak + crashed[0]]), f"{basis}: constant F, with advice error.")
+        return ReferencePoint(float(run.f[crashed(run)].iloc[0]), f"{basis}: constant F, with advice error.")
 
     def _at_risk(self, run: pd.DataFrame, level: float, how: str) -> ReferencePoint:
         if not self.points["b_lim"].known:
@@ -334,7 +389,7 @@ class IcesProcedure:
                 f"SSB at Fmsy, {tonnes(b_msy.value)}, is above any observed, so Fmsy rests on extrapolated recruitment."
             )
         if self.break_point is None and "hockey_stick" in self.settings.curves:
-            stick = likeliest(self.pairs, ["hockey_stick"], None)
+            stick = likeliest(self.pairs, ["hockey_stick"], None, unbiased=self.settings.unbiased)
             limit = limit_of(self.pairs, stick)
             share = np.mean(self.eqsim.curves.kind == NAMES.index("hockey_stick"))
             if limit and share > 0.1:

@@ -55,6 +55,15 @@ class Smooth:
         return self.span_above(level if level < top else NEAR_MSY * top)
 
 
+def peaks(grid: Floats, values: Floats) -> Floats:
+    """The F at which each column peaks, by a parabola through its top on an even grid. Infinite at the grid's end."""
+    top = values.argmax(axis=0)
+    middle = np.clip(top, 1, len(grid) - 2)
+    before, at, after = (np.take_along_axis(values, middle[None] + k, axis=0)[0] for k in (-1, 0, 1))
+    shift = np.where(middle > 1, 0.5 * (after - before) / np.maximum(2.0 * at - before - after, 1e-300), 0.0)
+    return np.where(top == len(grid) - 1, np.inf, grid[top] + shift * (grid[1] - grid[0]))
+
+
 def f_at_risk(grid: Floats, risk: Floats, level: float) -> float:
     """Where the risk last rises through `level`. Infinite if the grid ends first, and NaN if it is never under."""
     safe = np.flatnonzero(risk < level)

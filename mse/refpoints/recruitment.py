@@ -12,7 +12,7 @@ from mse.refpoints.settings import RefPointSettings
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.errors import InputError, require
 from operating_models.processes.recruitment import FEWEST_PAIRS
-from operating_models.processes.stock_recruit import CURVES, best_curves, lag_one_correlation
+from operating_models.processes.stock_recruit import CURVES, best_curves, lag_one_correlation, log_mean_over_median
 from operating_models.streams import Streams
 
 NAMES = tuple(CURVES)
@@ -77,11 +77,15 @@ class Curves:
     rho: Floats
 
     def median(self, ssb: Floats) -> Floats:
-        """Recruits, with a row per curve and a column per SSB."""
+        """Recruits, with a row per curve and a column per SSB. After an unbiased fit they are the mean."""
         return np.exp(self._each("log_recruits", ssb))
 
     def equilibrium_ssb(self, spawners_per_recruit: Floats) -> Floats:
         return self._each("equilibrium_ssb", spawners_per_recruit)
+
+    def endless(self, pairs: Pairs) -> Flags:
+        """The curves that are straight over the data, and so have no ceiling."""
+        return np.asarray((self.kind != NAMES.index("hockey_stick")) & (self.b * pairs.used[0].max() < 1e-3))
 
     def _each(self, method: str, values: Floats) -> Floats:
         result = np.empty((len(self.kind), len(values)))
@@ -91,7 +95,14 @@ class Curves:
         return result
 
 
-def likeliest(pairs: Pairs, names: Sequence[str], break_point: float | None, samples: Ints | None = None) -> Curves:
+def likeliest(
+    pairs: Pairs,
+    names: Sequence[str],
+    break_point: float | None,
+    samples: Ints | None = None,
+    *,
+    unbiased: bool = False,
+) -> Curves:
     """The best of the named curves for each row of `samples`, which picks from the fitted pairs; None picks all.
 
     As in EqSim, rho comes from the residuals of all the pairs in time order, those that are not fitted included.
@@ -99,7 +110,7 @@ def likeliest(pairs: Pairs, names: Sequence[str], break_point: float | None, sam
     ssb, recruits = pairs.used
     samples = np.arange(len(ssb))[None] if samples is None else samples
     batches = np.array_split(samples, -(-len(samples) // _BATCH))
-    fits = (best_curves(names, ssb[rows], recruits[rows], break_point) for rows in batches)
+    fits = (best_curves(names, ssb[rows], recruits[rows], break_point, unbiased=unbiased) for rows in batches)
     best, a, b, sigma = map(np.concatenate, zip(*fits, strict=True))
     curves = Curves(kind=np.array([NAMES.index(name) for name in names])[best], a=a, b=b, sigma=sigma, rho=0.0 * a)
     rho = lag_one_correlation(np.log(pairs.recruits) - curves._each("log_recruits", pairs.ssb))
@@ -115,7 +126,7 @@ def draw_curves(
         samples = streams.choice("stock-recruit bootstrap", count, count)
     else:
         samples = np.tile(np.arange(count), (len(streams), 1))
-    curves = likeliest(pairs, names, break_point, samples)
+    curves = likeliest(pairs, names, break_point, samples, unbiased=settings.unbiased)
     sigma, rho = settings.recruitment_sd, settings.recruitment_rho
     return replace(
         curves,
@@ -132,23 +143,26 @@ def limit_of(pairs: Pairs, fit: Curves) -> tuple[str, str] | None:
             return "flat", f"the break point is at the lowest fitted SSB, {tonnes(b)}, and any lower one fits as well"
         if b >= ssb.max() * (1.0 - 1e-9):
             return "rising", f"the break point is at the highest fitted SSB, {tonnes(b)}, and any higher fits as well"
-    elif b * ssb.max() < 1e-3:
+    elif fit.endless(pairs)[0]:
         return "rising", "recruitment is proportional to SSB, with no ceiling"
     elif name == "beverton_holt" and b * ssb.min() > 1e3:
         return "flat", "recruitment is constant, so only the ratio of a to b is determined"
     return None
 
 
-def log_likelihood(pairs: Pairs, fit: Curves) -> float:
-    """Of a single curve's log residuals, at the sigma that fits them best."""
-    return float(-0.5 * pairs.fitted.sum() * (np.log(2.0 * np.pi * max(fit.sigma[0] ** 2, 1e-300)) + 1.0))
+def log_likelihood(pairs: Pairs, fit: Curves, *, unbiased: bool = False) -> float:
+    """Of a single curve's log residuals, at its sigma. Those of an unbiased fit need not have a mean of 0."""
+    (ssb, recruits), variance = pairs.used, max(fit.sigma[0] ** 2, 1e-300)
+    offset = np.log(recruits / fit.median(ssb)).mean() + log_mean_over_median(fit.sigma[0]) if unbiased else 0.0
+    return float(-0.5 * len(ssb) * (np.log(2.0 * np.pi * variance) + 1.0 + offset**2 / variance))
 
 
-def fits_table(pairs: Pairs, names: Sequence[str], break_point: float | None, drawn: Curves) -> pd.DataFrame:
+def fits_table(pairs: Pairs, settings: RefPointSettings, break_point: float | None, drawn: Curves) -> pd.DataFrame:
     """Each curve's fit to the pairs themselves, and its share of the replicates."""
-    rows = []
-    for name in names:
-        fit, fixed = likeliest(pairs, [name], break_point), name == "hockey_stick" and break_point is not None
+    rows, unbiased = [], settings.unbiased
+    for name in settings.curves:
+        fit = likeliest(pairs, [name], break_point, unbiased=unbiased)
+        fixed = name == "hockey_stick" and break_point is not None
         limit = ("", "the break point is fixed") if fixed else limit_of(pairs, fit) or ("", "")
         rows.append({
             "curve": name,
@@ -157,7 +171,7 @@ def fits_table(pairs: Pairs, names: Sequence[str], break_point: float | None, dr
             "b": fit.b[0],
             "sigma": fit.sigma[0],
             "rho": fit.rho[0],
-            "log_likelihood": log_likelihood(pairs, fit),
+            "log_likelihood": log_likelihood(pairs, fit, unbiased=unbiased),
             "weight": np.mean(drawn.kind == NAMES.index(name)),
             "note": limit[1],
         })  # fmt: skip

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 
@@ -10,9 +10,12 @@ import pandas as pd
 
 from mse.assessment.fit import AgeFit
 from mse.refpoints.assessed import Assessed, read_assessment
+from mse.refpoints.curve_checks import checks_table, failures
+from mse.refpoints.periods import periods_table
 from mse.refpoints.point import ReferencePoint, tonnes
 from mse.refpoints.procedure import IcesProcedure
 from mse.refpoints.recruitment import curves_table, fits_table
+from mse.refpoints.retrospective import retrospective_table
 from mse.refpoints.settings import RefPointSettings
 from operating_models.data import Stock
 from operating_models.errors import require
@@ -45,6 +48,14 @@ class ReferencePoints:
         Yield and SSB per recruit, in kg, against F.
     biology
         The mean selectivity and biology at age that were assumed.
+    checks
+        Three checks of each curve: residuals independent of SSB, their distribution, and the sum of recruits.
+    periods
+        The periods between change points in recruits per spawner.
+    by_curve
+        Fmsy, MSY and Bmsy of each curve without noise, with 95% intervals of Fmsy.
+    retrospective
+        The same by peel of the assessment. It is empty unless `peels` is set.
     facts
         The source of N and F, the years used, the suggested stock type and any warnings.
 
@@ -64,6 +75,10 @@ class ReferencePoints:
     per_recruit: pd.DataFrame
     biology: pd.DataFrame
     facts: dict[str, Any]
+    checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    periods: pd.DataFrame = field(default_factory=pd.DataFrame)
+    by_curve: pd.DataFrame = field(default_factory=pd.DataFrame)
+    retrospective: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def points(self) -> pd.DataFrame:
@@ -102,6 +117,12 @@ class ReferencePoints:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The results by file name, without .csv."""
+        further = {
+            "sr_checks": self.checks,
+            "sr_periods": self.periods,
+            "f_msy_curves": self.by_curve,
+            "f_msy_retro": self.retrospective,
+        }
         return {
             "refpoints": self.points,
             "steps": self.steps,
@@ -111,7 +132,7 @@ class ReferencePoints:
             "sr_curves": self.curves,
             "per_recruit": self.per_recruit,
             "biology": self.biology,
-        }
+        } | {name: table for name, table in further.items() if len(table)}
 
 
 def reference_points(
@@ -166,11 +187,20 @@ def reference_points(
     require(seed >= 0, f"seed must be 0 or more, got {seed}.")
     if isinstance(assessment, Stock):
         assessment = read_assessment(assessment)
+    fit = assessment if isinstance(assessment, AgeFit) else None
+    require(
+        fit or not settings.peels,
+        "task.peels refits the assessment, which N and F from files do not allow. Add task.refit=true, or remove it.",
+    )
     assessed = assessment if isinstance(assessment, Assessed) else Assessed.of(assessment)
     known = {key: float(value) for key, value in given.items() if value is not None}
     work = IcesProcedure(assessed, settings, known, Streams(seed, range(1, iterations + 1)), years)
     steps, stock = steps_table(work.carry_out()), assessed.stock
-    fits = fits_table(work.pairs, settings.curves, work.break_point, work.eqsim.curves)
+    fits = fits_table(work.pairs, settings, work.break_point, work.eqsim.curves)
+    checks, peeled = checks_table(work.pairs, fits, unbiased=settings.unbiased), pd.DataFrame()
+    if fit and settings.peels:
+        peeled = retrospective_table(fit, work.by_curve, settings, work.break_point, work.streams)
+    doubts = failures(checks[checks.curve.isin(fits.curve[fits.weight > 0.1])])
     return ReferencePoints(
         steps=steps,
         equilibrium=runs_table(work.runs),
@@ -179,6 +209,10 @@ def reference_points(
         curves=curves_table(work.pairs, fits, work.eqsim.curves),
         per_recruit=work.per_recruit.table(float(work.runs["msy"].f.max())),
         biology=work.pools.table(),
+        checks=checks,
+        periods=periods_table(work.pairs),
+        by_curve=work.by_curve,
+        retrospective=peeled,
         facts={
             "stock": stock.name,
             "source": assessed.source,
@@ -188,12 +222,13 @@ def reference_points(
             "recruit_age": stock.first_age,
             "biology_years": work.pools.biology_years,
             "selectivity_years": work.pools.selectivity_years,
+            "per_recruit_years": None if settings.per_recruit_years is None else work.per_recruit.pools.biology_years,
             "years_kept": kept,
             "stock_type": work.stock_type,
             "suggested_type": work.suggestion[0],
             "suggestion_reason": work.suggestion[1],
             "break_point": work.break_point,
-            "warnings": work.warnings,
+            "warnings": [*work.warnings, *doubts],
         },
     )
 

@@ -32,6 +32,9 @@ class RefPointSettings(Settings):
         The standard error of log mean F in the last year, for the Fpa of 2017. None is the fit's own, or else 0.2.
     curves
         The stock-recruit curves to fit. Each replicate takes the likeliest of them.
+    recruitment_fit
+        How the curves are fitted. `log` is least squares on log recruits, and gives the median. `unbiased` also holds
+        the sum of fitted recruits at that of the observed, and gives the mean.
     break_point
         The SSB, in tonnes, at which the hockey stick breaks, or `b_lim` to break it at Blim. None fits it.
     first_year_class
@@ -53,6 +56,9 @@ class RefPointSettings(Settings):
     selectivity_years
         The years that selectivity and the landed fraction come from: so many last ones, or the first and the last.
         Closed years are passed over.
+    per_recruit_years
+        The years of biology and selectivity for the values per recruit and Fmsy by curve: so many last ones, or the
+        first and the last. None takes those of the simulation.
     resample_biology
         Whether each simulated year draws one of `biology_years`. False uses their mean.
     resample_selectivity
@@ -62,7 +68,9 @@ class RefPointSettings(Settings):
     f_phi
         The autocorrelation of the advice error (EqSim's Fphi).
     ssb_cv
-        The standard deviation of the error in the log SSB that the rule reads.
+        The standard deviation of the yearly innovation in the error of the log SSB that the rule reads.
+    ssb_phi
+        The autocorrelation of that error (phiSSB).
     yield_of
         The yield that Fmsy maximises.
     yield_trim
@@ -75,6 +83,8 @@ class RefPointSettings(Settings):
         The number of last years of the simulation that count. None is 50, or half of a run of under 100.
     spr_percent
         The percentages of the unfished spawners per recruit for which the F that leaves them is reported.
+    peels
+        The number of earlier assessments, each a year shorter, from which Fmsy by curve is worked out again.
 
     Examples
     --------
@@ -88,6 +98,7 @@ class RefPointSettings(Settings):
     sigma_ssb: float | None = None
     sigma_f: float | None = None
     curves: tuple[CurveName, ...] = ("hockey_stick", "beverton_holt", "ricker")
+    recruitment_fit: Literal["log", "unbiased"] = "log"
     break_point: float | Literal["b_lim"] | None = None
     first_year_class: int | None = None
     last_year_class: int | None = None
@@ -98,24 +109,27 @@ class RefPointSettings(Settings):
     recruitment_trim: tuple[float, float] = (-3.0, 3.0)
     biology_years: Years = 10
     selectivity_years: Years = 5
+    per_recruit_years: Years | None = None
     resample_biology: bool = True
     resample_selectivity: bool = True
     f_cv: float = 0.212
     f_phi: float = 0.423
     ssb_cv: float = 0.0
+    ssb_phi: float = 0.0
     yield_of: Literal["landings", "catch"] = "landings"
     yield_trim: tuple[float, float] = (0.0, 1.0)
     highest_f: float | None = None
     f_steps: int = 41
     years_kept: int | None = None
     spr_percent: tuple[int, ...] = (30, 35, 40)
+    peels: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for key in ("biology_years", "selectivity_years"):
+        for key in ("biology_years", "selectivity_years", "per_recruit_years"):
             years = getattr(self, key)
             require(
-                isinstance(years, int) or len(years) == 2,
+                years is None or isinstance(years, int) or len(years) == 2,
                 f"{key} is {years}. Give a number of last years, or the first and the last, as [2010,2014].",
             )
         for key, options in (
@@ -127,7 +141,7 @@ class RefPointSettings(Settings):
         for key in ("sigma_ssb", "sigma_f", "recruitment_sd", "f_cv", "ssb_cv"):
             value = getattr(self, key)
             require(value is None or 0 <= value <= 3, f"{key} must be from 0 to 3 (0.2 is about 20%), got {value}.")
-        for key in ("recruitment_rho", "f_phi"):
+        for key in ("recruitment_rho", "f_phi", "ssb_phi"):
             value = getattr(self, key)
             require(value is None or -1 < value < 1, f"{key} must lie between -1 and 1, got {value}.")
         require(
@@ -152,12 +166,18 @@ class RefPointSettings(Settings):
             self.highest_f is None or 0 < self.highest_f <= HIGHEST_REFERENCE_F,
             f"highest_f must be above 0 and at most {HIGHEST_REFERENCE_F:g}, got {self.highest_f}.",
         )
+        require(self.peels >= 0, f"peels must be 0 or more, got {self.peels}.")
         require(11 <= self.f_steps <= 401, f"f_steps must be from 11 to 401, got {self.f_steps}.")
         require(self.years_kept is None or self.years_kept > 0, f"years_kept must be 1 or more, got {self.years_kept}.")
         require(
             all(1 <= share <= 99 for share in self.spr_percent),
             f"spr_percent must hold percentages from 1 to 99, got {list(self.spr_percent)}.",
         )
+
+    @property
+    def unbiased(self) -> bool:
+        """Whether the curves give mean recruitment, not the median."""
+        return self.recruitment_fit == "unbiased"
 
     def kept(self, iterations: int, years: int) -> int:
         """How many of the simulated `years` count, once the size of the run is checked."""

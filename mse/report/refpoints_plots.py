@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mse.report.refpoints_text import METHODS
-from mse.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SERIES, SKY, legend, panels
+from mse.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SERIES, SKY, by_year, legend, panels
 
 RUNS = {"msy": ("Constant F", BLUE), "rule": ("With the Btrigger rule", ORANGE), "lim": ("Flim run", GREEN)}
 _MARKS = {
@@ -104,6 +104,21 @@ def feedback(table: pd.DataFrame, yield_of: str) -> Figure:
     risk.axhline(5.0, color=GREY, linewidth=0.6)
     yields.set_ylabel(f"Median {yield_of} (thousand t)")
     risk.set_ylabel("Years with SSB under Blim (%)")
+    legend(figure)
+    return figure
+
+
+def f_msy_by_peel(table: pd.DataFrame) -> Figure:
+    figure, all_axes = panels(table.curve.nunique(), columns=3, sharey=True)
+    for axes, (curve, rows) in zip(all_axes, table.groupby("curve", sort=False), strict=True):
+        for how, colour in ("bootstrap", SKY), ("normal", ORANGE):
+            if (low := rows[f"{how}_low"]).notna().any():
+                shift, label = 0.08 if how == "normal" else -0.08, f"95% interval, {how}"
+                axes.vlines(rows.last_year + shift, low, rows[f"{how}_high"], color=colour, linewidth=2, label=label)
+        axes.plot(rows.last_year, rows.f_msy, "o-", color=BLUE, markersize=4, label="Estimate")
+        by_year(axes, "Fmsy (per year)")
+        axes.set(xlabel="Last year of catches", title=str(curve))
+    all_axes[0].set_ylim(0.0, None)
     legend(figure)
     return figure
 

@@ -53,6 +53,33 @@ def notes(points: pd.DataFrame, facts: dict[str, Any], task: dict[str, Any]) -> 
     return found
 
 
+def recruitment_lines(checks: pd.DataFrame, periods: pd.DataFrame) -> list[str]:
+    """The verdict of each curve's checks, and the change points."""
+    lines = []
+    for curve, rows in checks.groupby("curve", sort=False):
+        verdicts = (
+            f"{row.check} {'ok' if row.passed else 'FAILED'} ({row.statistic:z.2f})" for row in rows.itertuples()
+        )
+        lines.append(f"Checks of {curve}: {', '.join(verdicts)}.")
+    return [*lines, changes(periods)]
+
+
+def changes(periods: pd.DataFrame) -> str:
+    if len(periods) == 1:
+        return "Recruits per spawner show no change point."
+    spans = (f"{first}-{last}: {cell(mean)}" for first, last, mean in periods.itertuples(index=False))
+    return (
+        f"Recruits per spawner, in thousands per tonne, change between year classes ({'; '.join(spans)}). "
+        "SSB itself can cause that. task.first_year_class chooses the pairs."
+    )
+
+
+def by_peel(table: pd.DataFrame) -> pd.DataFrame:
+    """Fmsy by curve, with a row for each assessment."""
+    wide = table.pivot(index="last_year", columns="curve", values="f_msy")[table.curve.unique()].add_prefix("Fmsy, ")
+    return wide.reset_index().astype({"last_year": str}).rename(columns={"last_year": "Catches to"})
+
+
 def side_by_side(points: pd.DataFrame) -> pd.DataFrame:
     """EqSim's Fmsy and Fp.05 beside those of the closed loop."""
     value = points.set_index("name").value

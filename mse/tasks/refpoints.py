@@ -14,7 +14,7 @@ from mse.command.strategy import conditioner_of
 from mse.refpoints import RefPointSettings, read_assessment
 from mse.refpoints.assessed import Assessed, assessment_files
 from mse.refpoints.feedback import check_size
-from mse.report.refpoints_text import listing, notes, side_by_side
+from mse.report.refpoints_text import by_peel, listing, notes, recruitment_lines, side_by_side
 from mse.studies.benchmark import Derivation, Feedback, standing
 from mse.studies.description import keys_of
 from operating_models.errors import require
@@ -93,6 +93,9 @@ class RefPoints(RefPointSettings, Task):
         report = output.keep(found.tables(), found.facts)
         print(f"{stock.name}: reference points from {found.facts['source']}")
         print(listing(found.steps, found.facts))
+        print(*recruitment_lines(found.checks, found.periods), sep="\n", end="\n\n")
+        if self.peels:
+            console.show_table(by_peel(found.retrospective))
         if self.feedback:
             console.show_table(side_by_side(found.points))
         print(*(note.text for note in notes(found.points, found.facts, output.settings["task"])), sep="\n")

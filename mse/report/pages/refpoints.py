@@ -8,7 +8,7 @@ from mse.refpoints.results import HEADLINE
 from mse.report import refpoints_plots as plots
 from mse.report.assessment_text import fit_warnings
 from mse.report.blocks import Block, Page, Plot, Section, Table
-from mse.report.refpoints_text import METHODS, notes, side_by_side, units
+from mse.report.refpoints_text import METHODS, changes, notes, side_by_side, units
 from mse.report.stored import Stored
 
 
@@ -22,6 +22,8 @@ def page(stored: Stored) -> Page:
     if before.notna().any():
         headline.insert(2, "stock's setting", before)
     steps = stored.table("steps").groupby("step", sort=False)
+    own_years = run.get("per_recruit_years")
+    means = "At the means of {}-{}.".format(*own_years) if own_years else "At the means assumed below."
     sections = [
         Section("Reference points", [Table(headline, units(run)), *notes(points, run, task), *fit_warnings(run)]),
         Section("Stock and recruitment", _recruitment(stored, pairs, value)),
@@ -38,10 +40,8 @@ def page(stored: Stored) -> Page:
             ],
         ),
         *([Section("With the assessment in the loop", _feedback(run, points, table))] if "feedback" in run else []),
-        Section(
-            "Per recruit",
-            [Plot(plots.per_recruit(per_recruit, value, task["yield_of"]), "At the means assumed below.", per_recruit)],
-        ),
+        Section("Per recruit", [Plot(plots.per_recruit(per_recruit, value, task["yield_of"]), means, per_recruit)]),
+        *([Section("Fmsy by curve", _by_curve(stored))] if stored.has("f_msy_curves") else []),
         Section(
             "The procedure, step by step",
             [Table(rows.drop(columns="step"), f"{k}. {title}") for k, (title, rows) in enumerate(steps, 1)],
@@ -58,14 +58,37 @@ def _recruitment(stored: Stored, pairs: pd.DataFrame, value: dict[str, float]) -
     fits, curves = stored.table("sr_fits"), stored.table("sr_curves")
     exact = fits.assign(a=fits.a.map("{:.6g}".format), b=fits.b.map("{:.6g}".format))
     caption = f"Recruits of age {stored.run['recruit_age']} against their parents' SSB, labelled by year class."
-    return [
+    average = "Mean" if stored.run["config"]["task"].get("recruitment_fit") == "unbiased" else "Median"
+    blocks: list[Block] = [
         Plot(plots.stock_recruit(pairs, curves, fits, value), caption, pairs),
         Table(
             exact.rename(columns={"log_likelihood": "log-likelihood"}),
-            "Median recruitment R in thousands, from SSB in tonnes. Sigma and rho are the standard deviation and "
+            f"{average} recruitment R in thousands, from SSB in tonnes. Sigma and rho are the standard deviation and "
             "autocorrelation of the log residuals. The weight is the share of replicates that took the curve.",
         ),
     ]
+    if stored.has("sr_checks"):
+        checks = stored.table("sr_checks")
+        shown = checks.assign(passed=checks.passed.map({True: "yes", False: "no"}))[
+            ["curve", "check", "passed", "finding"]
+        ]
+        blocks += [Table(shown, "Three checks of each fit."), changes(stored.table("sr_periods"))]
+    return blocks
+
+
+def _by_curve(stored: Stored) -> list[Block]:
+    names = {"aic": "AIC", "f_msy": "Fmsy", "msy": "MSY (t)", "b_msy": "Bmsy (t)"}
+    blocks: list[Block] = [
+        Table(
+            stored.table("f_msy_curves").rename(columns=lambda name: names.get(name, name.replace("_", " "))),
+            "From each curve and the values per recruit, without noise. Low and high bound 95% of Fmsy: over "
+            "parameters from the fit's normal distribution, and over refits to resampled pairs.",
+        )
+    ]
+    if stored.has("f_msy_retro"):
+        peels = stored.table("f_msy_retro")
+        blocks.append(Plot(plots.f_msy_by_peel(peels), "The same from earlier assessments, each refitted.", peels))
+    return blocks
 
 
 def _feedback(run: dict[str, Any], points: pd.DataFrame, table: pd.DataFrame) -> list[Block]:
