@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Literal
 
 from hcr.settings import Settings
 from operating_models.errors import require
+from operating_models.processes.factors import Factors
 from operating_models.processes.interface import Process, Quantity, Yearly
 from operating_models.processes.own import listed
 
@@ -136,10 +138,13 @@ class OperatingModel(Settings):
         The share of the catch that is thrown back dead and unrecorded, from the first age up.
     lost_surveys
         The surveys that end, numbered from 1 among those that still run.
+    factors
+        A CSV file, workbook or DataFrame of multipliers on the future truth, of which the estimator is not told. Its
+        columns are process, year and factor, and optionally age and iteration.
     processes
-        Your own processes, by what they set: recruitment, weights, maturity, mortality or selectivity. Each is a
-        function `f(state, usual)`, a `Process`, or a list of them. They run after the models that the keys above
-        choose, and before the untold changes.
+        Further processes, ours or your own, by what they set: recruitment, weights, maturity, mortality, biology (those
+        three), selectivity or fleet_catchability. Each is a `Process`, a function `f(state, usual)`, or a list of them.
+        They run after the models that the keys above choose, and before the factors and the untold changes.
 
     Examples
     --------
@@ -199,10 +204,13 @@ class OperatingModel(Settings):
     unreported_discards: tuple[float, ...] = ()
     lost_surveys: tuple[int, ...] = ()
 
-    processes: Mapping[Quantity, Process | Yearly | Sequence[Process | Yearly]] | None = None
+    factors: Path | Factors | None = None
+    processes: Mapping[Quantity | Literal["biology"], Process | Yearly | Sequence[Process | Yearly]] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "processes", listed(self.processes))
+        if not isinstance(self.factors, Factors | None):
+            object.__setattr__(self, "factors", Factors.read(self.factors))
         super().__post_init__()
 
         def within(keys: str, allowed: Callable[[float], bool], text: str) -> None:
@@ -246,11 +254,16 @@ class OperatingModel(Settings):
         """Whether weights, maturity and M go on from the last real year."""
         return self.resample if self.biology_memory is None else self.biology_memory
 
+    @property
+    def factor_table(self) -> Factors | None:
+        """The table that `factors` was read into."""
+        return self.factors if isinstance(self.factors, Factors) else None
+
     def without_noise(self) -> "OperatingModel":
         """The same curve and means, with nothing left to chance, no untold change or own process, and exact catches."""
         usual = _defaults(
             *_CHANGES, "change_after", "large_class_chance", "large_class_factor", "weight_sd", "base_m", "predation",
-            "predation_sd", "implementation_sd", "implementation_bias", "processes",
+            "predation_sd", "implementation_sd", "implementation_bias", "factors", "processes",
         )  # fmt: skip
         return replace(
             self, parameter_uncertainty=False, process_error=False, observation_error=False, resample=False,

@@ -9,6 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from operating_models.arrays import Floats, Ints
+from operating_models.population import total
+
+
+def bandwidth_of(centred: Floats) -> Floats:
+    """Silverman's rule for each row, as R's density has it: 0.9 min(SD, IQR / 1.34) n^(-1/5)."""
+    count, (lower, upper) = centred.shape[1], np.quantile(centred, [0.25, 0.75], axis=1)
+    return np.asarray(0.9 * np.minimum(np.sqrt(total(centred**2) / (count - 1)), (upper - lower) / 1.34) * count**-0.2)
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,12 @@ class Streams:
             if last is not None:
                 series[:, year] = rho * last + np.sqrt(1.0 - rho * rho) * series[:, year]
         return series
+
+    def smoothed(self, name: str, values: Floats, years: int) -> Floats:
+        """Draws from the kernel density of each replicate's row of `values`: one of them, plus normal noise."""
+        picked = np.take_along_axis(values, self.choice(f"{name}: pick", values.shape[1], years), axis=1)
+        centred = values - total(values)[:, None] / values.shape[1]
+        return picked + bandwidth_of(centred)[:, None] * self.normal(f"{name}: kernel", years)
 
     def _draw(self, name: str, draw: Callable[[np.random.Generator], NDArray[Any]]) -> NDArray[Any]:
         digest = int.from_bytes(hashlib.sha256(f"{self.prefix}{name}".encode()).digest()[:16])

@@ -49,6 +49,8 @@ def _set_by(name: str, world: World, step: int) -> Floats:
     row = world.first_row + step
     if name == "recruitment":
         return world.n[0, row, :1]
+    if name == "fleet_catchability":
+        return world.fleet_catchability(row)[:1]
     if name == "selectivity":
         return world.selectivity[0, step]
     return np.array([vars(world.biology)[table][0, row] for table in TABLES[name]])

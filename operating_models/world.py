@@ -1,12 +1,15 @@
 """The true stock and its fishery, for a chunk of replicates."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, cached_property
 
 import numpy as np
 
 from operating_models import population
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
+from operating_models.errors import InputError
 from operating_models.fbar import Fbar
 from operating_models.fishery import f_for_catch
 from operating_models.history import History
@@ -14,7 +17,8 @@ from operating_models.observation.survey_calendar import calendars
 from operating_models.observation.year_classes import seen_classes
 from operating_models.processes import chains
 from operating_models.processes.changes import changes_of
-from operating_models.processes.interface import Course, Past, Predrawn, State, Yearly
+from operating_models.processes.factors import as_processes
+from operating_models.processes.interface import Course, Fitted, Past, Predrawn, State, Yearly
 from operating_models.processes.recruitment import fit_recruitment
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
@@ -35,14 +39,19 @@ class World:
         streams: Streams,
         years: int,
         past_f: Floats | None = None,
+        estimate: Callable[[], History] | None = None,
     ) -> None:
-        """Selectivity is drawn from `past_f`, or else from each replicate's own history."""
+        """Selectivity is drawn from `past_f`, or else from each replicate's own history.
+
+        `estimate` gives the history without its uncertainty, for the processes that ask for it.
+        """
         self.stock, self.history, self.om, self.streams = stock, history, om, streams
         self.fbar = Fbar.of(stock)
         self.first_row = self.row = len(stock.years)
         future, self.known = years + LOOK_AHEAD, history.n.shape[1]
         self.calendars = calendars(stock, om, [gear is not None for gear in history.gears[1:]])
         self.changes = changes_of(stock, om, future)
+        self._factors = om.factor_table.tables(stock, streams.replicates, future) if om.factor_table else {}
         self.n, self.f = np.zeros((2, len(streams), self.first_row + future, len(stock.ages)))
         self.n[:, : self.known], self.f[:, : self.known] = history.n, history.f
         self.ssb = np.zeros(self.n.shape[:2])
@@ -50,11 +59,14 @@ class World:
         self.selectivity = np.empty_like(self.n[:, self.row :])  # its rows count from the first year to come
         self._tables = vars(self.biology) | {"selectivity": self.selectivity}
         self._course = Course(
-            stock=stock, streams=streams, n=self.n, f=self.f, ssb=self.ssb, biology=self.biology,
+            stock=stock, om=om, streams=streams, n=self.n, f=self.f, ssb=self.ssb, biology=self.biology,
             curve_recruits=self.n[..., 0].copy(),
         )  # fmt: skip
         self._spawn(slice(self.row))
-        past, changes = Past(self._course, self.row), self.changes.processes
+        self.past = past = Past(self._course, self.row)
+        changes = as_processes(self._factors, stock)
+        for name, chain in self.changes.processes.items():
+            changes[name] = [*changes.get(name, ()), *chain]
 
         # Our processes do not depend on the stock's numbers, so they set every year now. The curve is fitted before
         # the scenario's changes set in.
@@ -65,13 +77,16 @@ class World:
         self.recruitment = fit_recruitment(
             stock, history, self.ssb[:, : self.seen], om, streams, future + self.known - self.seen
         )
+        self._course.fitted = self._fitted(estimate, years)
         self._after_curve: Sequence[Yearly] = changes.get("recruitment", ())
         self._redraw_unseen()
-        self._set_future(chains.joined(changes))
+        # A maturity by size follows a factor on the weights.
+        self._set_future(chains.joined(models, changes) if "weights" in changes else chains.joined(changes))
 
         # A user's may depend on them, so with those each year is set again when it comes.
         own = chains.begun(chains.own_processes(stock, om), past, streams, future)
         self._after_curve = [*own.get("recruitment", ()), *self._after_curve]
+        self._per_effort = [*own.get("fleet_catchability", ()), *changes.get("fleet_catchability", ())]
         self._without_own = chains.joined(models, changes) if chains.joined(own) else {}
         self._with_own = chains.joined(models, own, changes) if chains.joined(own) else {}
 
@@ -80,6 +95,7 @@ class World:
         self._overshoot = om.implementation_bias * np.exp(
             om.implementation_sd * streams.normal("implementation", future)
         )
+        self._overshoot *= self._factors.get("implementation", 1.0)
         self._late_error = np.ones_like(self.n) if om.process_error_after_catch else None
         if self.known == self.row:
             self._age_into(self.row)
@@ -96,8 +112,28 @@ class World:
 
     def fish(self, tac: Floats, effort: Floats | None = None) -> Flags:
         """Take this year's TAC, or fish at the Fbar `effort`, with implementation error. Returns where F is capped."""
-        wanted = (tac if effort is None else effort) * self._overshoot[:, self.row - self.first_row]
+        wanted = tac if effort is None else effort * self.fleet_catchability(self.row)
+        wanted = wanted * self._overshoot[:, self.row - self.first_row]
         return self._take(wanted, self.om.max_f, by_effort=effort is not None)
+
+    def fleet_catchability(self, row: int) -> Floats:
+        """Mean F per unit of effort, by replicate."""
+        return chains.run(self._per_effort, State(self._course, row, "fleet_catchability"), np.ones(len(self.n)))
+
+    @cached_property
+    def survey_catchability(self) -> Floats:
+        """The untold factor on every survey's catchability, by replicate and row."""
+        return self._intended("survey_catchability", self.changes.catchability)
+
+    def intended_recruitment(self) -> Floats:
+        """The factor that the scenario's keys and `om.factors` put on recruits, by replicate and row."""
+        factors = self._intended("recruits", self.changes.recruitment)
+        return np.where(np.arange(factors.shape[1]) < self.seen, self.changes.recruitment, factors)
+
+    def _intended(self, table: str, change: Floats) -> Floats:
+        factors = np.tile(change, (len(self.n), 1))
+        factors[:, self.first_row :] *= self._factors.get(table, 1.0)
+        return factors
 
     def replay(self, fbar: Floats) -> None:
         """Live through a run again, from the true Fbar that it recorded by replicate and year.
@@ -168,7 +204,8 @@ class World:
         rows = slice(self.seen, self.row)
         if "recruitment" not in (self.om.processes or {}) or self.row <= self.seen:
             return self.recruitment.noise
-        effect = np.log(self.n[:, rows, 0] / self._course.curve_recruits[:, rows] / self.changes.recruitment[rows])
+        intended = np.maximum(self._course.curve_recruits[:, rows] * self.intended_recruitment()[:, rows], FEWEST)
+        effect = np.log(self.n[:, rows, 0] / intended)
         noise: Floats = self.recruitment.noise[:, : effect.shape[1]] + effect - effect.mean()
         return noise
 
@@ -191,6 +228,26 @@ class World:
             "unreported": population.catch_weight(caught * (1.0 - self.changes.reported[row]), biology),
             "tsb": population.total_biomass(n, biology),
         }
+
+    def _fitted(self, estimate: Callable[[], History] | None, years: int) -> Fitted:
+        """Before any year class is redrawn."""
+        stock, om, ssb, recruits = self.stock, self.om, self.ssb[:, : self.known], self.n[:, : self.known, 0]
+
+        @cache
+        def estimated() -> Past:
+            if estimate is None:
+                raise InputError("This world was made without the estimated past, which a process asks for.")
+            plain = replace(om, processes=None, factors=None, parameter_uncertainty=False)
+            return World(stock, estimate(), plain, Streams(0, range(1)), years, estimate=estimate).past
+
+        return Fitted(
+            curve=self.recruitment.curve(stock, ssb, recruits),
+            deviations=np.pad(self.recruitment.noise, ((0, 0), (self.seen, 0))),
+            ssb=ssb.copy(),
+            recruits=recruits.copy(),
+            estimate=estimated,
+            last_year=stock.last_year + years,
+        )
 
     def _with_room(self, real: Floats) -> Floats:
         """A table of the real years for each replicate, with room for the years to come."""

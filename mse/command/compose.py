@@ -42,14 +42,30 @@ def compose(given: Mapping[str, str]) -> Composed:
     """`given` names none of the user's files, and holds no interpolation."""
     tree, choices = copy.deepcopy(_groups(tuple((key, value) for key, value in given.items() if key in GROUPS)))
     values = {key: value_of(key, text) for key, text in given.items() if key not in GROUPS and key[0] != "~"}
+    for key in [key for key in values if key.startswith("om.processes.") and key.count(".") > 2]:
+        values[key] = values.pop(key)  # after the process's name, wherever that was typed
     for key in [key for key in values if key.startswith("preset.")]:
         put(tree, key, values.pop(key))
     if isinstance(points := tree.get("preset", {}).get("stock"), dict):  # those of a stock file of the user's
         merge(tree, {"stock": tree["preset"].pop("stock")} if points else {})
     unmet = [key[1:] for key, text in given.items() if key[0] == "~" and not _remove(tree, choices, key[1:], text)]
     for key, value in values.items():
+        _open_process(tree, key)
         put(tree, key, value)
     return Composed(tree, choices, unmet)
+
+
+def _open_process(tree: dict[str, Any], key: str) -> None:
+    """A process that was given by its name alone keeps that name when one of its settings is given."""
+    path, processes = key.split("."), tree.get("om")
+    processes = processes.get("processes") if isinstance(processes, dict) else None
+    if path[:2] == ["om", "processes"] and len(path) > 3 and isinstance(processes, dict):
+        require(
+            not isinstance(processes.get(path[2]), list),
+            f"{key}: om.processes.{path[2]} is a list. Give each of its processes as {{_target_:NAME,KEY:VALUE}}.",
+        )
+        if isinstance(name := processes.get(path[2]), str):
+            processes[path[2]] = {"_target_": name}
 
 
 def preset_sections(section: str, choices: Mapping[str, str]) -> list[str]:

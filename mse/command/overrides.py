@@ -25,6 +25,7 @@ VERBATIM = (
     "stock.survey_file",
     "estimator.config",
     "estimator.weights",
+    "om.factors",
     "hcr._target_",
     "backend.address",
     "estimator.calibration",

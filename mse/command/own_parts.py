@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from hcr.errors import suggest
 from mse.assessment.estimator import Estimator
 from mse.assessment.own import OwnEstimator
 from mse.command.build import build
@@ -14,6 +15,7 @@ from mse.simulation.own import with_settings
 from mse.simulation.statistic import Statistic
 from operating_models.errors import require
 from operating_models.processes.interface import Process
+from operating_models.processes.ours import OURS
 
 
 def own_estimator(values: Mapping[str, Any], preset: Mapping[str, Any] | None, files: list[Path]) -> Estimator:
@@ -28,19 +30,38 @@ def own_processes(given: object, files: list[Path]) -> dict[str, tuple[Any, ...]
     assert isinstance(given, dict)
     return {
         name: tuple(
-            _made(
-                each if isinstance(each, dict) else {"_target_": each},
-                f"om.processes.{name}",
-                "process",
-                ("state", "usual"),
-                Process,
-                files,
-            )
+            _process(each if isinstance(each, dict) else {"_target_": each}, f"om.processes.{name}", files)
             for each in (parts if isinstance(parts, list) else [parts])
         )
         for name, parts in given.items()
         if parts is not None
     }
+
+
+def over_preset(preset: object, given: object) -> object:
+    """A stock's processes stay, but for those that are given. Settings without a name change the stock's process."""
+    if not (isinstance(preset, dict) and isinstance(given, dict)):
+        return given
+    merged = preset | given
+    for name, settings in given.items():
+        if isinstance(settings, dict) and "_target_" not in settings and isinstance(preset.get(name), str | dict):
+            merged[name] = (preset[name] if isinstance(preset[name], dict) else {"_target_": preset[name]}) | settings
+    return merged
+
+
+def _process(values: Mapping[str, Any], section: str, files: list[Path]) -> Any:
+    """Ours are named without a file: by their short name, or as Python and run.json name them."""
+    settings, target = dict(values), str(values.get("_target_") or "")
+    names = {f"{module}.{kind.__name__}": kind for kind in OURS.values() for module in ("mse", kind.__module__)}
+    if kind := (OURS | names).get(target):
+        del settings["_target_"]
+        return build(kind, settings, section, f"the process {target}")
+    require(
+        "." in target,
+        f"{section}{f'={target}' * bool(target)} names no process. For your own, write {section}=mine.my_process. "
+        f"{suggest(target, list(OURS))}",
+    )
+    return _made(values, section, "process", ("state", "usual"), Process, files)
 
 
 def own_statistics(given: object, files: list[Path]) -> tuple[Statistic, ...]:

@@ -19,9 +19,10 @@ from operating_models.data.findings import listing
 from operating_models.data.stock import is_closed
 from operating_models.errors import InputError
 from operating_models.population import mean_f
+from operating_models.processes import chains
 from operating_models.processes.stock_recruit import lag_one_correlation, near_b_lim
 from operating_models.settings import rows_of
-from operating_models.world import World
+from operating_models.world import FEWEST, World
 
 ALIKE = 1.3  # a level or a spread may be so many times the past's, or so many times less
 STEADY = 2.0  # likewise the yearly change in weights; and the first step, in the past's standard deviations
@@ -40,6 +41,7 @@ def checklist(simulation: Simulation, world: World, records: Records, b_lim: flo
         *_weights(world),
         *_surveys(world, simulation.years),
         *_effort(simulation),
+        *_processes(simulation, world, len(records["ssb"])),
         _closures(world, records),
         *_refits(simulation, records),
         *_calibration(simulation, records),
@@ -71,7 +73,8 @@ def _fitted_years(world: World) -> str:
 
 def _recruitment_level(world: World, records: Records) -> Check:
     recruits, factor = records["recruits"], world.om.recruitment_factor
-    intended = np.log(world.changes.recruitment[world.first_row :][: recruits.shape[1]]).mean()
+    intended = np.log(np.maximum(world.intended_recruitment()[:, world.first_row :], FEWEST))
+    intended = intended[:, : recruits.shape[1]].mean()
     past = float(np.exp(np.log(world.n[:, world.recruitment.rows, 0]).mean()))
     ratio = float(np.exp(np.log(recruits).mean())) / past
     return Check.of(
@@ -199,7 +202,14 @@ def _surveys(world: World, years: int) -> Iterator[Check]:
 
 
 def _effort(simulation: Simulation) -> Iterator[Check]:
-    if simulation.plan.control.control == "effort":
+    varied = "fleet_catchability" in (simulation.om.processes or {})
+    if simulation.plan.control.control != "effort":
+        if varied:
+            finding = "om.processes.fleet_catchability has no effect under a TAC."
+            yield Check("Effort", "warning", finding, "It acts with hcr.control=effort.")
+    elif varied:
+        yield Check("Effort", "ok", "F per unit of effort follows om.processes.fleet_catchability.")
+    else:
         sd = simulation.om.implementation_sd
         yield Check.of(
             "Effort",
@@ -207,6 +217,17 @@ def _effort(simulation: Simulation) -> Iterator[Check]:
             f"F per unit of effort varies with an SD of {sd:.0%}." if sd else "F per unit of effort never varies.",
             "A real fleet's catchability does, so the risk may be too low. Try om.implementation_sd=0.2.",
         )
+
+
+def _processes(simulation: Simulation, world: World, iterations: int) -> Iterator[Check]:
+    """What the processes say of themselves, and the rows of `om.factors` that come to nothing."""
+    for name, finding, cure in chains.remarks(world.stock, world.om, world.past):
+        yield Check.of(name, not cure, finding, cure)
+    if table := world.om.factor_table:
+        drawn, by_effort = world.stock.first_year + world.seen, simulation.plan.control.control == "effort"
+        unused = " ".join(table.unused(drawn, world.past.last_simulated_year, iterations, by_effort=by_effort))
+        finding = unused or "The multipliers of om.factors act on the true stock."
+        yield Check.of("Factors", not unused, finding, "If that is not meant, correct the table of om.factors.")
 
 
 def _closures(world: World, records: Records) -> Check:

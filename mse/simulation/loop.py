@@ -83,7 +83,7 @@ class Simulation:
         streams = Streams(self.seed, replicates)
         history = self.truth.history(streams, uncertain=self.om.parameter_uncertainty)
         past_f = self.estimated_past.f if self.om.shared_selectivity else None
-        return World(self.truth.stock, history, self.om, streams, self.years, past_f)
+        return World(self.truth.stock, history, self.om, streams, self.years, past_f, lambda: self.estimated_past)
 
     def run(self, replicates: range) -> Records:
         """Replicates are numbered from 1."""

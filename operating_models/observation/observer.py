@@ -6,13 +6,15 @@ import numpy as np
 
 from operating_models import population
 from operating_models.arrays import Floats
-from operating_models.data import Stock
+from operating_models.data import Biology, Stock
 from operating_models.observation.gear import Gear, Measure
 from operating_models.observation.survey_calendar import Calendar
 from operating_models.processes.biology import biology_pool, extended
+from operating_models.processes.chains import told_m
 from operating_models.processes.interface import WEIGHTS
 from operating_models.world import World
 
+FORESIGHT = 5  # years, from that of the meeting, for which a forecast is given an M that is known
 _SAMPLED = ("maturity", "landed_fraction", *WEIGHTS)
 _CATCHES = (Measure.CATCH_AT_AGE, Measure.CATCH, Measure.LANDINGS)
 
@@ -48,7 +50,8 @@ class _Series:
         for year in range(self.first_year + self.filled, end):
             if self.gear is not None and calendar.is_run(year):
                 row = year - world.stock.first_year
-                n, drift = world.n[:, row], world.changes.catchability[row]
+                n = world.n[:, row]
+                drift: Floats | float = world.survey_catchability[:, row, None]
                 if self.gear.measure in _CATCHES:
                     n, drift = world.exposed(row) * world.changes.reported[row], 1.0
                 noise = self.normals[:, self.filled - self.real]
@@ -59,10 +62,27 @@ class _Series:
         return self.values[:, : self.filled]
 
 
+def _told_m(world: World, m: Floats, usual: Floats) -> Floats | None:
+    """The manager's M in every year, if a process tells of its own. `m` is what it would be otherwise."""
+    future = np.concatenate([m[world.first_row :], np.tile(usual, (FORESIGHT, 1))])
+    told = told_m(world.stock, world.om, future, world.stock.last_year + 1 + np.arange(len(future)))
+    return None if told is None else np.concatenate([m[: world.first_row], told])
+
+
+def _with_m(biology: Biology, m: Floats) -> Biology:
+    """With that M, which runs on after the other tables."""
+
+    def padded(table: Floats) -> Floats:
+        after = [(0, 0)] * (table.ndim - 2) + [(0, len(m) - len(biology)), (0, 0)]
+        return np.pad(table, after, constant_values=np.nan)
+
+    return replace(biology.map(padded), natural_mortality=m)
+
+
 class Observer:
     """Each survey keeps its calendar. Weights, maturity and landed fractions are known a year late, without error.
 
-    The other tables, M among them, stay at their recent means.
+    The other tables, M among them, stay at their recent means, unless a process tells of its M.
     """
 
     def __init__(self, world: World) -> None:
@@ -81,6 +101,7 @@ class Observer:
             series.unreported = np.flatnonzero(np.isin(survey.ages, series.calendar.ended_ages))
         usual, years = biology_pool(stock, world.om).mean(slice(None)), world.n.shape[1] - world.first_row
         self._biology = extended(stock.biology, usual.map(lambda row: np.tile(row, (years, 1))), world.first_row)
+        self._told = _told_m(world, self._biology.natural_mortality, usual.natural_mortality)
         self._sampled = _SAMPLED if world.om.observe_biology else ()
         sampled = {name: np.tile(getattr(self._biology, name), (len(world.streams), 1, 1)) for name in self._sampled}
         self._biology = replace(self._biology, **sampled)
@@ -94,10 +115,15 @@ class Observer:
             table[:, row - 1] = getattr(world.biology, name)[:, row - 1]
             if self._ahead and world.om.remembers and row >= len(world.stock.biology):
                 table[:, row] = table[:, row - 1]  # the best guess at the year of the meeting
-        surveys = zip(world.stock.surveys, self._surveys, strict=True)
+        surveys, biology = (
+            zip(world.stock.surveys, self._surveys, strict=True),
+            self._biology.rows(slice(row + self._ahead)),
+        )
+        if self._told is not None:
+            biology = _with_m(biology, self._told[: row + FORESIGHT])
         return replace(
             world.stock,
             catch=self._catch.so_far(),
-            biology=self._biology.rows(slice(row + self._ahead)),
+            biology=biology,
             surveys=tuple(replace(survey, index=series.so_far()) for survey, series in surveys),
         )

@@ -126,7 +126,7 @@ class Sampler:
         for row in range(self._catches, world.row):
             self._catch[:, row] *= population.catch_weight(self._reported(row), self._biology(row))
         for row in range(self._indices, end := world.row + 1 - self.sampling.index_lag):
-            self._index[:, row] *= world.changes.catchability[row] * self._biomass(row)
+            self._index[:, row] *= world.survey_catchability[:, row] * self._biomass(row)
         self._catches, self._indices = world.row, end
         return Samples(
             year=world.year,

@@ -23,12 +23,16 @@ _REMEMBERED = ("stock_weight", "catch_weight", "maturity", "natural_mortality")
 
 def biology_pool(stock: Stock, om: OperatingModel) -> Biology:
     """The years to draw from. A missing value takes the mean of its age."""
-    rows = biology_rows(stock, om)
+    return pool_of(stock, biology_rows(stock, om), "om.biology_years")
+
+
+def pool_of(stock: Stock, rows: slice, key: str) -> Biology:
+    """The same for any rows, which `key` has named."""
     pool = stock.biology.rows(rows).filled(stock.biology.mean(rows))
     for field, table in TABLE_NAMES.items():
         require(
             table in ("lw", "dw", "lf") or not np.isnan(getattr(pool, field)).any(),
-            f"{stock.file(table)} has an age with no value in any of om.biology_years. Fill it in, or widen them.",
+            f"{stock.file(table)} has an age with no value in any of {key}. Fill it in, or widen them.",
         )
     return pool
 
@@ -70,7 +74,7 @@ class Growth(Process):
 
     def begin(self, past: Past, streams: Streams, years: int) -> Yearly:
         stock, om, pool = self.stock, self.om, biology_pool(self.stock, self.om)
-        factor = _yearly_factor(streams, "weight", om.weight_sd, om.weight_rho, years)
+        factor = yearly_factor(streams, "weight", om.weight_sd, om.weight_rho, years)
         if om.growth == "past":
             expected = _drawn(stock, om, pool, np.zeros((1, years), np.int64), noisy=False)
         else:
@@ -116,7 +120,7 @@ class Predation(Process):
                 f"{stock.file('nm')} has no M above om.base_m={om.base_m} in om.biology_years, so it holds no "
                 "predation. Give that by age, as om.predation=[0.5,0.2].",
             )
-        factor = _yearly_factor(streams, "predation", om.predation_sd, om.predation_rho, years)
+        factor = yearly_factor(streams, "predation", om.predation_sd, om.predation_rho, years)
         return lambda state, usual: (usual if base is None else base) + predation * factor[:, state.step]
 
 
@@ -158,6 +162,6 @@ def _drawn(stock: Stock, om: OperatingModel, pool: Biology, drawn: Ints, *, nois
     )
 
 
-def _yearly_factor(streams: Streams, name: str, sd: float, rho: float, years: int) -> Floats:
+def yearly_factor(streams: Streams, name: str, sd: float, rho: float, years: int) -> Floats:
     """Autocorrelated and lognormal with a mean of 1, the same at all ages."""
     return np.exp(sd * streams.autocorrelated(name, rho, years) - 0.5 * sd * sd)[..., None]

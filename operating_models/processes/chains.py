@@ -1,12 +1,12 @@
-"""The processes of a world, in their order: our models, then a user's own, then the scenario's untold changes."""
+"""The processes of a world, in order: our models, then `om.processes`, `om.factors` and the untold changes."""
 
 from collections.abc import Mapping, Sequence
 
-from operating_models.arrays import Floats
+from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
 from operating_models.processes.biology import DrawnSelectivity, DrawnYears, Growth, Measured, Predation
 from operating_models.processes.growth import MaturityBySize
-from operating_models.processes.interface import WEIGHTS, Past, Process, State, Yearly
+from operating_models.processes.interface import WEIGHTS, Past, Process, Remark, State, Yearly
 from operating_models.processes.own import Checked, listed
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
@@ -40,6 +40,21 @@ def own_processes(stock: Stock, om: OperatingModel) -> dict[str, list[Process]]:
     """The user's, each behind its checks."""
     given = listed(om.processes) or {}
     return {name: [Checked(part, name, stock.fbar_columns) for part in parts] for name, parts in given.items()}
+
+
+def told_m(stock: Stock, om: OperatingModel, usual: Floats, years: Ints) -> Floats | None:
+    """The M that the manager is given in those years, if any process tells of its own."""
+    told = None
+    for process in own_processes(stock, om).get("mortality", ()):
+        answer = process.told(usual if told is None else told, years, stock.ages)
+        told = told if answer is None else answer
+    return told
+
+
+def remarks(stock: Stock, om: OperatingModel, past: Past) -> list[Remark]:
+    """What the processes of `om.processes` have to say in the checklist, each once."""
+    every = (process for chain in own_processes(stock, om).values() for process in chain)
+    return list(dict.fromkeys(Remark(*each) for process in every for each in process.remarks(past)))
 
 
 def begun(processes: Mapping[str, Sequence[Process]], past: Past, streams: Streams, years: int) -> Chains:

@@ -1,9 +1,9 @@
 """What a process of the true stock is, and what it is shown. Ours and a user's keep to the same interface."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Literal, NamedTuple, Protocol, get_args
 
 import numpy as np
 
@@ -12,25 +12,53 @@ from operating_models.arrays import Floats, Ints
 from operating_models.data import Biology, Stock
 from operating_models.errors import require
 from operating_models.fbar import Fbar
+from operating_models.processes.curve import FittedCurve
 from operating_models.streams import Streams
 
-Quantity = Literal["recruitment", "weights", "maturity", "mortality", "selectivity"]
+Quantity = Literal["recruitment", "weights", "maturity", "mortality", "selectivity", "fleet_catchability"]
 """What a process can set: the keys of `OperatingModel.processes`."""
 
 WEIGHTS = ("stock_weight", "catch_weight", "landings_weight", "discard_weight")
 
 
+class Choices(Protocol):
+    """The keys of `OperatingModel` that our processes read."""
+
+    @property
+    def biology_years(self) -> int | tuple[int, int]: ...
+
+    @property
+    def selectivity_years(self) -> int | tuple[int, int]: ...
+
+    @property
+    def remembers(self) -> bool: ...
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Fitted:
+    """What a world has found in its past, before a user's processes begin."""
+
+    curve: FittedCurve
+    deviations: Floats  # the curve's own noise on the log scale, by replicate and row
+    ssb: Floats  # as assessed, with any last year class that no data have seen
+    recruits: Floats
+    estimate: Callable[[], "Past"]
+    last_year: int  # of the run
+
+
+@dataclass(kw_only=True, eq=False)
 class Course:
     """The world's own arrays, which it fills in as the years pass. Their axes are replicate, year and age."""
 
     stock: Stock
+    om: Choices
     streams: Streams
     n: Floats
     f: Floats
     ssb: Floats
     biology: Biology
     curve_recruits: Floats  # what the stock-recruit curve gave, before anything changed it
+    fitted: Fitted = field(init=False)  # set once the curve is fitted
 
 
 def _read_only(values: Floats) -> Floats:
@@ -103,6 +131,46 @@ class Past:
         """The weights, maturity and natural mortality at age."""
         return self._course.biology.rows(slice(self._rows)).map(_read_only)
 
+    @property
+    def stock(self) -> Stock:
+        """The real data that the truth rests on."""
+        return self._course.stock
+
+    @property
+    def om(self) -> Choices:
+        """The `OperatingModel` that the process is part of."""
+        return self._course.om
+
+    @property
+    def last_simulated_year(self) -> int:
+        """The last year of the run."""
+        return self._course.fitted.last_year
+
+    @property
+    def curve(self) -> FittedCurve:
+        """Each replicate's stock-recruit curve, as the keys of `om` chose it, with its pairs and residuals."""
+        return self._course.fitted.curve
+
+    @property
+    def estimate(self) -> "Past":
+        """The assessed years without their uncertainty, as one replicate: the same in every chunk."""
+        return self._course.fitted.estimate()
+
+    def fit_curve(self, name: str, first_year: int, last_year: int) -> FittedCurve:
+        """Fit hockey_stick, beverton_holt or ricker to each replicate's assessed recruits of those years.
+
+        Unlike `curve`, it may include a last year class that is only the assessment's guess.
+        """
+        stock, fitted = self.stock, self._course.fitted
+        lowest, highest = stock.first_year + stock.first_age, stock.first_year + fitted.recruits.shape[1] - 1
+        require(
+            lowest <= first_year <= last_year <= highest,
+            f"fit_curve is given {first_year} and {last_year}. Give years from {lowest} to {highest}.",
+        )
+        rows = np.arange(first_year, last_year + 1) - stock.first_year
+        parents, recruits = fitted.ssb[:, rows - stock.first_age], fitted.recruits[:, rows]
+        return FittedCurve.of(name, stock.first_year + rows, parents, recruits)
+
 
 class State:
     """The true stock at the start of a year, as a process sees it.
@@ -147,7 +215,7 @@ class State:
         """What is being set.
 
         For weights it is stock_weight, catch_weight, landings_weight or discard_weight. For the other processes it is
-        recruits, maturity, natural_mortality or selectivity.
+        recruits, maturity, natural_mortality, selectivity or fleet_catchability.
         """
         return self._table
 
@@ -185,6 +253,11 @@ class State:
         return _read_only(self._course.ssb[:, max(self._row - self._course.stock.first_age, 0)])
 
     @property
+    def deviation(self) -> Floats:
+        """The built-in noise in this year's log recruits: `usual / np.exp(state.deviation)` is the curve's median."""
+        return _read_only(self._course.fitted.deviations[:, self._row])
+
+    @property
     def last_curve_recruits(self) -> Floats:
         """Last year's recruits in thousands, before your processes and `recruitment_factor` changed them.
 
@@ -218,21 +291,30 @@ Yearly = Callable[[State, Floats], Floats | float]
 """`f(state, usual)` gives this year's value, where `usual` is what the processes before it gave."""
 
 
+class Remark(NamedTuple):
+    """A line of the operating model's checklist. With a cure it is a warning."""
+
+    name: str
+    finding: str
+    cure: str = ""
+
+
 class Process(ABC):
     """The base class of a process that fits or draws something before the first year.
 
     A process that needs no such start is a plain function, `f(state, usual)`. It gets the `State`, and in `usual` a
     copy of what the processes before it gave, and returns this year's value in the same shape:
 
-    ===========  ================  ==============================================================
-    Process      Shape             Value
-    ===========  ================  ==============================================================
-    recruitment  (replicate,)      thousands of fish at the first age
-    weights      (replicate, age)  kg. It is called for each of four tables; see `State.table`
-    maturity     (replicate, age)  the share that is mature, from 0 to 1
-    mortality    (replicate, age)  natural mortality, per year
-    selectivity  (replicate, age)  relative F, which is afterwards scaled to a mean F of 1
-    ===========  ================  ==============================================================
+    ==================  ================  ==============================================================
+    Process             Shape             Value
+    ==================  ================  ==============================================================
+    recruitment         (replicate,)      thousands of fish at the first age
+    weights             (replicate, age)  kg. It is called for each of four tables; see `State.table`
+    maturity            (replicate, age)  the share that is mature, from 0 to 1
+    mortality           (replicate, age)  natural mortality, per year
+    selectivity         (replicate, age)  relative F, which is afterwards scaled to a mean F of 1
+    fleet_catchability  (replicate,)      F per unit of effort, usually 1. It acts under effort control
+    ==================  ================  ==============================================================
 
     One number, or one row of ages, stands for all replicates. The function may be asked several times for a year, and
     for up to two years after the last, so it must keep nothing between calls. It must treat each replicate on its own,
@@ -246,6 +328,9 @@ class Process(ABC):
     ...         return lambda state, usual: usual * (state.last_biomass / mean)[:, None] ** -0.2
     >>> om = mse.OperatingModel(processes={"weights": Crowding()})
     """
+
+    sets: ClassVar[tuple[Quantity, ...]] = get_args(Quantity)
+    """What it can be given for."""
 
     @abstractmethod
     def begin(self, past: Past, streams: Streams, years: int) -> Yearly:
@@ -261,6 +346,14 @@ class Process(ABC):
         years
             The number of years that the function may be asked for: those of the run, and two more.
         """
+
+    def told(self, usual: Floats, years: Ints, ages: Ints) -> Floats | None:
+        """For a mortality process: the M that the manager is given, by year and age. None leaves it as `usual`."""
+        return None
+
+    def remarks(self, past: Past) -> Sequence[tuple[str, str, str]]:
+        """Its lines in the operating model's checklist: each a name, a finding, and a cure if it is a warning."""
+        return ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,13 +12,14 @@ import numpy as np
 
 from hcr.asking import ends_own_code, explain, name_of
 from hcr.errors import suggest
-from operating_models.arrays import Floats
+from operating_models.arrays import Floats, Ints
 from operating_models.errors import InputError, require
 from operating_models.population import mean_f
-from operating_models.processes.interface import Past, Process, Quantity, State, Yearly
+from operating_models.processes.interface import Past, Process, Quantity, Remark, State, Yearly
 from operating_models.streams import Streams
 
 QUANTITIES: tuple[Quantity, ...] = typing.get_args(Quantity)
+BIOLOGY: tuple[Quantity, ...] = ("weights", "maturity", "mortality")  # what the key biology stands for
 ROUNDING = 1e-13  # by which a share or a mean may miss 1
 _FORM = "a function f(state, usual), an instance of an mse.Process, or a list of them"
 _USAGE = (
@@ -34,17 +35,22 @@ def listed(processes: object) -> dict[Quantity, tuple[Process | Yearly, ...]] | 
         return None
     if not isinstance(processes, Mapping):
         raise InputError(f"processes is {repr(processes)[:80]}. It must be a mapping, such as {{'weights': f}}.")
-    found = {}
-    for name, given in processes.items():
-        require(name in QUANTITIES, f"processes has the key {name!r}. {suggest(str(name), QUANTITIES)}")
-        found[name] = tuple(given) if isinstance(given, list | tuple) else (given,)
-        for part in found[name]:
+    found: dict[Quantity, tuple[Process | Yearly, ...]] = {}
+    for name, given in sorted(processes.items(), key=lambda item: item[0] != "biology"):
+        keys = [*QUANTITIES, "biology"]
+        require(name in keys, f"processes has the key {name!r}. {suggest(str(name), keys)}")
+        parts = tuple(given) if isinstance(given, list | tuple) else (given,)
+        quantities = BIOLOGY if name == "biology" else (name,)
+        found |= {each: (*found.get(each, ()), *parts) for each in quantities}
+        for part in parts:
             if isinstance(part, type):
                 raise InputError(f"processes gives the class {part.__name__} for {name}. Give {part.__name__}().")
             require(
                 isinstance(part, Process) or callable(part),
                 f"processes gives {repr(part)[:80]} for {name}. Give {_FORM}.",
             )
+            if isinstance(part, Process) and not set(quantities) <= set(part.sets):
+                raise InputError(f"processes gives {name_of(part)} for {name}. Give it for {' or '.join(part.sets)}.")
     return {name: found[name] for name in QUANTITIES if found.get(name)} or None
 
 
@@ -67,6 +73,22 @@ class Checked(Process):
         )
         return functools.partial(self._ask, yearly)
 
+    def told(self, usual: Floats, years: Ints, ages: Ints) -> Floats | None:
+        if not isinstance(self.part, Process):
+            return None
+        answer = self._tried(self.part.told, (usual.copy(), years, ages), "in told", "")
+        require(
+            answer is None or (np.shape(answer) == usual.shape and np.isfinite(answer).all() and np.min(answer) >= 0),
+            f"{self._who(self.part.told)} must return None from told, or M of 0 or more by year and age, like usual.",
+        )
+        return None if answer is None else np.asarray(answer, float)
+
+    def remarks(self, past: Past) -> list[Remark]:
+        part = self.part
+        if not isinstance(part, Process):
+            return []
+        return self._tried(lambda: [Remark(*map(str, each)) for each in part.remarks(past)], (), "in remarks", "")
+
     def _who(self, function: object) -> str:
         return f"The {self.quantity} process {name_of(_unwrapped(self.part))}{_place_of(function)}"
 
@@ -77,6 +99,8 @@ class Checked(Process):
         except BaseException as error:
             if not ends_own_code(error):
                 raise
+            if isinstance(error, InputError) and type(self.part).__module__.startswith("operating_models."):
+                raise InputError(f"om.processes.{self.quantity}: {error}") from None
             cure = cure if isinstance(error, TypeError | ValueError) and not isinstance(error, InputError) else ""
             message = f"{self._who(function)} failed {when}: {explain(error, 'A process')} {cure}"
             raise InputError(message.rstrip()) from error

@@ -10,12 +10,12 @@ from operating_models.data import Stock
 from operating_models.errors import require
 from operating_models.history import History, LogRecruits
 from operating_models.population import total
+from operating_models.processes.curve import FEWEST_PAIRS, FittedCurve
 from operating_models.processes.interface import State
 from operating_models.processes.stock_recruit import CURVES, best_curves, lag_one_correlation
 from operating_models.settings import OperatingModel, rows_of
-from operating_models.streams import Streams
+from operating_models.streams import Streams, bandwidth_of
 
-FEWEST_PAIRS = 5
 HIGHEST_RHO = 0.95
 STEEPEST = 50.0  # Ricker's b times SSB
 _AVERAGED = ("hockey_stick", "beverton_holt", "ricker")
@@ -39,6 +39,19 @@ class Recruitment:
     def break_point(self) -> Floats | None:
         """In tonnes, if the curve is a hockey stick."""
         return self.parameters.get("b" if self.description.startswith("hockey stick") else "break_point")
+
+    def curve(self, stock: Stock, ssb: Floats, recruits: Floats) -> FittedCurve:
+        """For other processes to read, from the arrays that it was fitted to."""
+        rows = np.arange(self.rows.start, self.rows.stop)
+        return FittedCurve(
+            description=self.description,
+            parameters={name: values.copy() for name, values in self.parameters.items()},
+            years=stock.first_year + rows,
+            ssb=ssb[:, np.maximum(rows - stock.first_age, 0)],
+            recruits=recruits[:, rows],
+            residuals=self.residuals.copy(),
+            log_median=self.log_median,
+        )
 
     def __call__(self, state: State, usual: Floats) -> Floats:
         """This year's recruits."""
@@ -152,8 +165,7 @@ def _smoothed_residuals(residuals: Floats, streams: Streams, years: int) -> tupl
     """Draws from the centred residuals' kernel density, with Silverman's bandwidth, and that density's variance."""
     pairs = residuals.shape[1]
     centred = residuals - total(residuals)[:, None] / pairs
-    squares, (lower, upper) = total(centred**2), np.quantile(centred, [0.25, 0.75], axis=1)
-    bandwidth = 0.9 * np.minimum(np.sqrt(squares / (pairs - 1)), (upper - lower) / 1.34) * pairs**-0.2
+    squares, bandwidth = total(centred**2), bandwidth_of(centred)
     picked = np.take_along_axis(centred, streams.choice("recruitment residuals", pairs, years), axis=1)
     return picked + bandwidth[:, None] * streams.normal("recruitment", years), squares / pairs + bandwidth**2
 

@@ -48,7 +48,9 @@ class Toy:
 
     def world(self, om=QUIET, count=1, years=10):
         streams = Streams(1, range(1, count + 1))
-        return World(self.stock, self.history(streams, uncertain=om.parameter_uncertainty), om, streams, years)
+        history = self.history(streams, uncertain=om.parameter_uncertainty)
+        estimate = self.history(Streams(0, range(1)), uncertain=False)
+        return World(self.stock, history, om, streams, years, estimate=lambda: estimate)
 
     def simulation(self, om=QUIET, rule=None, years=10, first_tac=200.0, estimator=None):
         return Simulation(

@@ -201,6 +201,7 @@ UNTRIED = {
     "om.role om.weight": "they act on a pool of scenarios, which test_sets.py tries",
     "om.find_points om.b_lim_share": "they are slow, and test_yardsticks.py tries them",
     "stock.credit": "it is a line of the report",
+    "om.factors": "it names a table, which test_factors.py tries",
     "om.processes statistics.extra": "they name code, which test_own_parts.py tries",
     "task.feedback*": "its loop is slow, and test_refpoints_task.py runs it",
 }  # fmt: skip

@@ -52,7 +52,7 @@ class Crowding(Process):
         def crowded(state, usual):
             crowd = (state.numbers * state.biology.stock_weight).sum(axis=1) + state.last_biomass + state.last_ssb
             factor = (crowd / mean) ** -0.1 * np.exp(0.05 * (noise[:, state.step] + state.normal("crowd")))
-            if state.table == "recruits":
+            if usual.ndim == 1:
                 return usual * factor
             values = usual * factor[:, None] * (1.0 + 0.1 * state.uniform("by age", AGES))
             return np.minimum(values, 1.0) if state.table == "maturity" else values
