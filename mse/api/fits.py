@@ -24,7 +24,6 @@ from mse.assessment.sam import Sam
 from mse.assessment.surba import Surba
 from mse.command.build import build, refuse_unknown
 from mse.command.config import Config
-from mse.command.overrides import text_of
 from mse.command.sources import Folders
 from mse.command.stock import StockSettings
 from mse.data_limited.base import LimitedFit, Method
@@ -35,8 +34,9 @@ from mse.studies.arguments import expect
 from mse.studies.description import keys_of, plain
 from mse.studies.results import Results
 from operating_models.data import Stock
-from operating_models.data.folder import read_stock
-from operating_models.data.surveys import SurveyChoice
+from operating_models.data.edits import Cells, Scaled, Totals
+from operating_models.data.surveys import Ranges
+from operating_models.data.unit_names import Units
 
 Setting = float | str | bool | Path | Sequence[float] | None
 """The value of a key."""
@@ -48,6 +48,15 @@ def read(
     fbar: tuple[int, int] | None = None,
     fbar_weighted: bool | None = None,
     plus_group: int | None = None,
+    objects: str | Sequence[str] | None = None,
+    units: Units | None = None,
+    survey_file: str | Path | None = None,
+    surveys: Sequence[str | int] | None = None,
+    survey_ages: Ranges | None = None,
+    survey_years: Ranges | None = None,
+    blank: Sequence[Cells] | None = None,
+    sop_correction: Scaled | None = None,
+    sop_totals: Totals | None = None,
     components: Sequence[str | int] | None = None,
     tags: str | Path | None = None,
     modelled: Sequence[str] | None = None,
@@ -57,14 +66,32 @@ def read(
     Parameters
     ----------
     source
-        A folder, index file or workbook, with numbers in thousands and weights in kg. Or the name of a preset, of
-        which the data alone are taken: `preset` gives its settings too.
+        A folder, an index file, a workbook, or a file that R has saved, with a sam fit or FLR's objects. Or the name of
+        a preset, of which the data alone are taken: `preset` gives its settings too.
     fbar
         The first and last age of mean F. None is the fbarRange of the folder's model.cfg.
     fbar_weighted
         Whether mean F is weighted by the numbers at age. None is the preset's choice, or else the plain mean.
     plus_group
         Gather this age and all older ones. None keeps the ages of the data.
+    objects
+        The R objects to read where there are several candidates, by name.
+    units
+        The units of the data, for labels and checks. No figure is converted. None is thousands and kg.
+    survey_file
+        The Lowestoft file of surveys, or R's file of an FLIndices. None is the one that is found with the data.
+    surveys
+        The surveys to use, in order, by name or by their number in the data. None uses all.
+    survey_ages
+        The first and last age to use, by survey, as in {1: (3, 7)}.
+    survey_years
+        The first and last year to use, by survey.
+    blank
+        The cells to treat as missing.
+    sop_correction
+        What to scale in each year, "numbers" or "weights", so that the sum of products equals the reported total.
+    sop_totals
+        Whether those totals are the "catch" or the "landings". It is needed where the catch has discards.
     components
         The surveys of spawning components, by name or number. None is those that the folder's components.txt names.
     tags
@@ -77,22 +104,15 @@ def read(
     >>> mse.read("nea_haddock").catch.shape
     (26, 9)
     """
-    if source in Folders.of({}).options("stock") and not Path(source).exists():
-        changes = {"stock.fbar": fbar and list(fbar), "stock.plus_group": plus_group}
-        given = {"stock.components": components, "stock.tags": tags, "stock.modelled": modelled}
-        changes |= {key: value and text_of(key, plain(value)) for key, value in given.items()}
-        stock = Config(
-            {"stock": str(source)} | {key: str(value) for key, value in changes.items() if value}
-        ).stock.read()
-    else:
-        stock = read_stock(
-            source,
-            fbar=fbar,
-            plus_group=plus_group,
-            choice=SurveyChoice(components=components, tags=tags),
-            modelled=modelled,
-        )
-    return stock if fbar_weighted is None else replace(stock, fbar_weighted=fbar_weighted)
+    changes: dict[str, Any] = {
+        "fbar": fbar, "fbar_weighted": fbar_weighted, "plus_group": plus_group, "objects": objects, "units": units,
+        "survey_file": survey_file, "surveys": surveys, "survey_ages": survey_ages, "survey_years": survey_years,
+        "blank": blank, "sop_correction": sop_correction, "sop_totals": sop_totals, "components": components,
+        "tags": tags, "modelled": modelled,
+    }  # fmt: skip
+    is_preset = source in Folders.of({}).options("stock") and not Path(source).exists()
+    usual = Config({"stock": str(source)}).stock if is_preset else StockSettings(data=Path(source))
+    return replace(usual, **{key: value for key, value in changes.items() if value is not None}).read()
 
 
 @overload

@@ -14,7 +14,7 @@ def with_fbar(stock: Stock) -> Stock:
     """The stock with `fbar` set: its own, else the fbarRange of its model.cfg, else SAM's default."""
     if stock.fbar is not None:
         return stock
-    if (path := stock.sam_config) and "fbarRange" in (file := CfgFile(path)):
+    if (path := stock.sam_config) and "fbarRange" in (file := CfgFile.of(path, stock)):
         first, last = file.vector("fbarRange", 2).tolist()
     else:
         first, last = default_fbar(stock)

@@ -13,10 +13,12 @@ from hcr.settings import Settings
 from mse.assessment.points import POINTS
 from mse.command.build import build
 from operating_models.data import Stock
+from operating_models.data.edits import Cells, Edits, Scaled, Totals
 from operating_models.data.folder import Reading, examine
 from operating_models.data.sheets import find_sheet
 from operating_models.data.sources import ADDRESSES, sam_config, source_folder
 from operating_models.data.surveys import SurveyChoice
+from operating_models.data.unit_names import Units
 from operating_models.data.units import check_scale
 from operating_models.errors import require
 
@@ -32,7 +34,13 @@ class StockSettings(Settings):
     name
         The stock's name in reports. None is the name of the data's folder.
     data
-        The data, as a folder, an index file or a workbook. A relative path starts at the working folder.
+        The data, as a folder, an index file, a workbook, or a file that R has saved (.RData, .rda or .rds). A relative
+        path starts at the working folder.
+    objects
+        The R objects to read where there are several candidates, by name, as in [fit] or [stk,idx,ctrl].
+    units
+        The units of the data, for labels and checks, as in {numbers:millions,weights:kg}. No figure is converted. None
+        is thousands and kg.
     source
         The name of a preset's own data, bundled or downloaded. They are used unless `data` is given.
     credit
@@ -44,13 +52,20 @@ class StockSettings(Settings):
     plus_group
         The age at which all older fish are gathered. None keeps the ages of the data.
     survey_file
-        The Lowestoft file of surveys, where the data's folder has several.
+        The file of surveys, where the data's folder has several. It is a Lowestoft file, or R's file of an FLIndices.
     surveys
         The surveys to use, in order, by name or by their number in the data. None uses all.
     survey_ages
         The first and last age to use, by survey, as in {1:[3,7]}.
     survey_years
         The first and last year to use, by survey, as in {1:[1995,2009]}.
+    blank
+        The cells to treat as missing, as in [{table:catch,years:[1978,1979]},{table:2,years:2020,ages:[1,3]}]. A table
+        is the catch, a survey by name or number, or a table of biology such as mo.
+    sop_correction
+        What to scale in each year, so that the sum of products equals the reported total. None corrects nothing.
+    sop_totals
+        What the reported totals are. It is needed where the catch has discards.
     components
         The surveys that count the larvae of one spawning component each, by name or number. Their columns are sampling
         periods. None is those that components.txt in the data's folder names, if there is one.
@@ -86,6 +101,8 @@ class StockSettings(Settings):
 
     name: str | None = None
     data: Path | None = None
+    objects: str | tuple[str, ...] | None = None
+    units: Units | None = None
     source: str | None = None
     credit: str = ""
     fbar: tuple[int, int] | None = None
@@ -95,6 +112,9 @@ class StockSettings(Settings):
     surveys: tuple[str | int, ...] | None = None
     survey_ages: dict[str | int, tuple[int, int]] | None = None
     survey_years: dict[str | int, tuple[int, int]] | None = None
+    blank: tuple[Cells, ...] = ()
+    sop_correction: Scaled | None = None
+    sop_totals: Totals | None = None
     components: tuple[str | int, ...] | None = None
     tags: Path | str | None = None
     tag_ranges: dict[str, tuple[float | None, float | None]] | None = None
@@ -117,7 +137,7 @@ class StockSettings(Settings):
 
     def folder(self) -> Path:
         """Where the data are. A preset's public data are downloaded here, the first time."""
-        require(self.data or self.source, "stock.data is not set. Name the folder of Lowestoft files: stock.data=DIR.")
+        require(self.data or self.source, "stock.data is not set. Name a folder or a saved fit: stock.data=PATH.")
         return self.data.expanduser() if self.data else source_folder(str(self.source))
 
     def examine(self) -> Reading:
@@ -138,6 +158,9 @@ class StockSettings(Settings):
             plus_group=self.plus_group,
             choice=choice,
             modelled=self.modelled,
+            objects=[self.objects] if isinstance(self.objects, str) else self.objects or (),
+            edits=Edits(self.blank, self.sop_correction, self.sop_totals),
+            stated_units=self.units,
         )
         if reading.stock and self.fbar_weighted:
             with reading.findings.catching():

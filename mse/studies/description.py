@@ -95,6 +95,9 @@ def stock_settings(stock: Stock) -> dict[str, Any]:
         content.update(b"component" * survey.component)
         tables.append(survey.index)
     tables += [*(stock.tags.columns().values() if stock.tags else ())]
+    if stock.sam_script or stock.saved_config:
+        script = stock.sam_script and vars(stock.sam_script) | {"source": ""}
+        content.update(repr([script, stock.saved_config and stock.saved_config.keys]).encode())
     for table in tables:
         content.update(np.nan_to_num(table, nan=-1.0).astype(float).tobytes())
     mean_f = {"fbar": plain(stock.fbar)} | ({"fbar_weighted": True} if stock.fbar_weighted else {})

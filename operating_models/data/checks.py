@@ -29,7 +29,7 @@ def check_values(name: str, table: DataTable, findings: Findings) -> DataTable:
     if table.is_yearly and len(table.ages) > 2 and (table.values > 0.0).any() and name in (*NUMBERS, "cw", "sw"):
         findings.add(
             "error" if name in NUMBERS else "warning",
-            f"{table.source}, line {table.lines[0, 0]} and on: this is read as the {meaning}, but it has one value a "
+            f"{table.values_place}: this is read as the {meaning}, but it has one value a "
             "year for all ages, as totals have. Give values at age, or correct the file's name, type code or place.",
         )
     if table.weights is not None and name != "cn":
@@ -55,14 +55,14 @@ def fits_catch(table: DataTable, catch: DataTable, findings: Findings) -> bool:
         own = "there are no ages" if table.first_age == NO_AGE else f"the ages are {table.ages[0]}-{table.ages[-1]}"
         findings.add(
             "error",
-            f"{table.source}, line {table.ages_line}: {own}, but {catch.source}, line {catch.ages_line} has "
+            f"{table.ages_place}: {own}, but {catch.ages_place} has "
             f"{catch.ages[0]}-{catch.ages[-1]}. Give it every age of the catch, and the same plus group.",
         )
     if not years:
         findings.add(
             "error",
-            f"{table.source}, line {table.years_line}: the years are {table.years[0]}-{table.years[-1]}, but "
-            f"{catch.source}, line {catch.years_line} has {catch.years[0]}-{catch.years[-1]}. "
+            f"{table.years_place}: the years are {table.years[0]}-{table.years[-1]}, but "
+            f"{catch.years_place} has {catch.years[0]}-{catch.years[-1]}. "
             f"Add {listing(set(catch.years) - set(table.years))}, or correct the years.",
         )
     elif table.first_year is not None and table.first_year < catch.years[0]:
@@ -132,7 +132,7 @@ def check_cells(tables: dict[str, DataTable], findings: Findings, modelled: Coll
 
 def check_survey(survey: SurveyTable, catch: DataTable, findings: Findings) -> None:
     name, table = survey.name, survey.table
-    told = f"{table.source}, line {table.years_line}: {name}"
+    told = f"{table.years_place}: {name}"
     years = (
         f"{told} has the years {table.years[0]}-{table.years[-1]}, but the catches {catch.years[0]}-{catch.years[-1]}"
     )

@@ -27,7 +27,7 @@ def with_common_ages(
     if first < catch.first_age:
         findings.add(
             "warning",
-            f"{catch.source}, line {catch.ages_line}: the catches start at age {catch.first_age}, but a survey and the "
+            f"{catch.ages_place}: the catches start at age {catch.first_age}, but a survey and the "
             f"biology at {first}. The stock starts at age {first}, with no fishing below {catch.first_age}.",
         )
     common, younger = dict(tables), list[DataTable]()
@@ -67,7 +67,7 @@ def without_empty_years(catch: DataTable, surveys: list[SurveyTable], findings: 
     if empty := [year for year in catch.years if not first <= year <= last]:
         findings.add(
             "warning",
-            f"{catch.source}, line {catch.years_line}: there is no value in {listing(empty)}, so the catches are taken "
+            f"{catch.years_place}: there is no value in {listing(empty)}, so the catches are taken "
             f"to run from {first} to {last}. Write 0 for a year without a fishery.",
         )
     return catch.during(int(first), int(last - first) + 1)

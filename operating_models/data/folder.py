@@ -1,6 +1,6 @@
 """Read a stock from a folder of Lowestoft files or spreadsheets, and check it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -8,19 +8,24 @@ import numpy as np
 
 from operating_models.data import checks, crosstab, extent, lowestoft, surveys, units
 from operating_models.data.derived import derive
+from operating_models.data.edits import Edits
 from operating_models.data.findings import Findings
 from operating_models.data.limits import MAX_YEARS
-from operating_models.data.locate import Located, locate
+from operating_models.data.locate import Located
 from operating_models.data.measured import SWITCHES, modelled_in
 from operating_models.data.plus_group import with_plus_group
+from operating_models.data.r.attach import attach, name_rows
+from operating_models.data.r.contents import Contents
+from operating_models.data.r.place import locate_all
 from operating_models.data.roles import BY_NAME, NEEDED, squeezed
 from operating_models.data.sheets import find_sheet
 from operating_models.data.stock import CATCH, TABLE_NAMES, Biology, Stock
 from operating_models.data.surveys import SurveyChoice
 from operating_models.data.table import NO_AGE, DataTable, SurveyTable
-from operating_models.data.tag_file import read_tags
-from operating_models.data.tags import TAGS
+from operating_models.data.tag_file import read_tags, tags_of
+from operating_models.data.tags import TAGS, Tags
 from operating_models.data.text import read_lines
+from operating_models.data.unit_names import Units
 from operating_models.data.unread import conf_beside, holds_tags, unread_files
 from operating_models.data.writing import COMPONENTS
 from operating_models.errors import require
@@ -37,6 +42,7 @@ class Reading:
     files: dict[str, Path] = field(default_factory=dict)
     tables: dict[str, DataTable] = field(default_factory=dict)
     surveys: list[SurveyTable] = field(default_factory=list)
+    saved: Contents = field(default_factory=Contents)  # what came from R's objects
     usable: set[str] = field(default_factory=set)  # the tables that fit the catch's years and ages
     stock: Stock | None = None  # with errors among the findings it serves further checks only, never a fit
 
@@ -98,15 +104,21 @@ def examine(
     plus_group: int | None = None,
     choice: SurveyChoice | None = None,
     modelled: Collection[str] | None = None,
+    objects: Sequence[str] = (),
+    edits: Edits | None = None,
+    stated_units: Units | None = None,
 ) -> Reading:
-    """As `read_stock`, but it carries on past every fault and raises none."""
-    reading, data, choice = Reading(), Path(data).expanduser(), choice or SurveyChoice()
+    """As `read_stock`, but it carries on past every fault and raises none. `objects` chooses among those of R."""
+    reading, data, choice, edits = Reading(), Path(data).expanduser(), choice or SurveyChoice(), edits or Edits()
     findings, tables = reading.findings, reading.tables
     with findings.catching():
-        found = locate(data, findings, choice.file)
-        reading.folder = found.folder
+        found, saved = locate_all(data, choice.file, objects, findings)
+        reading.folder, reading.saved = found.folder, saved
+        reading.files |= saved.files
         _read_tables(found, reading)
-        all_surveys = _read_surveys(found, choice, reading)
+        if edits.sop_correction and (totals := saved.totals.get(edits.sop_totals or "landings")):
+            tables["landings"] = totals
+        all_surveys = _read_surveys(found, choice, edits, reading)
         with findings.catching():
             _find_tags(found, choice, reading)
         _report_unused(found, choice, reading)
@@ -118,19 +130,19 @@ def examine(
         derive(found, tables, reading.files, findings)
         if "cn" not in tables:
             return reading
-        stock = _stock(
-            name or _name(data, found), found.folder, _checked(reading, _modelled(reading, modelled)), reading
-        )
+        edits.apply(tables, findings)
+        fitting = _checked(reading, _modelled(reading, modelled))
+        stock = _stock(name or saved.name or _name(data, found), found.folder, fitting, reading)
         if TAGS in reading.files:
             years = range(stock.first_year, max(each.last_year for each in (stock, *stock.surveys)) + 1)
             with findings.catching():
-                tags = read_tags(reading.files[TAGS], choice.tag_ranges, years, stock.first_age, findings)
-                stock = replace(stock, tags=tags)
+                stock = replace(stock, tags=_tags(reading, choice, years, stock.first_age))
             all_surveys &= stock.tags is not None
         if "landings" in tables and "cw" in reading.usable:
             units.check_landings(stock, tables["landings"], findings)
+        stock = attach(stock, saved, stated_units, findings)
         with findings.catching():
-            stock = replace(stock, fbar=fbar)
+            stock = replace(stock, fbar=fbar or saved.fbar)
         stock = stock if plus_group is None else with_plus_group(stock, plus_group)
         reading.stock = stock if all_surveys else None
     return reading
@@ -146,14 +158,17 @@ def _name(data: Path, found: Located) -> str:
 
 def _modelled(reading: Reading, given: Collection[str] | None) -> Collection[str]:
     if given is None:
-        return modelled_in(reading.files.get("model.cfg") or (reading.folder or Path()) / "model.cfg")
+        usual = reading.files.get("model.cfg") or (reading.folder or Path()) / "model.cfg"
+        return modelled_in(reading.saved.configuration or usual)
     for name in given:
         require(name in SWITCHES, f"stock.modelled names {name}. Choose among {', '.join(SWITCHES)}.")
     return given
 
 
 def _find_tags(found: Located, choice: SurveyChoice, reading: Reading) -> None:
-    path = find_sheet(found.folder, TAGS) if choice.tags is None else None
+    path = find_sheet(found.folder, TAGS) if choice.tags is None and not reading.saved.complete else None
+    if choice.tags is None and reading.saved.tags is not None:
+        path = reading.files["cn"]
     if choice.tags is not None and str(choice.tags) != "none":
         path = found.folder / choice.tags if (found.folder / choice.tags).is_file() else Path(choice.tags).expanduser()
         require(path.is_file(), f"stock.tags is {choice.tags}, which is not in {found.folder}. Correct the name.")
@@ -162,12 +177,20 @@ def _find_tags(found: Located, choice: SurveyChoice, reading: Reading) -> None:
         reading.files[TAGS] = path
 
 
+def _tags(reading: Reading, choice: SurveyChoice, years: range, first_age: int) -> Tags:
+    saved, rest = reading.saved, (choice.tag_ranges, years, first_age, reading.findings)
+    if choice.tags is not None or saved.tags is None:
+        return read_tags(reading.files[TAGS], *rest)
+    columns = saved.tag_columns()
+    return tags_of(columns, saved.tags_source, np.zeros(len(columns["type"]), np.int64), *rest)
+
+
 def _checked(reading: Reading, modelled: Collection[str]) -> dict[str, DataTable]:
     """Hold the tables and surveys against the catch. Returns the tables that fit it."""
     findings, catch = reading.findings, reading.tables["cn"]
     require(
         catch.first_year is not None and catch.first_age != NO_AGE,
-        f"{catch.source}, line {catch.ages_line}: catch numbers need both years and ages. Complete the table.",
+        f"{catch.ages_place}: catch numbers need both years and ages. Complete the table.",
     )
     fitting = {
         key: table
@@ -188,7 +211,9 @@ def _read_tables(found: Located, reading: Reading) -> None:
     if found.index:
         reading.files["index"] = found.index
     conf = conf_beside(found.folder)
-    if conf and (conf / "model.cfg").is_file() and not (found.folder / "model.cfg").exists():
+    if reading.saved.configuration:
+        reading.files["model.cfg"] = reading.saved.configuration.path
+    elif conf and (conf / "model.cfg").is_file() and not (found.folder / "model.cfg").exists():
         reading.files["model.cfg"] = conf / "model.cfg"
     for name, source in found.tables.items():
         reading.files[name] = source.path
@@ -196,7 +221,9 @@ def _read_tables(found: Located, reading: Reading) -> None:
             continue
         own, table = Findings(), None
         with own.catching():
-            if source.tabular:
+            if name in reading.saved.tables:
+                table = reading.saved.tables[name]
+            elif source.tabular:
                 table = crosstab.read_table(source.cells(), own, ("landings", "catch") if name == "landings" else ())
             else:
                 table = lowestoft.read_table(source.path, own)
@@ -224,10 +251,11 @@ def _holds_numbers(landed: DataTable, catch: DataTable | None) -> bool:
     return bool((landed.values > 100.0).any() and not (landed.values > 1.001 * catch.values).any())
 
 
-def _read_surveys(found: Located, choice: SurveyChoice, reading: Reading) -> bool:
+def _read_surveys(found: Located, choice: SurveyChoice, edits: Edits, reading: Reading) -> bool:
     """Returns whether all of them could be read."""
     findings = Findings()
-    reading.surveys = surveys.read_all(found, {CATCH, TAGS, *reading.tables}, findings)
+    reading.surveys = surveys.read_all(found, reading.saved.surveys, {CATCH, TAGS, *reading.tables}, findings)
+    everything = [survey.name for survey in reading.surveys]
     for key, source in found.tables.items():
         if key.startswith("survey "):
             reading.files[key] = source.path
@@ -240,11 +268,14 @@ def _read_surveys(found: Located, choice: SurveyChoice, reading: Reading) -> boo
                 "poorly known. Add survey.dat, or name the file with stock.survey_file.",
             )
         with findings.catching():
+            if choice.components is None and (reading.saved.components or reading.saved.complete):
+                choice = replace(choice, components=reading.saved.components)
             if choice.components is None and (path := found.folder / COMPONENTS).is_file():
                 reading.files["components"] = path
                 names = [line.text.strip() for line in read_lines(path) if line.words]
                 choice = replace(choice, components=names)
-            reading.surveys = choice.of(reading.surveys, findings)
+            reading.surveys = choice.of(reading.surveys, findings, edits.blank)
+            name_rows(reading.saved, everything, len(reading.surveys))
     reading.findings += findings
     return not findings.of("error") and "survey" not in found.unsettled
 
@@ -263,7 +294,12 @@ def _report_unused(found: Located, choice: SurveyChoice, reading: Reading) -> No
         findings.add("warning", f"{found.folder}: not read: {names}. {hint}")
     elif sheets := [each for each in unused if each.sheet]:
         findings.add("note", f"{sheets[0].path}: not read: {', '.join(each.label for each in sheets[:30])}.")
-    for path in filter(holds_tags, unread_files(found.folder, reading.files.values()) if choice.tags is None else ()):
+    for path in filter(
+        holds_tags,
+        unread_files(found.folder, reading.files.values())
+        if choice.tags is None and reading.saved.tags is None
+        else (),
+    ):
         findings.add("warning", f"{path} is not read. If it holds tagging data to fit, set stock.tags={path.name}.")
 
 

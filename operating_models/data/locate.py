@@ -20,11 +20,6 @@ from operating_models.errors import InputError, require
 _NOT_DATA = re.compile(
     r"^[.~]|~$|\.(md|json|cfg|ya?ml|html|r|rmd|py|rdata|rd[as]|parquet|pdf|png|docx?|zip|bak|log)$", re.I
 )
-_R_OBJECTS = (".rdata", ".rda", ".rds")
-_NO_R_OBJECTS = (
-    "cannot be read: saved R objects are not supported. Write the tables from R, with write.data.files and saveConf "
-    "for a sam fit, or with writeFLStock for an FLStock."
-)
 _FOR_OTHER_READERS = ("n", "f", "published", "weights", "lengths", "series", "recruits", "tags", "components")
 _INDEX_ORDER = ("landings", *NEEDED)
 _FLEET_MARK = re.compile(r"0*\d{1,2}|[a-z]|f\d+|.*fleet.*")
@@ -90,13 +85,7 @@ class Located:
 def locate(data: Path, findings: Findings, survey_file: Path | None = None) -> Located:
     """`data` is a folder, an index file, a workbook, or the catch file of one set among several."""
     require(data.exists(), f"{data} does not exist. Set stock.data to the folder of your files, or to an index file.")
-    require(data.suffix.lower() not in _R_OBJECTS, f"{data} {_NO_R_OBJECTS}")
     found = _locate(_data_folder(data), survey_file, findings)
-    if not found.tables and (
-        saved := sorted(each.name for each in data.glob("*") if each.suffix.lower() in _R_OBJECTS)
-    ):
-        findings.add("error", f"{data} has no table of catches, and {', '.join(saved[:30])} {_NO_R_OBJECTS}")
-        found.unsettled |= set(ROLES)
     _compare_codes(found, findings)
     return found
 
@@ -113,11 +102,16 @@ def _is_table(path: Path) -> bool:
     return bool(named_in(path.stem) & {"cn", "ln"}) or Source(path).code not in (None, 100)
 
 
+def survey_path(folder: Path, survey_file: Path) -> Path:
+    path = folder / survey_file if (folder / survey_file).is_file() else survey_file.expanduser()
+    require(path.is_file(), f"stock.survey_file is {survey_file}, which is not in {folder}. Correct the name.")
+    return path
+
+
 def _start(folder: Path, sources: list[Source], survey_file: Path | None) -> Located:
     found = Located(folder, sources)
     if survey_file:
-        path = folder / survey_file if (folder / survey_file).is_file() else survey_file.expanduser()
-        require(path.is_file(), f"stock.survey_file is {survey_file}, which is not in {folder}. Correct the name.")
+        path = survey_path(folder, survey_file)
         found.tables["survey"] = next((each for each in sources if each.path == path), Source(path))
         found.given.add("survey")
     return found

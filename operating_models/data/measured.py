@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from operating_models.arrays import Floats
+from operating_models.data.saved import SavedConfiguration
 from operating_models.data.text import read_text
 from operating_models.errors import InputError
 
@@ -53,8 +54,10 @@ def with_rows(table: Floats, rows: int) -> Floats:
     return np.concatenate([table, np.full((*table.shape[:-2], lacking, table.shape[-1]), np.nan)], axis=-2)
 
 
-def modelled_in(config: Path | None) -> set[str]:
-    """The tables that a model.cfg models, so that they may have gaps. SAM reports any fault of the file."""
+def modelled_in(config: Path | SavedConfiguration | None) -> set[str]:
+    """The tables that a configuration models, so that they may have gaps. SAM reports any fault of a model.cfg."""
+    if isinstance(config, SavedConfiguration):
+        return {name for name, key in SWITCHES.items() if config.keys.get(key) in ([["1"]], [["2"]])}
     with contextlib.suppress(InputError):
         text = re.sub(r"[#|].*", "", read_text(config)) if config else ""
         return {name for name, key in SWITCHES.items() if re.search(rf"\${key}\s+[\"']?[1-9]", text)}

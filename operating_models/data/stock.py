@@ -16,7 +16,10 @@ import numpy as np
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data.biology import OF_THE_CATCH, TABLE_NAMES, Biology
 from operating_models.data.measured import SWITCHES, Substitute, with_rows
+from operating_models.data.sam_script import SamScript
+from operating_models.data.saved import SavedConfiguration, SavedFit
 from operating_models.data.tags import TAGS, Tags
+from operating_models.data.unit_names import Units
 from operating_models.errors import require
 
 __all__ = ["CATCH", "TABLE_NAMES", "Biology", "Stock", "Survey", "is_closed"]
@@ -139,6 +142,14 @@ class Stock:
         Releases and recaptures of tagged fish, which SAM can fit.
     substitutes
         Where `biology` holds something else than what was measured. Leave it out: the stock keeps it for `measured`.
+    units
+        The units of the numbers and the weights, for labels.
+    sam_script
+        The fixed and tied parameters, the bounds and the given matrices of a fit that was saved in R.
+    saved_config
+        SAM's configuration, if it was saved in R with the data. It comes before the folder's model.cfg.
+    saved_fit
+        R's likelihood and SSB, with which a fit of SAM compares its own.
 
     Examples
     --------
@@ -164,6 +175,10 @@ class Stock:
     observation_weights: dict[str, dict[tuple[int, int], float]] = field(default_factory=dict)
     tags: Tags | None = None
     substitutes: Mapping[str, Substitute] = field(default_factory=dict)
+    units: Units = field(default_factory=Units)
+    sam_script: SamScript | None = None
+    saved_config: SavedConfiguration | None = None
+    saved_fit: SavedFit | None = None
 
     def __post_init__(self) -> None:
         given = self.biology
@@ -291,6 +306,8 @@ class Stock:
     @property
     def sam_config(self) -> Path | None:
         """The model.cfg in the data's folder, else the one that came with the data from elsewhere."""
+        if self.saved_config:
+            return self.saved_config.path
         own = self.folder / "model.cfg" if self.folder else None
         return own if own and own.exists() else self.files.get("model.cfg")
 

@@ -5,21 +5,25 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from operating_models.data import crosstab, lowestoft
+from operating_models.data.edits import Cells
 from operating_models.data.findings import Findings, listing
 from operating_models.data.limits import MAX_SURVEYS
 from operating_models.data.locate import Located, Source
 from operating_models.data.plus_group import gathered
 from operating_models.data.roles import named_in, squeezed
-from operating_models.data.table import NO_AGE, DataTable, SurveyTable
+from operating_models.data.table import NO_AGE, DataTable, SurveyTable, check_timing
 from operating_models.data.tag_file import TagRanges
 from operating_models.errors import InputError, require
 
 Ranges = Mapping[str | int, tuple[int, int]]
 
 
-def read_all(found: Located, taken: set[str], findings: Findings) -> list[SurveyTable]:
+def read_all(found: Located, saved: list[SurveyTable], taken: set[str], findings: Findings) -> list[SurveyTable]:
     """Those that can be read, under names that are not `taken`. Their sheets join the tables of `found`."""
     surveys, timing = list[SurveyTable](), dict[str, tuple[float, float]]()
+    for survey in saved:
+        check_timing(survey.table.source, survey.name, survey.start, survey.end, findings)
+        surveys.append(replace(survey, table=survey.table.without_negatives(survey.name, "warning", findings)))
     if "survey" in found.tables:
         with findings.catching():
             surveys += lowestoft.survey_tables(found.tables["survey"].path, findings)
@@ -35,7 +39,7 @@ def read_all(found: Located, taken: set[str], findings: Findings) -> list[Survey
     for place, survey in enumerate(surveys):
         if survey.name in taken:
             surveys[place] = replace(survey, name=f"{survey.name} ({place + 1})")
-            where = f"{survey.table.source}, line {survey.table.years_line}"
+            where = survey.table.years_place
             findings.add(
                 "warning", f"{where}: the name {survey.name} is in use, so this survey is called {surveys[place].name}."
             )
@@ -80,9 +84,14 @@ class SurveyChoice:
     tags: Path | str | None = None  # the file of tags, or "none"; None is the folder's tags.csv
     tag_ranges: TagRanges = field(default_factory=dict)
 
-    def of(self, surveys: list[SurveyTable], findings: Findings) -> list[SurveyTable]:
+    def of(self, surveys: list[SurveyTable], findings: Findings, blank: Sequence[Cells] = ()) -> list[SurveyTable]:
         used = range(len(surveys)) if self.surveys is None else _places(surveys, self.surveys, "surveys")
         chosen = list(surveys)
+        for cells in (each for each in blank if each.role is None):
+            (place,) = _places(surveys, [cells.table], "blank")
+            chosen[place] = replace(chosen[place], table=cells.blanked(chosen[place].table, findings))
+            if place not in used:
+                findings.add("warning", f"stock.blank names {surveys[place].name}, which stock.surveys leaves out.")
         for what, ranges in (("ages", self.ages), ("years", self.years)):
             key = f"survey_{what}"
             for place, wanted in zip(_places(surveys, list(ranges), key), ranges.values(), strict=True):
@@ -138,7 +147,7 @@ def within(survey: SurveyTable, catch: DataTable, findings: Findings) -> list[Su
         table = table.during(int(start), int(end - start) + 1)
     if table.first_age == NO_AGE or survey.component:
         return [replace(survey, table=table)]
-    where, ages = f"{table.source}, line {table.ages_line}: {survey.name}", table.ages
+    where, ages = f"{table.ages_place}: {survey.name}", table.ages
     told = f"{where} has ages {ages[0]}-{ages[-1]}, but the stock {first}-{last}"
     known = ages[(table.values > 0.0).any(axis=0)]
     if ages[-1] < first:

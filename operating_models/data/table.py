@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,10 +44,21 @@ class DataTable:
         """Whether it holds one value a year, which is the same at any age."""
         return not np.nansum(np.abs(np.diff(self.values)))
 
+    @property
+    def years_place(self) -> str:
+        return place(self.source, [self.years_line])
+
+    @property
+    def ages_place(self) -> str:
+        return place(self.source, [self.ages_line])
+
+    @property
+    def values_place(self) -> str:
+        return place(self.source, [self.lines[0, 0]]) + " and on" * bool(self.lines[0, 0])
+
     def at(self, cells: Flags) -> str:
         """The file and lines of some cells."""
-        lines = set(self.lines[cells].tolist())
-        return f"{self.source}, line{'s' * (len(lines) > 1)} {listing(lines)}"
+        return place(self.source, self.lines[cells].tolist())
 
     def which(self, cells: Flags) -> str:
         """The ages and years of some cells: "at age 1 in 2007, 2008 and at every age in 2009"."""
@@ -130,6 +142,12 @@ class SurveyTable:
             name=self.name, first_year=first_year, first_age=age, start=self.start, end=self.end, index=table.values,
             component=self.component,
         )  # fmt: skip
+
+
+def place(source: object, lines: Iterable[int]) -> str:
+    """A file and some of its lines. An object of R has none, and gives 0 for each."""
+    known = set(lines) - {0}
+    return f"{source}, line{'s' * (len(known) > 1)} {listing(known)}" if known else str(source)
 
 
 def span(where: object, first: int, last: int, what: str) -> int:

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from operating_models.arrays import Flags, Ints
+from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data.findings import Findings, listing
 from operating_models.data.sheets import Cell, label, read_sheet
+from operating_models.data.table import place
 from operating_models.data.tags import Tags, faults
 from operating_models.errors import InputError, require
 
@@ -41,13 +42,27 @@ def read_tags(path: Path, ranges: TagRanges, years: range, first_age: int, findi
     unread = Findings()
     unread.add_errors(str(path), errors)
     unread.settle()
-    kept = np.ones(len(rows), bool)
+    return tags_of(table, str(path), lines, ranges, years, first_age, findings)
+
+
+def tags_of(
+    table: Mapping[str, Floats],
+    path: str,
+    lines: Ints,
+    ranges: TagRanges,
+    years: range,
+    first_age: int,
+    findings: Findings,
+) -> Tags:
+    """From columns under our names, and the line of each row in `path`."""
+    kept = np.ones(len(lines), bool)
     for key, (low, high) in ranges.items():
         require(name := _column(key), f"stock.tag_ranges names {key}. Give one of {', '.join(IN_R.values())}.")
         values = table[str(name)]
         kept &= ~(values < (-np.inf if low is None else low)) & ~(values > (np.inf if high is None else high))
     require(
-        kept.any(), f"{path} has no row{' within stock.tag_ranges' * bool(rows)}. To do without, set stock.tags=none."
+        kept.any(),
+        f"{path} has no row{' within stock.tag_ranges' * bool(len(lines))}. To do without, set stock.tags=none.",
     )
     if (uncounted := kept & np.isnan(table["recaptured"])).any():
         findings.add("warning", f"{_at(path, lines, uncounted)}: recaptured is missing, so the row is left out.")
@@ -78,11 +93,11 @@ def _rows(path: Path) -> list[dict[str, Cell]]:
     )
 
 
-def _at(path: Path, lines: Ints, rows: Flags) -> str:
-    return f"{path}, line{'s' * int(rows.sum() > 1)} {listing(lines[rows])}"
+def _at(path: str, lines: Ints, rows: Flags) -> str:
+    return place(path, lines[rows].tolist())
 
 
-def _check(tags: Tags, path: Path, lines: Ints, years: range, first_age: int, findings: Findings) -> None:
+def _check(tags: Tags, path: str, lines: Ints, years: range, first_age: int, findings: Findings) -> None:
     if (outside := (tags.release_year < years.start) | (tags.release_year >= years.stop)).any():
         findings.add(
             "error",

@@ -38,7 +38,7 @@ def check_units(tables: dict[str, DataTable], findings: Findings) -> None:
             if not 1.0 / SLIP < ratio < SLIP:
                 findings.add(
                     "error" if name == "sw" else "warning",
-                    f"{tables[name].source}, line {tables[name].lines[0, 0]} and on: {ROLES[name].meaning} is "
+                    f"{tables[name].values_place}: {ROLES[name].meaning} is "
                     f"{_times(ratio)} the catch weight in {tables['cw'].source}. Give both in kg.",
                 )
     for name in ("cn", "cw", "sw"):
@@ -72,7 +72,7 @@ def check_landings(stock: Stock, reported: DataTable, findings: Findings) -> Non
     if not 1.0 / SLIP < _typical(ratios) < SLIP:
         findings.add(
             "warning",
-            f"{table.source}, line {table.lines[0, 0]} and on: the sum of products ({told}) is "
+            f"{table.values_place}: the sum of products ({told}) is "
             f"{_times(_typical(ratios))} these landings. Numbers must be in thousands, weights in kg and landings in "
             "tonnes, or every biomass and catch will be off by that factor. Correct the units.",
         )

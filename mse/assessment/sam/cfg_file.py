@@ -9,10 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from operating_models.arrays import Floats, Ints
+from operating_models.data import Stock
 from operating_models.data.findings import Findings
+from operating_models.data.r.configuration import read_configuration
+from operating_models.data.r.serialised import is_r_file
+from operating_models.data.saved import SavedConfiguration
 from operating_models.data.spelling import to_number
+from operating_models.data.stock import CATCH
+from operating_models.data.tags import TAGS
 from operating_models.data.text import TextLine, read_lines
-from operating_models.errors import InputError
+from operating_models.errors import InputError, require
 
 log = logging.getLogger(__name__)
 
@@ -20,19 +26,38 @@ log = logging.getLogger(__name__)
 class CfgFile:
     """Every complaint names the file, the key and its line."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._heads: dict[str, TextLine] = {}
+    def __init__(self, source: Path | SavedConfiguration) -> None:
+        self._places: dict[str, str] = {}
         self._rows: dict[str, list[list[str]]] = {}
-        rows = None
+        self._fitted = False
+        if isinstance(source, Path):
+            self.path = str(source)
+            self._read(source)
+        else:
+            self.path, self._rows, self._fitted = source.source, source.keys, source.fitted
+            self._places = dict.fromkeys(source.keys, source.source)
+
+    @classmethod
+    def of(cls, path: Path, stock: Stock, name: str | None = None) -> "CfgFile":
+        """A model.cfg, or the configuration in a file of R's. `name` chooses; None is the stock's own."""
+        if not is_r_file(path):
+            require(not name, f"estimator.config_object is set, but {path} is no file of R's. Leave it out.")
+            return cls(path)
+        if (own := stock.saved_config) and path.resolve() == own.path.resolve() and not name:
+            return cls(own)
+        fleets = [CATCH, *(survey.name for survey in stock.surveys), *[TAGS] * bool(stock.tags)]
+        return cls(read_configuration(path, name).for_fleets(fleets))
+
+    def _read(self, path: Path) -> None:
+        rows, heads = None, dict[str, TextLine]()
         for line in read_lines(path):
             text = line.text.partition("|")[0] if line.text.lstrip().startswith("$") else line.text  # a remark follows
             words = [word.strip("\"'") for word in replace(line, text=text).words]
             if words and words[0].startswith("$"):
                 key, words = words[0][1:80], words[1:]
-                if key in self._heads:
-                    raise line.error(f"${key} was already given on line {self._heads[key].number}. Remove one of them.")
-                self._heads[key], rows = line, self._rows.setdefault(key, [])
+                if key in heads:
+                    raise line.error(f"${key} was already given on line {heads[key].number}. Remove one of them.")
+                heads[key], self._places[key], rows = line, str(line), self._rows.setdefault(key, [])
             if words:
                 if rows is None:
                     raise line.error(
@@ -40,21 +65,21 @@ class CfgFile:
                         "older SAM, without keys, cannot be read: estimator.config=defaults does without it."
                     )
                 rows.append(words)
-        if not self._heads:
+        if not self._places:
             log.warning("%s has no keys, so SAM's defaults hold.", path)
 
     def __contains__(self, key: str) -> bool:
-        return key in self._heads
+        return key in self._places
 
     def require(self, key: str, condition: object, message: str) -> None:
         if condition:
             return
         if key in self:
-            raise self._heads[key].error(f"${key} {message}")
+            raise InputError(f"{self._places[key]}: ${key} {message}")
         raise InputError(f"{self.path}: ${key} is absent, and its default {message}")
 
     def warn(self, key: str, message: str) -> None:
-        log.warning("%s: $%s %s", self._heads[key], key, message)
+        log.warning("%s: $%s %s", self._places[key], key, message)
 
     def words(self, key: str) -> list[str]:
         return [word for row in self.rows(key) for word in row]
@@ -127,8 +152,12 @@ class CfgFile:
 
     def refuse_unknown(self, known: Collection[str], findings: Findings) -> None:
         faults = []
-        for key in [key for key in self._heads if key not in known]:
+        for key in [key for key in self._places if key not in known]:
             close = difflib.get_close_matches(key, [each for each in known if each not in self], 1, cutoff=0.8)
             hint = f"Did you mean ${close[0]}?" if close else "Remove it if the model does not need it."
-            faults.append(f"{self._heads[key]}: ${key} is not a supported key. {hint}")
-        findings.add_errors(str(self.path), faults)
+            faults.append(f"{self._places[key]}: ${key} is not a supported key. {hint}")
+        if self._fitted and faults:
+            others = ", ".join(f"${key}" for key in self._places if key not in known)
+            findings.add("warning", f"{self.path}: the keys {others} are not known, and are passed over.")
+        else:
+            findings.add_errors(self.path, faults)

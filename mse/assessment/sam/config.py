@@ -149,9 +149,9 @@ def default_config(stock: Stock) -> SamConfig:
     )
 
 
-def read_config(path: Path, stock: Stock) -> SamConfig:
+def read_config(path: Path, stock: Stock, name: str | None = None) -> SamConfig:
     """An absent key takes its default. An option that is not built, or a key that is not known, is refused."""
-    file, default, fleets, findings = CfgFile(path), default_config(stock), fleets_of(stock), Findings()
+    file, default, fleets, findings = CfgFile.of(path, stock, name), default_config(stock), fleets_of(stock), Findings()
     fished = [row for row in file.rows("keyLogFsta") if any(word.isdecimal() for word in row)]
     wrapped = len({len(row) for row in file.rows("keyLogFsta")}) > 1
     file.require("keyLogFsta", len(fished) < 2 or wrapped, f"has F states for {len(fished)} fleets. {ONE_FLEET}")

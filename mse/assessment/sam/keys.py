@@ -18,8 +18,10 @@ class SamKeys(Settings):
     Parameters
     ----------
     config
-        The model.cfg, in the format of R's SAM. None takes that of the data's folder if there is one, and "defaults"
-        takes SAM's default configuration.
+        The model.cfg, in the format of R's SAM, or a file of R's with a configuration or a fit. None takes the one that
+        came with the data if there is one, and "defaults" takes SAM's default configuration.
+    config_object
+        The name of the configuration or the fit, where that file of R's holds several.
     weights
         A table of the weights of single observations. None takes the weights.csv of the data's folder, if there is one.
     tolerance
@@ -31,6 +33,7 @@ class SamKeys(Settings):
     """
 
     config: Path | str | None = None
+    config_object: str | None = None
     weights: Path | str | None = None
     tolerance: float = 0.05
     closures: bool = False
@@ -42,7 +45,8 @@ class SamKeys(Settings):
 
     def files(self, stock: Stock) -> dict[str, Path]:
         """The files that a fit reads, besides the stock's."""
-        beside = stock.folder / "weights.csv" if stock.folder else None
+        complete = stock.saved_fit and stock.saved_fit.complete
+        beside = stock.folder / "weights.csv" if stock.folder and not complete else None
         usual = {"config": stock.sam_config, "weights": beside if beside and beside.exists() else None}
         found = {}
         for key, given in (("config", self.config), ("weights", self.weights)):

@@ -45,9 +45,9 @@ class Sam(SamKeys, AgeModel):
     def inputs(self, stock: Stock) -> tuple[Stock, SamConfig, ObservationWeights]:
         """What a fit is made from: the checked stock, the configuration and the weights of single observations."""
         files = self.files(stock)
-        if self.config is None and stock.folder:
+        if self.config is None and stock.folder and not stock.saved_config:
             _name_other_configurations(stock.folder, files.get("config"))
-        config = read_config(files["config"], stock) if "config" in files else default_config(stock)
+        config = read_config(files["config"], stock, self.config_object) if "config" in files else default_config(stock)
         first, last = config.fbarRange.tolist()
         require(
             stock.fbar in (None, (first, last)) or 10 not in config.keyBiomassTreat,

@@ -31,12 +31,13 @@ class Candidate:
 class Catalogue:
     """The candidates in some files. `key` is the setting that chooses among them, by the names in `chosen`."""
 
-    def __init__(self, source: Path, chosen: Sequence[str], key: str) -> None:
-        self.source, self._key, self._others = source, key, list[str]()
+    def __init__(self, sources: Sequence[Path], chosen: Sequence[str], key: str) -> None:
+        self.source, self._key, self._others = " and ".join(map(str, sources)), key, list[str]()
+        paths = [path for source in sources for path in (r_files(source) if source.is_dir() else [source])]
         self._searched = 0
         self.candidates = [
             found
-            for path in (r_files(source) if source.is_dir() else [source])
+            for path in {path.resolve(): path for path in paths}.values()
             for name, content in read_objects(path).items()
             for found in self._search(path, (name,), content)
         ]
@@ -64,22 +65,27 @@ class Catalogue:
             )
         return found[0]
 
-    def every(self, *roles: Role) -> list[Candidate]:
+    def every(self, role: Role, within: Path | None = None) -> list[Candidate]:
         """Those that are named. Otherwise the outermost, so that a fit comes before a list of its retrospectives."""
-        named = [each for each in self.named if each.role in roles]
-        return named or _outermost(each for each in self.candidates if each.role in roles)
+        found = [each for each in self.candidates if each.role == role and (not within or each.path.samefile(within))]
+        return [each for each in self.named if each in found] or _outermost(found)
 
     def one(self, *roles: Role) -> Candidate | None:
         """A named one in any of the roles, or else the only one in the first role that has any."""
         found = [each for each in self.named if each.role in roles]
         require(len(found) < 2, f"{self._key} names {self.listing(found)}, but only one can be used. Keep one.")
         found = found or next(filter(None, map(self.every, roles)), [])
-        if len(found) > 1:
-            raise InputError(
-                f"{self.source} holds several candidates: {self.listing(found)}. Choose one, as in "
-                f"{self._key}={self.name_of(found[0])}."
-            )
+        self.require_one(found)
         return found[0] if found else None
+
+    def require_one(self, found: Sequence[Candidate]) -> None:
+        if len(found) > 1:
+            names = ",".join(map(self.name_of, [*self.named, found[0]]))
+            choice = f"[{names}]" if self._key.endswith("s") else names
+            raise InputError(
+                f"{self.source} holds several candidates: {self.listing(found)}. "
+                f"Choose one, as in {self._key}={choice}."
+            )
 
     def name_of(self, candidate: Candidate) -> str:
         """The shortest name that chooses it."""
@@ -87,8 +93,8 @@ class Catalogue:
         rivals = _outermost(each for each in self.candidates if each.goes_by(name))
         return name if rivals == [candidate] else f"{candidate.path.name}/{name}"
 
-    def listing(self, candidates: Sequence[Candidate]) -> str:
-        names = [f"{self.name_of(each)} ({each.role})" for each in candidates[:_MOST_LISTED]]
+    def listing(self, candidates: Sequence[Candidate], most: int = _MOST_LISTED) -> str:
+        names = [f"{self.name_of(each)} ({each.role})" for each in candidates[:most]]
         return ", ".join(names) + f" and {len(candidates) - len(names)} more" * (len(candidates) > len(names))
 
     def contents(self) -> str:

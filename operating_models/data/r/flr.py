@@ -1,12 +1,18 @@
-"""FLR's stocks and indices as tables of data."""
+"""FLR's stocks and indices as tables of data, and FLSAM's results."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from operating_models.data.findings import Findings
+from operating_models.data.limits import MAX_SURVEYS, MAX_VALUE
 from operating_models.data.r.catalogue import is_index
+from operating_models.data.r.contents import Contents, distinct, table
 from operating_models.data.r.objects import RObject
-from operating_models.data.r.quants import Quant, quant
+from operating_models.data.r.quants import Quant, fl_stock, quant
+from operating_models.data.sam_script import SamScript
+from operating_models.data.saved import SavedFit
 from operating_models.data.table import NO_AGE, DataTable, SurveyTable
 from operating_models.errors import require
 
@@ -17,33 +23,93 @@ SLOT_OF = {
 """By our name for each table."""
 
 
-def table_of(slot: Quant) -> DataTable:
+def stock_contents(content: RObject, findings: Findings) -> Contents:
+    """A slot that was never filled counts as absent. FLfse keeps SAM's weights and tags as attributes of catch.n."""
+    stock, catch = fl_stock(content), content.slot("catch.n")
+    tables = {name: _table(stock.slots[slot]) for name, slot in SLOT_OF.items()}
+    tables = {name: each for name, each in tables.items() if not np.isnan(each.values).all()}
+    if "cn" in tables:
+        fished = np.flatnonzero(~np.isnan(tables["cn"].values).all(axis=1))[-1] + 1  # FLR pads to the last survey
+        tables["cn"] = _weighted(tables["cn"], catch).during(int(tables["cn"].years[0]), int(fished))
+    units = {"numbers": stock.slots["catch.n"].units, "weights": stock.slots["stock.wt"].units}
+    contents = Contents(name=stock.name, tables=tables, fbar=stock.fbar, units=units)
+    for name in ("catch", "landings"):
+        if content.slot(name) and ((totals := quant(content.slot(name))).values[0] > 0.0).any():
+            contents.totals[name] = table(totals.source, totals.first_year, NO_AGE, totals.values[0, :, :1])
+    if tags := catch.slot("recap"):
+        contents.tags = {name: each.vector() for name, each in tags.items() if each.kind != "strings"}
+        contents.tags_source = tags.place
+    if arguments := catch.slot("recap_conf"):
+        arguments.require(set(arguments.names) <= {"map"}, "holds more than a map, which is not supported")
+        maps = {
+            name: tuple(int(code) if abs(code) < 1e6 else None for code in each.vector())
+            for name, each in arguments["map"].items()
+        }
+        contents.script = SamScript(source=arguments.place, map=maps)
+    if not stock.plus_group:
+        findings.add(
+            "note", f"{content.place} states no plus group. The model's settings decide if its oldest age is one."
+        )
+    return contents
+
+
+def _table(slot: Quant) -> DataTable:
     """Iterations that are all alike count as one."""
     require(
         all(np.array_equal(each, slot.values[0], equal_nan=True) for each in slot.values[1:]),
         f"{slot.source} has {len(slot.values)} iterations that differ, but data have one. Save one of them, as in "
         "iter(x, 1). A truth with iterations goes to om.truth.",
     )
-    age = NO_AGE if slot.first_age is None else slot.first_age
-    lines = np.zeros(slot.values.shape[1:], np.int64)
-    return DataTable(
-        source=slot.source,
-        first_year=slot.first_year,
-        first_age=age,
-        values=slot.values[0],
-        lines=lines,
-        years_line=0,
-        ages_line=0,
+    require(
+        not (np.abs(slot.values) > MAX_VALUE).any(),
+        f"{slot.source} has a value that is infinite, or nearly. Correct it.",
     )
+    return table(slot.source, slot.first_year, NO_AGE if slot.first_age is None else slot.first_age, slot.values[0])
 
 
-def index_tables(indices: RObject) -> list[SurveyTable]:
-    """Of an FLIndices, or of one index. The slot `index` is already divided by effort."""
-    surveys = []
-    for number, (name, each) in enumerate([("", indices)] if is_index(indices) else indices.items(), 1):
-        name = name or " ".join(each.slot("name").words()).strip() or f"index {number}"
-        table, limits = table_of(quant(each.slot("index"))), each.slot("range").named_numbers()
-        if each.slot("type").words() == ["biomass"] and len(table.ages) == 1:
-            table = replace(table, first_age=NO_AGE)
-        surveys.append(SurveyTable(name, table, limits.get("startf", np.nan), limits.get("endf", np.nan)))
-    return surveys
+def _weighted(values: DataTable, content: RObject) -> DataTable:
+    if not (given := content.slot("weight")):
+        return values
+    weights = _table(quant(given)).during(int(values.years[0]), len(values.years))
+    given.require(np.array_equal(weights.ages, values.ages), "has other ages than its table")
+    given.require(not (weights.values <= 0.0).any(), "has a weight of 0 or less")
+    return replace(values, weights=weights.values)
+
+
+def index_contents(collections: Sequence[RObject], findings: Findings) -> Contents:
+    """Of FLIndices or single indices. The slot `index` is already divided by effort."""
+    indices = [pair for each in collections for pair in ([("", each)] if is_index(each) else each.items())]
+    collections[0].require(len(indices) <= MAX_SURVEYS, f"is over the limit of {MAX_SURVEYS} surveys")
+    names, contents = distinct(name or "".join(each.slot("name").words()[:1]) for name, each in indices), Contents()
+    for name, (_, index) in zip(names, indices, strict=True):
+        values = _weighted(_table(quant(index.slot("index"))), index.slot("index"))
+        limits, kind = index.slot("range").named_numbers(), "".join(index.slot("type").words())
+        if kind == "biomass":
+            index.slot("index").require(len(values.ages) == 1, "is a biomass at several ages, which is not supported")
+            values = replace(values, first_age=NO_AGE)
+        start, end = limits.get("startf", np.nan), limits.get("endf", np.nan)
+        contents.surveys.append(SurveyTable(name, values, start, end))
+        contents.components += (name,) * (kind == "partial")
+        if (index.slot("index.var").vector() > 0.0).any():
+            findings.add(
+                "note", f"{index.place}@index.var is not used. Give SAM its weights in a table, with estimator.weights."
+            )
+    return contents
+
+
+def flsam_results(fit: RObject) -> SavedFit:
+    estimates, limits = fit.slot("params"), fit.slot("range").named_numbers()
+    names = np.array(estimates["name"].words(), str)
+    with np.errstate(over="ignore"):
+        ssb = np.exp(estimates["value"].vector(len(names))[names == "logssb"])
+    fit.slot("range").require(abs(limits.get("minyear", np.nan)) < 1e4, "has no first year")
+    return SavedFit(
+        source=fit.place,
+        program="FLSAM",
+        nll=float(fit.slot("nlogl").vector(1)[0]),
+        ssb=dict(enumerate(ssb.tolist(), int(limits["minyear"]))),
+        causes=(
+            "An FLSAM object keeps neither its data nor its weights and fixed parameters, so the stock, indices and "
+            "control beside it may not be those that were fitted.",
+        ),
+    )

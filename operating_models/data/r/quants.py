@@ -42,7 +42,7 @@ class FlStock:
 
 def read_fl_stock(path: Path, name: str | None = None, key: str = "stock.objects") -> FlStock:
     """The FLStock in a file or a folder. Among several, `name` chooses, and messages call that setting `key`."""
-    catalogue = Catalogue(path, [name] if name else [], key)
+    catalogue = Catalogue([path], [name] if name else [], key)
     if (found := catalogue.one("FLStock")) is None:
         raise InputError(f"{path} holds no FLStock. {catalogue.contents()}")
     return fl_stock(found.content)

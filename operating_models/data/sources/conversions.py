@@ -11,7 +11,8 @@ import numpy as np
 
 from operating_models.arrays import Floats
 from operating_models.data.biology import OF_THE_CATCH
-from operating_models.data.r.flr import SLOT_OF, index_tables
+from operating_models.data.findings import Findings
+from operating_models.data.r.flr import SLOT_OF, index_contents
 from operating_models.data.r.quants import FlStock, read_fl_stock
 from operating_models.data.r.serialised import read_objects
 from operating_models.data.stock import TABLE_NAMES, Biology, Stock, Survey
@@ -57,7 +58,7 @@ def _long_survey(path: Path, name: str, start: float, end: float) -> Survey:
 
 
 def _flfse(prefix: str, name: str, files: Files) -> Stock:
-    indices = index_tables(read_objects(files[f"{prefix}_idx.RData"])[f"{prefix}_idx"])
+    indices = index_contents([read_objects(files[f"{prefix}_idx.RData"])[f"{prefix}_idx"]], Findings()).surveys
     stock = _stock_of(read_fl_stock(files[f"{prefix}_stk.RData"]), name)
     return replace(stock, surveys=tuple(each.survey() for each in indices))
 

@@ -218,8 +218,8 @@ def test_unread_files_are_data_files(folder):
     assert [path.name for path in unread] == ["fit.RData", "n.csv", "old.cfg", "tag.dat"]
 
 
-def test_saved_r_objects_are_refused_by_name(tmp_path):
+def test_a_damaged_file_of_r_is_refused_by_name(tmp_path):
     (tmp_path / "fit.rds").write_bytes(b"\x1f\x8b")
     for data in (tmp_path, tmp_path / "fit.rds"):
-        with pytest.raises(InputError, match="fit.rds cannot be read: saved R objects"):
+        with pytest.raises(InputError, match="fit.rds cannot be read .*save it again"):
             read_stock(data)
