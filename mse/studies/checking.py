@@ -11,6 +11,7 @@ import pandas as pd
 from mse.assessment.estimator import StockModel
 from mse.assessment.fit import StockFit
 from mse.assessment.sam import Sam
+from mse.assessment.screening import screening_tables
 from mse.assessment.xsa import Xsa
 from mse.data_limited.base import Method
 from mse.data_limited.data import TABLES, LimitedData
@@ -96,7 +97,8 @@ def check(
     Returns
     -------
     DataCheck
-        `passed` is false if there is an error. The table "data" holds every value that was read.
+        `passed` is false if there is an error. The table "data" holds every value that was read. Sound data also
+        give "cohorts", "catch_curves" and "consistency".
 
     Examples
     --------
@@ -165,6 +167,8 @@ class Inspection:
             if {"cw", "sw", "nm", "mo"} <= reading.usable:
                 findings += units.scale_findings(stock, self.tonnes)
                 tables["totals"] = _totals(stock, reading)
+            if sound:
+                tables |= screening_tables(stock)
         sources = {name: each.source for name, each in reading.tables.items()}
         sources |= {survey.name: survey.table.source for survey in reading.surveys}
         with findings.catching():

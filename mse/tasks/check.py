@@ -4,11 +4,14 @@ import sys
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import pandas as pd
+
 from mse.assessment.estimator import StockModel
 from mse.command import console
 from mse.command.config import Config, Task
 from mse.command.output import Output
 from mse.report.pages.check import overview, verdict
+from mse.report.screening import r_squared
 from mse.studies.checking import ALWAYS_TRIED, Inspection, in_tonnes
 from mse.studies.description import plan_settings
 from mse.studies.outcome import Facts
@@ -45,7 +48,7 @@ class CheckData(Task):
         clear_earlier(config.run.out, lambda run: run["task"] == "check")
         output = Output(config, [path for path in found.files if path.is_file() and path.stat().st_size <= MAX_BYTES])
         report = output.keep(found.tables, found.facts)
-        _show(found.facts)
+        _show(found.facts, found.tables.get("consistency"))
         console.show_report(report)
         return 0 if found.passed else FAULTY
 
@@ -69,10 +72,13 @@ def _tonnes(config: Config) -> dict[str, float | None]:
     return points | {key: value for key, value in rule.items() if value not in points.values()}
 
 
-def _show(facts: Facts) -> None:
+def _show(facts: Facts, consistency: pd.DataFrame | None) -> None:
     print(facts["stock"])
     if facts["tables"]:
         console.show_table(overview(facts))
+    if consistency is not None:
+        print("Cohort consistency: R squared of the log index from each age to the next, a year later.")
+        console.show_table(r_squared(consistency))
     for model in facts["models"]:
         print(f"[{model['status']}] {model['name']}: {model['finding']}")
     sys.stdout.flush()

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from mse.report import style
+from mse.report import screening, style
 from mse.report.blocks import Block, Page, Plot, Section, Table, Verdict
 from mse.report.stored import Stored
 from operating_models.data.roles import ROLES
@@ -29,6 +29,8 @@ def page(stored: Stored) -> Page:
         if run["totals"]:
             blocks += [_totals(stored.table("totals")), _biology(stored.table("data"))]
         sections.append(Section("What was read", blocks))
+    if stored.has("cohorts"):
+        sections.append(Section("Along the cohorts", screening.blocks(stored)))
     return Page(f"{run['stock']}: data check", "The data were read and checked. No model was fitted.", sections)
 
 
