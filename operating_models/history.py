@@ -1,11 +1,14 @@
 """What an assessment hands to the operating model: a possible past for each replicate."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 from operating_models import tails
 from operating_models.arrays import Floats
 from operating_models.components import Components
+from operating_models.data import Stock
 from operating_models.fields import Field
 from operating_models.observation.gear import Gear
 
@@ -31,6 +34,10 @@ class History:
     real: bool = True  # it was fitted to real data, which all replicates share; false if each has data of its own
     fields: tuple[Field, ...] = ()  # the tables of biology that the assessment estimated
     components: Components | None = None  # of the spawning stock
+    biology: Mapping[str, Floats] = field(default_factory=dict)  # tables of the catch years that differ by replicate
+    data: Stock | None = None  # the manager's real data, if they are not the truth's own
+    seen: int | None = None  # the rows whose recruits rest on an observation; None is read off the stock's surveys
+    original: History | None = None  # the past as it was assessed, if it has been fished again since
 
     def survival_errors(self, normals: Floats) -> Floats:
         """Errors in log numbers, from standard normals by replicate, year and age."""

@@ -31,6 +31,7 @@ _Curve = Literal["auto", "hockey_stick", "beverton_holt", "ricker", "average"]
 
 _CHANGES = (
     "recruitment_factor", "m_factor", "catchability_drift", "unreported_catch", "unreported_discards", "lost_surveys",
+    "survey_sd_factor",
 )  # fmt: skip
 
 
@@ -132,8 +133,10 @@ class OperatingModel(Settings):
         A factor on the true natural mortality at all ages.
     catchability_drift
         The yearly change in every survey's catchability. At 0.03 it rises by 3% a year.
+    survey_sd_factor
+        A factor on the standard deviations of every survey's errors.
     unreported_catch
-        What is caught on top of the reported catch, as a share of that.
+        What is caught on top of the reported catch, as a share of that. Under 0, less is caught than is reported.
     unreported_discards
         The share of the catch that is thrown back dead and unrecorded, from the first age up.
     lost_surveys
@@ -200,6 +203,7 @@ class OperatingModel(Settings):
     recruitment_factor: float = 1.0
     m_factor: float = 1.0
     catchability_drift: float = 0.0
+    survey_sd_factor: float = 1.0
     unreported_catch: float = 0.0
     unreported_discards: tuple[float, ...] = ()
     lost_surveys: tuple[int, ...] = ()
@@ -222,7 +226,8 @@ class OperatingModel(Settings):
         within("recruitment_a recruitment_b implementation_bias max_f", lambda x: x > 0, "above 0")
         within("recruitment_factor m_factor", lambda x: 0 < x <= 100, "above 0 and at most 100 (1 is no change)")
         within("recruitment_sd implementation_sd weight_sd predation_sd catch_sd", lambda x: 0 <= x <= 5, "from 0 to 5")
-        within("base_m predation unreported_catch", lambda x: 0 <= x <= 5, "from 0 to 5")
+        within("base_m predation survey_sd_factor", lambda x: 0 <= x <= 5, "from 0 to 5")
+        within("unreported_catch", lambda x: -0.9 <= x <= 5, "from -0.9 to 5")
         within("recruitment_rho weight_rho predation_rho", lambda x: -1 < x < 1, "between -1 and 1")
         within("catchability_drift", lambda x: -0.5 <= x <= 0.5, "from -0.5 to 0.5 (0.03 is 3% a year)")
         within("unreported_discards", lambda x: 0 <= x < 1, "shares from 0 to under 1")

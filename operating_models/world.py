@@ -19,7 +19,8 @@ from operating_models.processes import chains
 from operating_models.processes.changes import changes_of
 from operating_models.processes.factors import as_processes
 from operating_models.processes.interface import Course, Fitted, Past, Predrawn, State, Yearly
-from operating_models.processes.recruitment import fit_recruitment
+from operating_models.processes.own_draw import at_levels, draw_levels
+from operating_models.processes.recruitment import Recruitment, fit_recruitment
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
 
@@ -46,6 +47,7 @@ class World:
         `estimate` gives the history without its uncertainty, for the processes that ask for it.
         """
         self.stock, self.history, self.om, self.streams = stock, history, om, streams
+        self.data = history.data or stock  # the real data that the manager has
         self.fbar = Fbar.of(stock)
         self.first_row = self.row = len(stock.years)
         future, self.known = years + LOOK_AHEAD, history.n.shape[1]
@@ -56,6 +58,8 @@ class World:
         self.n[:, : self.known], self.f[:, : self.known] = history.n, history.f
         self.ssb = np.zeros(self.n.shape[:2])
         self.biology = stock.biology.map(self._with_room)
+        for name, table in history.biology.items():
+            vars(self.biology)[name][:, : self.first_row] = table
         self.selectivity = np.empty_like(self.n[:, self.row :])  # its rows count from the first year to come
         self._tables = vars(self.biology) | {"selectivity": self.selectivity}
         self._course = Course(
@@ -71,13 +75,21 @@ class World:
         # Our processes do not depend on the stock's numbers, so they set every year now. The curve is fitted before
         # the scenario's changes set in.
         models = chains.begun(chains.our_models(stock, om, past_f), past, streams, future)
+        self.levels = draw_levels(stock, om, history.biology)
+        models = at_levels(models, self.levels)
         self._set_future(models)
         self._spawn(slice(self.row, self.known))
-        self.seen = seen_classes(stock, self.known, [gear is not None for gear in history.gears[1:]])
-        self.recruitment = fit_recruitment(
-            stock, history, self.ssb[:, : self.seen], om, streams, future + self.known - self.seen
-        )
-        self._course.fitted = self._fitted(estimate, years)
+        self.seen = history.seen or seen_classes(stock, self.known, [gear is not None for gear in history.gears[1:]])
+        if history.original is None:
+            self.recruitment: Recruitment = fit_recruitment(
+                stock, history, self.ssb[:, : self.seen], om, streams, future + self.known - self.seen
+            )
+            self._course.fitted = self._fitted(estimate, years)
+        else:  # fishing the past again leaves the stock's productivity as it was assessed
+            plain = replace(om, processes=None, factors=None)
+            assessed = World(stock, history.original, plain, streams, years, past_f, estimate)
+            self.recruitment, self._course.fitted = assessed.recruitment, assessed._course.fitted
+            past = assessed.past
         self._after_curve: Sequence[Yearly] = changes.get("recruitment", ())
         self._redraw_unseen()
         # A maturity by size follows a factor on the weights.
@@ -238,7 +250,9 @@ class World:
             if estimate is None:
                 raise InputError("This world was made without the estimated past, which a process asks for.")
             plain = replace(om, processes=None, factors=None, parameter_uncertainty=False)
-            return World(stock, estimate(), plain, Streams(0, range(1)), years, estimate=estimate).past
+            return World(
+                stock, estimate().original or estimate(), plain, Streams(0, range(1)), years, estimate=estimate
+            ).past
 
         return Fitted(
             curve=self.recruitment.curve(stock, ssb, recruits),

@@ -112,7 +112,7 @@ class SurveySampler:
 
     def __init__(self, world: World, indices: Sequence[BiomassIndex]) -> None:
         self.world, self.indices, self._observe = world, indices, Observer(world).observe
-        self.real = real = world.stock
+        self.real = real = world.data
         surveys, calendars = ([each[index.number] for index in indices] for each in (real.surveys, world.calendars))
         require(
             any(each.every for each in calendars),

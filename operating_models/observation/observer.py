@@ -12,6 +12,7 @@ from operating_models.observation.survey_calendar import Calendar
 from operating_models.processes.biology import biology_pool, extended
 from operating_models.processes.chains import told_m
 from operating_models.processes.interface import WEIGHTS
+from operating_models.processes.own_draw import SHARES
 from operating_models.world import World
 
 FORESIGHT = 5  # years, from that of the meeting, for which a forecast is given an M that is known
@@ -52,10 +53,11 @@ class _Series:
                 row = year - world.stock.first_year
                 n = world.n[:, row]
                 drift: Floats | float = world.survey_catchability[:, row, None]
+                spread = world.changes.survey_sd[row]
                 if self.gear.measure in _CATCHES:
-                    n, drift = world.exposed(row) * world.changes.reported[row], 1.0
+                    n, drift, spread = world.exposed(row) * world.changes.reported[row], 1.0, 1.0
                 noise = self.normals[:, self.filled - self.real]
-                seen = self.gear.observe(n, world.f[:, row], world.biology.rows(row), noise)
+                seen = self.gear.observe(n, world.f[:, row], world.biology.rows(row), noise * spread)
                 self.values[:, self.filled] = drift * seen
                 self.values[:, self.filled, self.unreported] = np.nan
             self.filled += 1
@@ -64,9 +66,10 @@ class _Series:
 
 def _told_m(world: World, m: Floats, usual: Floats) -> Floats | None:
     """The manager's M in every year, if a process tells of its own. `m` is what it would be otherwise."""
-    future = np.concatenate([m[world.first_row :], np.tile(usual, (FORESIGHT, 1))])
-    told = told_m(world.stock, world.om, future, world.stock.last_year + 1 + np.arange(len(future)))
-    return None if told is None else np.concatenate([m[: world.first_row], told])
+    real = len(world.data.years)
+    future = np.concatenate([m[real:], np.tile(usual, (FORESIGHT, 1))])
+    told = told_m(world.data, world.om, future, world.data.last_year + 1 + np.arange(len(future)))
+    return None if told is None else np.concatenate([m[:real], told])
 
 
 def _with_m(biology: Biology, m: Floats) -> Biology:
@@ -82,11 +85,12 @@ def _with_m(biology: Biology, m: Floats) -> Biology:
 class Observer:
     """Each survey keeps its calendar. Weights, maturity and landed fractions are known a year late, without error.
 
-    The other tables, M among them, stay at their recent means, unless a process tells of its M.
+    The other tables, M among them, stay at their recent means, unless a process tells of its M. A manager with other
+    data than the truth's learns how the tables change, but keeps the level of those data.
     """
 
     def __init__(self, world: World) -> None:
-        self.world, stock = world, world.stock
+        self.world, stock = world, world.data
         catch, *gears = world.history.gears
         if catch is not None and world.om.catch_sd is not None:
             with np.errstate(divide="ignore"):
@@ -100,29 +104,41 @@ class Observer:
         for series, survey in zip(self._surveys, stock.surveys, strict=True):
             series.unreported = np.flatnonzero(np.isin(survey.ages, series.calendar.ended_ages))
         usual, years = biology_pool(stock, world.om).mean(slice(None)), world.n.shape[1] - world.first_row
-        self._biology = extended(stock.biology, usual.map(lambda row: np.tile(row, (years, 1))), world.first_row)
+        self._biology = extended(stock.biology, usual.map(lambda row: np.tile(row, (years, 1))), len(stock.years))
         self._told = _told_m(world, self._biology.natural_mortality, usual.natural_mortality)
         self._sampled = _SAMPLED if world.om.observe_biology else ()
         sampled = {name: np.tile(getattr(self._biology, name), (len(world.streams), 1, 1)) for name in self._sampled}
         self._biology = replace(self._biology, **sampled)
-        self._ahead = int(len(stock.biology) > world.first_row)
+        self._ahead = int(len(stock.biology) > len(stock.years))
+        self._means = None if stock is world.stock else (usual, biology_pool(world.stock, world.om).mean(slice(None)))
+
+    def _sample(self, name: str) -> Floats:
+        """Last year's table, as the manager measures it."""
+        true: Floats = getattr(self.world.biology, name)[:, self.world.row - 1]
+        if self._means is None:
+            return true
+        believed, usual = (np.nan_to_num(getattr(each, name)) for each in self._means)
+        usual = usual * self.world.levels.get(name, 1.0)
+        seen = np.where(usual > 0.0, true * (believed / np.where(usual > 0.0, usual, 1.0)), true + believed)
+        return np.minimum(seen, 1.0) if name in SHARES else seen
 
     def observe(self) -> Stock:
         """The data at this year's meeting. Call it after the year is fished: a spring survey feels the year's F."""
-        world, row = self.world, self.world.row
+        world, stock, row = self.world, self.world.data, self.world.year - self.world.data.first_year
         for name in self._sampled:
             table = getattr(self._biology, name)
-            table[:, row - 1] = getattr(world.biology, name)[:, row - 1]
-            if self._ahead and world.om.remembers and row >= len(world.stock.biology):
+            if row > len(stock.years):
+                table[:, row - 1] = self._sample(name)
+            if self._ahead and world.om.remembers and row >= len(stock.biology):
                 table[:, row] = table[:, row - 1]  # the best guess at the year of the meeting
         surveys, biology = (
-            zip(world.stock.surveys, self._surveys, strict=True),
+            zip(stock.surveys, self._surveys, strict=True),
             self._biology.rows(slice(row + self._ahead)),
         )
         if self._told is not None:
             biology = _with_m(biology, self._told[: row + FORESIGHT])
         return replace(
-            world.stock,
+            stock,
             catch=self._catch.so_far(),
             biology=biology,
             surveys=tuple(replace(survey, index=series.so_far()) for survey, series in surveys),

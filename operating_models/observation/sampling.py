@@ -13,6 +13,7 @@ from operating_models.arrays import Floats
 from operating_models.data import Biology
 from operating_models.errors import require
 from operating_models.life_history import LifeHistory
+from operating_models.observation.observer import reported_tonnes
 from operating_models.population import total
 from operating_models.processes.biology import biology_pool
 from operating_models.world import World
@@ -113,7 +114,17 @@ class Sampler:
         self.world, self.life, self.sampling = world, life, sampling
         streams, rows, noisy = world.streams, world.n.shape[1], world.om.observation_error
         self._catch = np.exp(noisy * sampling.catch_sd * streams.normal("total catch", rows))
-        self._index = np.exp(noisy * sampling.index_sd * streams.autocorrelated("index", sampling.index_rho, rows))
+        self._index = np.exp(
+            noisy
+            * sampling.index_sd
+            * world.changes.survey_sd
+            * streams.autocorrelated("index", sampling.index_rho, rows)
+        )
+        if world.data is not world.stock:  # the manager's past catches are as far from the truth's as their data are
+            count = min(world.first_row, len(world.data.years))
+            theirs, own = (reported_tonnes(each)[-count:] for each in (world.data, world.stock))
+            ratio = np.divide(theirs, own, out=np.ones(count), where=(own > 0.0) & (theirs >= 0.0))
+            self._catch[:, world.first_row - count : world.first_row] *= ratio
         self._catches, self._start = 0, max(world.first_row - (sampling.past_years or rows), 0)
         self._indices, self._usual = self._start, biology_pool(world.stock, world.om).mean(slice(None))
         pattern = total(world.f[:, max(world.first_row - PATTERN_YEARS, 0) : world.first_row].swapaxes(1, 2))

@@ -19,6 +19,7 @@ class Changes:
     recruitment: Floats
     natural_mortality: Floats
     catchability: Floats
+    survey_sd: Floats
     kept: Floats  # by age: the share of the catch that is not an unreported discard
     reported: Floats  # by age: the share of the catch that is reported, and counts against the TAC
 
@@ -48,6 +49,7 @@ def changes_of(stock: Stock, om: OperatingModel, years: int) -> Changes:
         recruitment=np.where(changed, om.recruitment_factor, 1.0),
         natural_mortality=np.where(changed, om.m_factor, 1.0),
         catchability=(1.0 + om.catchability_drift) ** since,
+        survey_sd=np.where(changed, om.survey_sd_factor, 1.0),
         kept=kept,
         reported=kept / (1.0 + om.unreported_catch * changed[:, None]),
     )
