@@ -21,6 +21,7 @@ from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel
 from mse.command import compose, interpolation, keys, own_files
 from mse.command.build import BadSetting, MissingKeys, build, locate, prefixed, refuse_unknown
+from mse.command.forecast_keys import build_assumptions
 from mse.command.help import options
 from mse.command.idle import Watch, typed_keys
 from mse.command.origin import Origin
@@ -46,6 +47,7 @@ from operating_models.settings import OperatingModel
 
 LIMITED_SECTIONS = ("life_history", "lengths", "sampling")
 SECTIONS = ("task", "stock", "om", "estimator", "hcr", "forecast", "statistics", "backend", *LIMITED_SECTIONS)
+_CODE = ("processes", "extra", "methods")  # the keys that are shown by name, not as objects
 
 
 class Task(ABC):
@@ -134,7 +136,7 @@ class Config:
                 values = self._values(section)
             except InputError as error:
                 values = (error.known if isinstance(error, MissingKeys) else {}) | written
-            code = {key: written[key] for key in ("processes", "extra") if key in written}  # by name, not as objects
+            code = {key: written[key] for key in _CODE if key in written}
             found[section] = values | code
         return dict(json.loads(json.dumps(found, default=str)))
 
@@ -326,7 +328,7 @@ class Config:
 
     @cached_property
     def forecast(self) -> Assumptions:
-        return build(Assumptions, self._tree["forecast"], "forecast", "the forecast", self._preset.get("forecast"))
+        return build_assumptions(self._tree["forecast"], self._preset.get("forecast") or {}, self.estimator, self._code)
 
     @cached_property
     def statistics(self) -> Statistics:

@@ -20,8 +20,8 @@ from operating_models.processes.ours import OURS
 
 def own_estimator(values: Mapping[str, Any], preset: Mapping[str, Any] | None, files: list[Path]) -> Estimator:
     """`files` gains those that it came from."""
-    made = _made(values, "estimator", "estimator", ("observed",), Estimator, files, preset)
-    return made if isinstance(made, Estimator) else OwnEstimator(made)
+    found = made(values, "estimator", "estimator", ("observed",), Estimator, files, preset)
+    return found if isinstance(found, Estimator) else OwnEstimator(found)
 
 
 def own_processes(given: object, files: list[Path]) -> dict[str, tuple[Any, ...]]:
@@ -39,7 +39,7 @@ def own_processes(given: object, files: list[Path]) -> dict[str, tuple[Any, ...]
 
 
 def over_preset(preset: object, given: object) -> object:
-    """A stock's processes stay, but for those that are given. Settings without a name change the stock's process."""
+    """A stock's processes or methods stay, but for those given. Settings without a name change the stock's own."""
     if not (isinstance(preset, dict) and isinstance(given, dict)):
         return given
     merged = preset | given
@@ -61,7 +61,7 @@ def _process(values: Mapping[str, Any], section: str, files: list[Path]) -> Any:
         f"{section}{f'={target}' * bool(target)} names no process. For your own, write {section}=mine.my_process. "
         f"{suggest(target, list(OURS))}",
     )
-    return _made(values, section, "process", ("state", "usual"), Process, files)
+    return made(values, section, "process", ("state", "usual"), Process, files)
 
 
 def own_statistics(given: object, files: list[Path]) -> tuple[Statistic, ...]:
@@ -76,7 +76,7 @@ def own_statistics(given: object, files: list[Path]) -> tuple[Statistic, ...]:
     return tuple(found)
 
 
-def _made(
+def made(
     values: Mapping[str, Any],
     section: str,
     what: str,

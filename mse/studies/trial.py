@@ -115,6 +115,7 @@ class Trial:
         return (
             isinstance(estimator, OwnEstimator | _TruthsModel)
             or is_own(estimator)
+            or any(is_own(each) for chain in (self.procedure.forecast.methods or {}).values() for each in chain)
             or is_own(rule)
             or bool(self.om.processes)
         )
@@ -144,7 +145,7 @@ class Trial:
         return dict(plain({
             "estimator": settings_of(procedure.estimator) if procedure.estimator else refitted,
             "hcr": settings_of(procedure.plan.rule) | plan_settings(procedure.plan),
-            "forecast": as_plain(procedure.forecast),
+            "forecast": as_plain(procedure.forecast) | procedure.forecast.contents,
             "interval": procedure.interval,
         } | ({"data": stock_settings(procedure.data)} if procedure.data else {})))  # fmt: skip
 

@@ -18,9 +18,10 @@ def _log_size(ages: Floats, rate: Floats, origin: Floats) -> Floats:
 
 @cache
 def _candidates(ages: tuple[int, ...]) -> tuple[Floats, Floats, Floats]:
-    """Rates and ages at size zero, and the log sizes that each pair gives."""
+    """Rates and ages at size zero, and the log sizes that each pair gives, about their mean."""
     rates, leads = (grid.reshape(-1, 1) for grid in np.meshgrid(np.geomspace(0.02, 2, 60), np.geomspace(0.05, 20, 60)))
-    return rates[:, 0], ages[0] - leads[:, 0], _log_size(np.array(ages), rates, ages[0] - leads)
+    sizes = _log_size(np.array(ages), rates, ages[0] - leads)
+    return rates[:, 0], ages[0] - leads[:, 0], sizes - sizes.mean(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class MeanCurve:
         """Fitted on the log scale, without the last age, which may be a plus group."""
         ages = np.flatnonzero(mean[:-1] > 0.0)
         rates, origins, sizes = _candidates(tuple(ages.tolist()))
-        best = (np.log(mean[ages]) - sizes).var(axis=1).argmin()
+        best = (np.einsum("ca,ca->c", sizes, sizes) - 2.0 * sizes @ np.log(mean[ages])).argmin()
         return cls(mean, rates[best], origins[best])
 
     def log_factor(self, log_rate: Floats) -> Floats:
@@ -53,8 +54,10 @@ class MeanCurve:
         seen = np.full((len(weights) + oldest, oldest + 1), np.nan)
         for age in range(oldest):
             seen[oldest - age :][: len(weights), age] = np.log(weights[:, age] / self.mean[age])
-        misfit = np.nansum((seen[:, None] - self.log_factor(_LOG_RATES[:, None])) ** 2, axis=-1)
-        enough = np.isfinite(seen).sum(axis=1) >= FEWEST_WEIGHTS
+        known, grid = np.isfinite(seen), self.log_factor(_LOG_RATES[:, None])
+        grid = np.nan_to_num(grid).T  # the curve has no size at an age that is never weighed
+        misfit = known @ grid**2 - 2.0 * np.where(known, seen, 0.0) @ grid
+        enough = known.sum(axis=1) >= FEWEST_WEIGHTS
         return np.where(enough, _LOG_RATES[misfit.argmin(axis=1)], 0.0), enough
 
 

@@ -13,6 +13,8 @@ from operating_models.observation.recruit_indices import Regression
 from operating_models.processes.growth_curves import FEWEST_WEIGHTS, MeanCurve, maturity_at_size, maturity_slope
 from operating_models.settings import Years, rows_of
 
+_ROUNDS = 2  # of fitting the mean curve and the cohorts' rates in turn. More gain nothing
+
 
 @dataclass(frozen=True, kw_only=True)
 class CohortLine(AtAge):
@@ -135,10 +137,10 @@ class _Fitted(AtAge):
 
 @dataclass(frozen=True, kw_only=True)
 class CohortCurve(_Fitted):
-    """Von Bertalanffy's curve with a growth rate for each cohort. Its limit and origin are those of the mean weights.
+    """Von Bertalanffy's curve with a growth rate for each cohort. The cohorts share its limit and its origin.
 
-    A weight is its age's mean, times the cohort's curve over the mean curve. A cohort that has been weighed at fewer
-    than three ages takes the usual weight.
+    A weight is its age's own level, times the cohort's curve over the mean curve. A cohort that has been weighed at
+    fewer than three ages takes the usual weight.
 
     Parameters
     ----------
@@ -161,26 +163,30 @@ class CohortCurve(_Fitted):
         )
 
     def _make(self, basis: Basis, past: Floats, usual: Floats) -> Floats:
-        ages = np.arange(past.shape[-1])
-        since = max(len(basis.stock.years) - len(ages), 0)  # no cohort that is still alive was weighed before
-        by_cohort = basis.once(
-            self, lambda: self._fit(past[:, since:], mean_over_years(past[:, self._rows(basis.stock)]))
-        )
-        cohorts = basis.year - basis.stock.first_year - since + ages[-1] - ages
+        stock, ages, rows = basis.stock, np.arange(past.shape[-1]), self._rows(basis.stock)
+        since = max(min(rows.start, len(stock.years) - len(ages)), 0)  # every cohort still alive is weighed in full
+        rows = slice(rows.start - since, rows.stop - since)
+        by_cohort = basis.once(self, lambda: np.stack([_cohort_weights(each, rows) for each in past[:, since:]]))
+        cohorts = basis.year - stock.first_year - since + ages[-1] - ages
         fitted = cohorts < by_cohort.shape[1]
         return np.where(fitted, by_cohort[:, np.where(fitted, cohorts, 0), ages], np.nan)
 
-    @staticmethod
-    def _fit(weights: Floats, means: Floats) -> Floats:
-        """Weights by replicate, cohort and age."""
-        count, years, ages = weights.shape
-        made = np.full((count, years + ages - 1, ages), np.nan)
-        for row, mean in enumerate(means):
-            if np.count_nonzero(mean[:-1] > 0.0) >= FEWEST_WEIGHTS:
-                curve = MeanCurve.of(mean)
-                rates, enough = curve.cohort_rates(weights[row])
-                made[row, enough] = mean * np.exp(curve.log_factor(rates[enough, None]))
-        return made
+
+def _cohort_weights(weights: Floats, rows: slice) -> Floats:
+    """By cohort and age, from one replicate's weights by year and age.
+
+    Each age's mean is of other cohorts. So the means and the rates are fitted in turn, each with the other taken out.
+    """
+    years, ages = weights.shape
+    cohorts, factors = np.arange(years)[:, None] + np.arange(ages)[::-1], np.ones((years + ages - 1, ages))
+    for _ in range(_ROUNDS):
+        mean = mean_over_years((weights / factors[cohorts, np.arange(ages)])[rows])
+        if np.count_nonzero(mean[:-1] > 0.0) < FEWEST_WEIGHTS:
+            return np.full_like(factors, np.nan)
+        curve = MeanCurve.of(mean)
+        rates, enough = curve.cohort_rates(weights)
+        factors = np.exp(curve.log_factor(rates[:, None]))
+    return np.where(enough[:, None], mean * factors, np.nan)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,72 @@
+"""Build the forecast's assumptions from the keys of `forecast`, and from what the stock's preset says of them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from hcr.errors import require, suggest
+from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.forecast.methods import BUILT_IN, ForecastMethod
+from mse.assessment.own import OwnEstimator
+from mse.command.build import build, prefixed
+from mse.command.own_parts import made, over_preset
+from mse.data_limited.base import Method
+
+_OURS = BUILT_IN | {
+    f"{module}.{kind.__name__}": kind for kind in BUILT_IN.values() for module in ("mse", kind.__module__)
+}
+"""By their short names, and as Python and run.json name them."""
+
+
+def build_assumptions(
+    typed: Mapping[str, Any], preset: Mapping[str, Any], estimator: object, files: list[Path]
+) -> Assumptions:
+    """`files` gains those of a user's methods."""
+    values, weaker = dict(typed), _fitting(preset, typed, estimator)
+    methods = over_preset(weaker.pop("methods", None), values.pop("methods", {}))
+    require(
+        methods is None or isinstance(methods, dict),
+        "forecast.methods holds several settings. Write forecast.methods.weights=cohort_line.",
+    )
+    assumptions = build(Assumptions, values, "forecast", "the forecast", weaker)
+    if not isinstance(methods, dict) or not methods:
+        return assumptions
+    chains = {
+        name: [
+            _method(each, f"forecast.methods.{name}", files) for each in (given if isinstance(given, list) else [given])
+        ]
+        for name, given in methods.items()
+        if given is not None
+    }
+    with prefixed("forecast"):
+        return replace(assumptions, methods=chains)
+
+
+def _fitting(preset: Mapping[str, Any], typed: Mapping[str, Any], estimator: object) -> dict[str, Any]:
+    """The preset, without what a typed key takes the place of, and what the estimator has no means for."""
+    weaker = dict(preset)
+    if "recruitment" in typed:
+        weaker["methods"] = {name: each for name, each in (weaker.get("methods") or {}).items() if name != "recruits"}
+        if typed["recruitment"] != "rct3":
+            weaker = {key: value for key, value in weaker.items() if "rct3" not in key}
+    if isinstance(estimator, OwnEstimator):
+        weaker.pop("draws", None)
+    if isinstance(estimator, Method) and weaker.get("intermediate") in ("none", "last_catch"):
+        del weaker["intermediate"]
+    return weaker
+
+
+def _method(given: object, section: str, files: list[Path]) -> Any:
+    values = dict(given) if isinstance(given, dict) else {"_target_": given}
+    target = str(values.get("_target_") or "")
+    if target in _OURS:
+        del values["_target_"]
+        return build(_OURS[target], values, section, f"the method {target}")
+    key = f"{section}._target_" if isinstance(given, dict) else section
+    require(
+        "." in target,
+        f"{key}{f'={target}' * bool(target)} names no method. For your own, write {key}=mine.my_method. "
+        f"{suggest(target, list(BUILT_IN))}",
+    )
+    return made(values, section, "method", ("basis", "usual"), ForecastMethod, files)
