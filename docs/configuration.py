@@ -20,6 +20,7 @@ from mse.command.origin import Origin
 from mse.command.run import Run
 from mse.simulation.yardsticks import Standing
 from mse.studies.description import keys_of
+from operating_models.processes.ours import OURS
 
 HEAD = """# Configuration
 
@@ -48,9 +49,8 @@ A key that ends in `_years` mostly takes a number of last years, or the first an
 def _meaning(kind: type, key: str) -> str:
     """The field's entry under Parameters in the docstring of the class that declares it."""
     owner = next(base for base in kind.__mro__ if key in vars(base).get("__annotations__", {}))
-    if entry := re.search(
-        rf"^(?:\w+, )*{key}(?:, \w+)*\n((?:    .*\n?)+)", inspect.cleandoc(owner.__doc__ or ""), re.MULTILINE
-    ):
+    described = "\n\n".join(inspect.cleandoc(each.__doc__ or "") for each in (owner, kind))
+    if entry := re.search(rf"^(?:\w+, )*{key}(?:, \w+)*\n((?:    .*\n?)+)", described, re.MULTILINE):
         return " ".join(entry[1].split()).replace("None", "null").replace("True", "true").replace("False", "false")
     found = re.search(rf"^    {key}: (?:[^#\n]|\n {{8}}|\n    \))*# (.*)$", inspect.getsource(owner), re.MULTILINE)
     return found[1].replace("None", "null") if found else ""
@@ -97,6 +97,18 @@ def _options(group: str) -> list[str]:
     return parts
 
 
+def _processes() -> list[str]:
+    parts = ["## Our processes", "[Processes](processes.md) describes them."]
+    for name, kind in OURS.items():
+        key = f"om.processes.{'biology' if len(kind.sets) > 1 else kind.sets[0]}"
+        parts += [
+            f"#### `{key}={name}`",
+            inspect.cleandoc(kind.__doc__ or "").split("\n")[0],
+            _table([kind], f"{key}."),
+        ]
+    return parts
+
+
 def text() -> str:
     parts = [HEAD, "## Top level", _table([Run], ""), _listing("experiment")]
     for section in SECTIONS:
@@ -109,7 +121,7 @@ def text() -> str:
         else:
             kind = typing.get_type_hints(getattr(Config, section).func)["return"]
             parts += [_listing(section), _table([kind, *[Origin, Standing] * (section == "om")], f"{section}.")]
-    return "\n\n".join(part for part in parts if part) + "\n"
+    return "\n\n".join(part for part in [*parts, *_processes()] if part) + "\n"
 
 
 def key_table() -> str:

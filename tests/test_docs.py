@@ -100,9 +100,13 @@ WITH_MEMBERS = {
     "Comparison": ["best", "differences", "performance"],
     "Tuning": ["best", "performance"],
     "Preset": ["points", "procedure", "refpoint_settings", "scenario", "statistics", "stock", "years"],
+    "Past": ["curve", "estimate", "fit_curve", "stock"],
+    "FittedCurve": ["a", "b"],
+    "Process": ["begin", "remarks", "told"],
     "State": [
         "ages",
         "biology",
+        "deviation",
         "last_biomass",
         "last_ssb",
         "normal",

@@ -56,18 +56,25 @@ from operating_models.errors import InputError
 from operating_models.life_history import LifeHistory
 from operating_models.life_stock import LifeStock
 from operating_models.observation.sampling import Sampling
+from operating_models.processes.catchability import VaryingCatchability
+from operating_models.processes.curve import FittedCurve
+from operating_models.processes.density import DensityGrowth, DensityMaturity, DensityMortality
+from operating_models.processes.event import MortalityEvent
 from operating_models.processes.interface import Past, Process, State
+from operating_models.processes.runs import RunsOfYears
+from operating_models.processes.year_classes import PoorSpells, RegularLargeClasses
 from operating_models.settings import OperatingModel
 
 __all__ = [
     "Adapt", "AgeFit", "Assessment", "Assessor", "Assumptions", "Backend", "Basis", "Benchmark", "Biology",
-    "CohortCurve", "CohortIncrement", "CohortLine", "Comparison", "Context", "CopyOf", "Empirical", "Estimate",
-    "Estimator", "Feedback", "Fit", "FlatFrom", "ForecastMethod", "Infection", "InputError", "Lbi", "Lbspr",
-    "LengthFile", "LifeHistory", "LifeStock", "LimitedData", "LognormalRecruits", "LowestRecruits", "MaturityAtSize",
-    "MeanLength", "MeanOf", "OperatingModel", "Options", "Outcome", "OwnEstimator", "Past", "Perfect", "Preset",
-    "Procedure", "Process", "RefPointSettings", "Results", "Sam", "Sampling", "Scaa", "Scenario", "Shortcut", "Spict",
-    "State", "Statistic", "Statistics", "Stock", "Surba", "Survey", "Trajectories", "Tsa", "Tuning", "Xsa",
-    "Yardsticks", "advise", "assess", "check", "compare", "fit", "forecast", "leave_one_out", "load", "mohn_rho",
-    "plot", "plot_residuals", "preset", "project", "read", "read_assessment", "reference_points", "retrospective",
-    "simulate", "tune",
+    "CohortCurve", "CohortIncrement", "CohortLine", "Comparison", "Context", "CopyOf", "DensityGrowth",
+    "DensityMaturity", "DensityMortality", "Empirical", "Estimate", "Estimator", "Feedback", "Fit", "FittedCurve",
+    "FlatFrom", "ForecastMethod", "Infection", "InputError", "Lbi", "Lbspr", "LengthFile", "LifeHistory", "LifeStock",
+    "LimitedData", "LognormalRecruits", "LowestRecruits", "MaturityAtSize", "MeanLength", "MeanOf", "MortalityEvent",
+    "OperatingModel", "Options", "Outcome", "OwnEstimator", "Past", "Perfect", "PoorSpells", "Preset", "Procedure",
+    "Process", "RefPointSettings", "RegularLargeClasses", "Results", "RunsOfYears", "Sam", "Sampling", "Scaa",
+    "Scenario", "Shortcut", "Spict", "State", "Statistic", "Statistics", "Stock", "Surba", "Survey", "Trajectories",
+    "Tsa", "Tuning", "VaryingCatchability", "Xsa", "Yardsticks", "advise", "assess", "check", "compare", "fit",
+    "forecast", "leave_one_out", "load", "mohn_rho", "plot", "plot_residuals", "preset", "project", "read",
+    "read_assessment", "reference_points", "retrospective", "simulate", "tune",
 ]  # fmt: skip

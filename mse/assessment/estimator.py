@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Generic, TypeVar, cast
 from hcr import Advice, BaseOutlook
 from hcr.outlook import Kind
 from hcr.settings import Settings
-from mse.assessment.fit import StockFit, converged
+from mse.assessment.fit import AgeFit, StockFit, converged
 from mse.assessment.forecast.assumptions import Assumptions
 from operating_models.arrays import Flags
 from operating_models.data import Stock
@@ -103,6 +103,8 @@ class Context:
         How such a method's index and lengths are collected.
     fitter
         Returns a model's converged fit to the real data, for contexts that share their fits. None fits `stock`.
+    assessment
+        For the shortcut alone: the fit to real data that the scenario rests on, whose peels it can copy.
 
     Examples
     --------
@@ -115,6 +117,7 @@ class Context:
     life_history: LifeHistory = field(default_factory=LifeHistory)
     sampling: Sampling = field(default_factory=Sampling)
     fitter: Callable[..., StockFit] | None = None
+    assessment: AgeFit | None = None
     _fits: dict[Hashable, StockFit] = field(default_factory=dict, init=False, repr=False)
 
     def fit(self, model: "StockModel[FitT]") -> FitT:

@@ -21,10 +21,12 @@ from mse.assessment.calibration import (
     trajectories_in,
 )
 from mse.assessment.estimator import Assessor, Context, Estimate, Estimator
+from mse.assessment.fit import converged
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.forecast.intermediate import Recent
 from mse.assessment.forecast.outlook import AgeOutlook, ForecastYear, intermediate_year
 from mse.assessment.forecast.projection import Assumed, Projection
+from mse.assessment.real_bias import PEELS, real_rho
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.errors import InputError, require
@@ -34,6 +36,7 @@ from operating_models.streams import Streams
 from operating_models.world import World
 
 log = logging.getLogger(__name__)
+FEWEST_PEELS = 3
 _USUAL = EstimationError(bias=1.0, sd=0.2, rho=0.5)
 
 
@@ -53,6 +56,9 @@ class Shortcut(Estimator):
         The median of the estimate over the truth. None takes that of the calibration, or else 1.
     calibration
         The folder of a task=simulate run with a real assessment, whose errors it copies.
+    retrospective
+        Whether the bias is the real assessment's: the mean errors of SSB and of F are then its Mohn's rho for each.
+        True takes five peels, and a number takes so many.
 
     Examples
     --------
@@ -65,6 +71,7 @@ class Shortcut(Estimator):
     rho: float | None = None
     bias: float | None = None
     calibration: Path | None = None
+    retrospective: bool | int = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -75,6 +82,14 @@ class Shortcut(Estimator):
         require(0 <= self._error.sd <= 5, f"sd must be from 0 to 5, got {self.sd}.")
         require(-1 < self._error.rho < 1, f"rho must lie between -1 and 1, got {self.rho}.")
         require(self._error.bias > 0, f"bias must be above 0 (1 is none), got {self.bias}.")
+        require(
+            isinstance(self.retrospective, bool) or FEWEST_PEELS <= self.retrospective <= 30,
+            f"retrospective must be true, false, or from {FEWEST_PEELS} to 30 peels, got {self.retrospective}.",
+        )
+        require(
+            not self.retrospective or self.bias == base.bias,
+            "retrospective and estimator.bias both set the bias. Remove one.",
+        )
 
     @property
     def _error(self) -> EstimationError:
@@ -85,10 +100,11 @@ class Shortcut(Estimator):
         return {"calibration": trajectories_in(self.calibration)} if self.calibration else {}
 
     def prepare(self, context: Context) -> Assessor:
-        """Read the errors of the calibration, if there is one. Nothing is fitted."""
-        assumptions = context.assumptions
+        """Read the errors of the calibration, and fit the peels of the real assessment, if either is asked for."""
+        error, f_shift = self._like_the_peels(context) if self.retrospective else (self._error, 1.0)
+        plain = Informed(error, context.assumptions, f_shift=f_shift)
         if not self.calibration:
-            return Informed(self._error, assumptions)
+            return plain
         found = read_error(self.calibration)
         log.info("The shortcut is calibrated from %s. Its error in this year's SSB: %s.", self.calibration, found)
         for key, value in asdict(found).items():
@@ -105,10 +121,30 @@ class Shortcut(Estimator):
                 "%s has too few years of fishing at an advised F, so the shortcut copies the error in SSB alone, and "
                 "its error in F may differ. Calibrate on a run with more iterations or years.", self.calibration,
             )  # fmt: skip
-            return Informed(self._error, assumptions)
+            return plain
         log.info("Its error in F, true over advised: %s.", copied)
-        moved = tuple(error.moved(found, self._error) for error in advice)
-        return Informed(self._error, assumptions, moved, copied)
+        return replace(plain, advice=tuple(each.moved(found, error) for each in advice), copied=copied)
+
+    def _like_the_peels(self, context: Context) -> tuple[EstimationError, float]:
+        """The error whose mean is Mohn's rho for SSB, and the factor that gives the estimate of F its own rho."""
+        fit = context.assessment
+        if fit is None:
+            raise InputError(
+                "estimator.retrospective copies the peels of a real assessment, and this truth rests on none. "
+                "Give its bias instead: estimator.bias=1.3 for a Mohn's rho of 0.3."
+            )
+        if fit.stock is not context.stock:  # the truth has other data than the manager
+            fit = converged(fit.refit(context.stock))
+        ssb, f, peels = real_rho(fit, PEELS if self.retrospective is True else self.retrospective)
+        require(
+            peels >= FEWEST_PEELS and np.isfinite(ssb + f),
+            f"estimator.retrospective: {peels} peels of the real {fit.model} assessment could be fitted, and Mohn's "
+            f"rho needs {FEWEST_PEELS}. task=assess says why. Give estimator.bias instead.",
+        )
+        log.info("The shortcut copies a Mohn's rho of %+.2f for SSB and %+.2f for F, from %d peels.", ssb, f, peels)
+        mean_over_median = float(np.exp(0.5 * self._error.sd**2))
+        bias = (1.0 + ssb) / mean_over_median
+        return replace(self._error, bias=bias), (1.0 + f) * bias / mean_over_median
 
 
 @dataclass(frozen=True)
@@ -136,6 +172,7 @@ class Informed(Assessor):
     assumptions: Assumptions
     advice: tuple[ForecastError, ...] = ()  # in SSB and in F
     copied: EstimationError | None = None  # the error in F of the loop that it was calibrated on
+    f_shift: float = 1.0  # on the estimates of past F, which otherwise err as the inverse of the numbers
 
     @classmethod
     def copying(cls, records: Mapping[str, Floats], assumptions: Assumptions, source: str) -> "Informed":
@@ -157,7 +194,7 @@ class Informed(Assessor):
 
     def _estimate(self, world: World, factor: Floats, *rests: Floats) -> Estimate:
         now = _seen(world, world.row, factor, factor * world.recruits_next_year())
-        n, f = world.n[:, : world.row], world.f[:, : world.row] / factor[:, None, None]
+        n, f = world.n[:, : world.row], world.f[:, : world.row] * self.f_shift / factor[:, None, None]
         row = world.row
         recent = replace(
             Recent.of(world.stock, n, f, row, self.assumptions),

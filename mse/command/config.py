@@ -25,7 +25,7 @@ from mse.command.forecast_keys import build_assumptions
 from mse.command.help import options
 from mse.command.idle import Watch, typed_keys
 from mse.command.origin import Origin
-from mse.command.own_parts import own_estimator, own_processes, own_statistics
+from mse.command.own_parts import over_preset, own_estimator, own_processes, own_statistics
 from mse.command.rule_keys import build_plan, plan_preset, reads_of, rule_keys
 from mse.command.run import Run
 from mse.command.stock import StockSettings, build_stock
@@ -47,7 +47,7 @@ from operating_models.settings import OperatingModel
 
 LIMITED_SECTIONS = ("life_history", "lengths", "sampling")
 SECTIONS = ("task", "stock", "om", "estimator", "hcr", "forecast", "statistics", "backend", *LIMITED_SECTIONS)
-_CODE = ("processes", "extra", "methods")  # the keys that are shown by name, not as objects
+_CODE = ("factors", "processes", "extra", "methods")  # the keys that are shown by name, not as objects
 
 
 class Task(ABC):
@@ -277,7 +277,8 @@ class Config:
         others = [*keys_of(Origin), *keys_of(Standing)]
         refuse_unknown(self._tree["om"], [*keys_of(OperatingModel), *others], "om", "the operating model")
         values = {key: value for key, value in self._tree["om"].items() if key not in others}
-        processes = values.pop("processes", preset.pop("processes", None))
+        usual = preset.pop("processes", None)
+        processes = over_preset(usual, values.pop("processes", usual))
         om = build(OperatingModel, values, "om", "the operating model", preset)
         with prefixed("om"):
             return replace(om, processes=own_processes(processes, self._code)) if processes else om  # type: ignore[arg-type]

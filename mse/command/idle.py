@@ -41,7 +41,7 @@ def typed_keys(typed: Overrides, scenario: str | None) -> dict[str, str]:
         if not key.startswith(("preset.", "~")) and not (key in GROUPS and key in typed.origins)
     }
     if scenario:
-        values = option_file("om", scenario)
+        values = {key: value for key, value in option_file("om", scenario).items() if key != "processes"}
         own, usual = as_plain(build(OperatingModel, values, "om", f"om={scenario}")), as_plain(OperatingModel())
         keys |= {
             f"om.{key}": f"om.{key} (of om={scenario})"

@@ -3,7 +3,6 @@
 A warning is no fault. It says what the result rests on, and what to try to see how much that matters.
 """
 
-import functools
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from mse.assessment import diagnostics
 from mse.assessment.calibration import error_in_f
 from mse.assessment.fit import AgeFit, Check
+from mse.assessment.real_bias import PEELS, real_rho
 from mse.assessment.shortcut import Informed
 from mse.simulation.loop import Simulation
 from mse.simulation.records import Records
@@ -215,7 +215,7 @@ def _effort(simulation: Simulation) -> Iterator[Check]:
             "Effort",
             sd > 0.0,
             f"F per unit of effort varies with an SD of {sd:.0%}." if sd else "F per unit of effort never varies.",
-            "A real fleet's catchability does, so the risk may be too low. Try om.implementation_sd=0.2.",
+            "A real fleet's catchability does, so the risk may be too low. Try om=varying_catchability.",
         )
 
 
@@ -284,16 +284,8 @@ def _calibration(simulation: Simulation, records: Records) -> Iterator[Check]:
     )
 
 
-@functools.lru_cache(maxsize=8)
-def _mohn_rho(fit: AgeFit) -> tuple[float, int]:
-    """For SSB, and the number of peels that it rests on. The runs of a sweep share it."""
-    peels = diagnostics.retrospective(fit)
-    count = len(peels.runs) - len(peels.failed)
-    return diagnostics.mohn_rho(fit.summary(), peels)["ssb"] if count else np.nan, count
-
-
 def _retrospective(fit: AgeFit, bias: float | None) -> Check:
-    (rho, peels), (low, high) = _mohn_rho(fit), diagnostics.RHO_RANGE
+    (rho, _, peels), (low, high) = real_rho(fit, PEELS), diagnostics.RHO_RANGE
     if not np.isfinite(rho):
         finding = f"No peel of the real {fit.model} assessment could be fitted, so its bias is unknown."
         return Check("Retrospective", "warning", finding, "task=assess says why.")
@@ -303,5 +295,5 @@ def _retrospective(fit: AgeFit, bias: float | None) -> Check:
         low <= rho <= high or (bias is not None and low <= rho - bias <= high and rho * bias > 0.5 * rho**2),
         f"The real {fit.model} assessment has a Mohn's rho of {rho:+.2f} for SSB, from {peels} peels.{loop}",
         "The real assessment revises itself one way, and the simulated one does not. To give the advice that bias, "
-        f"try estimator=shortcut estimator.bias={1.0 + rho:.2f}.",
+        "try estimator=shortcut estimator.retrospective=true.",
     )

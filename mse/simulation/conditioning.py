@@ -11,6 +11,7 @@ from mse.assessment.fit import AgeFit, converged, warnings_of
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.own import OwnEstimator
 from mse.assessment.refit import AgeModel
+from mse.assessment.shortcut import Shortcut
 from mse.simulation.loop import Simulation, Truth
 from mse.simulation.truth.apart import same_data
 from operating_models.data import Stock
@@ -73,7 +74,7 @@ class Conditioner:
             else _Same(estimator)
         )
         mean_f = context.stock.fbar, context.stock.fbar_weighted
-        key = known, context.assumptions, context.life_history, context.sampling, mean_f
+        key = known, context.assumptions, context.life_history, context.sampling, mean_f, context.assessment
         if key not in self._assessors:
             shared = replace(context, fitter=self.fit) if context.stock.catch is self.stock.catch else context
             self._assessors[key] = estimator.prepare(shared)
@@ -100,16 +101,18 @@ class Conditioner:
         `life_history` and `sampling` are for a data-limited estimator. `data` are the manager's, if they are not the
         truth's own, and `origin` is then the fit that the truth rests on.
         """
+        real = origin or truth
         context = Context(
             stock=data or truth.stock,
             assumptions=assumptions,
             life_history=life_history or LifeHistory(),
             sampling=sampling or Sampling(),
+            assessment=real if isinstance(real, AgeFit) and isinstance(estimator, Shortcut) else None,
         )
         manager = self if data is None else self.of(data)
         assessor = manager.assessor(estimator, context)
         own = manager._fits.get(estimator) if isinstance(estimator, AgeModel) else None
-        fits = [fit for fit in (origin or truth, own) if isinstance(fit, AgeFit)]
+        fits = [fit for fit in (real, own) if isinstance(fit, AgeFit)]
         return Simulation(
             truth=truth,
             om=om,

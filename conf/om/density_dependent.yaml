@@ -1,0 +1,3 @@
+# Weights fall as the stock grows, as they did in its past.
+processes:
+  weights: density_growth
