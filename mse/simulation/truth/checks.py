@@ -34,6 +34,7 @@ def truth_checks(simulation: Simulation, world: World, replicates: int) -> Itera
     if isinstance(truth.truth, GivenTruth):
         yield _draws(truth.truth, replicates, simulation.om.parameter_uncertainty)
         yield _cohorts(truth.truth)
+    yield from _surveys(truth, world)
     yield _catches(world)
 
 
@@ -55,9 +56,6 @@ def _difference(apart: Apart, simulation: Simulation) -> Check:
     ]
     if truth.stock.first_year != data.first_year:
         text.append(f"It starts in {truth.stock.first_year}, and the manager's data in {data.first_year}.")
-    others = [each.name for each, at in zip(data.surveys, apart.sources, strict=True) if not isinstance(at, int)]
-    if others:
-        text.append(f"It was not fitted to {', '.join(others)}: catchabilities and errors come from the residuals.")
     return Check.of(
         "Truth",
         not (differing and isinstance(simulation.assessor, Informed) and simulation.assessor.copied is None),
@@ -99,6 +97,18 @@ def _cohorts(truth: GivenTruth) -> Check:
         "The future has that SD, and a mean of 0.",
         "N and F may have been made with another M. Give it as nm.csv beside them.",
     )
+
+
+def _surveys(apart: Apart, world: World) -> Iterator[Check]:
+    """Those whose catchabilities and errors come from their residuals."""
+    found = []
+    for survey, source, gear in zip(apart.data.surveys, apart.sources, world.history.gears[1:], strict=True):
+        if gear is not None and (isinstance(apart.truth, GivenTruth) or not isinstance(source, int)):
+            sd, power = np.nanmedian(np.exp(gear.log_sd)), np.median(gear.power)
+            curved = f" to the power {power:.2f}" * bool(power != 1.0)
+            found.append(f"{survey.name} follows the {gear.measure}{curved} with an SD of {sd:.2f}")
+    if found:
+        yield Check("Residuals", "ok", f"By their residuals against the truth, {'; '.join(found)}.")
 
 
 def _catches(world: World) -> Check:

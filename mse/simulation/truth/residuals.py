@@ -14,6 +14,7 @@ from operating_models.population import total
 
 FEWEST = 3  # observations at one age, for a catchability and a standard deviation
 HIGHEST_RHO = 0.95  # between the errors of neighbouring ages
+FEWEST_FOR_POWER, CLEAR = 10, 2.5  # years; and the standard errors by which a power must differ from 1
 EXACT = 1e-3  # a log SD under this is the rounding of a table
 
 
@@ -70,10 +71,15 @@ def calibrated(gear: Gear, series: Survey, first_year: int, n: Floats, f: Floats
     """The gear with each replicate's own catchabilities and errors. None if no age has enough observations.
 
     The errors of neighbouring ages are correlated as their residuals are, and those further apart as in an AR(1).
+    A survey is proportional to the stock, unless its observations clearly follow another power of it.
     The catch keeps its catchability of 1, and an age of it that has few values takes the other ages' error.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = (np.log(series.index) - predicted(gear, series, first_year, n, f, biology)).swapaxes(1, 2)
+        true = predicted(gear, series, first_year, n, f, biology).swapaxes(1, 2)
+        ratios = np.log(series.index).T - true
+        if gear.measure != Measure.CATCH_AT_AGE:
+            power = _power(np.where(np.isfinite(ratios), true, np.nan), ratios)
+            gear, ratios = replace(gear, power=power), ratios - (power[..., None] - 1.0) * true
         mean, residuals, sd = _moments(ratios)
         if np.isnan(sd).all():
             return None
@@ -83,6 +89,18 @@ def calibrated(gear: Gear, series: Survey, first_year: int, n: Floats, f: Floats
         sd = np.where(sd < EXACT, 0.0, sd)
         root = _correlation_root(np.where(sd[..., None] > 0.0, residuals / sd[..., None], 0.0))
         return replace(gear, log_q=mean, log_sd=np.log(sd), correlation_root=root)
+
+
+def _power(true: Floats, ratios: Floats) -> Floats:
+    """One for all ages, by replicate, from logs by replicate, age and year. A year's errors may be correlated."""
+    (_, x, _), (_, y, _), count = _moments(true), _moments(ratios), len(true)
+    squares = total((x * x).reshape(count, -1))
+    slope = total((x * y).reshape(count, -1)) / squares
+    yearly = total((x * (y - slope[:, None, None] * x)).swapaxes(1, 2))
+    years = total(x.any(axis=1) * 1.0)
+    error = np.sqrt(total(yearly**2) * years / (years - 2.0)) / squares
+    clear = (years >= FEWEST_FOR_POWER) & (np.abs(slope) > np.maximum(CLEAR * error, EXACT))
+    return np.where(clear, np.maximum(1.0 + slope, 0.0), 1.0)[:, None] * np.ones(true.shape[1])
 
 
 def _moments(values: Floats) -> tuple[Floats, Floats, Floats]:
