@@ -11,7 +11,7 @@ from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
 from operating_models.errors import InputError
 from operating_models.fbar import Fbar
-from operating_models.fishery import f_for_catch
+from operating_models.fishery import counted, f_for_catch
 from operating_models.history import History
 from operating_models.observation.survey_calendar import calendars
 from operating_models.observation.year_classes import seen_classes
@@ -122,11 +122,14 @@ class World:
     def year(self) -> int:
         return self.stock.first_year + self.row
 
-    def fish(self, tac: Floats, effort: Floats | None = None) -> Flags:
-        """Take this year's TAC, or fish at the Fbar `effort`, with implementation error. Returns where F is capped."""
+    def fish(self, tac: Floats, effort: Floats | None = None, *, of_landings: bool = False) -> Flags:
+        """Take this year's TAC, or fish at the Fbar `effort`, with implementation error. Returns where F is capped.
+
+        Fishing a year again takes the place of the first time.
+        """
         wanted = tac if effort is None else effort * self.fleet_catchability(self.row)
         wanted = wanted * self._overshoot[:, self.row - self.first_row]
-        return self._take(wanted, self.om.max_f, by_effort=effort is not None)
+        return self._take(wanted, self.om.max_f, by_effort=effort is not None, of_landings=of_landings)
 
     def fleet_catchability(self, row: int) -> Floats:
         """Mean F per unit of effort, by replicate."""
@@ -164,9 +167,9 @@ class World:
         row = self.row
         return self.fbar.pattern(self.selectivity[:, row - self.first_row], self.n[:, row], self.changes.kept[row])
 
-    def _take(self, wanted: Floats, cap: float, *, by_effort: bool) -> Flags:
+    def _take(self, wanted: Floats, cap: float, *, by_effort: bool, of_landings: bool = False) -> Flags:
         row = self.row
-        biology, selectivity = self.biology.rows(row), self._pattern()
+        biology, selectivity = counted(self.biology.rows(row), of_landings), self._pattern()
         # Recruits of age 0 are caught in the year of their birth, which that catch affects if it precedes spawning.
         circular = self.stock.first_age == 0 and row >= self.seen
         for rounds_left in range(ROUNDS * circular, -1, -1):

@@ -1,7 +1,7 @@
 """The closed loop."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -75,7 +75,10 @@ class Simulation:
     def _start(self, world: World) -> tuple[Advice, Floats]:
         """The first advice and the last catches. Replicates share them where they share the real data."""
         past = self.estimated_past if world.history.real else world.history
-        first, everywhere = first_advice(world.stock, past, self.om, self.first_tac), np.ones(len(world.streams))
+        tac_of, everywhere = self.plan.control.tac_of, np.ones(len(world.streams))
+        first = first_advice(world.stock, past, self.om, self.first_tac, tac_of)
+        if self.assessor.advises_at_once and self.first_tac is None:
+            first = replace(first, tac=last_catches(world.stock, past, 1, tac_of)[:, 0])
         advice = Advice(tac=first.tac * everywhere, f=np.asarray(first.f) * everywhere)
         return advice, last_catches(world.stock, past, self.advice_interval)
 
@@ -96,22 +99,27 @@ class Simulation:
         world = self.world(replicates)
         observe, assess = self.assessor.observer(world), self.assessor.begin(world.streams, self.years)
         first, catches = self._start(world)
-        manager = self.plan.begin(first)
+        at_once = self.assessor.advises_at_once
+        manager = self.plan.begin(first, at_once=at_once)
         rows, errors = [], dict[int, str]()
         for year in range(self.years):
             # This year's TAC was set last year. It is fished first, since a spring survey feels the year's F.
             advice = manager.advice
-            allowed = advice.tac if advice.allowed_catch is None else advice.allowed_catch
-            capped = world.fish(allowed, advice.effort)
+            capped = _fish(world, advice)
             with np.errstate(all="ignore"):  # a failed fit may hold anything; it is flagged and not used
                 observed = observe()
                 if due := year % self.om.assessment_interval == 0:
                     estimate = assess(observed)
                     outlook, errors = estimate.forecast(advice), {**estimate.errors, **errors}
                 answered = manager.decide(outlook, estimate.ok & due)
+                if at_once:  # the old TAC only stood in until the surveys were made
+                    advice = manager.advice
+                    capped = _fish(world, advice)
                 rows.append(_decisions(advice, estimate, outlook, due, answered) | {"f_capped": capped})
             world.step()
         decided = {name: np.stack([row[name] for row in rows], axis=1) for name in rows[0]}
+        if at_once:  # a year's row holds the SSB that the next year's TAC rests on
+            decided["ssb_forecast"] = np.pad(decided["ssb_forecast"][:, 1:], ((0, 0), (0, 1)), constant_values=np.nan)
         true = world.record(slice(world.first_row, world.row))
         return (
             true
@@ -119,6 +127,11 @@ class Simulation:
             | {"catch_change": catch_change(true["catch"], catches)}
             | error_note(errors, len(replicates))
         )
+
+
+def _fish(world: World, advice: Advice) -> Flags:
+    allowed = advice.tac if advice.allowed_catch is None else advice.allowed_catch
+    return world.fish(allowed, advice.effort, of_landings=advice.of_landings)
 
 
 def _decisions(advice: Advice, estimate: Estimate, outlook: BaseOutlook, due: bool, answered: Flags) -> Records:

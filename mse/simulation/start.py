@@ -6,26 +6,27 @@ from hcr import Advice
 from operating_models import population
 from operating_models.arrays import Floats
 from operating_models.data import Stock
+from operating_models.fishery import counted
 from operating_models.history import History
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
 from operating_models.world import World
 
 
-def first_advice(stock: Stock, past: History, om: OperatingModel, tac: float | None) -> Advice:
+def first_advice(stock: Stock, past: History, om: OperatingModel, tac: float | None, tac_of: str = "catch") -> Advice:
     """For each past, the first TAC and its F with no noise to come. Without a `tac` it is the catch at the last F."""
     world = World(stock, past, om.without_noise(), Streams(0, range(len(past.n))), 1)
     status_quo = world.fbar(world.f[:, world.row - 1], world.n[:, world.row - 1])
     given = np.full(len(past.n), tac or 0.0)
-    world.fish(given, status_quo if tac is None else None)
+    world.fish(given, status_quo if tac is None else None, of_landings=tac_of == "landings")
     year = world.record(world.row)
-    return Advice(tac=year["catch"] if tac is None else given, f=year["fbar"])
+    return Advice(tac=year[tac_of] if tac is None else given, f=year["fbar"])
 
 
-def last_catches(stock: Stock, past: History, years: int) -> Floats:
+def last_catches(stock: Stock, past: History, years: int, of: str = "catch") -> Floats:
     """The catch in tonnes of so many last real years, by past and year. The first real year stands for any before."""
     rows = np.maximum(np.arange(-years, 0) + len(stock.years), 0)
-    biology = stock.biology.rows(rows)
+    biology = counted(stock.biology.rows(rows), of == "landings")
     caught = population.catch_numbers(past.n[:, rows], past.f[:, rows], biology.natural_mortality)
     return population.catch_weight(np.nan_to_num(caught), biology.map(np.nan_to_num))
 
