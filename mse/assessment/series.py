@@ -1,5 +1,6 @@
 """The catch and the surveys as SAM numbers them, placed in the model's years and ages."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,10 +21,11 @@ class DataSeries:
     rows: slice
     columns: slice  # the first column alone, for a fleet without ages
     time: float
+    periods: int = 0  # of a spawning component, which has no ages: they share the keys of the first column
 
     @property
     def width(self) -> int:
-        return int(self.columns.stop - self.columns.start)
+        return self.periods or int(self.columns.stop - self.columns.start)
 
     @property
     def length(self) -> int:
@@ -54,7 +56,7 @@ def fleets_of(stock: Stock, model: str = "SAM") -> list[DataSeries]:
             "support. Remove its earlier years.",
         )
         column = 0 if survey.first_age is None else survey.first_age - stock.first_age
-        columns = slice(column, column + survey.index.shape[-1])
+        columns = slice(column, column + (1 if survey.component else survey.index.shape[-1]))
         require(
             column >= 0 and columns.stop <= len(stock.ages),
             f"{where} has ages outside the stock's ({stock.first_age} to {stock.last_age}). Remove those columns.",
@@ -62,17 +64,19 @@ def fleets_of(stock: Stock, model: str = "SAM") -> list[DataSeries]:
         first = survey.first_year - stock.first_year if len(survey.years) else 0
         rows = slice(first, first + len(survey.years))
         time = 0.5 * (survey.start + survey.end)
-        fleets.append(DataSeries(len(fleets), survey.name, survey.first_age is not None, rows, columns, time))
+        periods = survey.index.shape[-1] * survey.component
+        fleets.append(DataSeries(len(fleets), survey.name, survey.first_age is not None, rows, columns, time, periods))
     return fleets
 
 
 def model_years(stock: Stock) -> int:
-    """How many years the model has: up to the last in which any fleet has a row."""
-    return max(int(fleet.rows.stop) for fleet in fleets_of(stock))
+    """How many years the model has: up to the last in which any fleet has a row, or tags were released."""
+    released = int(stock.tags.release_year.max()) + 1 - stock.first_year if stock.tags else 0
+    return max(released, *(int(fleet.rows.stop) for fleet in fleets_of(stock)))
 
 
-def check_data(stock: Stock, treatments: Ints, model: str = "SAM") -> None:
-    """Refuse data that leave the model undefined."""
+def check_data(stock: Stock, treatments: Ints, model: str = "SAM", estimated: Collection[str] = ()) -> None:
+    """Refuse data that leave the model undefined. It needs no value in the tables of biology that are `estimated`."""
     fleets, years = fleets_of(stock, model), model_years(stock)
     require(
         len(stock.years) >= 4 and len(stock.ages) >= 2,
@@ -89,6 +93,8 @@ def check_data(stock: Stock, treatments: Ints, model: str = "SAM") -> None:
         ("natural_mortality", "maturity", "stock_weight", "f_before_spawning", "m_before_spawning"), years
     )
     for field, rows in (needed | ({"catch_weight": len(stock.years)} if by_weight else {})).items():
+        if field in estimated:
+            continue
         table = getattr(stock.biology, field)[:rows]
         gaps = np.append(np.flatnonzero(np.isnan(table).any(axis=1)), np.arange(len(table), rows))
         require(

@@ -131,8 +131,10 @@ def examine(
         if "cn" not in tables:
             return reading
         edits.apply(tables, findings)
-        fitting = _checked(reading, _modelled(reading, modelled))
+        modelled = _modelled(reading, modelled)
+        fitting = _checked(reading, modelled)
         stock = _stock(name or saved.name or _name(data, found), found.folder, fitting, reading)
+        stock = replace(stock, modelled=tuple(each for each in SWITCHES if each in modelled))
         if TAGS in reading.files:
             years = range(stock.first_year, max(each.last_year for each in (stock, *stock.surveys)) + 1)
             with findings.catching():

@@ -105,6 +105,11 @@ class Survey:
         """The survey up to and including that year."""
         return replace(self, index=self.index[..., : max(year - self.first_year + 1, 0), :])
 
+    def peeled(self, years: int) -> Survey:
+        """Without so many last years. As in R, a spawning component has no years after its last value."""
+        seen = self.years[(self.index > 0.0).any(axis=-1)] if self.component else ()
+        return self.until(int(seen[-1] if len(seen) else self.last_year) - years)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Stock:
@@ -140,6 +145,8 @@ class Stock:
         without ages has age -1.
     tags
         Releases and recaptures of tagged fish, which SAM can fit.
+    modelled
+        The tables of `biology` whose gaps were let pass, because SAM is to estimate them.
     substitutes
         Where `biology` holds something else than what was measured. Leave it out: the stock keeps it for `measured`.
     units
@@ -174,6 +181,7 @@ class Stock:
     files: dict[str, Path] = field(default_factory=dict)
     observation_weights: dict[str, dict[tuple[int, int], float]] = field(default_factory=dict)
     tags: Tags | None = None
+    modelled: tuple[str, ...] = ()
     substitutes: Mapping[str, Substitute] = field(default_factory=dict)
     units: Units = field(default_factory=Units)
     sam_script: SamScript | None = None
@@ -291,6 +299,17 @@ class Stock:
         }
         return replace(self, biology=replace(self.biology, **shown), substitutes={**self.substitutes, **substitutes})
 
+    def with_measurements(self, tables: Mapping[str, Floats]) -> Stock:
+        """The stock with new measurements of some tables of `biology`, which keep their values in the gaps."""
+        if not tables:
+            return self
+        shown, substitutes = {}, dict(self.substitutes)
+        for name, table in tables.items():
+            measured = with_rows(table, len(self.biology))
+            shown[name] = np.where(np.isnan(measured), getattr(self.biology, name), measured)
+            substitutes[name] = Substitute(first_year=self.first_year, values=shown[name], measured=measured)
+        return replace(self, biology=replace(self.biology, **shown), substitutes=substitutes)
+
     def as_measured(self) -> Stock:
         """The stock without any model's estimates in its biology."""
         if not (names := self.estimates):
@@ -324,7 +343,7 @@ class Stock:
             self,
             catch=self.catch[..., :kept, :],
             biology=replace(self.biology, **cut).rows(slice(len(self.biology) - years)),
-            surveys=tuple(survey.until(survey.last_year - years) for survey in self.surveys),
+            surveys=tuple(survey.peeled(years) for survey in self.surveys),
             tags=self.tags and self.tags.peeled(years),
         )
 

@@ -1,5 +1,6 @@
 """Future weights, maturity, natural mortality and selectivity: drawn by year from the past, or modelled."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from operating_models.arrays import Floats, Ints
 from operating_models.data import Biology, Stock
 from operating_models.data.stock import TABLE_NAMES
 from operating_models.errors import require
+from operating_models.fields import Field, natural
 from operating_models.fished_years import fished_rows
 from operating_models.fishery import selectivity_of
 from operating_models.population import total
@@ -54,15 +56,22 @@ def extended(real: Biology, future: Biology, known: int) -> Biology:
 
 @dataclass(frozen=True, eq=False)
 class DrawnYears(Process):
-    """One drawn year of `om.biology_years` gives every table."""
+    """One drawn year of `om.biology_years` gives every table, but for those that go on as a fitted field."""
 
     stock: Stock
     om: OperatingModel
+    fields: Sequence[Field] = ()
 
     def begin(self, past: Past, streams: Streams, years: int) -> Yearly:
         pool = biology_pool(self.stock, self.om)
         drawn = streams.choice("biology", len(pool), years)
-        return Predrawn(vars(_drawn(self.stock, self.om, pool, drawn, noisy=self.om.resample)))
+        future, known, noisy = (
+            _drawn(self.stock, self.om, pool, drawn, noisy=self.om.resample),
+            len(self.stock.years),
+            self.om.resample,
+        )
+        tables = {each.table: each.values(streams, known + years, noisy=noisy)[:, known:] for each in self.fields}
+        return Predrawn(vars(_with_fields(future, tables)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +94,18 @@ class Growth(Process):
 
 @dataclass(frozen=True, eq=False)
 class Measured(Process):
-    """Real values that run on after the catches are kept."""
+    """Real values that run on after the catches are kept. Of a fitted field, so are the replicate's own."""
 
     stock: Stock
+    fields: Sequence[Field] = ()
 
     def begin(self, past: Past, streams: Streams, years: int) -> Yearly:
         later = self.stock.biology.rows(slice(len(self.stock.years), None)).observed()
+        own = {each.table: natural(each.table, each.states[:, len(self.stock.years) :]) for each in self.fields}
 
         def kept(state: State, usual: Floats) -> Floats:
+            if state.table in own:
+                return own[state.table][:, state.step] if state.step < own[state.table].shape[1] else usual
             real = vars(later)[state.table][state.step :]
             return np.where(np.isnan(real[0]), usual, real[0]) if len(real) else usual
 
@@ -160,6 +173,16 @@ def _drawn(stock: Stock, om: OperatingModel, pool: Biology, drawn: Ints, *, nois
     return replace(
         future, **tables, landings_weight=future.landings_weight * change, discard_weight=future.discard_weight * change
     )
+
+
+def _with_fields(drawn: Biology, tables: Mapping[str, Floats]) -> Biology:
+    """With the fields' tables in place of the drawn ones. Landings and discards still add up to the catch."""
+    future = replace(drawn, **tables)
+    if "catch_weight" not in tables:
+        return future
+    parts = drawn.landed_weight + drawn.discarded_weight
+    change = np.divide(future.catch_weight, parts, out=np.ones_like(future.catch_weight), where=parts > 0.0)
+    return replace(future, landings_weight=drawn.landings_weight * change, discard_weight=drawn.discard_weight * change)
 
 
 def yearly_factor(streams: Streams, name: str, sd: float, rho: float, years: int) -> Floats:

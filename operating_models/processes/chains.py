@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
+from operating_models.fields import Field
 from operating_models.processes.biology import DrawnSelectivity, DrawnYears, Growth, Measured, Predation
 from operating_models.processes.growth import MaturityBySize
 from operating_models.processes.interface import WEIGHTS, Past, Process, Remark, State, Yearly
@@ -24,9 +25,11 @@ Chains = Mapping[str, Sequence[Yearly]]
 """For each quantity, the functions that set it. Each is handed what the one before it gave."""
 
 
-def our_models(stock: Stock, om: OperatingModel, past_f: Floats | None) -> dict[str, list[Process]]:
+def our_models(
+    stock: Stock, om: OperatingModel, past_f: Floats | None, fields: Sequence[Field] = ()
+) -> dict[str, list[Process]]:
     """Those that the keys of `om` ask for. None of them reads the stock's numbers."""
-    drawn, measured = DrawnYears(stock, om), [Measured(stock)] * (len(stock.biology) > len(stock.years))
+    drawn, measured = DrawnYears(stock, om, fields), [Measured(stock, fields)] * (len(stock.biology) > len(stock.years))
     return {
         "shares": [drawn, *measured],
         "weights": [drawn, *[Growth(stock, om)] * bool(om.growth != "past" or om.weight_sd), *measured],

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from mse.assessment.adapt.keys import AdaptKeys
 from mse.assessment.adapt.problem import check_data
 from mse.assessment.fbar import with_fbar
+from mse.assessment.left_out import without_sams_own
 from mse.assessment.refit import AgeModel
 from mse.assessment.vpa.indices import check_named
 from operating_models.data import Stock
@@ -31,6 +32,7 @@ class Adapt(AdaptKeys, AgeModel):
 
     def check(self, stock: Stock) -> Stock:
         """Refuse what ADAPT cannot fit, without fitting. Returns the stock with its `fbar`."""
+        stock = without_sams_own(stock, "ADAPT")
         for name in self.year_end:
             check_named(stock, "year_end", name)
         for name, year, first, last, _ in self.weights:

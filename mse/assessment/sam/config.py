@@ -83,6 +83,7 @@ class SamConfig:
     keyMortalityMean: Ints
     keyMortalityObsVar: Ints
     keyVarLogP: Ints
+    tag_types: int  # no key: it follows from the data
 
     @property
     def f_states(self) -> int:
@@ -98,18 +99,27 @@ def default_fbar(stock: Stock) -> tuple[int, int]:
     return stock.first_age + int(first), stock.last_age - int(last)
 
 
+def _fleet_count(stock: Stock) -> int:
+    """As in R, the tags have the last row of each key, though they read none."""
+    return 1 + len(stock.surveys) + (stock.tags is not None)
+
+
 def default_config(stock: Stock) -> SamConfig:
-    fleets, ages = fleets_of(stock), len(stock.ages)
-    none = np.full((len(fleets), ages), -1)
+    fleets, ages, count = fleets_of(stock), len(stock.ages), _fleet_count(stock)
+    tagged = count - len(fleets)
+    none = np.full((count, ages), -1)
     states, q, var_f, var_obs = none.copy(), none.copy(), none.copy(), none.copy()
     caught = np.flatnonzero((stock.catch > 0.0).any(axis=0))
     states[0, caught], var_f[0] = np.minimum(np.arange(len(caught)), max(len(caught) - 2, 0)), 0
     for fleet in fleets:
         var_obs[fleet.number, fleet.columns] = fleet.number
         if fleet.number:
-            q[fleet.number, fleet.columns] = q.max() + 1 + np.minimum(np.arange(fleet.width), max(fleet.width - 2, 0))
+            width = 1 if fleet.periods else fleet.width
+            q[fleet.number, fleet.columns] = q.max() + 1 + np.minimum(np.arange(width), max(width - 2, 0))
     return SamConfig(
-        maxAgePlusGroup=np.array([fleet.aged and fleet.columns.stop == ages for fleet in fleets], np.int64),
+        maxAgePlusGroup=np.array(
+            [fleet.aged and fleet.columns.stop == ages for fleet in fleets] + [0] * tagged, np.int64
+        ),
         keyLogFsta=states,
         corFlag=2,
         keyLogFpar=q,
@@ -117,21 +127,21 @@ def default_config(stock: Stock) -> SamConfig:
         keyVarF=var_f,
         keyVarLogN=np.minimum(np.arange(ages), 1),
         keyVarObs=var_obs,
-        obsCorStruct=("ID",) * len(fleets),
+        obsCorStruct=("ID",) * count,
         keyCorObs=none[:, 1:],
         stockRecruitmentModelCode=0,
         keyScaledYears=np.arange(0),
         keyParScaledYA=none[:0],
         fbarRange=np.array(default_fbar(stock)),
-        keyBiomassTreat=np.array([-1 if fleet.aged else 0 for fleet in fleets]),
-        fixVarToWeight=np.zeros(len(fleets), np.int64),
+        keyBiomassTreat=np.array([-1 if fleet.aged or fleet.periods else 0 for fleet in fleets] + [-1] * tagged),
+        fixVarToWeight=np.zeros(count, np.int64),
         constRecBreaks=np.arange(0),
         predVarObsLink=none,
         keyXtraSd=np.zeros((0, 4), np.int64),
-        obsLikelihoodFlag=("LN",) * len(fleets),
+        obsLikelihoodFlag=("LN",) * count,
         fracMixF=0.0,
         fracMixN=np.zeros(ages),
-        fracMixObs=np.zeros(len(fleets)),
+        fracMixObs=np.zeros(count),
         logNMeanAssumption=np.zeros(2, np.int64),
         initState=0,
         stockWeightModel=0,
@@ -145,7 +155,8 @@ def default_config(stock: Stock) -> SamConfig:
         mortalityModel=0,
         keyMortalityMean=none[0],
         keyMortalityObsVar=none[0],
-        keyVarLogP=np.arange(0),
+        keyVarLogP=np.arange(sum(fleet.periods > 0 for fleet in fleets) - 1),
+        tag_types=int(stock.tags.type.max()) if stock.tags else 0,
     )
 
 
@@ -156,8 +167,11 @@ def read_config(path: Path, stock: Stock, name: str | None = None) -> SamConfig:
     wrapped = len({len(row) for row in file.rows("keyLogFsta")}) > 1
     file.require("keyLogFsta", len(fished) < 2 or wrapped, f"has F states for {len(fished)} fleets. {ONE_FLEET}")
     _check_fleet_count(file, stock)
-    values = dict[str, Any]()
-    for key in dict.fromkeys((*vars(default), *_OF_THE_DATA, *UNSUPPORTED)):
+    values, known = (
+        dict[str, Any](),
+        [key for key in (*vars(default), *_OF_THE_DATA, *UNSUPPORTED) if key != "tag_types"],
+    )
+    for key in dict.fromkeys(known):
         if key in file:
             with findings.catching():
                 values[key] = _value(file, key, default, stock)
@@ -167,15 +181,17 @@ def read_config(path: Path, stock: Stock, name: str | None = None) -> SamConfig:
             "noScaledYears", scaled == listed, f"is {scaled}, but keyScaledYears has {listed}. Make them agree."
         )
         file.require("keyParScaledYA", not scaled or "keyParScaledYA" in file, "has no rows. Give one per scaled year.")
-    for key in _NUMBERED:
+    for key in (*_NUMBERED, *_OF_BIOLOGY, "keyVarLogP"):
         with findings.catching():
             highest = np.max(values.get(key, 0), initial=0)
             file.require(key, highest < MAX_KEY, f"has the key {highest}. Number its keys from 0, and under {MAX_KEY}.")
-    file.refuse_unknown({*vars(default), *_OF_THE_DATA, *UNSUPPORTED}, findings)
+    file.refuse_unknown(known, findings)
     findings.settle()
     config = replace(default, **{key: value for key, value in values.items() if key in vars(default)})
     with findings.catching():
         _check_model(file, config, stock)
+    with findings.catching():
+        _check_further(file, config, stock)
     for fleet in fleets:
         with findings.catching():
             _check_fleet(file, config, fleet)
@@ -186,19 +202,24 @@ def read_config(path: Path, stock: Stock, name: str | None = None) -> SamConfig:
 def _check_fleet_count(file: CfgFile, stock: Stock) -> None:
     """A file made for other fleets is one fault, and not one in each of its keys."""
     counts = {key: len(file.rows(key)) for key in _BY_FLEET if key in file}
-    (count, *others), own = {*counts.values()} or {0}, 1 + len(stock.surveys)
+    (count, *others), own = {*counts.values()} or {0}, _fleet_count(stock)
     if len(counts) < 3 or others or count == own:
         return
     unread = unread_files(stock.folder, stock.files.values()) if stock.folder else []
     cure = "Give it a row per fleet, choose its surveys with stock.surveys, or add estimator.config=defaults."
     if count > own and (tags := [path.name for path in unread if holds_tags(path)]):
         cure = (
-            f"R counts the tagging data of {' and '.join(tags)} as a fleet, but they are not supported. To fit without "
+            f"R counts the tagging data of {' and '.join(tags)} as a fleet: set stock.tags={tags[0]}. To fit without "
             "them, remove that fleet from each key, or add estimator.config=defaults."
         )
+    elif count == own - 1 and stock.tags is not None:
+        cure = "Add a last row of -1 for the tags, or do without them: stock.tags=none."
+    elif count == own + 1 and stock.tags is None:
+        cure += " If the last fleet is tagging data, name their file with stock.tags."
+    surveys = f"{len(stock.surveys)} survey{'s' * (len(stock.surveys) != 1)}"
     raise InputError(
-        f"{file.path} has rows for {count} fleet{'s' * (count != 1)}, but the data have {own}: the catch and {own - 1} "
-        f"survey{'s' * (own != 2)}. {cure}"
+        f"{file.path} has rows for {count} fleet{'s' * (count != 1)}, but the data have {own}: the catch"
+        f"{f' and {surveys}' if stock.tags is None else f', {surveys} and the tags'}. {cure}"
     )
 
 
@@ -208,7 +229,7 @@ def _scaled_years(file: CfgFile) -> int:
 
 def _value(file: CfgFile, key: str, default: SamConfig, stock: Stock) -> Any:
     """A key's values, in the shape that the data call for."""
-    count, ages = 1 + len(stock.surveys), len(stock.ages)
+    count, ages = _fleet_count(stock), len(stock.ages)
     if key in UNSUPPORTED:
         require_off(file, key)
         return getattr(default, key, None)
@@ -288,9 +309,32 @@ def _check_model(file: CfgFile, config: SamConfig, stock: Stock) -> None:
         file.require("keyXtraSd", bool(named), message)
 
 
+def _check_further(file: CfgFile, config: SamConfig, stock: Stock) -> None:
+    """The keys of the biology and of the spawning components."""
+    for key, switch in _OF_BIOLOGY.items():
+        file.require(switch, getattr(config, switch) in (0, 1, 2), f"is {getattr(config, switch)}. Use 0, 1 or 2.")
+        keyed = not getattr(config, switch) or (getattr(config, key) >= 0).all()
+        file.require(key, keyed, f"needs a key of 0 or more at every age, since ${switch} is on.")
+    given, components = len(config.keyVarLogP), sum(survey.component for survey in stock.surveys)
+    file.require(
+        "keyVarLogP",
+        given == max(components - 1, 0),
+        f"is for {given + (given > 0)} spawning components, but the data have {components}. Give a key for each but "
+        "the first. Name their surveys with stock.components.",
+    )
+    file.require("keyVarLogP", (config.keyVarLogP >= 0).all(), "needs keys of 0 or more.")
+
+
 def _check_fleet(file: CfgFile, config: SamConfig, fleet: DataSeries) -> None:
     k, where = fleet.number, f"for {fleet.name} (fleet {fleet.number + 1})"
     treatment = config.keyBiomassTreat[k]
+    if fleet.periods:
+        file.require("keyVarObs", config.keyVarObs[k, 0] >= 0, f"lacks a key {where}. Give its first column one.")
+        file.require("obsCorStruct", config.obsCorStruct[k] == "ID", f'must be "ID" {where}, a spawning component.')
+        file.require(
+            "obsLikelihoodFlag", config.obsLikelihoodFlag[k] == "LN", f'must be "LN" {where}, which has no ages.'
+        )
+        return
     if not fleet.aged:
         message = f"is {treatment} {where}, which is not supported. Use 0 to 6, or 10."
         file.require("keyBiomassTreat", treatment in (0, 1, 2, 3, 4, 5, 6, 10), message)

@@ -10,19 +10,20 @@ import numpy as np
 from mse.assessment.closures import closed_years
 from mse.assessment.fit import AgeFit, Check, Fit, StartingDraws
 from mse.assessment.fitted import Prediction, frame
-from mse.assessment.sam import parameters, residuals, start
+from mse.assessment.sam import fields, parameters, residuals, start
 from mse.assessment.sam.config import RECRUITMENT_MODELS, SamConfig
+from mse.assessment.sam.field_keys import check_with_fields
+from mse.assessment.sam.further_fit import CAPTIONS, FurtherFit
 from mse.assessment.sam.gears import Interpreter, f_at_age
 from mse.assessment.sam.keys import SamKeys
 from mse.assessment.sam.likelihood import build_model
 from mse.assessment.sam.model import Blocks
 from mse.assessment.sam.refit import SamRefitter
 from mse.assessment.sam.weights import ObservationWeights
-from mse.assessment.series import check_data
 from mse.numerics import optimum
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
-from operating_models.data.findings import listing
+from operating_models.data.findings import listing, unlogged
 from operating_models.data.stock import is_closed
 from operating_models.errors import require
 from operating_models.history import History
@@ -56,6 +57,7 @@ class SamFit(AgeFit):
 
     model = "SAM"
     m_of_year_entered = True
+    captions = CAPTIONS
     residual_kind = "One-step-ahead residuals"
 
     def __init__(
@@ -77,10 +79,15 @@ class SamFit(AgeFit):
         self.optimum = optimum.fit(program, self.laplace.data(stock), starts, self.laplace.pack(rough), limits)
         self.nll, self.plus_group = self.optimum.value, bool(config.maxAgePlusGroup[0])
         self.n, self.f = self._natural(self.optimum.states)
+        vector, blocks = self._estimates
+        self.stock = stock.with_estimates(fields.estimates(config, blocks))
+        self._further = FurtherFit(self.stock, config, self.laplace, self.optimum, self.interpreter.parts, vector)
 
     def refit(self, stock: Stock) -> SamFit:
         """Fit other data of the same fleets from these estimates, and afresh if that fails."""
-        check_data(stock, self.config.keyBiomassTreat)
+        stock = stock.as_measured()
+        with unlogged():
+            check_with_fields(stock, self.config)
         fit = SamFit(stock, self.config, self.weights, self.settings, self.optimum.parameters[None])
         return fit if fit.converged else SamFit(stock, self.config, self.weights, self.settings)
 
@@ -110,8 +117,20 @@ class SamFit(AgeFit):
         return self._predictions
 
     def residuals(self) -> pd.DataFrame:
-        """One-step-ahead residuals, in the columns fleet, year, age and residual."""
-        return residuals.one_step_ahead(self.stock, self.config, self.weights, *self._estimates, self._closed_from)
+        """One-step-ahead residuals, in the columns fleet, year, age and residual. Those of tags are given the fit."""
+        import pandas as pd
+
+        table = residuals.one_step_ahead(self.stock, self.config, self.weights, *self._estimates, self._closed_from)
+        tags = self._further.recaptures
+        return pd.concat([table, tags.table()[table.columns]], ignore_index=True) if tags else table
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Also the modelled biology, the shares of spawning components and the recaptures, where there are any."""
+        return super().tables() | (self._further.tables(INTERVAL) if self.converged else {})
+
+    def simulated(self, streams: Streams) -> Stock:
+        """Data drawn from the fit's own errors, with a replicate axis. So are the modelled biology and the tags."""
+        return self._further.simulated(super().simulated(streams), streams)
 
     def last_year_draws(self, streams: Streams) -> StartingDraws:
         """As in R, the states are drawn and the parameters are not."""
@@ -126,6 +145,7 @@ class SamFit(AgeFit):
             f=f_at_age(self.config, states[:, ages:]),
             survival_sd=self.interpreter.survival_sd(at.parameters[None]),
             f_step_root=steps,
+            fields=self._further.forecast_errors(streams),
         )
 
     @property
@@ -143,15 +163,17 @@ class SamFit(AgeFit):
 
     def summary(self) -> pd.DataFrame:
         """Recruits (thousands), SSB, Fbar, total biomass and catch (tonnes) by year, with 95% intervals."""
-        places, step = self.laplace.places, 1e-6
+        places, step = self._further.places(), 1e-6
+        covariance = self.optimum.wide_covariance(places) if self._further.fields else self.year_covariance
         shifts = np.zeros((places.shape[1], len(self.optimum.states)))
         shifts[np.arange(places.shape[1]), places] = step  # a year's quantities depend on its own states alone
-        above, below = (self.quantities(*self._natural(self.optimum.states + sign * shifts)) for sign in (1, -1))
+        moved = (self.optimum.states + sign * shifts for sign in (1, -1))
+        above, below = (self.quantities(*self._natural(each), self._further.biology(each)) for each in moved)
         columns: dict[str, Any] = {"year": self.years}
         for name, value in self.quantities(self.n, self.f).items():
             with np.errstate(all="ignore"):
                 slopes = np.log(above[name] / below[name]) / (2.0 * step)
-                spread = np.exp(INTERVAL * np.sqrt(np.einsum("iy,yij,jy->y", slopes, self.year_covariance, slopes)))
+                spread = np.exp(INTERVAL * np.sqrt(np.einsum("iy,yij,jy->y", slopes, covariance, slopes)))
             spread = np.where(value == 0.0, 1.0, spread)
             columns |= {name: value, f"{name}_low": value / spread, f"{name}_high": value * spread}
         return frame(columns)
@@ -237,6 +259,8 @@ class SamFit(AgeFit):
             recruitment_name=f"SAM's own model ({RECRUITMENT_MODELS[self.config.stockRecruitmentModelCode]})",
             break_point=read.break_point(vectors),
             recruitment_since=read.recruitment_since,
+            fields=self._further.true_fields(vectors, states),
+            components=self._further.true_components(vectors, states),
         )
 
     def _natural(self, states: Floats) -> tuple[Floats, Floats]:

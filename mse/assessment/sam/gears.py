@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mse.assessment.sam import covariance, parameters
+from mse.assessment.sam.components import PERIODS, period_keys
 from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.likelihood import usable
 from mse.assessment.sam.observations import ABSOLUTE, MEASURES, WITH_POWER
@@ -17,6 +18,7 @@ from mse.numerics.graph import Expr, Graph, exp
 from mse.numerics.program import Program
 from mse.numerics.sparsity import compile_graph
 from operating_models.arrays import Floats, Ints
+from operating_models.components import shares_of
 from operating_models.data import Stock
 from operating_models.history import LogRecruits
 from operating_models.observation.gear import Gear, Measure
@@ -32,7 +34,9 @@ def f_at_age(config: SamConfig, log_f: Floats) -> Floats:
 def plain_gear(stock: Stock, config: SamConfig, fleet: DataSeries) -> Gear:
     """What the fleet measures, with a catchability of 1."""
     measure, ages = Measure.NUMBERS_AT_AGE if fleet.number else Measure.CATCH_AT_AGE, fleet.columns
-    if not fleet.aged:
+    if fleet.periods:
+        measure = Measure.LARVAE
+    elif not fleet.aged:
         measure = MEASURES[config.keyBiomassTreat[fleet.number]]
         ages = slice(config.fbarRange[0] - stock.first_age, config.fbarRange[1] - stock.first_age + 1)
     zeros, plus = np.zeros(fleet.width), bool(config.maxAgePlusGroup[fleet.number])
@@ -95,6 +99,9 @@ class Interpreter:
         links = np.where(np.isnan(weight) & fleet.aged, config.predVarObsLink[k, columns], -1)
         powers = np.where(k > 0 and treatment in (None, *WITH_POWER), config.keyQpow[k, columns], -1)
         log_q = self.pick(vectors, "logFpar", np.where(k > 0, config.keyLogFpar[k, columns], -1))
+        if fleet.periods:
+            powers, periods = config.keyQpow[k, :1], self.pick(vectors, PERIODS, period_keys(self.fleets, fleet))
+            log_q = (log_q + np.log(shares_of(periods))) * np.exp(self.pick(vectors, "logQpow", powers))
         root = None
         if k in self._correlations:
             matrices = laplace.evaluate(self._correlations[k], _NONE, vectors, _NONE).fetched

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse.assessment.sam import covariance, observations, parameters, processes
+from mse.assessment.sam import covariance, further, observations, parameters, processes
 from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.covariance import pick
 from mse.assessment.sam.model import SamModel
@@ -69,7 +69,7 @@ def observation_terms(
 
 def usable(config: SamConfig, fleet: DataSeries) -> Flags:
     """The fleet's ages that the model predicts. Catches at an age without F are left out."""
-    return np.asarray((config.keyLogFsta[0, fleet.columns] >= 0) | (fleet.number > 0))
+    return np.broadcast_to((config.keyLogFsta[0, fleet.columns] >= 0) | (fleet.number > 0), fleet.width)
 
 
 def build_model(
@@ -85,7 +85,11 @@ def build_model(
     """
     graph = Graph()
     states = States(
-        stock, config, graph.parameters(parameters.size_of(parameters.layout(config, fleets_of(stock)))), closed_from
+        stock,
+        config,
+        graph.parameters(parameters.size_of(parameters.layout(config, fleets_of(stock)))),
+        closed_from,
+        real,
     )
     terms, offsets = (
         [processes.process(states, LOOP_ROUNDING if real else 0.0).sum() + processes.first_year(states)],
@@ -94,6 +98,7 @@ def build_model(
     for fleet in states.fleets:
         if fleet.length:
             _add_fleet(states, weights, fleet, fleet.values(real or stock), terms, offsets)
+    terms += further.terms(states)
     program = compile_graph(sum(terms, graph.lift(0.0)), sum(offsets, graph.lift(0.0)), together=states.n_and_f)
     return SamModel.of(states, program)
 

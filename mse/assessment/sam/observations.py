@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mse.assessment.sam.components import PERIODS, log_shares, period_keys
 from mse.assessment.sam.covariance import pick
 from mse.assessment.sam.states import States
 from mse.assessment.series import DataSeries
@@ -24,6 +25,8 @@ def predicted(states: States, fleet: DataSeries) -> Expr:
         kept = config.keyScaledYears <= states.stock.last_year
         keys[config.keyScaledYears[kept] - states.stock.first_year] = config.keyParScaledYA[kept]
         return states.log_catch - pick(states.theta["logScale"], keys)
+    if fleet.periods:
+        return _larvae(states, fleet)
     treatment = None if fleet.aged else config.keyBiomassTreat[k]
     if treatment is None:
         alive = (states.log_n - fleet.time * states.z)[fleet.rows]
@@ -42,6 +45,16 @@ def predicted(states: States, fleet: DataSeries) -> Expr:
     return pick(states.theta["logFpar"], config.keyLogFpar[k, fleet.columns]) + measure
 
 
+def _larvae(states: States, fleet: DataSeries) -> Expr:
+    """A component's share of the SSB, by period. Unlike an index's power, its power covers the catchability."""
+    config, theta, spawners, k = states.config, states.theta, states.spawners, fleet.number
+    measure = states.log_ssb[fleet.rows] + pick(theta["logFpar"], config.keyLogFpar[k, :1])
+    if len(spawners.keys) and k in spawners.numbers:
+        measure += states.log_shares[spawners.rows(states.years)[fleet.rows], spawners.numbers.index(k)]
+    measure = measure[:, None] + log_shares(theta[PERIODS][period_keys(states.fleets, fleet)])
+    return measure * exp(theta["logQpow"][config.keyQpow[k, 0]]) if config.keyQpow[k, 0] >= 0 else measure
+
+
 def log_sd_of_total(states: States, fleet: DataSeries) -> Expr:
     """The error of an absolute total follows from those of the catches at age."""
     parts = _catch_parts(states, MEASURES[states.config.keyBiomassTreat[fleet.number]])
@@ -51,9 +64,8 @@ def log_sd_of_total(states: States, fleet: DataSeries) -> Expr:
 
 
 def _catch_parts(states: States, measure: Measure) -> Expr:
-    landed = measure == Measure.LANDINGS
-    weight = states.table(lambda b: b.landed_weight if landed else b.catch_weight, len(states.stock.years))
-    return (exp(states.log_catch) * weight)[:, states.fished]
+    weight = "landed_weight" if measure == Measure.LANDINGS else "catch_weight"
+    return states.weighed(states.log_catch, weight)[:, states.fished]
 
 
 def _log_total(states: States, measure: Measure, time: float) -> Expr:
@@ -64,11 +76,11 @@ def _log_total(states: States, measure: Measure, time: float) -> Expr:
             return log(_catch_parts(states, measure).sum(-1))
         case Measure.FISHABLE_BIOMASS:
             rows = len(states.stock.years)
-            parts = exp(states.log_fished[:, states.keys] + states.log_n - 0.5 * states.z)[:rows]
-            weighed = (parts * states.table(lambda b: b.catch_weight, rows))[:, states.fished]
+            parts = (states.log_fished[:, states.keys] + states.log_n - 0.5 * states.z)[:rows]
+            weighed = states.weighed(parts, "catch_weight")[:, states.fished]
             return log(weighed.sum(-1)) - log(states.f[:rows].sum(-1))
         case Measure.BIOMASS:
-            return log((exp(states.log_n - time * states.z) * states.table(lambda b: b.stock_weight)).sum(-1))
+            return log(states.weighed(states.log_n - time * states.z, "stock_weight").sum(-1))
         case Measure.NUMBERS:
             return log_sum_exp(states.log_n - time * states.z)
     first, last = states.config.fbarRange - states.stock.first_age

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mse.assessment.sam.config import SamConfig
+from mse.assessment.sam.field_keys import fields_of
 from mse.assessment.series import DataSeries, fleets_of
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
@@ -15,6 +16,12 @@ _BOUNDS = {
     "transfIRARdist": (-14.0, np.inf),
     "logXtraSd": (-7.0, np.inf),
     **dict.fromkeys(("logSdLogFsta", "logSdLogN", "logSdLogObs", "sepFlogSd"), (-9.0, np.inf)),
+    "logSdLogP": (-4.5, np.inf),
+    "rhop": (-0.998, 0.998),
+    "logitRecapturePhi": (-np.inf, 12.0),
+    "logSdMO": (-np.inf, 20.0),
+    **dict.fromkeys(("logSdLogSW", "logSdLogCW", "logSdLogNM"), (-13.0, np.inf)),
+    **dict.fromkeys(("logPhiSW", "logPhiCW", "logPhiMO", "logPhiNM"), (-20.0, 16.0)),
 }
 _R_STARTS = {
     "logFpar": -5.0, "logSdLogFsta": -0.7, "logSdLogN": -0.35, "logSdLogP": -0.7, "logSdLogObs": -0.35,
@@ -55,9 +62,9 @@ def layout(config: SamConfig, fleets: list[DataSeries]) -> dict[str, slice]:
         "itrans_rho": int(config.corFlag in (1, 2)),
         "rhop": int(len(config.keyVarLogP) > 0),
         "logScale": keyed(config.keyParScaledYA),
-        "logitReleaseSurvival": 0,
-        "logitRecapturePhi": 0,
-        "logAlphaSCB": 0,
+        "logitReleaseSurvival": config.tag_types,
+        "logitRecapturePhi": config.tag_types,
+        "logAlphaSCB": sum(max(fleet.periods - 1, 0) for fleet in fleets),
         "sepFalpha": config.f_states * separable,
         "sepFlogitRho": 2 * separable,
         "sepFlogSd": 2 * separable,
@@ -104,6 +111,21 @@ def label(config: SamConfig, stock: Stock, name: str, index: int) -> str:
 
     if name == "logSdLogN":
         return span("age", stock.ages[config.keyVarLogN == index])
+    for each in fields_of(config):
+        if name in (each.means, each.error):
+            return span("age", stock.ages[(each.mean_keys if name == each.means else each.error_keys) == index])
+        if name == each.links:
+            return ("from year to year", "along a cohort", "in the oldest age")[index]
+    if name in ("logitReleaseSurvival", "logitRecapturePhi"):
+        return f"tags of type {index + 1}"
+    if name == "logSdLogP":
+        return "; ".join(
+            np.array([each.name for each in fleets_of(stock) if each.periods])[1:][config.keyVarLogP == index]
+        )
+    if name == "logAlphaSCB":
+        return [f"{each.name}, period {period}" for each in fleets_of(stock) for period in range(1, each.periods)][
+            index
+        ]
     if name == "logScale":
         return span("year", config.keyScaledYears[(config.keyParScaledYA == index).any(axis=1)])
     if name == "sigmaObsParUS":

@@ -9,7 +9,7 @@ import numpy as np
 
 from mse.assessment.closures import closed_years
 from mse.assessment.fit import Refit
-from mse.assessment.sam import start
+from mse.assessment.sam import fields, start
 from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.gears import f_at_age
 from mse.assessment.sam.likelihood import build_model, sampled_ages
@@ -95,7 +95,8 @@ class SamWarmStart:
             end.inverse_hessian[~ok] = base.inverse_hessian
         self.parameters, self.inverse_hessian = end.parameters, end.inverse_hessian
         self.states = model.unpack(end.states)
-        return Refit(n=np.exp(self.states["logN"]), f=self._f(observed), ok=ok, retried=retried)
+        n, estimates = np.exp(self.states["logN"]), fields.estimates(base.config, self.states)
+        return Refit(n=n, f=self._f(observed), ok=ok, retried=retried, estimates=estimates)
 
     def _f(self, observed: Stock) -> Floats:
         closed = closed_years(observed, self.states["logF"].shape[1], self.base.closed_from)
@@ -105,7 +106,8 @@ class SamWarmStart:
         """Add the new years' states: last year's F and recruits, and the survivors. `pack` does the other blocks."""
         while (row := self.states["logN"].shape[1]) < model_years(observed):
             n, f = np.exp(self.states["logN"][:, -1]), self._f(observed)[:, -1]
-            z = f + observed.biology.natural_mortality[..., row - 1, :]
+            m = np.exp(self.states["logNM"]) if "logNM" in self.states else observed.biology.natural_mortality
+            z = f + m[..., min(row, m.shape[-2]) - 1, :]
             later = np.log(survivors(n, z, n[:, 0], bool(self.base.config.maxAgePlusGroup[0])))
             self.states["logN"] = np.concatenate([self.states["logN"], later[:, None]], axis=1)
             self.states["logF"] = np.concatenate([self.states["logF"], self.states["logF"][:, -1:]], axis=1)

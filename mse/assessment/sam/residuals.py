@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mse.assessment.fitted import Prediction, fleet_tables, frame
-from mse.assessment.sam import observations, processes
+from mse.assessment.sam import further, observations, processes
 from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.likelihood import log_sd_of, observation_terms, usable
 from mse.assessment.sam.model import Blocks, SamModel
@@ -19,6 +19,7 @@ from mse.numerics.graph import Expr, Graph, concatenate, normal
 from mse.numerics.sparsity import compile_graph
 from operating_models.arrays import Floats
 from operating_models.data import Stock
+from operating_models.data.tags import TAGS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,12 +82,14 @@ def one_step_ahead(
     first = states.log_n[0] if config.corFlag == 3 else states.n_and_f[0]
     n_and_f = np.hstack([estimates["logN"], estimates["logF"]])
     process, pinned = processes.process(states), normal(states.n_and_f - n_and_f, 0.0)[1:].sum(-1)
+    known = further.before_any_observation(states, estimates, VAGUE_PRIOR)
     reached = graph.data(states.years - 1)  # the later years would integrate to 1, so they are cut loose
     joint = (process.node() * reached + pinned.node() * (1.0 - reached)).sum() + normal(first, VAGUE_PRIOR).sum()
+    joint = sum(known, joint)
     cells, starts = [], dict(estimates)
     for fleet, prediction, log_sd in zip(fleets, predicted, log_sds, strict=True):
         _, years, ages, values = tables[fleet.number]
-        used = np.broadcast_to(usable(config, fleet), values.shape)
+        used = values > 0.0 if fleet.periods else np.broadcast_to(usable(config, fleet), values.shape)
         missing, row = used & ~(values > 0.0), np.indices(values.shape)[0]
         unknown = states.block(f"missing {fleet.number}", fleet.rows.start + row[missing] + 0.95)
         starts[f"missing {fleet.number}"] = expected[fleet.number][0][missing]
@@ -100,10 +103,11 @@ def one_step_ahead(
         joint = sum(terms, joint + normal(unknown, VAGUE_PRIOR).sum())
         keys = np.broadcast_arrays(years[:, None], fleet.number, ages, np.where(used & ~missing, values, np.nan))
         cells.append(np.stack(keys, axis=-1).reshape(-1, 4))
-    year, number, age, value = np.concatenate(cells).T
+    recaptures, steps = further.tags_in_turn(states)
+    year, number, age, value = np.concatenate([*cells, steps]).T
     order = np.lexsort((age, number, year))
     turn, observed = np.argsort(order), np.log(np.where(value > 0.0, value, 1.0))
-    model = SamModel.of(states, compile_graph(joint))
+    model = SamModel.of(states, compile_graph(joint + recaptures))
     data, start = model.data(stock), model.pack(starts)
     nll, slope = np.empty((2, len(order) + 1))
     for begin in range(0, len(order) + 1, _ROWS):
@@ -122,7 +126,7 @@ def one_step_ahead(
         slope = slope[1:]
         residual = np.sign(slope) * np.sqrt(lambertw(slope**2 * np.exp(2.0 * np.diff(nll)) / (2.0 * np.pi)).real)
     table = frame({
-        "fleet": [tables[int(k)][0] for k in number[order]],
+        "fleet": [[*(each[0] for each in tables), TAGS][int(k)] for k in number[order]],
         "year": year[order].astype(int),
         "age": age[order].astype(int),
         "residual": np.where(np.isfinite(residual), residual, np.nan),

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mse.assessment.left_out import check_tables
 from mse.assessment.refit import AgeModel
 from mse.assessment.sam.config import SamConfig, default_config, read_config
+from mse.assessment.sam.field_keys import check_with_fields, fields_of
 from mse.assessment.sam.keys import SamKeys
 from mse.assessment.sam.weights import ObservationWeights, weights_of
-from mse.assessment.series import check_data
 from operating_models.data import Stock
 from operating_models.data.unread import unread_files
 from operating_models.errors import require
@@ -44,7 +45,7 @@ class Sam(SamKeys, AgeModel):
 
     def inputs(self, stock: Stock) -> tuple[Stock, SamConfig, ObservationWeights]:
         """What a fit is made from: the checked stock, the configuration and the weights of single observations."""
-        files = self.files(stock)
+        stock, files = stock.as_measured(), self.files(stock)
         if self.config is None and stock.folder and not stock.saved_config:
             _name_other_configurations(stock.folder, files.get("config"))
         config = read_config(files["config"], stock, self.config_object) if "config" in files else default_config(stock)
@@ -55,7 +56,8 @@ class Sam(SamKeys, AgeModel):
             "Make them agree.",
         )
         stock = replace(stock, fbar=stock.fbar or (first, last))
-        check_data(stock, config.keyBiomassTreat)
+        check_tables(stock, "SAM", [each.table for each in fields_of(config)])
+        check_with_fields(stock, config)
         if ((stock.catch > 0.0).any(axis=0) & (config.keyLogFsta[0] < 0)).any():
             log.warning("keyLogFsta is -1 at an age with catches. As in R, the fit leaves those catches out.")
         require(np.any(config.keyLogFsta[0, stock.fbar_columns] >= 0), "No age of mean F is fished. Change stock.fbar.")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse.assessment.sam import parameters
+from mse.assessment.sam import fields, parameters
 from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.gears import f_at_age, plain_gear
 from mse.assessment.sam.model import Blocks
@@ -16,6 +16,8 @@ _STARTS = {"logSdLogFsta": -1.2, "logSdLogN": -1.0, "logSdLogObs": -0.7}  # wher
 
 def rough_states(stock: Stock, config: SamConfig) -> Blocks:
     """Log numbers and log F to start from: an F of 0.3, and the numbers at which that gives each age's usual catch."""
+    further = fields.rough_fields(stock, config)
+    stock = stock.with_estimates(fields.estimates(config, further))
     years, m = model_years(stock), np.nanmean(stock.biology.natural_mortality, axis=0)
     seen = stock.catch > 0.0
     usual = np.log(np.where(seen, stock.catch, 1.0)).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
@@ -28,14 +30,15 @@ def rough_states(stock: Stock, config: SamConfig) -> Blocks:
         log_n[age], log_f[age] = max(log_n[age], log_n[age + 1] + m[age]), log_f[age] - lift
     log_n = np.where(np.isfinite(log_n), log_n, log_n[np.isfinite(log_n)].min())
     by_state = [log_f[config.keyLogFsta[0] == state].mean() for state in range(config.f_states)]
-    return {"logN": np.tile(log_n, (years, 1)), "logF": np.tile(by_state, (years, 1))}
+    return {"logN": np.tile(log_n, (years, 1)), "logF": np.tile(by_state, (years, 1))} | further
 
 
 def starting_values(stock: Stock, config: SamConfig, rough: Blocks) -> Floats:
     """Parameters that suit the rough states. A row for each start to be tried."""
     parts = parameters.layout(config, fleets_of(stock))
     start, log_n, log_f = parameters.r_starts(parts), rough["logN"], rough["logF"]
-    for name, value in _STARTS.items():
+    stock = stock.with_estimates(fields.estimates(config, rough))
+    for name, value in (_STARTS | fields.starting_values(stock, config)).items():
         start[parts[name]] = value
     start[parts["logSdLogN"].start + config.keyVarLogN[0]] = -0.35
     start[parts["logFpar"]] = _catchabilities(stock, config, log_n, log_f)
@@ -68,6 +71,8 @@ def _catchabilities(stock: Stock, config: SamConfig, log_n: Floats, log_f: Float
             gaps = np.log(fleet.values(stock)) - plain_gear(stock, config, fleet).predict(
                 n, f, stock.biology.rows(fleet.rows)
             )
+        if fleet.periods:  # the rough shares are equal
+            gaps += np.log(fleet.periods * (len(config.keyVarLogP) + 1))
         keys = np.broadcast_to(config.keyLogFpar[fleet.number, fleet.columns], gaps.shape)
         used = np.isfinite(gaps) & (keys >= 0)
         np.add.at(sums, keys[used], gaps[used])

@@ -2,27 +2,33 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mse.assessment.closures import CLOSED, closed_years
 from mse.assessment.sam import parameters
+from mse.assessment.sam.components import STATES, Spawners, log_shares
 from mse.assessment.sam.config import SamConfig
+from mse.assessment.sam.field_keys import SPIN_OUT, fields_of
 from mse.assessment.series import fleets_of, model_years
 from mse.numerics.graph import Expr, concatenate, exp, log, log_mean_decay
 from operating_models.arrays import Floats
 from operating_models.data import Biology, Stock
+from operating_models.fields import SHARE
 
 
 class States:
     """The states of one stock, under the parameters in `vector`. Tables enter as data, so replicates may differ.
 
     From row `closed_from` on, a year whose catches are all 0 has no F, and the process of F goes on beneath it.
+    `real` is the part of `stock` that is not simulated.
     """
 
-    def __init__(self, stock: Stock, config: SamConfig, vector: Expr, closed_from: int | None = None) -> None:
+    def __init__(
+        self, stock: Stock, config: SamConfig, vector: Expr, closed_from: int | None = None, real: Stock | None = None
+    ) -> None:
         self.graph, self.stock, self.config = vector.graph, stock, config
         self.fleets, self.years = fleets_of(stock), model_years(stock)
         self.theta = {name: vector[part] for name, part in parameters.layout(config, self.fleets).items()}
@@ -40,7 +46,18 @@ class States:
         if closed_from is not None:
             self.log_fished = self.log_f + self._log_open(closed_from)
         self.f = exp(self.log_fished)[:, self.keys] * (self.keys >= 0)
-        self.z = self.f + self.table(lambda biology: biology.natural_mortality)
+        self.fields: dict[str, Expr] = {}  # by the table of biology that each stands for, in that table's years
+        for apart, field in enumerate(fields_of(config), 1):
+            # One that stands alone comes after all years of the others, where it does not widen their band.
+            rows = np.arange(field.years(stock) + SPIN_OUT)[:, None]
+            later = 0 if field.is_tied(stock, config) else apart * (self.years + SPIN_OUT)
+            self.fields[field.table] = self.block(field.states, later + rows + place[:ages] + 1e-4 * apart)[:-SPIN_OUT]
+        self.spawners = Spawners.of(real or stock, config)
+        if later := len(self.spawners.keys):
+            self.block(STATES, np.arange(self.spawners.first_row, self.years)[:, None] + np.full(later, 0.92))
+        modelled = self.fields.get("natural_mortality")
+        self.m = self.table(lambda biology: biology.natural_mortality) if modelled is None else exp(modelled)
+        self.z = self.f + self.m
 
     def block(self, name: str, time: ArrayLike) -> Expr:
         """Further states, with time along their first axis. `time` is the row, plus a fraction that orders a year."""
@@ -56,6 +73,17 @@ class States:
         rows = rows or self.years
         return self.data((rows, len(self.stock.ages)), lambda stock: read(stock.biology)[..., :rows, :])
 
+    def weighed(self, log_numbers: Expr, *tables: str) -> Expr:
+        """Numbers by year and age, times some tables of biology or the fields that stand for them."""
+        rows, given = log_numbers.shape[0], [name for name in tables if name not in self.fields]
+        for name in tables:
+            if name in self.fields:
+                field = self.fields[name][:rows]
+                log_numbers = log_numbers + (-log(1.0 + exp(-field)) if name == SHARE else field)
+        if not given:
+            return exp(log_numbers)
+        return exp(log_numbers) * self.table(lambda b: reduce(np.multiply, (getattr(b, name) for name in given)), rows)
+
     @cached_property
     def log_catch(self) -> Expr:
         return (self.log_n + self.log_f[:, self.keys] + log_mean_decay(self.z))[: len(self.stock.years)]
@@ -63,8 +91,16 @@ class States:
     @cached_property
     def log_ssb(self) -> Expr:
         before = self.table(lambda b: b.f_before_spawning) * self.f
-        before += self.table(lambda b: b.m_before_spawning * b.natural_mortality)
-        return log((exp(self.log_n - before) * self.table(lambda b: b.maturity * b.stock_weight)).sum(-1))
+        if "natural_mortality" in self.fields:
+            before += self.table(lambda b: b.m_before_spawning) * self.m
+        else:
+            before += self.table(lambda b: b.m_before_spawning * b.natural_mortality)
+        return log(self.weighed(self.log_n - before, "maturity", "stock_weight").sum(-1))
+
+    @cached_property
+    def log_shares(self) -> Expr:
+        """Of the spawning components, by the rows of their states."""
+        return log_shares(self.blocks[STATES])
 
     def _log_open(self, first: int) -> Expr:
         def read(stock: Stock) -> Floats:

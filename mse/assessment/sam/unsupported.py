@@ -1,27 +1,21 @@
 """The options of R's SAM that are not built. A model.cfg may hold their keys while they are switched off."""
 
 import math
-from pathlib import Path
 
 from mse.assessment.sam.cfg_file import CfgFile
-from operating_models.data.findings import Findings
 
 _BOUNDS = ("keyLogFbound_kappa", "keyLogFbound_alpha", "keyLogFbound_tau")
 _OPTIONS: dict[str, tuple[str, tuple[float, ...]]] = {
     "fracMixF": ("heavy-tailed F steps", (0,)),
     "fracMixN": ("heavy-tailed survival", (0,)),
     "fracMixObs": ("heavy-tailed observations", (0,)),
-    "stockWeightModel": ("a model for stock weights", (0,)),
-    "catchWeightModel": ("a model for catch weights", (0,)),
-    "matureModel": ("a model for maturity", (0,)),
-    "mortalityModel": ("a model for natural mortality", (0,)),
     "logNMeanAssumption": ("a mean or mode in the N process", (0,)),
     "initState": ("estimated first-year states", (0,)),
     **dict.fromkeys(("keyLogFmu", "keyLogFrho"), ("an F that reverts to a mean", (-1,))),
     **dict.fromkeys((*_BOUNDS, "keyLogFboundTAC_kappa", "keyLogFboundTAC_alpha"), ("bounds on F", (-1,))),
-    "keyMatureObsVar": ("a model for maturity", (-1,)),
-    "mortalityModelMeanStructure": ("a model for natural mortality", (-1,)),
-    "keyMortalityCovariate": ("a model for natural mortality", (-1,)),
+    "keyMatureObsVar": ("an error of maturity that differs by age", (-1,)),
+    "mortalityModelMeanStructure": ("a structured mean of natural mortality", (-1,)),
+    "keyMortalityCovariate": ("covariates of natural mortality", (-1,)),
     "keyScaleMModel": ("a scaling of natural mortality", (0,)),
     "recruitmentAutocorrelation": ("autocorrelated recruitment", (0,)),
     "recVarScaleDegree": ("a changing variance of recruitment", (0,)),
@@ -34,15 +28,13 @@ _OPTIONS: dict[str, tuple[str, tuple[float, ...]]] = {
 }
 """By key: what it asks for, and the values with which it is off. NA counts as -1."""
 
-UNSUPPORTED = (*_OPTIONS, "keyVarLogP", "obsLikelihoodFlag", "hockeyStickCurve")
+UNSUPPORTED = (*_OPTIONS, "obsLikelihoodFlag", "hockeyStickCurve")
 
 
 def require_off(file: CfgFile, key: str) -> None:
     """Refuse one of `UNSUPPORTED` if it is switched on."""
     words = file.words(key)
-    if key == "keyVarLogP":
-        meaning, off, cure = "spawning components", not words, "Leave it empty"
-    elif key == "obsLikelihoodFlag":
+    if key == "obsLikelihoodFlag":
         meaning, off, cure = "a likelihood other than the lognormal", set(words) <= {"LN"}, 'Use "LN" for every fleet'
     elif key == "hockeyStickCurve":  # older releases fixed the bend of code 63 with it
         meaning, cure = "a fixed bend in the recruitment curve", "Remove it to estimate the bend"
@@ -52,12 +44,3 @@ def require_off(file: CfgFile, key: str) -> None:
         given = [-math.inf] if words == ["-Inf"] else file.reals(key).tolist()
         off, cure = set(given) <= set(values), "Set it to " + " ".join(f"{each:g}".title() for each in values)
     file.require(key, off, f"asks for {meaning}, which is not supported. {cure}.")
-
-
-def refuse_biology_models(path: Path, findings: Findings) -> None:
-    """R fills gaps in the biology with these models, so a file that asks for one explains such a gap."""
-    with Findings().catching():  # any other fault of the file can wait until the data are sound
-        file = CfgFile(path)
-        for key in ("stockWeightModel", "catchWeightModel", "matureModel", "mortalityModel"):
-            with findings.catching():
-                require_off(file, key)

@@ -48,7 +48,7 @@ def weights_of(stock: Stock, path: Path | None) -> ObservationWeights:
         elif cells:
             table = tables[fleet.number] = np.full((fleet.length, fleet.width), np.nan)
             for (year, age), weight in cells.items():
-                if cell := fleet.cell(year - stock.first_year, age - stock.first_age if fleet.aged else 0):
+                if cell := fleet.cell(year - stock.first_year, age - stock.first_age if fleet.aged else max(age, 0)):
                     table[cell] = weight
     return ObservationWeights(tables | listed)
 
@@ -85,6 +85,8 @@ def read_weights(path: Path, stock: Stock) -> ObservationWeights:
 def _enter(table: Floats, row: dict[str, Cell], fleet: DataSeries, stock: Stock) -> bool:
     """False for a cell of the stock that the fleet lacks, as it does once its years or ages have been cut."""
     year, age = row["year"].integer("a year"), row["age"].integer("an age") if fleet.aged else stock.first_age
+    if fleet.periods:
+        age += row["age"].integer("a period")
     weight, cell = row["weight"].amount("the weight"), fleet.cell(year - stock.first_year, age - stock.first_age)
     which = f"for age {age} in {year}" if fleet.aged else f"in {year}"
     if cell is None and stock.first_year <= year <= stock.last_year + 1 and age in stock.ages:

@@ -9,6 +9,7 @@ import numpy as np
 
 from hcr.settings import Settings
 from mse.assessment.fbar import with_fbar
+from mse.assessment.left_out import without_sams_own
 from mse.assessment.series import DataSeries, check_data
 from operating_models.data import Stock
 from operating_models.errors import require
@@ -45,6 +46,13 @@ class StatisticalKeys(Settings):
 
     def check(self, stock: Stock) -> Stock:
         """Refuse what the model cannot fit, without fitting. The stock gets its `fbar`."""
+        components = [survey.name for survey in stock.surveys if survey.component]
+        require(
+            not components,
+            f"{self.name} cannot fit the spawning components {', '.join(components)}. Choose the other surveys with "
+            "stock.surveys, or use estimator=sam.",
+        )
+        stock = without_sams_own(stock, self.name)
         unaged = [survey.name for survey in stock.surveys if survey.first_age is None]
         require(
             self.biomass_index or not unaged,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from mse.assessment.estimator import Context, StockModel
 from mse.assessment.fbar import with_fbar
+from mse.assessment.left_out import without_sams_own
 from mse.assessment.surba.keys import SurbaKeys
 from mse.assessment.surba.surveys import Surveys
 from mse.assessment.vpa.indices import check_named
@@ -35,6 +36,7 @@ class Surba(SurbaKeys, StockModel["SurbaFit"]):
 
     def check(self, stock: Stock) -> Stock:
         """Refuse what SURBA cannot fit, without fitting. Returns the stock with its `fbar`."""
+        stock = without_sams_own(stock, "SURBA")
         for name, age, _ in self.catchability:
             check_named(stock, "catchability", name, None, age)
         for name, year, first, last, _ in self.weights:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.assessment.fbar import with_fbar
 from mse.assessment.forecast.rct3 import taper_weights
+from mse.assessment.left_out import without_sams_own
 from mse.assessment.vpa.indices import Indices, check_catches
 from mse.assessment.xsa.keys import XsaKeys
 from operating_models.arrays import Flags, Floats, Ints
@@ -61,6 +62,7 @@ class TuningSeries:
 
 def checked(stock: Stock, xsa: XsaKeys) -> Stock:
     """The stock with its `fbar`, unless XSA cannot fit it."""
+    stock = without_sams_own(stock, "XSA")
     check_catches(stock, "XSA")
     tuning = TuningSeries.of(stock, xsa)
     plateau = stock.first_age + tuning.plateau
