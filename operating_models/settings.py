@@ -65,6 +65,9 @@ class OperatingModel(Settings):
         bootstrap sample of the replicate's past best.
     recruitment_years
         The years of recruitment that the curve is fitted to. None is all.
+    recruitment_fit
+        How the curve is fitted. `log` is least squares on log recruits, and gives the median. `unbiased` also holds the
+        sum of fitted recruits at that of the observed, and the noise keeps that mean.
     recruitment_a
         The curve's slope at the origin, in thousands of recruits per tonne of SSB. None is fitted.
     recruitment_b
@@ -168,6 +171,7 @@ class OperatingModel(Settings):
 
     recruitment: _Curve = "auto"
     recruitment_years: Years | None = None
+    recruitment_fit: Literal["log", "unbiased"] = "log"
     recruitment_a: float | None = None
     recruitment_b: float | None = None
     recruitment_sd: float | None = None
@@ -237,6 +241,12 @@ class OperatingModel(Settings):
         for name, every in (self.survey_calendar or {}).items():
             require(every == "ended" or every >= 1, f"survey_calendar gives {every} for {name}. Give years, or ended.")
         require(self.recruitment_a is None or self.recruitment_b is not None, "recruitment_a needs recruitment_b too.")
+        require(
+            self.recruitment_fit == "log"
+            or (self.recruitment_a is None and self.recruitment_noise == "lognormal" and not self.large_class_chance),
+            "recruitment_fit=unbiased needs a fitted curve with lognormal noise. Remove om.recruitment_a, "
+            "om.recruitment_noise and om.large_class_chance.",
+        )
         require(
             self.recruitment not in ("auto", "average") or self.recruitment_b is None,
             "recruitment_b belongs to one curve. Name it, as in om.recruitment=hockey_stick.",

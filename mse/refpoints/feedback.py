@@ -138,6 +138,7 @@ def like_eqsim(
     fitted = found.pairs.year[found.pairs.fitted] + facts["recruit_age"]
     curve = {
         "recruitment": settings.curves[0] if single else "average",
+        "recruitment_fit": settings.recruitment_fit,
         "recruitment_a": None,
         "recruitment_b": facts["break_point"] if single else None,
     }

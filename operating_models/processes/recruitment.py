@@ -12,7 +12,7 @@ from operating_models.history import History, LogRecruits
 from operating_models.population import total
 from operating_models.processes.curve import FEWEST_PAIRS, FittedCurve
 from operating_models.processes.interface import State
-from operating_models.processes.stock_recruit import CURVES, best_curves, lag_one_correlation
+from operating_models.processes.stock_recruit import CURVES, best_curves, lag_one_correlation, log_mean_over_median
 from operating_models.settings import OperatingModel, rows_of
 from operating_models.streams import Streams, bandwidth_of
 
@@ -62,10 +62,11 @@ class Recruitment:
 def fit_recruitment(
     stock: Stock, history: History, ssb: Floats, om: OperatingModel, streams: Streams, years: int
 ) -> Recruitment:
-    """Each replicate's curve is fitted to its own past, as far as `ssb` goes. Nothing is bias-corrected."""
+    """Each replicate's curve is fitted to its own past, as far as `ssb` goes. Only an unbiased one is corrected."""
     length, lag, since = ssb.shape[1], stock.first_age, stock.first_year + ssb.shape[1]
     needs_curve = om.recruitment_years is not None or om.recruitment_noise != "lognormal" or om.large_class_chance
-    if om.recruitment == "auto" and history.recruitment is not None and not needs_curve:
+    unbiased = om.recruitment_fit == "unbiased"
+    if om.recruitment == "auto" and history.recruitment is not None and not (needs_curve or unbiased):
         rows = slice(min(max(history.recruitment_since, lag, 1), length - 1), length)
         past = history.n[..., 0]
         medians = [history.recruitment(ssb[:, max(row - lag, 0)], past[:, row - 1]) for row in range(length)[rows]]
@@ -89,8 +90,16 @@ def fit_recruitment(
     with np.errstate(all="ignore"):  # years outside `rows` may lack an SSB
         residuals = np.log(recruits) - curve(parents.T).T
     residuals, last = residuals[:, rows], np.where(np.isfinite(residuals[:, -1]), residuals[:, -1], 0.0)
-    noise, spread = (_with_large_classes if om.large_class_chance else _noise)(residuals, last, om, streams, years)
     fitted = slice(rows.start + lag, rows.stop + lag)
+    if unbiased:  # the curve is the mean, and the median lies under it
+        sd = np.sqrt(total((residuals - total(residuals)[:, None] / residuals.shape[1]) ** 2) / residuals.shape[1])
+        gap = log_mean_over_median(_given(om.recruitment_sd, sd))
+        residuals, description = residuals + gap[:, None], f"{description}, fitted as the mean"
+        noise, spread = _noise(residuals, last + log_mean_over_median(sd), om, streams, years, sd)
+        return Recruitment(
+            description, lambda ssb, _: curve(ssb) - gap, noise, parameters | spread, fitted, residuals, since
+        )
+    noise, spread = (_with_large_classes if om.large_class_chance else _noise)(residuals, last, om, streams, years)
     return Recruitment(description, lambda ssb, _: curve(ssb), noise, parameters | spread, fitted, residuals, since)
 
 
@@ -102,7 +111,7 @@ def _named_curve(parents: Floats, recruits: Floats, om: OperatingModel, _: Strea
         f"om.recruitment_b is {om.recruitment_b}, at which a Ricker curve gives no recruits at this stock's SSB. Its b "
         "is 1 over the SSB in tonnes at the curve's peak. Lower it, or set it to null to fit it.",
     )
-    a, b = curve.fit(parents, recruits, om.recruitment_b)
+    a, b = curve.fit(parents, recruits, om.recruitment_b, unbiased=om.recruitment_fit == "unbiased")
     a = _given(om.recruitment_a, a)
     return f"{name.replace('_', ' ')}, {curve.formula}", lambda ssb: curve.log_recruits(ssb, a, b), {"a": a, "b": b}
 
@@ -112,7 +121,7 @@ def _likeliest_curve(parents: Floats, recruits: Floats, om: OperatingModel, stre
     if om.parameter_uncertainty:
         sample = streams.choice("recruitment pairs", parents.shape[1], parents.shape[1])
         parents, recruits = (np.take_along_axis(values, sample, axis=1) for values in (parents, recruits))
-    best, a, b, _ = best_curves(_AVERAGED, parents, recruits)
+    best, a, b, _ = best_curves(_AVERAGED, parents, recruits, unbiased=om.recruitment_fit == "unbiased")
     # A straight line fits no better than the hockey stick that breaks at the largest SSB, and would grow without bound.
     straight = (best > 0) & (b * parents.max(axis=1) < 1e-3)
     best, b = np.where(straight, 0, best), np.where(straight, parents.max(axis=1), b)

@@ -122,7 +122,8 @@ _WHAT_THE_ESTIMATOR_READS = (
         "while the rule reads no lengths. Use estimator=empirical with hcr=rfb or chr."),
     Row("estimator: lc l_ref", lambda s: s.by(Empirical) and s.unmeasured,
         "while the rule reads no lengths. Use hcr=rfb or chr."),
-    Row("sampling: catch_sd", lambda s: s.by(Empirical) and (s.ruled_by(Rfb) or s.unmeasured),
+    Row("sampling: catch_sd", lambda s: s.by(Empirical) and (s.ruled_by(Rfb) or s.unmeasured)
+        and not s.rule_values.get("reference_years"),
         "while the rule reads no catches. Only hcr=chr does, to find its harvest rate."),
 )
 
@@ -266,7 +267,7 @@ _LIFE_HISTORY = (
 )
 
 _THE_ESTIMATOR = (
-    Row("estimator: tolerance hold reference_years acceptance",
+    Row("estimator: tolerance hold reference_years",
         lambda s: s.one_fit and s.by(Sam, Scaa, Tsa, Spict, Surba),
         "in {task}: only the refits in the loop read it."),
     Row("estimator: bootstraps", lambda s: s.by(Adapt, Surba) and s.task in ("simulate", "tune", "forecast"),
@@ -304,6 +305,8 @@ _THE_TASK = (
         "while task.recruitment_sd is 0. Raise that."),
     Row("task: refit", lambda s: s.task == "refpoints" and s.stock and not _has_numbers(s.stock.folder),
         "without n.csv and f.csv beside the data: the estimator is fitted anyway."),
+    Row("task: ssb_phi", lambda s: s.task == "refpoints" and s.options.ssb_cv == 0,
+        "while task.ssb_cv is 0. Raise that."),
     Row("task: f_phi", lambda s: s.task == "refpoints" and s.options.f_cv == 0, "while task.f_cv is 0. Raise that."),
     Row("task: resample_biology biology_years", lambda s: s.task == "refpoints" and s.steady(),
         "where the data have the same weights, maturity and M every year."),

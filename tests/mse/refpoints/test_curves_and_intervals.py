@@ -19,6 +19,8 @@ from mse.refpoints.periods import change_points
 from mse.refpoints.reading import peaks
 from operating_models.errors import InputError
 from operating_models.processes.stock_recruit import CURVES
+from operating_models.streams import Streams
+from operating_models.world import World
 
 SHAPES = {
     "hockey_stick": lambda ssb, b: np.minimum(ssb, b),
@@ -185,3 +187,21 @@ def test_a_peel_is_the_run_on_the_shorter_data(haddock, tmp_path):
     assert "The same from earlier assessments" in result.report(tmp_path).read_text()
     with pytest.raises(InputError, match="refits the assessment"):
         mse.reference_points(Assessed.of(fit), settings, **size)
+
+
+@pytest.mark.parametrize("sd", [None, 0.3])
+def test_the_truths_unbiased_curve_gives_the_past_mean(haddock_sam, sd):
+    """With a break under every SSB, the mean of future recruits is the arithmetic mean of the past."""
+    om = mse.OperatingModel(
+        recruitment="hockey_stick",
+        recruitment_b=1.0,
+        recruitment_fit="unbiased",
+        recruitment_sd=sd,
+        recruitment_rho=0.0,
+    )
+    streams = Streams(1, range(200))
+    world = World(haddock_sam.stock, haddock_sam.history(streams, uncertain=False), om, streams, 200)
+    model = world.recruitment
+    future = np.exp(model.log_median(np.full(200, 1e5), np.ones(200))[:, None] + model.noise)
+    assert future.mean() == pytest.approx(haddock_sam.n[model.rows, 0].mean(), rel=0.02)
+    assert model.noise.std() == pytest.approx(sd or np.log(haddock_sam.n[model.rows, 0]).std(), rel=0.02)
