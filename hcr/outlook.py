@@ -1,5 +1,6 @@
 """What a rule may know: a kind of outlook for each kind of estimator."""
 
+from collections.abc import Mapping
 from typing import Any, Literal, Protocol, cast
 
 import numpy as np
@@ -126,6 +127,22 @@ class IndicatorOutlook(BaseOutlook, Protocol):
     @property
     def index(self) -> Floats:
         """The biomass index, up to its latest value."""
+
+    @property
+    def indices(self) -> Mapping[str, Floats]:
+        """In the loop: each of the surveys that make the index, by its name and in its own unit."""
+
+    @property
+    def index_years(self) -> range:
+        """In the loop: the years of `indices`. `index` starts with the first of them too."""
+
+    @property
+    def catch(self) -> Floats:
+        """In the loop: the reported catch in tonnes, up to the year before the assessment."""
+
+    @property
+    def catch_years(self) -> range:
+        """In the loop: the years of `catch`."""
 
     @property
     def length_ratio(self) -> Floats:

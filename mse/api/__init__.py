@@ -42,6 +42,8 @@ from mse.refpoints import RefPointSettings, read_assessment
 from mse.simulation.scenario import Procedure, Scenario
 from mse.simulation.statistic import Statistic, Trajectories
 from mse.simulation.statistics import Statistics
+from mse.simulation.truth.files import read_truth
+from mse.simulation.truth.given import GivenTruth
 from mse.simulation.yardsticks import Yardsticks
 from mse.studies.assessing import Assessment, assess
 from mse.studies.benchmark import Benchmark, Feedback, reference_points
@@ -69,12 +71,12 @@ __all__ = [
     "Adapt", "AgeFit", "Assessment", "Assessor", "Assumptions", "Backend", "Basis", "Benchmark", "Biology",
     "CohortCurve", "CohortIncrement", "CohortLine", "Comparison", "Context", "CopyOf", "DensityGrowth",
     "DensityMaturity", "DensityMortality", "Empirical", "Estimate", "Estimator", "Feedback", "Fit", "FittedCurve",
-    "FlatFrom", "ForecastMethod", "Infection", "InputError", "Lbi", "Lbspr", "LengthFile", "LifeHistory", "LifeStock",
-    "LimitedData", "LognormalRecruits", "LowestRecruits", "MaturityAtSize", "MeanLength", "MeanOf", "MortalityEvent",
-    "OperatingModel", "Options", "Outcome", "OwnEstimator", "Past", "Perfect", "PoorSpells", "Preset", "Procedure",
-    "Process", "RefPointSettings", "RegularLargeClasses", "Results", "RunsOfYears", "Sam", "Sampling", "Scaa",
-    "Scenario", "Shortcut", "Spict", "State", "Statistic", "Statistics", "Stock", "Surba", "Survey", "Trajectories",
-    "Tsa", "Tuning", "VaryingCatchability", "Xsa", "Yardsticks", "advise", "assess", "check", "compare", "fit",
-    "forecast", "leave_one_out", "load", "mohn_rho", "plot", "plot_residuals", "preset", "project", "read",
-    "read_assessment", "reference_points", "retrospective", "simulate", "tune",
+    "FlatFrom", "ForecastMethod", "GivenTruth", "Infection", "InputError", "Lbi", "Lbspr", "LengthFile", "LifeHistory",
+    "LifeStock", "LimitedData", "LognormalRecruits", "LowestRecruits", "MaturityAtSize", "MeanLength", "MeanOf",
+    "MortalityEvent", "OperatingModel", "Options", "Outcome", "OwnEstimator", "Past", "Perfect", "PoorSpells", "Preset",
+    "Procedure", "Process", "RefPointSettings", "RegularLargeClasses", "Results", "RunsOfYears", "Sam", "Sampling",
+    "Scaa", "Scenario", "Shortcut", "Spict", "State", "Statistic", "Statistics", "Stock", "Surba", "Survey",
+    "Trajectories", "Tsa", "Tuning", "VaryingCatchability", "Xsa", "Yardsticks", "advise", "assess", "check", "compare",
+    "fit", "forecast", "leave_one_out", "load", "mohn_rho", "plot", "plot_residuals", "preset", "project", "read",
+    "read_assessment", "read_truth", "reference_points", "retrospective", "simulate", "tune",
 ]  # fmt: skip

@@ -13,6 +13,7 @@ from mse.simulation.truth.files import read_truth
 from mse.simulation.truth.given import GivenTruth
 from mse.studies.description import as_plain
 from operating_models.data import Stock
+from operating_models.data.r.serialised import is_r_file
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +33,7 @@ class Origin(Settings):
         A truth that was made elsewhere: an FLStock in a file of R's, or a folder with n.csv and f.csv, which may have
         a column iteration. Tables of biology beside them are the truth's own.
     truth_object
-        The name of that FLStock, if the file holds several.
+        The name of the object to read from `truth` or `data`, if a file of R's holds several.
     depleted_ssb
         An SSB in tonnes from which the simulation is to start. The truth's last years are fished harder, and the
         manager's catches and surveys are changed to agree.
@@ -55,7 +56,7 @@ class Origin(Settings):
             self.true_m_factor == 1.0 or not self.truth,
             "true_m_factor refits the truth, which om.truth gives ready-made. Put its M beside it as nm.csv.",
         )
-        require(self.truth or not self.truth_object, "truth_object chooses among those in om.truth. Add that.")
+        require(self.truth or self.data or not self.truth_object, "truth_object needs om.truth or om.data too.")
 
     @property
     def in_use(self) -> list[str]:
@@ -69,7 +70,11 @@ class Origin(Settings):
             return conditioner.once(
                 (truth, self.truth_object), lambda: read_truth(stock, truth, name=self.truth_object)
             )
-        return conditioner.once((data, model), lambda: _own_data(stock, data, settings, model)) if data else stock
+        return self._shared(data, settings, model, conditioner) if data else stock
+
+    def _shared(self, path: Path, settings: StockSettings, model: AgeModel, conditioner: Conditioner) -> Stock:
+        own = replace(settings, objects=self.truth_object or (settings.objects if is_r_file(path) else None))
+        return conditioner.once((path, own.objects, model), lambda: _own_data(conditioner.stock, path, own, model))
 
 
 def _own_data(stock: Stock, path: Path, settings: StockSettings, model: AgeModel) -> Stock:

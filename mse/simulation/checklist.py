@@ -14,6 +14,7 @@ from mse.assessment.real_bias import PEELS, real_rho
 from mse.assessment.shortcut import Informed
 from mse.simulation.loop import Simulation
 from mse.simulation.records import Records
+from mse.simulation.truth.checks import truth_checks
 from operating_models.arrays import Floats
 from operating_models.data.findings import listing
 from operating_models.data.stock import is_closed
@@ -34,6 +35,7 @@ RARE = 0.01  # a share of the years
 def checklist(simulation: Simulation, world: World, records: Records, b_lim: float, long: slice) -> list[Check]:
     """`world` holds the first replicates, replayed if they have a user's processes. `long` is the long term."""
     return [
+        *truth_checks(simulation, world, len(records["ssb"])),
         _recruitment_level(world, records),
         *_recruitment_noise(world),
         _break_point(world, b_lim),

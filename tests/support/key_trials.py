@@ -134,7 +134,7 @@ def _shared_read(settings):
 
 
 def _shared_fit(conditioner, model):
-    key = id(conditioner.stock), model
+    key = conditioner.stock, model
     if key not in _fits:
         _fits[key] = _fit(conditioner, model)
     return conditioner._fits.setdefault(model, _fits[key])

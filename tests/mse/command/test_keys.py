@@ -99,6 +99,8 @@ VALUES = {
     "om.recruitment_b": "60000 0.0001",
     "om.large_class_factor": "5",
     "om.max_f": "0.1",
+    "om.depleted_ssb": "150000",
+    "estimator.surveys": "[1]",
     **dict.fromkeys(["om.b_lim", "om.b_pa", "om.b_trigger"], "400000"),
     "statistics.rebuild_to": "b_trigger",
     "om.base_m": "0.1",
@@ -164,6 +166,7 @@ VALUES = {
 
 COMPANIONS = {
     "statistics.rebuild_to": "om.b_trigger=900000",
+    "om.depletion_years": "om.depleted_ssb=150000",
     "om.weight_rho": "om.weight_sd=0.1",
     "om.predation_sd": "om.predation=[0.2]",
     "om.predation_rho": "om.predation=[0.2] om.predation_sd=0.3",
@@ -198,6 +201,7 @@ UNTRIED = {
     "out results backend.*": "they say where a run is made and kept, and must not move it",
     "stock.data stock.source stock.refpoints task.assessment": "they name other folders, tried with their readers",
     "stock.survey_file estimator.calibration forecast.rct3_indices lengths.file": "likewise",
+    "om.data om.truth om.truth_object": "they name other data, which test_truth.py tries",
     "om.role om.weight": "they act on a pool of scenarios, which test_sets.py tries",
     "om.find_points om.b_lim_share": "they are slow, and test_yardsticks.py tries them",
     "stock.credit": "it is a line of the report",
@@ -207,6 +211,7 @@ UNTRIED = {
 }  # fmt: skip
 
 REFUSED = {
+    "om.true_m_factor om.deplet* estimator.surveys estimator.weights": "life* spict* *empirical",
     "om.growth om.maturity": "shortcut bundled* life* spict*",
     "om.assessment* om.survey_calendar stock.fbar stock.survey*": "life* spict*",
     "stock.plus_group stock.surveys stock.survey_ages": "*",  # where SAM is fitted: model.cfg has them all
