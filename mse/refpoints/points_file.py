@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 _CURE = "Set stock.refpoints to the folder that task=refpoints wrote."
 _SPELLINGS = {squeezed(name): name for name in POINTS} | {"msybtrigger": "b_trigger", "btrig": "b_trigger"}
 _ALSO_WRITTEN = re.compile(
-    r"[bf]_(msy|p05|p10|loss)(_\w+)?|msy|f_(01|max|low|med|high|crash\w*|spr\d+)"
+    r"[bf]_(msy|p05|p10|loss)(_\w+)?|msy(_processes)?|f_(01|max|low|med|high|crash\w*|spr\d+|\w+_event)"
 )  # by task=refpoints
 
 

@@ -51,7 +51,7 @@ class ConstantFishing:
         require(self.iterations >= 1, f"iterations must be 1 or more, got {self.iterations}.")
 
     @cached_property
-    def _simulation(self) -> Simulation:
+    def simulation(self) -> Simulation:
         assessor, plan = Perfect().prepare(Context(stock=self.truth.stock)), Plan(ConstantF(f_target=0.0))
         return Simulation(truth=self.truth, om=self.om, assessor=assessor, plan=plan, years=self.years, seed=self.seed)
 
@@ -64,7 +64,7 @@ class ConstantFishing:
         return self._known[f, count]
 
     def _run(self, f: float, replicates: range) -> Settled:
-        world = self._simulation.world(replicates)
+        world = self.simulation.world(replicates)
         world.replay(np.full((len(replicates), self.years), f))
         last = world.record(slice(world.row - 2 * KEPT_YEARS, world.row))
         kept = (last[name][:, KEPT_YEARS:].copy() for name in ("catch", "ssb", "recruits"))

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hcr import ConstantF, Plan
 from hcr.settings import Settings
@@ -18,6 +18,7 @@ from mse.execution.stores import InMemory
 from mse.refpoints import results
 from mse.refpoints.assessed import Assessed, read_assessment
 from mse.refpoints.feedback import check_size, like_eqsim, with_feedback
+from mse.refpoints.processes import has_processes, with_processes
 from mse.refpoints.results import ReferencePoints
 from mse.refpoints.settings import RefPointSettings
 from mse.simulation.conditioning import Conditioner
@@ -89,9 +90,19 @@ class Feedback(Settings):
     @property
     def kept(self) -> tuple[str, ...]:
         """The fields of `om` that are not set to match EqSim."""
-        usual = as_plain(OperatingModel())
-        changed = tuple(key for key, value in as_plain(self.om).items() if value != usual[key])
-        return changed if self.keep is None else self.keep
+        return _changed(self.om) if self.keep is None else self.keep
+
+
+class Dynamics(NamedTuple):
+    """An operating model for Fmsy to feel, and its fields that are not set to match EqSim."""
+
+    om: OperatingModel
+    kept: tuple[str, ...]
+
+
+def _changed(om: OperatingModel) -> tuple[str, ...]:
+    usual = as_plain(OperatingModel())
+    return tuple(key for key, value in as_plain(om).items() if value != usual[key])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -146,6 +157,7 @@ def reference_points(
     seed: int = 1,
     current: Mapping[str, float | None] | None = None,
     feedback: Feedback | None = None,
+    om: OperatingModel | None = None,
     out: str | Path | None = None,
 ) -> Benchmark:
     """Derive Blim, Fmsy and the other reference points by the ICES procedure, as `task=refpoints` does.
@@ -169,6 +181,10 @@ def reference_points(
         that is given here or that `settings.stock_type` sets. The report shows all of them beside the new ones.
     feedback
         The closed loop in which Fmsy and Fp.05 are also sought. `assessment` must then be a fit, and is the truth.
+    om
+        An operating model whose processes, such as density dependence, a further Fmsy is to feel: `f_msy_processes`.
+        It takes EqSim's curves and years, but for its fields that differ from their defaults. `assessment` must then
+        be a fit. None is that of `feedback`, if it has processes or factors.
     out
         A folder for the results and the loop's checkpoints. The same call goes on where an interrupted one stopped.
 
@@ -181,11 +197,16 @@ def reference_points(
     expect("assessment", assessment, AgeFit | Assessed | Stock, "a fit with numbers at age, or a stock")
     expect("settings", settings, RefPointSettings | None, "an mse.RefPointSettings(...)")
     expect("feedback", feedback, Feedback | None, "an mse.Feedback(...)")
+    expect("om", om, OperatingModel | None, "an mse.OperatingModel(...)")
     check_seed(seed)
     settings, current = settings or RefPointSettings(), known_points(current)
     chosen = known_points({"b_lim": b_lim, "b_pa": b_pa, "b_trigger": b_trigger})
     source = read_assessment(assessment) if isinstance(assessment, Stock) else assessment
-    study = Derivation(source, settings, standing(current, chosen, settings), iterations, years, seed, feedback)
+    dynamics = Dynamics(om, _changed(om)) if om else None
+    if om is None and feedback and has_processes(feedback.om):
+        dynamics = Dynamics(feedback.om, feedback.kept)
+    given = standing(current, chosen, settings)
+    study = Derivation(source, settings, given, iterations, years, seed, feedback, dynamics=dynamics)
     tree = study.described(current)
     if out is None:
         return study.run(tree)
@@ -221,11 +242,13 @@ class Derivation:
     seed: int
     feedback: Feedback | None = None
     conditioner: Conditioner | None = None  # that holds fits already
+    dynamics: Dynamics | None = None
 
     def __post_init__(self) -> None:
         require(
-            self.feedback is None or isinstance(self.assessment, AgeFit),
-            "feedback needs a fit of our own as the truth, not N and F from files. Pass the result of mse.fit.",
+            not (self.feedback or self.dynamics) or isinstance(self.assessment, AgeFit),
+            f"{'feedback' if self.feedback else 'om'} needs a fit of our own as the truth, not N and F from files. "
+            "Pass the result of mse.fit.",
         )
 
     def described(self, current: Mapping[str, float]) -> Facts:
@@ -244,6 +267,8 @@ class Derivation:
         if loop:
             tree |= {name: as_plain(vars(loop)[name]) for name in ("forecast", "backend")}
             tree |= {"estimator": settings_of(loop.estimator), "om": as_plain(loop.om) | {"keep": loop.kept}}
+        if self.dynamics:
+            tree["dynamics" if loop else "om"] = as_plain(self.dynamics.om) | {"keep": self.dynamics.kept}
         return dict(plain(tree))
 
     def run(self, tree: Facts, place: RunFolder | None = None) -> Benchmark:
@@ -256,6 +281,10 @@ class Derivation:
         fit = source if isinstance(source, AgeFit) else None
         facts = {"from_files": fit is None, "fit_warnings": warnings_of(fit) if fit else []}
         found = replace(found, facts=found.facts | facts)
+        if self.dynamics and fit:
+            om = like_eqsim(*self.dynamics, found, self.settings)
+            found = with_processes(found, self.settings, fit, om, self.iterations, self.years, self.seed)
+            lap("processes")
         if self.feedback and fit:
             found = self._close_the_loop(found, fit, self.feedback, tree["om"], place)
             lap("feedback")

@@ -8,14 +8,16 @@ from mse.assessment.fit import AgeFit
 from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel
 from mse.command import console
+from mse.command.compose import option_file
 from mse.command.config import Config, Task
 from mse.command.output import Output, input_files
 from mse.command.strategy import conditioner_of
 from mse.refpoints import RefPointSettings, read_assessment
 from mse.refpoints.assessed import Assessed, assessment_files
 from mse.refpoints.feedback import check_size
+from mse.refpoints.processes import has_processes
 from mse.report.refpoints_text import by_peel, listing, notes, recruitment_lines, side_by_side
-from mse.studies.benchmark import Derivation, Feedback, standing
+from mse.studies.benchmark import Derivation, Dynamics, Feedback, standing
 from mse.studies.description import keys_of
 from operating_models.errors import require
 from operating_models.settings import OperatingModel
@@ -39,6 +41,9 @@ class RefPoints(RefPointSettings, Task):
         The number of replicates at each F in the closed loop.
     feedback_years
         The length of each run of the closed loop in years. The second half count.
+    processes
+        Whether to seek Fmsy also in the operating model, with all its processes. None does so if `om.processes` or
+        `om.factors` is set.
     """
 
     assessment: Path | None = None
@@ -46,6 +51,7 @@ class RefPoints(RefPointSettings, Task):
     feedback: bool = False
     feedback_iterations: int = Feedback.iterations
     feedback_years: int = Feedback.years
+    processes: bool | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -54,11 +60,23 @@ class RefPoints(RefPointSettings, Task):
             self.assessment is None or not (self.refit or self.feedback),
             "assessment names N and F from elsewhere, but task.refit and task.feedback need our own fit. Remove one.",
         )
+        require(
+            self.assessment is None or not self.processes,
+            "assessment names N and F from elsewhere, but an Fmsy with the processes of om needs our own fit. "
+            "Remove it, or add task.processes=false.",
+        )
+
+    def complete(self, config: Config) -> Config:
+        """Processes that are set are not passed over."""
+        if self.processes is None and has_processes(config.om):
+            return config.but({"task.processes": "true"})
+        return config
 
     @property
     def uses(self) -> tuple[str, ...]:
         """The sections and top-level keys that the task reads."""
-        return ("iterations", "years", "seed", "stock", "estimator", *("om", "forecast", "backend") * self.feedback)
+        more = ("om", "forecast", "backend") if self.feedback else ("om",) * bool(self.processes)
+        return ("iterations", "years", "seed", "stock", "estimator", *more)
 
     def run(self, config: Config) -> int:
         """Write the points and print their steps. Returns the exit status."""
@@ -72,13 +90,13 @@ class RefPoints(RefPointSettings, Task):
             del output.settings["estimator"]
             assessment: AgeFit | Assessed = read_assessment(stock, folder)
         else:
-            model = self._loop_config(config).truth_model if self.feedback else config.estimator
+            model = self._loop_config(config).truth_model if self.feedback or self.processes else config.estimator
             name = config.choices["estimator"]
             require(
                 isinstance(model, AgeModel), f"estimator={name} gives no numbers at age. Use sam or xsa, for example."
             )
             require(
-                stock.surveys or self.feedback or self.refit or _names_estimator(config),
+                stock.surveys or self.feedback or self.processes or self.refit or _names_estimator(config),
                 f"{stock.folder} has neither a survey.dat to fit {name} to, nor n.csv and f.csv from another "
                 "assessment. Add one or the other, or name their folder with task.assessment=DIR.",
             )
@@ -86,7 +104,9 @@ class RefPoints(RefPointSettings, Task):
             assessment = conditioner.fit(model)
         output.lap("assessment")
         run, loop = config.run, self._feedback(config) if self.feedback else None
-        study = Derivation(assessment, settings, given, run.iterations, run.years, run.seed, loop, conditioner)
+        dynamics = Dynamics(config.om, _typed_om(config)) if self.processes else None
+        size = run.iterations, run.years, run.seed
+        study = Derivation(assessment, settings, given, *size, loop, conditioner, dynamics)
         found = study.run(output.settings, output)
         if loop:
             output.settings["om"] |= found.facts["feedback"]["om"]
@@ -131,7 +151,7 @@ class RefPoints(RefPointSettings, Task):
             return self.assessment.expanduser()
         if data is None or not any(path.exists() for path in assessment_files(data)):
             return None
-        if self.refit or self.feedback or _names_estimator(config):
+        if self.refit or self.feedback or self.processes or _names_estimator(config):
             log.info("n.csv and f.csv in %s are not used: the estimator is fitted instead.", data)
             return None
         return data
@@ -160,6 +180,12 @@ class RefPoints(RefPointSettings, Task):
             tac=loop.stock.tac,
             backend=loop.backend,
         )
+
+
+def _typed_om(config: Config) -> tuple[str, ...]:
+    """The keys of `om` that are typed, or that a typed scenario sets."""
+    scenario = option_file("om", config.choices["om"])
+    return tuple(key for key in keys_of(OperatingModel) if key in scenario or f"om.{key}" in config.given)
 
 
 def _names_estimator(config: Config) -> bool:
