@@ -52,6 +52,7 @@ def run(arguments: Sequence[str]) -> int:
 
 def _carry_out(arguments: Sequence[str]) -> int:
     from mse.command import grid
+    from mse.command.labels import labelled
     from mse.execution import watching
     from mse.execution.pool import ClusterError
     from mse.studies import folder
@@ -65,7 +66,8 @@ def _carry_out(arguments: Sequence[str]) -> int:
 
             return run_sweep(command)
         config = grid.checked(command.jobs[0].given)
-        return config.task.run(config)
+        with labelled(config.stock.units if "stock" in config.uses else None):
+            return config.task.run(config)
     except (KeyboardInterrupt, MemoryError, CannotWrite, ClusterError) as error:
         if folder.can_resume():
             error.add_note(KEPT)

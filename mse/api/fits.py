@@ -29,6 +29,7 @@ from mse.command.stock import StockSettings
 from mse.data_limited.base import LimitedFit, Method
 from mse.data_limited.data import LimitedData
 from mse.report import assessment_plots, simulation_plots
+from mse.report.labels import relabelled, units_in
 from mse.simulation import idle
 from mse.studies.arguments import expect
 from mse.studies.description import keys_of, plain
@@ -234,10 +235,13 @@ def plot(result: Fit | Results, refits: Refits | None = None) -> Figure:
     """
     expect("result", result, Fit | Results, "a fit, or the result of mse.simulate")
     if isinstance(result, Results):
-        return simulation_plots.fans(result.trajectories, result.history, result.facts["b_lim"])[0]
+        figure = simulation_plots.fans(result.trajectories, result.history, result.facts["b_lim"])[0]
+        return relabelled(figure, units_in(result.settings))
     if refits is None:
-        return assessment_plots.stock_summary(result.summary(), {})
-    return assessment_plots.refits(result.summary(), refits.series, "Without {}")
+        figure = assessment_plots.stock_summary(result.summary(), {})
+    else:
+        figure = assessment_plots.refits(result.summary(), refits.series, "Without {}")
+    return relabelled(figure, result.stock.units) if isinstance(result, StockFit) else figure
 
 
 def plot_residuals(fit: AgeFit) -> Figure:

@@ -4,15 +4,20 @@ import contextlib
 import json
 import logging
 from collections.abc import Iterable
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mse.assessment.fit import Check
+from mse.assessment.sam import Sam
 from mse.assessment.sam.config import read_config
+from mse.assessment.sam.reproduction import NAME, compared
 from mse.command.config import Config
 from operating_models.data import Stock, Survey
 from operating_models.data.findings import listing, unlogged
+from operating_models.data.r.serialised import is_r_file
 from operating_models.data.sources import ADDRESSES, sam_config
 from operating_models.data.unread import unread_files, unread_message
 from operating_models.errors import InputError
@@ -31,10 +36,11 @@ def account(config: Config, stock: Stock | None, inputs: Iterable[Path], setting
         log.info("%s", line)
     if stock is None or stock.folder is None:
         return lines
-    if config.stock.source in ADDRESSES and _reads_usual_configuration(settings):
+    if config.stock.source in ADDRESSES and not stock.saved_config and _reads_usual_configuration(settings):
         _compare_configurations(stock, sam_config(str(config.stock.source)))
     unread = unread_files(stock.folder, inputs)
     chosen = config.stock.data is not None and config.stock.folder().is_dir()  # a file's neighbours may be anything
+    chosen = chosen and not is_r_file(Path(stock.file("cn")))  # the reader has named the objects that it left
     doubtful = [path for path in unread if chosen and not any(map(path.match, _FOR_OTHERS))]
     for paths, level in (doubtful, logging.WARNING), ([each for each in unread if each not in doubtful], logging.INFO):
         if paths:
@@ -45,6 +51,23 @@ def account(config: Config, stock: Stock | None, inputs: Iterable[Path], setting
                 )
             log.log(level, "%s", lines[-1])
     return lines
+
+
+def reproduction(stock: Stock | None) -> list[dict[str, str]]:
+    """Refit the fit that the data were saved with, and say whether we reproduce it. A task reuses that refit."""
+    if stock is None or stock.saved_fit is None:
+        return []
+    try:
+        checks = compared(Sam().fit(stock), Sam())
+    except InputError as error:
+        checks = [Check(NAME, "warning", f"We cannot refit {stock.saved_fit.source}: {error}")]
+    for check in checks:
+        log.log(
+            logging.INFO if check.status == "ok" else logging.WARNING,
+            "%s",
+            f"SAM: {check.finding} {check.advice}".rstrip(),
+        )
+    return list(map(asdict, checks))
 
 
 def _reads_usual_configuration(settings: dict[str, Any]) -> bool:

@@ -1,6 +1,7 @@
 """What the terminal shows: results on stdout, progress on stderr."""
 
 import contextlib
+import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 from rich.table import Table
 
+from mse.command.labels import Relabelled
 from mse.report.performance import checklist
 from mse.report.text import cell
 
@@ -18,12 +20,13 @@ NOT_CONVERGED = 3  # the exit status of an assessment whose fit failed
 
 
 def show_table(table: pd.DataFrame) -> None:
+    stream, named = (sys.stdout.plain, sys.stdout.units.relabel) if isinstance(sys.stdout, Relabelled) else (None, str)
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for number, column in enumerate(table.columns):
-        shown.add_column(str(column), justify="right" if number else "left", overflow="fold")
+        shown.add_column(named(str(column)), justify="right" if number else "left", overflow="fold")
     for row in table.itertuples(index=False):
-        shown.add_row(*map(cell, row))
-    console = Console(markup=False, highlight=False, emoji=False)
+        shown.add_row(*(named(cell(value)) for value in row))
+    console = Console(file=stream, markup=False, highlight=False, emoji=False)
     console.width = console.width if console.is_terminal else 160
     console.print(shown)
 

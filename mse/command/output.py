@@ -8,7 +8,7 @@ from typing import Any
 
 from mse.assessment.estimator import Estimator
 from mse.assessment.forecast.assumptions import Assumptions
-from mse.command.account import account
+from mse.command.account import account, reproduction
 from mse.command.config import Config
 from mse.execution.fingerprint import digest
 from mse.studies import folder
@@ -53,6 +53,7 @@ class Output(RunFolder):
         path = config.run.out.expanduser() if config.run.out else self._default(stem, name, suits)
         super().__init__(path, task, self.settings, self.inputs, config.given, own_code=bool(own))
         self.account = [] if is_sweep else account(config, stock, map(Path, self.inputs), self.settings)
+        self.saved_fits = reproduction(stock)
 
     def _default(self, stem: str, name: Any, suits: Callable[[Path], bool]) -> Path:
         """Named after the settings and inputs. Another version, with other keys, named the same run otherwise."""

@@ -20,9 +20,13 @@ from operating_models.data.sources import ADDRESSES, sam_config, source_folder
 from operating_models.data.surveys import SurveyChoice
 from operating_models.data.unit_names import Units
 from operating_models.data.units import check_scale
-from operating_models.errors import require
+from operating_models.errors import InputError, require
 
 log = logging.getLogger(__name__)
+_CHANGE_THE_DATA = (
+    "plus_group", "survey_file", "surveys", "survey_ages", "survey_years", "blank", "sop_correction", "tags",
+    "tag_ranges",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,6 +166,9 @@ class StockSettings(Settings):
             edits=Edits(self.blank, self.sop_correction, self.sop_totals),
             stated_units=self.units,
         )
+        if reading.stock and (saved := reading.stock.saved_fit):
+            changed = tuple(f"stock.{key}" for key in _CHANGE_THE_DATA if getattr(self, key))
+            reading.stock = replace(reading.stock, saved_fit=replace(saved, changed=changed))
         if reading.stock and self.fbar_weighted:
             with reading.findings.catching():
                 reading.stock = replace(reading.stock, fbar_weighted=True)
@@ -173,9 +180,16 @@ class StockSettings(Settings):
         if path := self.refpoints_file():
             _check_origin(path.with_name("run.json"), stock)
         check_scale(stock, {f"stock.{key}": getattr(self, key) for key in ("b_lim", "b_pa", "b_trigger", "tac")})
-        if self.source in ADDRESSES and not stock.sam_config:
+        if self.source in ADDRESSES and not stock.sam_config and sam_config(self.source).exists():
             return replace(stock, files=stock.files | {"model.cfg": sam_config(self.source)})
         return stock
+
+    def quietly(self) -> Stock | None:
+        """The stock if its data are sound, without a word on them."""
+        with contextlib.suppress(InputError):
+            reading = self.examine()
+            return None if reading.findings.of("error") else reading.stock
+        return None
 
     def refpoints_file(self) -> Path | None:
         """The table of reference points that `refpoints` names, if any."""

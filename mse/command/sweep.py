@@ -13,7 +13,9 @@ import pandas as pd
 
 from hcr import PlanError
 from mse.command import console, grid
+from mse.command.account import reproduction
 from mse.command.config import Config
+from mse.command.labels import labelled
 from mse.command.messages import log_to_stderr
 from mse.command.output import Output, input_files
 from mse.execution import OUT_OF_MEMORY
@@ -23,6 +25,7 @@ from mse.report.stored import Stored, refuse_link
 from mse.studies import folder, jobs
 from mse.studies.description import plain
 from mse.studies.size import limit_work
+from operating_models.data.unit_names import Units
 from operating_models.errors import InputError, require
 
 log = logging.getLogger(__name__)
@@ -77,10 +80,12 @@ def run_sweep(command: grid.Command) -> int:
             same_size = not {"iterations", "years", "task", "case", "experiment"} & set(cell.swept)
             limit_work(each * len(command.jobs) if same_size else work, "The sweep")
         members.append(Member(cell, config, plain(config.resolved())))
-    task = members[0].config.task
-    if isinstance(task, Comparing) and len({member.config.choices["task"] for member in members}) == 1:
-        return task.compare(command, members)
-    return _run_each(command, members)
+    task, units = members[0].config.task, {each.config.stock.units for each in members if "stock" in each.config.uses}
+    require(len({each or Units() for each in units}) < 2, "The jobs have different stock.units. Run them apart.")
+    with labelled(next(iter(units), None)):
+        if isinstance(task, Comparing) and len({member.config.choices["task"] for member in members}) == 1:
+            return task.compare(command, members)
+        return _run_each(command, members)
 
 
 @contextlib.contextmanager
@@ -106,6 +111,9 @@ def open_folder(members: list[Member], inputs: list[Path]) -> Output:
 
     output = Output(first.config, inputs, settings=settings, name=name, suits=suits)
     jobs.refuse_lost(output.folder, name)
+    aged = (each.config for each in members if "stock" in each.config.uses and not each.config.from_life_history)
+    for stock in {repr(config.stock): config.stock for config in aged}.values():
+        output.saved_fits += [each for each in reproduction(stock.quietly()) if each not in output.saved_fits]
     for member in members:
         refuse_link(output.folder / member.cell.folder)
         folder.refuse_other(output.folder / member.cell.folder, member.settings, None, member.cell.given)

@@ -4,6 +4,8 @@ import base64
 import io
 import json
 import re
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +15,16 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from mse.report.blocks import Page
+from mse.report.blocks import Page, Section, Verdict
+from mse.report.labels import relabelled, units_in
 from mse.report.text import cell
+from operating_models.data.unit_names import Units
 
 _MOST_MARKS = 4000  # a figure with more is stored as pixels, which is smaller
 
 
-def _image(figure: Figure) -> str:
+def _image(figure: Figure, units: Units) -> str:
+    relabelled(figure, units)
     marks = sum(np.shape(each.get_offsets())[0] for axes in figure.axes for each in axes.collections)
     kind, buffer = "png" if marks > _MOST_MARKS else "svg", io.BytesIO()
     with matplotlib.rc_context({"svg.hashsalt": "fishmse"}):
@@ -37,11 +42,37 @@ def _prose(rows: pd.DataFrame) -> list[bool]:
     return [any(isinstance(value, str) and len(value) > 36 for value in column) for _, column in rows.items()]
 
 
+def _with_saved_fits(page: Page, run: dict[str, Any]) -> Page:
+    """With the verdict on each saved fit at the top, and there alone."""
+    checks = run.get("saved_fits", ())
+    if not checks:
+        return page
+
+    def others(section: Section) -> Section:
+        repeats = (each for each in section.blocks if isinstance(each, Verdict))
+        again = [each for each in repeats if any(check["finding"] in each.text for check in checks)]
+        return replace(section, blocks=[each for each in section.blocks if not any(each is one for one in again)])
+
+    verdicts = [Verdict(check["status"], f"{check['finding']} {check['advice']}".rstrip()) for check in checks]
+    rest = [section for section in map(others, page.sections) if section.blocks]
+    return replace(page, sections=[Section("The saved fit", verdicts), *rest])
+
+
 def render(page: Page, run: dict[str, Any]) -> str:
+    page, units = _with_saved_fits(page, run), units_in(run.get("config", {}))
     environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+        finalize=lambda value: units.relabel(value) if isinstance(value, str) and value is not settings else value,
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
     )
-    environment.filters |= {"image": _image, "cell": _cell, "prose": _prose, "kind": lambda block: type(block).__name__}
+    environment.filters |= {
+        "image": partial(_image, units=units),
+        "cell": _cell,
+        "prose": _prose,
+        "kind": lambda block: type(block).__name__,
+    }
     settings = json.dumps(run.get("config", {}), indent=2, ensure_ascii=False)
     credit = run.get("config", {}).get("stock", {}).get("credit", "")
     return environment.get_template("page.html").render(

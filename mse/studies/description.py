@@ -17,7 +17,9 @@ from hcr.settings import PACKAGES
 from mse.execution.fingerprint import digest
 from mse.simulation.own import Bound
 from operating_models.data import Stock
+from operating_models.data.edits import Cells
 from operating_models.data.stock import TABLE_NAMES
+from operating_models.data.unit_names import Units
 
 
 def keys_of(kind: type) -> list[str]:
@@ -44,6 +46,8 @@ def plain(value: Any) -> Any:
         return None
     if value is None or isinstance(value, str | int | float):
         return value
+    if isinstance(value, Cells | Units):  # the value of a key, which is read back from its fields alone
+        return plain(vars(value))
     return str(value) if isinstance(value, Path) else plain(_code_of(value) | as_plain(value))
 
 
@@ -101,4 +105,5 @@ def stock_settings(stock: Stock) -> dict[str, Any]:
     for table in tables:
         content.update(np.nan_to_num(table, nan=-1.0).astype(float).tobytes())
     mean_f = {"fbar": plain(stock.fbar)} | ({"fbar_weighted": True} if stock.fbar_weighted else {})
-    return {"option": "python", "name": stock.name, **mean_f, "content": content.hexdigest()[:16]}
+    units = {} if stock.units == Units() else {"units": vars(stock.units)}
+    return {"option": "python", "name": stock.name, **mean_f, **units, "content": content.hexdigest()[:16]}

@@ -49,6 +49,7 @@ class RunFolder:
         self.began, self.timings = time.perf_counter(), dict[str, float]()
         self.folder, self.task, self.settings, self.inputs, self.typed = path, task, plain(settings), inputs, typed
         self.own_code, self.account = own_code, list[str]()
+        self.saved_fits = list[dict[str, str]]()  # whether we reproduce each fit that the data were saved with
         self._identity = identity(self.settings, inputs)
         self._written, self._rechecked = dict[str, dict[str, Any]](), set[Path]()
         files = _LONG_RUNS.get(f"sweep of {task}" if "sweep" in settings else task, [])
@@ -112,6 +113,7 @@ class RunFolder:
             "config": self.settings,
             "overrides": self.typed,
             "account": self.account,
+            **({"saved_fits": self.saved_fits} if self.saved_fits else {}),
             **plain(facts),
             "inputs": self.inputs,
             "written": self._written,

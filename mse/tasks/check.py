@@ -8,6 +8,7 @@ import pandas as pd
 
 from mse.assessment.estimator import StockModel
 from mse.command import console
+from mse.command.account import reproduction
 from mse.command.config import Config, Task
 from mse.command.output import Output
 from mse.report.pages.check import overview, verdict
@@ -47,6 +48,7 @@ class CheckData(Task):
         ).of(settings.examine(), config.resolved())
         clear_earlier(config.run.out, lambda run: run["task"] == "check")
         output = Output(config, [path for path in found.files if path.is_file() and path.stat().st_size <= MAX_BYTES])
+        output.saved_fits = reproduction(settings.quietly())
         report = output.keep(found.tables, found.facts)
         _show(found.facts, found.tables.get("consistency"))
         console.show_report(report)

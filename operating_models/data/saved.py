@@ -55,4 +55,7 @@ class SavedFit:
     converged: bool = True
     complete: bool = False  # whether the stock's data were taken from the fit itself
     parameters: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    totals: tuple[float, ...] = ()  # of the data as they were read, by which other data are told from them
+    changed: tuple[str, ...] = ()  # the keys that changed the data on their way in
+    cold_nll: float | None = None  # what a cold start reached, if R's estimates led further
     causes: tuple[str, ...] = ()  # sentences on why a refit may differ, the likeliest first

@@ -18,7 +18,9 @@ _IN_FLR = {
     },
     "weights": {"g": r"g|gr|grams?", "kg": r"kgs?|kilograms?", "t": r"t|tonnes?|tons?"},
 }  # fmt: skip
-_USUAL_WORDS = re.compile(r"\bthousand t\b|(?:(?<=\d )|(?<=\())t\b(?![-'(=])|\btonnes\b|\bthousands\b|\bkg\b")
+_USUAL_WORDS = re.compile(  # but not in quotes, in a key's value or in a path
+    r"(?:(?<=\d )t|(?<=\()t(?=\))|(?<![\w/\\'=.-])(?:thousand t|tonnes|thousands(?! of)|kg))(?![\w/\\'=-])"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +49,11 @@ class Units(Settings):
     def biomass(self) -> str:
         """The unit of numbers times weights."""
         return _BIOMASS[self._power]
+
+    @property
+    def tonnes(self) -> float:
+        """The tonnes in one unit of biomass."""
+        return 1000.0 ** (self._power - _POWERS["t"])
 
     @property
     def _power(self) -> int:

@@ -67,6 +67,8 @@ def check_landings(stock: Stock, reported: DataTable, findings: Findings) -> Non
     """A file of totals may hold landings or whole catches, so it has to agree with only one of them."""
     table = reported.during(stock.first_year, len(stock.years))
     caught, landed = (_ratio(total, table.values[:, 0]) for total in sum_of_products(stock))
+    if 1.0 / SLIP < _typical(caught) * stock.units.tonnes < SLIP:  # the totals may be in tonnes all the same
+        caught, landed = caught * stock.units.tonnes, landed * stock.units.tonnes
     ratios = np.where(np.abs(np.log(caught)) < np.abs(np.log(landed)), caught, landed)
     told = f"numbers times weights in {stock.file('cn')} and {stock.file('cw')}"
     if not 1.0 / SLIP < _typical(ratios) < SLIP:
@@ -74,7 +76,8 @@ def check_landings(stock: Stock, reported: DataTable, findings: Findings) -> Non
             "warning",
             f"{table.values_place}: the sum of products ({told}) is "
             f"{_times(_typical(ratios))} these landings. Numbers must be in thousands, weights in kg and landings in "
-            "tonnes, or every biomass and catch will be off by that factor. Correct the units.",
+            "tonnes, or every biomass and catch will be off by that factor. Correct the units, or name them with "
+            "stock.units.",
         )
     elif (odd := np.abs(ratios - 1.0) > SOP_TOLERANCE).any():
         worst = int(np.nanargmax(np.abs(np.log(ratios))))

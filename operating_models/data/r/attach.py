@@ -1,5 +1,6 @@
 """Give a stock what R's objects hold beside its tables."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -36,8 +37,15 @@ def attach(stock: Stock, saved: Contents, units: Units | None, findings: Finding
         units=_units(stock, saved, units, findings),
         sam_script=script,
         saved_config=saved.configuration and saved.configuration.for_fleets(fleets),
-        saved_fit=saved.fit,
+        saved_fit=saved.fit and replace(saved.fit, totals=totals_of(stock)),
     )
+
+
+def totals_of(stock: Stock) -> tuple[float, ...]:
+    """The sum of each table that a likelihood or SSB rests on. Empty years that a model adds leave it as it is."""
+    tables = [stock.catch, *(survey.index for survey in stock.surveys)]
+    tables += [stock.measured(name) for name in ("natural_mortality", "maturity", "stock_weight")]
+    return tuple(math.fsum(table[table > 0.0]) for table in tables)
 
 
 def _units(stock: Stock, saved: Contents, given: Units | None, findings: Findings) -> Units:
@@ -45,11 +53,11 @@ def _units(stock: Stock, saved: Contents, given: Units | None, findings: Finding
     units = given or Units()
     stated = {what: name for what, text in saved.units.items() if (name := stated_unit(what, text))}
     if others := {what: name for what, name in stated.items() if name != getattr(units, what)}:
-        told = " and ".join(f"{what} in {name}" for what, name in others.items())
+        told = " and ".join(f"{what} in '{name}'" for what, name in others.items())
         keys = " ".join(f"stock.units.{what}={name}" for what, name in others.items())
         findings.add(
             "note" if given else "warning",
-            f"{stock.file('cn')} states {told}, but the labels say {units.numbers} and {units.weights}. No figure is "
-            f"converted. If the file is right, set {keys}.",
+            f"{stock.file('cn')} states {told}, but the labels say '{units.numbers}' and '{units.weights}'. "
+            f"No figure is converted. If the file is right, set {keys}.",
         )
     return units

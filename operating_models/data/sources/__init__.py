@@ -1,6 +1,7 @@
 """The public data of the stock presets: downloaded once by commit and hash, and converted to Lowestoft files.
 
-addresses.json gives each stock's files as REPOSITORY/COMMIT/PATH, with their SHA-256. NAME.cfg configures SAM.
+addresses.json gives each stock's files as REPOSITORY/COMMIT/PATH, with their SHA-256. NAME.cfg configures SAM,
+unless the source is a saved fit, which holds its own configuration and is not converted.
 """
 
 import hashlib
@@ -27,15 +28,15 @@ def sam_config(source: str) -> Path:
 
 
 def source_folder(source: str) -> Path:
-    """The folder of a source's Lowestoft files, which is made on first use. It appears whole or not at all."""
+    """The folder of a source's data, which is made on first use. It appears whole or not at all."""
     bundled = [folder.name for folder in BUNDLED.iterdir()]
     if source in bundled:
         return BUNDLED / source
     known = ", ".join(sorted([*bundled, *ADDRESSES]))
     require(source in ADDRESSES, f"stock.source={source} does not exist. Set stock.data=DIR, or choose from: {known}.")
     cache = Path(os.environ.get("FISHMSE_CACHE") or user_cache_path("fishmse", appauthor=False))
-    config = sam_config(source)
-    recipe = [json.dumps(ADDRESSES[source]).encode(), *map(Path.read_bytes, [config, *sorted(_HERE.glob("*.py"))])]
+    configs = [path for path in [sam_config(source)] if path.exists()]
+    recipe = [json.dumps(ADDRESSES[source]).encode(), *map(Path.read_bytes, [*configs, *sorted(_HERE.glob("*.py"))])]
     folder = cache / "stocks" / hashlib.sha256(b"".join(recipe)).hexdigest()[:8] / source
     seal = folder.with_name(f"{source}.sha256")
     if folder.is_dir() and not (seal.is_file() and set(seal.read_bytes().splitlines()) <= _hashes(folder)):
@@ -53,7 +54,8 @@ def source_folder(source: str) -> Path:
             draft = Path(scratch, source)
             draft.mkdir()
             convert(source, {file.name: file for file in files}, draft)
-            shutil.copyfile(config, draft / "model.cfg")
+            for config in configs:
+                shutil.copyfile(config, draft / "model.cfg")
             Path(scratch, "seal").write_bytes(b"\n".join(sorted(_hashes(draft))))
             Path(scratch, "seal").replace(seal)
             try:

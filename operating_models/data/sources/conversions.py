@@ -23,7 +23,7 @@ Files = Mapping[str, Path]
 
 
 def convert(source: str, files: Files, folder: Path) -> None:
-    """A source without a conversion is in Lowestoft form already."""
+    """A source without a conversion can be read as it is."""
     if source in _CONVERSIONS:
         write_stock(_CONVERSIONS[source](source, files), folder)
     else:

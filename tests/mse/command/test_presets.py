@@ -17,7 +17,9 @@ FOLDERS = {name: f"stocks/{name}" for name in ADDRESSES} | {
     "icelandic_herring": "stocks/icelandic_summer_spawning_herring",
     "nea_haddock_2019": "stocks/northeast_arctic_haddock",
     "north_sea_cod": "reference/wknsmse/north_sea_cod",
+    "north_sea_saithe_2025": "official/pok.27.3a46/original",
 }
+AS_TEXT = [name for name in ADDRESSES if sam_config(name).exists()]  # the others are saved fits
 
 
 @pytest.mark.parametrize("name", ADDRESSES)
@@ -37,7 +39,7 @@ def test_every_key_of_a_preset_is_a_setting(name):
         assert set(values) <= set(vars(built))
 
 
-@pytest.mark.parametrize("name", ADDRESSES)
+@pytest.mark.parametrize("name", AS_TEXT)
 def test_the_sam_configuration_and_addresses_are_those_of_the_source(name, shared):
     folder = shared / FOLDERS[name]
     stock = Config({"stock": name, "stock.data": str(folder)}).stock.read()
@@ -49,7 +51,7 @@ def test_the_sam_configuration_and_addresses_are_those_of_the_source(name, share
             assert ADDRESSES[name]["{repository}/{commit}/{path}".format(**each)] == each["sha256"]
 
 
-@pytest.mark.parametrize("name", ADDRESSES)
+@pytest.mark.parametrize("name", AS_TEXT)
 def test_the_projection_joins_the_history(name, shared):
     """The median steps into the first simulated year by no more than the history has stepped."""
     config = Config({"stock": name, "stock.data": str(shared / FOLDERS[name]), "years": "2"})
@@ -62,6 +64,25 @@ def test_the_projection_joins_the_history(name, shared):
     for key in ("ssb", "fbar", "catch", "recruits"):
         steps = np.abs(np.diff(np.log(np.median(np.column_stack([past[key], records[key][:, 0]]), axis=0))))
         assert steps[-1] <= steps[:-1].max(), key
+
+
+def test_the_saithe_of_2025_has_the_address_and_the_points_of_its_source(shared):
+    case = shared / "official/pok.27.3a46"
+    source, stock = json.loads((case / "source.json").read_text()), Config({"stock": "north_sea_saithe_2025"}).stock
+    file = source["files"]["original/2025_update_fit.Rdata"]
+    assert ADDRESSES[stock.source] == {f"{source['repository']}/{source['commit']}/{file['path']}": file["sha256"]}
+    points = json.loads((case / "case.json").read_text())["reference_points"]
+    assert {name: getattr(stock, name) for name in points} == points
+
+
+def test_the_saithe_of_2025_enters_the_loop_where_the_forecast_of_r_puts_it(shared):
+    """Its SSB steps by more than it ever has, in R too. The median of 64 has a standard error of under 3%."""
+    name = "north_sea_saithe_2025"
+    config = Config({"stock": name, "stock.data": str(shared / FOLDERS[name]), "years": "1"})
+    records = simulation_of(config, conditioner_of(config)).run(range(1, 65))
+    forecast = json.loads((shared / FOLDERS[name]).with_name("case.json").read_text())["forecast"]
+    for key in ("ssb", "catch"):
+        assert np.median(records[key][:, 0]) == pytest.approx(forecast[key]["2025"], rel=0.09)
 
 
 def test_own_data_without_a_model_cfg_get_the_presets(shared, tmp_path):
@@ -80,7 +101,9 @@ def test_a_preset_has_one_recruitment_model_for_the_loop_and_the_reference_point
     assert curves.get(om.recruitment, [om.recruitment]) == sorted(points.curves)
     assert om.recruitment_b == (config.stock.b_lim if points.break_point == "b_lim" else points.break_point)
     assert om.recruitment_rho == points.recruitment_rho
-    age = {"faroe_haddock": 1, "north_sea_saithe": 3, "north_sea_haddock": 0, "north_sea_cod": 1}.get(name)
+    age = {"faroe_haddock": 1, "north_sea_saithe": 3, "north_sea_haddock": 0, "north_sea_cod": 1}.get(
+        name.removesuffix("_2025")
+    )
     assert points.first_year_class == (om.recruitment_years and om.recruitment_years[0] - age)
 
 
