@@ -54,6 +54,8 @@ from mse.studies.outcome import Outcome
 from mse.studies.results import Results
 from mse.studies.tuning import Tuning
 from operating_models.data import Biology, Stock, Survey
+from operating_models.data.edits import Cells
+from operating_models.data.unit_names import Units
 from operating_models.errors import InputError
 from operating_models.life_history import LifeHistory
 from operating_models.life_stock import LifeStock
@@ -68,7 +70,7 @@ from operating_models.processes.year_classes import PoorSpells, RegularLargeClas
 from operating_models.settings import OperatingModel
 
 __all__ = [
-    "Adapt", "AgeFit", "Assessment", "Assessor", "Assumptions", "Backend", "Basis", "Benchmark", "Biology",
+    "Adapt", "AgeFit", "Assessment", "Assessor", "Assumptions", "Backend", "Basis", "Benchmark", "Biology", "Cells",
     "CohortCurve", "CohortIncrement", "CohortLine", "Comparison", "Context", "CopyOf", "DensityGrowth",
     "DensityMaturity", "DensityMortality", "Empirical", "Estimate", "Estimator", "Feedback", "Fit", "FittedCurve",
     "FlatFrom", "ForecastMethod", "GivenTruth", "Infection", "InputError", "Lbi", "Lbspr", "LengthFile", "LifeHistory",
@@ -76,7 +78,7 @@ __all__ = [
     "MortalityEvent", "OperatingModel", "Options", "Outcome", "OwnEstimator", "Past", "Perfect", "PoorSpells", "Preset",
     "Procedure", "Process", "RefPointSettings", "RegularLargeClasses", "Results", "RunsOfYears", "Sam", "Sampling",
     "Scaa", "Scenario", "Shortcut", "Spict", "State", "Statistic", "Statistics", "Stock", "Surba", "Survey",
-    "Trajectories", "Tsa", "Tuning", "VaryingCatchability", "Xsa", "Yardsticks", "advise", "assess", "check", "compare",
-    "fit", "forecast", "leave_one_out", "load", "mohn_rho", "plot", "plot_residuals", "preset", "project", "read",
-    "read_assessment", "read_truth", "reference_points", "retrospective", "simulate", "tune",
+    "Trajectories", "Tsa", "Tuning", "Units", "VaryingCatchability", "Xsa", "Yardsticks", "advise", "assess", "check",
+    "compare", "fit", "forecast", "leave_one_out", "load", "mohn_rho", "plot", "plot_residuals", "preset", "project",
+    "read", "read_assessment", "read_truth", "reference_points", "retrospective", "simulate", "tune",
 ]  # fmt: skip

@@ -38,12 +38,12 @@ def compared(fit: AgeFit, settings: SamKeys) -> list[Check]:
     gaps = {year: ours[year] / ssb - 1.0 for year, ssb in saved.ssb.items() if year in ours and 0.0 < ssb < np.inf}
     year = max(gaps, key=lambda year: np.nan_to_num(abs(gaps[year]), nan=np.inf), default=None)
     same_nll = abs(fit.nll - saved.nll) <= NLL_TOLERANCE
-    figures = f"the negative log-likelihood is {fit.nll:.4f} against R's {saved.nll:.4f}"
+    figures = f"The negative log-likelihood is {fit.nll:.4f} against R's {saved.nll:.4f}"
     which = f"the fit of {saved.program} in {saved.source}"
     if year is None:
-        return [Check(NAME, "warning", f"In our refit of {which}, {figures}.", "It has no SSB to compare with ours.")]
+        return [Check(NAME, "warning", f"We have refitted {which}. {figures}.", "It has no SSB to compare with ours.")]
     if same_nll and abs(gaps[year]) <= SSB_TOLERANCE:
-        finding = f"We reproduce {which}: {figures}, and SSB is within {max(abs(gaps[year]), 1e-6):.4%} in every year."
+        finding = f"We reproduce {which}. {figures}, and SSB is within {max(abs(gaps[year]), 1e-6):.4%} in every year."
         if saved.cold_nll is not None:
             advice = "The likelihood may have several optima: see the restarts of task=assess."
             finding += f" That took R's estimates as the start: from a cold start we reach {saved.cold_nll:.4f}."
@@ -51,7 +51,7 @@ def compared(fit: AgeFit, settings: SamKeys) -> list[Check]:
         if not saved.converged:
             return [Check(NAME, "ok", f"{finding} R did not report convergence.")]
         return [Check(NAME, "ok", finding)]
-    finding = f"We do not reproduce {which}: {figures}, and our SSB differs by up to {gaps[year]:+.2%}, in {year}."
+    finding = f"We do not reproduce {which}. {figures}, and our SSB differs by up to {gaps[year]:+.2%}, in {year}."
     return [Check(NAME, "warning", finding, _cause(fit, saved, settings, same_nll))]
 
 
