@@ -7,6 +7,7 @@ import numpy as np
 
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
+from operating_models.data.roles import squeezed
 from operating_models.data.stock import CATCH, TABLE_NAMES
 from operating_models.errors import require
 
@@ -67,6 +68,23 @@ def fleets_of(stock: Stock, model: str = "SAM") -> list[DataSeries]:
         periods = survey.index.shape[-1] * survey.component
         fleets.append(DataSeries(len(fleets), survey.name, survey.first_age is not None, rows, columns, time, periods))
     return fleets
+
+
+def fleet_named(fleets: list[DataSeries], name: str, where: str) -> DataSeries:
+    """By its name, in any case and spacing, or by its number, with the catch as 1."""
+    matches = (
+        [fleet for fleet in fleets if name.lower() == fleet.name.lower()]
+        or [fleet for fleet in fleets if name == str(fleet.number + 1)]
+        or [fleet for fleet in fleets if squeezed(name) == squeezed(fleet.name)]
+    )
+    require(len(matches) == 1, f"{where} '{name[:60]}' is no fleet. Give its name, or 1 to {len(fleets)}.")
+    return matches[0]
+
+
+def caught_rows(stock: Stock) -> slice:
+    """From the first year whose catches are known to the last."""
+    known = np.flatnonzero(~np.isnan(stock.catch).all(axis=-1).reshape(-1, len(stock.years)).all(axis=0))
+    return slice(int(known[0]), int(known[-1]) + 1)
 
 
 def model_years(stock: Stock) -> int:

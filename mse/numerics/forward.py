@@ -7,7 +7,7 @@ import math
 
 from mse.numerics.band import column_offset, row_offset
 from mse.numerics.jit import inline, kernel
-from mse.numerics.lanes import Lane, exp, fill, less, log, prefetch, spread, sqrt, where
+from mse.numerics.lanes import Lane, absolute, exp, fill, less, log, maximum, minimum, prefetch, spread, sqrt, where
 from mse.numerics.program import JOINT, OFFSET, Kind, Program, Workspace
 
 AHEAD = 64  # nodes. The passes skip about in many arrays, which the processor's own prefetcher does not follow
@@ -72,6 +72,24 @@ def _log_gamma(a: Lane) -> tuple[Lane, Lane, Lane, Lane]:
 
 
 @kernel
+def _log_normal_cdf(a: Lane) -> tuple[Lane, Lane, Lane, Lane]:
+    """From Mills's ratio at |a|: by a power series up to 3.5, and by Laplace's continued fraction beyond."""
+    near, far = minimum(absolute(a), spread(3.5)), maximum(absolute(a), spread(3.5))
+    series, fraction = spread(1.0), far
+    for k in range(42, 0, -1):
+        series = 1.0 + series * (near * near) * (1.0 / (2 * k + 1))
+    for k in range(28, 0, -1):
+        fraction = far + float(k) / fraction
+    log_density = -0.5 * a * a - 0.5 * math.log(2.0 * math.pi)
+    density = exp(log_density)
+    ratio = where(less(absolute(a), 3.5), 0.5 / density - near * series, 1.0 / fraction)
+    below, most = less(a, 0.0), 1.0 - density * ratio
+    first = where(below, 1.0 / ratio, density / most)
+    second = -first * (a + first)
+    return where(below, log_density + log(ratio), log(most)), first, second, -second * (a + 2.0 * first) - first
+
+
+@kernel
 def prepare(p: Program, w: Workspace) -> None:
     """Write what never changes: the constants, and the derivatives that do not depend on the sum."""
     for i in range(len(p.constants)):
@@ -108,6 +126,8 @@ def values(p: Program, w: Workspace, first: int, end: int) -> None:
             x[i], d1[i] = less(0.0, a) * a, less(0.0, a)
         elif kind == Kind.LOG_GAMMA:
             x[i], d1[i], d2[i], d3[i] = _log_gamma(a)
+        elif kind == Kind.LOG_NORMAL_CDF:
+            x[i], d1[i], d2[i], d3[i] = _log_normal_cdf(a)
         else:
             y = 1.0 / a
             if kind == Kind.LOG:

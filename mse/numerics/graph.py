@@ -288,6 +288,10 @@ def log_gamma(x: Expr) -> Expr:
     return x.apply(Kind.LOG_GAMMA)
 
 
+def log_normal_cdf(x: Expr) -> Expr:
+    return x.apply(Kind.LOG_NORMAL_CDF)
+
+
 def log_sum_exp(x: Expr) -> Expr:
     """Over the last axis."""
     return x[..., 0] if x.shape[-1] == 1 else log(exp(x).sum(-1))

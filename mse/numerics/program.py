@@ -23,6 +23,7 @@ class Kind(IntEnum):
     SQRT = 7
     RAMP = 8  # max(a, 0)
     LOG_GAMMA = 9  # for a above 0
+    LOG_NORMAL_CDF = 10
 
 
 class Program(NamedTuple):

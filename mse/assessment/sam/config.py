@@ -9,19 +9,16 @@ from typing import Any
 import numpy as np
 
 from mse.assessment.sam.cfg_file import CfgFile
+from mse.assessment.sam.recruitment import RECRUITMENT_MODELS, SPLINES, RecruitmentModel
 from mse.assessment.sam.unsupported import UNSUPPORTED, require_off
 from mse.assessment.series import DataSeries, fleets_of
-from operating_models.arrays import Floats, Ints
+from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data import Stock
 from operating_models.data.findings import Findings
 from operating_models.data.lowestoft import ONE_FLEET
 from operating_models.data.unread import holds_tags, unread_files
 from operating_models.errors import InputError
 
-RECRUITMENT_MODELS = {
-    0: "random walk", 1: "Ricker", 2: "Beverton-Holt", 3: "constant by period", 61: "hockey stick", 62: "AR(1)",
-    63: "bent hyperbola",
-}  # fmt: skip
 _NUMBERED = (
     "keyLogFpar",
     "keyQpow",
@@ -88,6 +85,39 @@ class SamConfig:
     @property
     def f_states(self) -> int:
         return int(self.keyLogFsta[0].max()) + 1
+
+    @property
+    def recruitment(self) -> RecruitmentModel:
+        return RecruitmentModel(self.stockRecruitmentModelCode, self.constRecBreaks)
+
+    @property
+    def shift_of_variance(self) -> Floats:
+        """By age: the multiple of its variance that is added to log N, to predict its median, mean or mode."""
+        return np.array([0.0, -0.5, 1.0])[self.logNMeanAssumption[np.minimum(np.arange(len(self.keyVarLogN)), 1)]]
+
+    @property
+    def has_tails(self) -> bool:
+        return bool(self.fracMixF or self.fracMixN.any() or self.fracMixObs.any())
+
+    def without_tails(self) -> SamConfig:
+        return replace(self, fracMixF=0.0, fracMixN=0.0 * self.fracMixN, fracMixObs=0.0 * self.fracMixObs)
+
+    def usable(self, fleet: DataSeries) -> Flags:
+        """The fleet's ages that the model predicts. Catches at an age without F are left out."""
+        return np.ones(fleet.width, bool) if fleet.number else np.asarray(self.keyLogFsta[0] >= 0)
+
+    def is_composition(self, fleet: DataSeries) -> bool:
+        """Whether the fleet is seen as a total, and as each age's ratio to the oldest."""
+        return self.obsLikelihoodFlag[fleet.number] == "ALN"
+
+    def correlated(self, fleet: DataSeries) -> Flags:
+        """The fleet's ages that keyVarObs and obsCorStruct describe: all but the oldest of a composition."""
+        used = self.usable(fleet)
+        return used & (np.cumsum(used) <= used.sum() - self.is_composition(fleet))
+
+    def tail_share(self, fleet: DataSeries) -> float:
+        """The share of the fleet's errors that have heavy tails. As in R, a fleet without ages has none."""
+        return float(self.fracMixObs[fleet.number]) * fleet.aged
 
 
 def default_fbar(stock: Stock) -> tuple[int, int]:
@@ -280,7 +310,7 @@ def _value(file: CfgFile, key: str, default: SamConfig, stock: Stock) -> Any:
 def _check_model(file: CfgFile, config: SamConfig, stock: Stock) -> None:
     states, code = config.keyLogFsta[0], config.stockRecruitmentModelCode
     file.require("corFlag", 0 <= config.corFlag <= 4, f"is {config.corFlag}. Use 0, 1, 2, 3 or 4.")
-    known = ", ".join(f"{number} ({name})" for number, name in RECRUITMENT_MODELS.items())
+    known = ", ".join(f"{each} ({name})" if each < 200 else str(each) for each, name in RECRUITMENT_MODELS.items())
     file.require("stockRecruitmentModelCode", code in RECRUITMENT_MODELS, f"{code} is not supported. Use {known}.")
     file.require(
         "keyLogFsta", (config.keyLogFsta[1:] < 0).all(), "has F for a survey. Only one catch fleet is supported."
@@ -298,7 +328,14 @@ def _check_model(file: CfgFile, config: SamConfig, stock: Stock) -> None:
     years = config.keyScaledYears
     caught = np.isin(years, stock.years).all() and len(set(years)) == len(years)
     file.require("keyScaledYears", caught, f"must list different years from {stock.first_year} to {stock.last_year}.")
-    file.require("constRecBreaks", (np.diff(config.constRecBreaks) > 0).all(), "must list years in rising order.")
+    gaps = np.diff(config.constRecBreaks)
+    if config.recruitment.curve in SPLINES:
+        message = f"must list 3 or more knots for code {code}: logs of SSB, each at least 0.001 above the last."
+        file.require("constRecBreaks", len(gaps) >= 2 and (gaps >= 0.001).all(), message)
+    file.require("constRecBreaks", (gaps > 0).all(), "must list years in rising order.")
+    file.require("initState", config.initState in (0, 1), f"is {config.initState}. Use 0 or 1.")
+    message = "takes 0 (median), 1 (mean) or 2 (mode), for the recruits and then for the other ages."
+    file.require("logNMeanAssumption", np.isin(config.logNMeanAssumption, (0, 1, 2)).all(), message)
     fleets = fleets_of(stock)
     for number, year, age, key in config.keyXtraSd:
         fleet = fleets[number - 1] if 1 <= number <= len(fleets) else None
@@ -338,7 +375,11 @@ def _check_fleet(file: CfgFile, config: SamConfig, fleet: DataSeries) -> None:
     if not fleet.aged:
         message = f"is {treatment} {where}, which is not supported. Use 0 to 6, or 10."
         file.require("keyBiomassTreat", treatment in (0, 1, 2, 3, 4, 5, 6, 10), message)
-    needed = config.keyLogFsta[0] >= 0 if k == 0 else fleet.aged or treatment not in (3, 4)
+        message = f'is "ALN" {where}, which has no ages. Use "LN".'
+        file.require("obsLikelihoodFlag", not config.is_composition(fleet), message)
+    needed = config.correlated(fleet) if fleet.aged else treatment not in (3, 4)
+    if k == 0 and np.isin(config.keyBiomassTreat, (3, 4)).any():  # such a total takes the errors of all ages
+        needed = config.usable(fleet)
     keyed = (config.keyVarObs[k, fleet.columns] >= 0) | np.logical_not(needed)
     file.require("keyVarObs", keyed.all(), f"lacks a key {where}. Give each of its ages one.")
     if k and fleet.aged and fleet.columns.stop == len(config.keyVarLogN):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +10,10 @@ import numpy as np
 
 from mse.assessment.closures import closed_years
 from mse.assessment.fit import AgeFit, Check, Fit, StartingDraws
-from mse.assessment.fitted import Prediction, frame
+from mse.assessment.fitted import Prediction, frame, simulated_stock
 from mse.assessment.sam import fields, parameters, residuals, start
-from mse.assessment.sam.config import RECRUITMENT_MODELS, SamConfig
+from mse.assessment.sam.config import SamConfig
+from mse.assessment.sam.constraints import constraints_of
 from mse.assessment.sam.field_keys import check_with_fields
 from mse.assessment.sam.further_fit import CAPTIONS, FurtherFit
 from mse.assessment.sam.gears import Interpreter, f_at_age
@@ -27,6 +29,7 @@ from operating_models.data.findings import listing, unlogged
 from operating_models.data.stock import is_closed
 from operating_models.errors import require
 from operating_models.history import History
+from operating_models.observation.gear import Gear
 from operating_models.population import total
 from operating_models.streams import Streams
 
@@ -53,6 +56,8 @@ class SamFit(AgeFit):
     ----------
     config
         The configuration in use, under the names of model.cfg.
+    vector
+        All the parameters in R's order, with the fixed and the tied ones.
     """
 
     model = "SAM"
@@ -71,30 +76,52 @@ class SamFit(AgeFit):
         self.stock, self.config, self.weights, self.settings = stock, config, weights, settings
         self._closed_from = 0 if settings.closures else None
         self.interpreter = Interpreter(stock, config, weights)
-        self.laplace = build_model(stock, config, weights, closed_from=self._closed_from)
-        rough = start.rough_states(stock, config)
-        if starts is None:
-            starts = start.starting_values(stock, config, rough)
-        program, limits = self.laplace.program, parameters.bounds(self.interpreter.parts)
-        self.optimum = optimum.fit(program, self.laplace.data(stock), starts, self.laplace.pack(rough), limits)
+        self.constraints = constraints_of(stock, config, settings)
+        self.laplace = build_model(stock, config, weights, None, self._closed_from, self.constraints)
+        self.optimum = self._optimum(starts)
+        self.vector = self.constraints.values(self.optimum.parameters)
         self.nll, self.plus_group = self.optimum.value, bool(config.maxAgePlusGroup[0])
         self.n, self.f = self._natural(self.optimum.states)
         vector, blocks = self._estimates
         self.stock = stock.with_estimates(fields.estimates(config, blocks))
         self._further = FurtherFit(self.stock, config, self.laplace, self.optimum, self.interpreter.parts, vector)
 
+    def _optimum(self, starts: Floats | None) -> optimum.Optimum:
+        """From `starts`, or else from the user's starting values, and from ours if those lead nowhere."""
+        rough, constraints = start.rough_states(self.stock, self.config), self.constraints
+        if starts is not None:
+            return self._descend(constraints.starts(starts, given=False), rough)
+        usual = start.starting_values(self.stock, self.config, rough)
+        theirs, ours = constraints.starts(usual), constraints.starts(usual, given=False)
+        found = self._descend(theirs, rough)
+        if (np.isfinite(found.value) and found.level) or np.array_equal(theirs, ours):
+            return found
+        return min(found, self._descend(ours, rough), key=lambda each: each.value)
+
+    def _descend(self, starts: Floats, states: Blocks) -> optimum.Optimum:
+        """Under heavy tails the states may have several modes, so set out from the fit without them."""
+        bounds, model = self.constraints.bounds, self.laplace
+        if self.config.has_tails:
+            plain = build_model(
+                self.stock, self.config.without_tails(), self.weights, None, self._closed_from, self.constraints
+            )
+            ends = optimum.descend(plain.program, plain.data(self.stock), starts, plain.pack(states), 1e-4, bounds)
+            best = int(np.argmin(ends.value))
+            starts, states = ends.parameters[[best]], plain.unpack(ends.states[best])
+        return optimum.fit(model.program, model.data(self.stock), starts, model.pack(states), bounds)
+
     def refit(self, stock: Stock) -> SamFit:
         """Fit other data of the same fleets from these estimates, and afresh if that fails."""
         stock = stock.as_measured()
         with unlogged():
             check_with_fields(stock, self.config)
-        fit = SamFit(stock, self.config, self.weights, self.settings, self.optimum.parameters[None])
+        fit = SamFit(stock, self.config, self.weights, self.settings, self.vector[None])
         return fit if fit.converged else SamFit(stock, self.config, self.weights, self.settings)
 
     def refitter(self) -> SamRefitter:
         """What the loop needs to refit this model every year, starting from this fit."""
         states = self.laplace.unpack(self.optimum.states)
-        vector, (lower, upper) = self.optimum.parameters, parameters.bounds(self.interpreter.parts)
+        vector, (lower, upper) = self.vector, self.constraints.bounds
         held = np.array([name in self.settings.hold for name, _ in self._names])
         for name in self.settings.hold:
             known = dict(self._names)
@@ -102,19 +129,35 @@ class SamFit(AgeFit):
         return SamRefitter(
             self.stock, self.config, self.weights, self.settings.tolerance, vector, states,
             self.optimum.covariance(self.optimum.free & ~held, floor=0.1),
-            (np.where(held, vector, lower), np.where(held, vector, upper)),
+            (np.where(held, vector, lower), np.where(held, vector, upper)), self.constraints,
             0 if self.settings.closures else len(self.stock.years),
         )  # fmt: skip
 
     def restarts(self, streams: Streams) -> list[Fit]:
         """The fit again from jittered starting values, once per stream."""
         usual = start.starting_values(self.stock, self.config, start.rough_states(self.stock, self.config))
+        usual = self.constraints.starts(usual)
         jittered = usual[np.arange(len(streams)) % len(usual)] + JITTER * streams.normal("jitter", usual.shape[1])
         return [SamFit(self.stock, self.config, self.weights, self.settings, row[None]) for row in jittered]
 
     def predictions(self) -> list[Prediction]:
         """Each fleet's log fitted values and standard deviations, with catch scaling and observation weights."""
-        return self._predictions
+        return [
+            (fitted, gear.sd_at_each_age(fitted, sd) if gear else sd)
+            for (fitted, sd), gear in zip(self._predictions, self._past_gears, strict=True)
+        ]
+
+    @cached_property
+    def _past_gears(self) -> list[Gear | None]:
+        """With each year's own correlations."""
+        read, vectors = self.interpreter, self.vector[None]
+        return [
+            gear
+            and replace(
+                gear, correlation_root=read.correlation_root(vectors, fleet, self.weights.correlations_of(fleet))
+            )
+            for fleet, gear in zip(read.fleets, self.gears(), strict=True)
+        ]
 
     def residuals(self) -> pd.DataFrame:
         """One-step-ahead residuals, in the columns fleet, year, age and residual. Those of tags are given the fit."""
@@ -125,12 +168,15 @@ class SamFit(AgeFit):
         return pd.concat([table, tags.table()[table.columns]], ignore_index=True) if tags else table
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Also the modelled biology, the shares of spawning components and the recaptures, where there are any."""
-        return super().tables() | (self._further.tables(INTERVAL) if self.converged else {})
+        """Also any observation weights, given matrices, modelled biology, spawning components and recaptures."""
+        given = {name: frame(rows) for name, rows in self.weights.records(self.stock).items()}
+        return super().tables() | given | (self._further.tables(INTERVAL) if self.converged else {})
 
     def simulated(self, streams: Streams) -> Stock:
         """Data drawn from the fit's own errors, with a replicate axis. So are the modelled biology and the tags."""
-        return self._further.simulated(super().simulated(streams), streams)
+        return self._further.simulated(
+            simulated_stock(self.stock, self._predictions, self._past_gears, streams), streams
+        )
 
     def last_year_draws(self, streams: Streams) -> StartingDraws:
         """As in R, the states are drawn and the parameters are not."""
@@ -139,18 +185,18 @@ class SamFit(AgeFit):
         states = at.states[self.laplace.places[-1]] + total(root * streams.normal("last year", 1, len(root)))
         steps = None
         if self.config.corFlag != 3:
-            steps = _root(self.interpreter.f_step_covariance(at.parameters))[keys]
+            steps = _root(self.interpreter.f_step_covariance(self.vector))[keys]
         return StartingDraws(
             n=np.exp(states[:, :ages]),
             f=f_at_age(self.config, states[:, ages:]),
-            survival_sd=self.interpreter.survival_sd(at.parameters[None]),
+            survival_sd=self.interpreter.survival_sd(self.vector[None]),
             f_step_root=steps,
             fields=self._further.forecast_errors(streams),
         )
 
     @property
     def _estimates(self) -> tuple[Floats, Blocks]:
-        return self.optimum.parameters, self.laplace.unpack(self.optimum.states)
+        return self.vector, self.laplace.unpack(self.optimum.states)
 
     @cached_property
     def _predictions(self) -> list[Prediction]:
@@ -159,12 +205,17 @@ class SamFit(AgeFit):
     @cached_property
     def year_covariance(self) -> Floats:
         """For each year, the covariance of log N at age and the log F states."""
-        return self.optimum.state_covariance(self.laplace.places)
+        return self._reported.state_covariance(self.laplace.places)
+
+    @cached_property
+    def _reported(self) -> optimum.Optimum:
+        """As in R, a parameter on a bound of the user's counts as free in the intervals."""
+        return replace(self.optimum, on_bound=self.optimum.on_bound & ~self.constraints.chosen)
 
     def summary(self) -> pd.DataFrame:
         """Recruits (thousands), SSB, Fbar, total biomass and catch (tonnes) by year, with 95% intervals."""
         places, step = self._further.places(), 1e-6
-        covariance = self.optimum.wide_covariance(places) if self._further.fields else self.year_covariance
+        covariance = self._reported.wide_covariance(places) if self._further.fields else self.year_covariance
         shifts = np.zeros((places.shape[1], len(self.optimum.states)))
         shifts[np.arange(places.shape[1]), places] = step  # a year's quantities depend on its own states alone
         moved = (self.optimum.states + sign * shifts for sign in (1, -1))
@@ -179,12 +230,13 @@ class SamFit(AgeFit):
         return frame(columns)
 
     def parameters(self) -> pd.DataFrame:
-        """On SAM's scales and under its names. One that the data do not touch has no estimate."""
-        sd = np.where(self.optimum.free, np.sqrt(np.diag(self.optimum.covariance())), np.nan)
+        """On SAM's scales and names. One that the data do not touch has no estimate, and a fixed one no sd."""
+        at, shared = self._reported, self.constraints.shared
+        sd = shared(np.where(at.free, np.sqrt(np.diag(at.covariance())), np.nan), np.nan)
         return frame({
             "name": [name for name, _ in self._names],
             "index": [index for _, index in self._names],
-            "estimate": np.where(self.optimum.unused, np.nan, self.optimum.parameters),
+            "estimate": np.where(shared(at.unused, False), np.nan, self.vector),
             "sd": sd,
             "label": [parameters.label(self.config, self.stock, *each) for each in self._names],
         })  # fmt: skip
@@ -195,7 +247,7 @@ class SamFit(AgeFit):
             "n_parameters": int(np.sum(~self.optimum.unused)),
             "max_gradient": float(np.abs(self.optimum.gradient).max()),
             "configuration": self.settings.configuration(self.stock),
-            "recruitment_model": RECRUITMENT_MODELS[self.config.stockRecruitmentModelCode],
+            "recruitment_model": self.config.recruitment.name,
         }
 
     def checks(self) -> list[Check]:
@@ -204,10 +256,10 @@ class SamFit(AgeFit):
         if not np.isfinite(at.value):
             return [self._no_mode()]
         steepest = int(np.argmax(np.abs(at.gradient)))
-        corner = self.config.stockRecruitmentModelCode == 61
+        corner = self.config.recruitment.curve == 61
         values, vectors = np.linalg.eigh(np.nan_to_num(at.hessian[np.ix_(at.free, at.free)]))
-        flattest = np.flatnonzero(at.free)[np.argmax(np.abs(vectors[:, 0]))]
-        definite = np.isfinite(at.hessian).all() and values[0] > -FLAT
+        flattest = np.flatnonzero(at.free)[np.argmax(np.abs(vectors[:, 0]))] if at.free.any() else 0
+        definite = np.isfinite(at.hessian).all() and (values > -FLAT).all()
         return [
             Check.of(
                 "Gradient",
@@ -230,7 +282,9 @@ class SamFit(AgeFit):
                 "Bounds",
                 not at.on_bound.any(),
                 f"On a bound: {self._list(at.on_bound)}." if at.on_bound.any() else "No parameter is on a bound.",
-                "A variance has gone to zero, or a correlation to one. Share its key, or use a simpler structure. "
+                "The data would take it past the bound that it was given. Simulations hold it there."
+                if self.constraints.chosen[at.on_bound].all()
+                else "A variance has gone to zero, or a correlation to one. Share its key, or use a simpler structure. "
                 "Simulations hold it there.",
             ),
             self._determined(),
@@ -246,17 +300,21 @@ class SamFit(AgeFit):
             )
         else:
             vectors, states = (np.tile(values, (len(streams), 1)) for values in (at.parameters, at.states))
+        limits = self.constraints
+        vectors = limits.values(np.where(limits.chosen, np.clip(vectors, *limits.bounds), vectors))
         n, f = self._natural(states)
         return History(
             n=n,
             f=f,
             survival_sd=read.survival_sd(vectors),
+            survival_shift=read.survival_shift(vectors),
+            survival_tails=self.config.fracMixN if self.config.fracMixN.any() else None,
             gears=tuple(
                 read.gear(vectors, fleet) if (fleet.values(self.stock) > 0).any() else None for fleet in read.fleets
             ),
             plus_group=self.plus_group,
             recruitment=read.recruitment(vectors),
-            recruitment_name=f"SAM's own model ({RECRUITMENT_MODELS[self.config.stockRecruitmentModelCode]})",
+            recruitment_name=f"SAM's own model ({self.config.recruitment.name})",
             break_point=read.break_point(vectors),
             recruitment_since=read.recruitment_since,
             fields=self._further.true_fields(vectors, states),

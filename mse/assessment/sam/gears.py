@@ -8,11 +8,9 @@ import numpy as np
 from mse.assessment.sam import covariance, parameters
 from mse.assessment.sam.components import PERIODS, period_keys
 from mse.assessment.sam.config import SamConfig
-from mse.assessment.sam.likelihood import usable
 from mse.assessment.sam.observations import ABSOLUTE, MEASURES, WITH_POWER
-from mse.assessment.sam.recruitment import log_recruits
 from mse.assessment.sam.weights import ObservationWeights
-from mse.assessment.series import DataSeries, fleets_of, model_years
+from mse.assessment.series import DataSeries, caught_rows, fleets_of, model_years
 from mse.numerics import laplace
 from mse.numerics.graph import Expr, Graph, exp
 from mse.numerics.program import Program
@@ -58,12 +56,17 @@ class Interpreter:
     def survival_sd(self, vectors: Floats) -> Floats:
         return np.exp(self.pick(vectors, "logSdLogN", self.config.keyVarLogN))
 
+    def survival_shift(self, vectors: Floats) -> Floats | None:
+        """The mean error in log N at age, where the model predicts the mean or the mode."""
+        shift = self.config.shift_of_variance
+        return shift * self.survival_sd(vectors) ** 2 if shift.any() else None
+
     def f_step_covariance(self, vector: Floats) -> Floats:
         """Of the yearly steps in log F, unless corFlag is 3."""
         theta = self._theta()
         sd = exp(covariance.f_log_sd(self.config, theta))
         matrix = covariance.f_correlation(self.config, theta) * sd[:, None] * sd[None, :]
-        return laplace.evaluate(_formula(matrix), _NONE, vector, _NONE).fetched.reshape(matrix.shape)
+        return laplace.evaluate(formula(matrix), _NONE, vector, _NONE).fetched.reshape(matrix.shape)
 
     def recruitment(self, vectors: Floats) -> LogRecruits | None:
         """None for the random walk, which would wander without bound and ignore the SSB."""
@@ -78,7 +81,7 @@ class Interpreter:
 
     def break_point(self, vectors: Floats) -> Floats | None:
         """Of the sharp or the smooth hockey stick, in tonnes."""
-        place = {61: 1, 63: 0}.get(self.config.stockRecruitmentModelCode)
+        place = self.config.recruitment.break_place
         return None if place is None else np.exp(vectors[:, self.parts["rec_pars"]][:, place])
 
     @property
@@ -96,24 +99,41 @@ class Interpreter:
             return replace(gear, sd_at_age=np.exp(self.pick(vectors, "logSdLogObs", config.keyVarObs[0])))
         log_sd, weight = self.pick(vectors, "logSdLogObs", config.keyVarObs[k, columns]), self.weights.future(fleet)
         weighted = 0.5 * np.log(weight) if config.fixVarToWeight[k] else log_sd - 0.5 * np.log(weight)
-        links = np.where(np.isnan(weight) & fleet.aged, config.predVarObsLink[k, columns], -1)
+        links = np.where(
+            np.isnan(weight) & fleet.aged & (not config.is_composition(fleet)), config.predVarObsLink[k, columns], -1
+        )
         powers = np.where(k > 0 and treatment in (None, *WITH_POWER), config.keyQpow[k, columns], -1)
         log_q = self.pick(vectors, "logFpar", np.where(k > 0, config.keyLogFpar[k, columns], -1))
         if fleet.periods:
             powers, periods = config.keyQpow[k, :1], self.pick(vectors, PERIODS, period_keys(self.fleets, fleet))
             log_q = (log_q + np.log(shares_of(periods))) * np.exp(self.pick(vectors, "logQpow", powers))
-        root = None
-        if k in self._correlations:
-            matrices = laplace.evaluate(self._correlations[k], _NONE, vectors, _NONE).fetched
-            root = np.linalg.cholesky(matrices.reshape(-1, fleet.width, fleet.width) + 1e-12 * np.eye(fleet.width))
+        log_sd = np.where(np.isnan(weight), log_sd, weighted)
+        if config.is_composition(fleet) and fleet.length:  # the years to come have catches, so take the last such
+            keys = covariance.total_keys(config, self.stock, fleet)
+            last = np.clip(caught_rows(self.stock).stop - 1 - fleet.rows.start, 0, fleet.length - 1)
+            log_sd = np.where(config.correlated(fleet), log_sd, self.pick(vectors, "logSdLogTotalObs", keys[[last]]))
         return replace(
             gear,
-            log_q=np.where(usable(config, fleet), log_q, np.nan),
+            log_q=np.where(config.usable(fleet), log_q, np.nan),
             power=np.exp(self.pick(vectors, "logQpow", powers)),
-            log_sd=np.where(np.isnan(weight), log_sd, weighted),
+            log_sd=log_sd,
             link=np.exp(self.pick(vectors, "predVarObs", links, np.nan)) if (links >= 0).any() else None,
-            correlation_root=root,
+            correlation_root=self.correlation_root(vectors, fleet, self.weights.future_correlation(fleet)[None]),
+            tail_shares=share * config.correlated(fleet) if (share := config.tail_share(fleet)) else None,
+            composition=config.is_composition(fleet),
         )
+
+    def correlation_root(self, vectors: Floats, fleet: DataSeries, given: Floats) -> Floats | None:
+        """Of the `given` matrices, and of obsCorStruct's in place of NaN. There is one vector, or one matrix."""
+        usual = np.eye(fleet.width)
+        if fleet.number in self._correlations:
+            fetched = laplace.evaluate(self._correlations[fleet.number], _NONE, vectors, _NONE).fetched
+            usual = fetched.reshape(-1, fleet.width, fleet.width)
+        elif np.isnan(given).all():
+            return None
+        matrices = np.where(np.isnan(given), usual, given)
+        shape = (max(len(vectors), len(given)), fleet.width, fleet.width)
+        return np.linalg.cholesky(np.broadcast_to(matrices, shape) + 1e-12 * np.eye(fleet.width))
 
     def _theta(self) -> covariance.Theta:
         vector = Graph().parameters(parameters.size_of(self.parts))
@@ -122,17 +142,20 @@ class Interpreter:
     @cached_property
     def _correlations(self) -> dict[int, Program]:
         return {
-            fleet.number: _formula(covariance.observation_correlation(self.config, self._theta(), self.fleets, fleet))
+            fleet.number: formula(covariance.observation_correlation(self.config, self._theta(), self.fleets, fleet))
             for fleet in self.fleets
             if covariance.structure(self.config, fleet) != "ID"
         }
 
     @cached_property
     def _recruitment(self) -> Program:
-        p = self._theta()["rec_pars"]
+        config, theta = self.config, self._theta()
+        p = theta["rec_pars"]
         logs, last_year = p.graph.data(2), np.array([self.stock.first_year + model_years(self.stock) - 1])
-        return _formula(log_recruits(self.config, p, lambda: logs[:1], logs[1:], last_year))
+        curve = config.recruitment.log_recruits(p, lambda: logs[:1], logs[1:], last_year)
+        return formula(curve + exp(2.0 * theta["logSdLogN"][config.keyVarLogN[:1]]) * config.shift_of_variance[0])
 
 
-def _formula(expression: Expr) -> Program:
+def formula(expression: Expr) -> Program:
+    """A program that only evaluates the expression."""
     return compile_graph(expression.graph.lift(0.0), report=expression)

@@ -4,18 +4,18 @@ import numpy as np
 
 from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.field_keys import fields_of
+from mse.assessment.sam.recruitment import SPLINES
 from mse.assessment.series import DataSeries, fleets_of
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
 
-# R bounds the first alone. The others stop a variance on its way to zero, or a correlation on its way to one, where
-# the likelihood has all but reached its limit and rounding would soon swamp the gradient.
+# These stop a variance on its way to zero, or a correlation on its way to one, where the likelihood has all but
+# reached its limit and rounding would soon swamp the gradient. R has none of them.
 _BOUNDS = {
-    "sigmaObsParUS": (-10.0, 10.0),
     "itrans_rho": (-7.5, 7.5),
     "transfIRARdist": (-14.0, np.inf),
     "logXtraSd": (-7.0, np.inf),
-    **dict.fromkeys(("logSdLogFsta", "logSdLogN", "logSdLogObs", "sepFlogSd"), (-9.0, np.inf)),
+    **dict.fromkeys(("logSdLogFsta", "logSdLogN", "logSdLogObs", "logSdLogTotalObs", "sepFlogSd"), (-9.0, np.inf)),
     "logSdLogP": (-4.5, np.inf),
     "rhop": (-0.998, 0.998),
     "logitRecapturePhi": (-np.inf, 12.0),
@@ -34,7 +34,8 @@ _KEYS = {
 
 
 def unstructured_size(config: SamConfig, fleet: DataSeries) -> int:
-    return fleet.width * (fleet.width - 1) // 2 if config.obsCorStruct[fleet.number] == "US" else 0
+    ages = int(config.correlated(fleet).sum())
+    return ages * (ages - 1) // 2 if config.obsCorStruct[fleet.number] == "US" else 0
 
 
 def layout(config: SamConfig, fleets: list[DataSeries]) -> dict[str, slice]:
@@ -47,7 +48,6 @@ def layout(config: SamConfig, fleets: list[DataSeries]) -> dict[str, slice]:
         return {name: size * (switch > 0) for name, size in sizes.items()}
 
     separable = config.corFlag == 3
-    recruitment = {0: 0, 3: len(config.constRecBreaks) + 1, 63: 3}.get(config.stockRecruitmentModelCode, 2)
     sizes = {
         "logFpar": keyed(config.keyLogFpar),
         "logQpow": keyed(config.keyQpow),
@@ -58,7 +58,7 @@ def layout(config: SamConfig, fleets: list[DataSeries]) -> dict[str, slice]:
         "logSdLogTotalObs": config.obsLikelihoodFlag.count("ALN"),
         "transfIRARdist": keyed(config.keyCorObs),
         "sigmaObsParUS": sum(unstructured_size(config, fleet) for fleet in fleets),
-        "rec_pars": recruitment,
+        "rec_pars": config.recruitment.size,
         "itrans_rho": int(config.corFlag in (1, 2)),
         "rhop": int(len(config.keyVarLogP) > 0),
         "logScale": keyed(config.keyParScaledYA),
@@ -85,19 +85,37 @@ def size_of(parts: dict[str, slice]) -> int:
     return int(max(part.stop for part in parts.values()))
 
 
-def r_starts(parts: dict[str, slice]) -> Floats:
-    """Where R starts each parameter."""
+def r_starts(stock: Stock, config: SamConfig) -> Floats:
+    """Where R starts each parameter, and so where a map fixes one that is given no start."""
+    parts, model = layout(config, fleets_of(stock)), config.recruitment
     starts = np.zeros(size_of(parts))
     for name, value in _R_STARTS.items():
         starts[parts[name]] = value
+    starts[parts["logAlphaSCB"]] = [-np.log(each.periods) for each in fleets_of(stock) for _ in range(1, each.periods)]
+    caught = np.quantile(np.log(stock.catch[stock.catch > 0.0]), 0.95)
+    most = caught + np.log(2.0 / -np.expm1(-2.0 * np.nanmax(stock.biology.natural_mortality)))
+    by_curve = {60: [0.0, most, 0.0], 61: [most + np.log(2.0), most], 63: [most, np.log(0.5), np.log(20.0)]}
+    own = [0.0] * (model.size - model.depensation)
+    own = [*own[1:], 5.0] if model.curve in SPLINES else by_curve.get(model.curve, own)
+    starts[parts["rec_pars"]] = own + [caught, 0.0][: model.depensation]
     return starts
 
 
-def bounds(parts: dict[str, slice]) -> tuple[Floats, Floats]:
-    lower, upper = np.full(size_of(parts), -np.inf), np.full(size_of(parts), np.inf)
-    for name, limits in _BOUNDS.items():
-        lower[parts[name]], upper[parts[name]] = limits
-    return lower, upper
+def safe_bounds(parts: dict[str, slice]) -> Floats:
+    """Ours: a row of lower bounds and a row of upper ones."""
+    limits = np.tile([[-np.inf], [np.inf]], size_of(parts))
+    for name, (lower, upper) in _BOUNDS.items():
+        limits[0, parts[name]], limits[1, parts[name]] = lower, upper
+    return limits
+
+
+def r_bounds(config: SamConfig, parts: dict[str, slice]) -> Floats:
+    """R's, in the same form."""
+    limits = np.tile([[-np.inf], [np.inf]], size_of(parts))
+    limits[:, parts["sigmaObsParUS"]] = [[-10.0], [10.0]]
+    if config.stockRecruitmentModelCode in SPLINES:
+        limits[0, parts["rec_pars"]] = [-20.0] + [-10.0] * len(config.constRecBreaks)
+    return limits
 
 
 def label(config: SamConfig, stock: Stock, name: str, index: int) -> str:
@@ -126,6 +144,12 @@ def label(config: SamConfig, stock: Stock, name: str, index: int) -> str:
         return [f"{each.name}, period {period}" for each in fleets_of(stock) for period in range(1, each.periods)][
             index
         ]
+    if name == "initN":
+        return f"age {stock.ages[index]}"
+    if name == "initF":
+        return span("age", stock.ages[config.keyLogFsta[0] == index])
+    if name == "logSdLogTotalObs":
+        return [fleet.name for fleet in fleets_of(stock) if config.is_composition(fleet)][index]
     if name == "logScale":
         return span("year", config.keyScaledYears[(config.keyParScaledYA == index).any(axis=1)])
     if name == "sigmaObsParUS":

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from mse.assessment.sam import covariance
-from mse.assessment.sam.recruitment import log_recruits
 from mse.assessment.sam.states import States
 from mse.numerics import gaussian
 from mse.numerics.graph import Expr, concatenate, exp, log_sum_exp, normal, tanh
@@ -16,9 +15,14 @@ def process(states: States, rounding: float = 0.0) -> Expr:
     return _f_process(states) + _n_process(states, rounding)
 
 
-def first_year(states: States) -> float:
-    """The first year's states have a flat prior. Under corFlag 3 it is flat in the level and the deviations."""
-    return math.log(states.config.f_states) if states.config.corFlag == 3 else 0.0
+def first_year(states: States) -> Expr:
+    """A flat prior, which under corFlag 3 is flat in the level and the deviations, or else that of initState."""
+    config, theta = states.config, states.theta
+    flat = states.graph.lift(math.log(config.f_states) if config.corFlag == 3 else 0.0)
+    if not config.initState:
+        return flat
+    f = flat if config.corFlag == 3 else _f_steps(states, states.log_f[:1] - theta["initF"]).sum()
+    return f + _n_errors(states, states.log_n[:1] - theta["initN"]).sum()
 
 
 def _f_process(states: States) -> Expr:
@@ -32,21 +36,25 @@ def _f_process(states: States) -> Expr:
             + normal(level[1:] - rho[1] * level[:-1] + alpha[-1], log_sd[1])
             + math.log(config.f_states)
         )
-    steps, log_sd = log_f[1:] - log_f[:-1], covariance.f_log_sd(config, theta)
+    return _f_steps(states, log_f[1:] - log_f[:-1])
+
+
+def _f_steps(states: States, steps: Expr) -> Expr:
+    config, theta = states.config, states.theta
+    log_sd, density = covariance.f_log_sd(config, theta), gaussian.with_tails(config.fracMixF)
     if config.corFlag == 0 or config.f_states == 1:
-        return normal(steps, log_sd).sum(-1)
+        return density(steps, log_sd).sum(-1)
     if config.corFlag == 2:
-        terms = gaussian.chain(steps * exp(-log_sd), covariance.f_rho(config, theta))
+        terms = gaussian.chain(steps * exp(-log_sd), covariance.f_rho(config, theta), density)
     else:
-        terms = gaussian.correlated(steps * exp(-log_sd), covariance.f_correlation(config, theta))
+        terms = gaussian.correlated(steps * exp(-log_sd), covariance.f_correlation(config, theta), density)
     return terms.sum(-1) + log_sd.sum().node()
 
 
 def _n_process(states: States, rounding: float) -> Expr:
     config, later = states.config, np.arange(1, states.years)
     parents = np.maximum(later - states.stock.first_age, 0)
-    recruits = log_recruits(
-        config,
+    recruits = config.recruitment.log_recruits(
         states.theta["rec_pars"],
         lambda: states.log_ssb[parents],
         states.log_n[:-1, 0],
@@ -56,4 +64,14 @@ def _n_process(states: States, rounding: float) -> Expr:
     alive = (states.log_n - states.z)[:-1]
     oldest = log_sum_exp(alive[:, -2:]) if config.maxAgePlusGroup[0] else alive[:, -2]
     expected = concatenate([recruits[:, None], alive[:, :-2], oldest[:, None]], axis=1)
-    return normal(states.log_n[1:] - expected, states.theta["logSdLogN"][config.keyVarLogN]).sum(-1)
+    if config.logNMeanAssumption.any():
+        expected += exp(2.0 * states.theta["logSdLogN"][config.keyVarLogN]) * config.shift_of_variance
+    return _n_errors(states, states.log_n[1:] - expected)
+
+
+def _n_errors(states: States, errors: Expr) -> Expr:
+    log_sd, shares = states.theta["logSdLogN"][states.config.keyVarLogN], states.config.fracMixN
+    terms = [
+        gaussian.with_tails(share)(errors[:, shares == share], log_sd[shares == share]) for share in np.unique(shares)
+    ]
+    return concatenate(terms, axis=1).sum(-1)

@@ -11,6 +11,7 @@ from mse.assessment.closures import closed_years
 from mse.assessment.fit import Refit
 from mse.assessment.sam import fields, start
 from mse.assessment.sam.config import SamConfig
+from mse.assessment.sam.constraints import Constraints
 from mse.assessment.sam.gears import f_at_age
 from mse.assessment.sam.likelihood import build_model, sampled_ages
 from mse.assessment.sam.model import Blocks, SamModel
@@ -38,6 +39,7 @@ class SamRefitter:
     states: Blocks
     inverse_hessian: Floats
     bounds: tuple[Floats, Floats]
+    constraints: Constraints
     closed_from: int  # the first row in which a year without catches is a closure
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
@@ -54,7 +56,9 @@ class SamRefitter:
             for fleet in fleets_of(observed)
         )
         if shape not in built:
-            built[shape] = build_model(observed, self.config, self.weights, self.stock, self.closed_from)
+            built[shape] = build_model(
+                observed, self.config, self.weights, self.stock, self.closed_from, self.constraints
+            )
         return built[shape]
 
 
@@ -120,7 +124,7 @@ class SamWarmStart:
         for row in rows:
             stock = observed.replicates(int(row))
             rough = start.rough_states(stock, config)
-            candidates = start.starting_values(stock, config, rough)
+            candidates = self.base.constraints.starts(start.starting_values(stock, config, rough))
             vectors.append(np.clip(candidates[len(candidates) // 2], *self.bounds))
             states.append(model.pack(rough))
         cold = optimum.descend(

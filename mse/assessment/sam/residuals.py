@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mse.assessment.fitted import Prediction, fleet_tables, frame
-from mse.assessment.sam import further, observations, processes
+from mse.assessment.sam import errors, further, observations, processes
 from mse.assessment.sam.config import SamConfig
-from mse.assessment.sam.likelihood import log_sd_of, observation_terms, usable
 from mse.assessment.sam.model import Blocks, SamModel
 from mse.assessment.sam.states import States
 from mse.assessment.sam.weights import ObservationWeights
@@ -44,7 +43,7 @@ def predictions(
             predicted = observations.predicted(states, fleet)
             pieces += [
                 each.broadcast(predicted.shape).reshape(-1)
-                for each in (predicted, log_sd_of(states, weights, fleet, predicted))
+                for each in (predicted, errors.log_sd_of(states, weights, fleet, predicted))
             ]
     pinned = concatenate([normal(each - estimates[name], 0.0).reshape(-1) for name, each in states.blocks.items()])
     model = SamModel.of(states, compile_graph(pinned, report=concatenate(pieces)))
@@ -53,7 +52,7 @@ def predictions(
     for fleet in states.fleets:
         size = 2 * fleet.length * fleet.width
         (log_fitted, log_sd), values = values[:size].reshape(2, fleet.length, fleet.width), values[size:]
-        found.append((np.where(usable(config, fleet), log_fitted, np.nan), np.exp(log_sd)))
+        found.append((np.where(config.usable(fleet), log_fitted, np.nan), np.exp(log_sd)))
     return found
 
 
@@ -69,7 +68,7 @@ def one_step_ahead(
 
     The observations become the program's parameters, so that its gradient is the slope of their density. Each
     row of an evaluation opens the gates of one more. As in R, the first year's states and the missing values
-    get a vague prior.
+    get a vague prior. A composition's density is that of a whole year, so its values are states until their turn.
     """
     from scipy.special import lambertw
 
@@ -78,29 +77,36 @@ def one_step_ahead(
     fleets, tables = [fleet for fleet in states.fleets if fleet.length], list(fleet_tables(stock))
     expected = predictions(stock, config, weights, vector, estimates, closed_from)
     predicted = [observations.predicted(states, fleet) for fleet in fleets]
-    log_sds = [log_sd_of(states, weights, fleet, each) for fleet, each in zip(fleets, predicted, strict=True)]
+    log_sds = [errors.log_sd_of(states, weights, fleet, each) for fleet, each in zip(fleets, predicted, strict=True)]
     first = states.log_n[0] if config.corFlag == 3 else states.n_and_f[0]
+    prior = processes.first_year(states) if config.initState else normal(first, VAGUE_PRIOR).sum()
     n_and_f = np.hstack([estimates["logN"], estimates["logF"]])
     process, pinned = processes.process(states), normal(states.n_and_f - n_and_f, 0.0)[1:].sum(-1)
     known = further.before_any_observation(states, estimates, VAGUE_PRIOR)
     reached = graph.data(states.years - 1)  # the later years would integrate to 1, so they are cut loose
-    joint = (process.node() * reached + pinned.node() * (1.0 - reached)).sum() + normal(first, VAGUE_PRIOR).sum()
+    joint = (process.node() * reached + pinned.node() * (1.0 - reached)).sum() + prior
     joint = sum(known, joint)
-    cells, starts = [], dict(estimates)
+    cells, starts = [], {name: estimates[name] for name in states.blocks}
     for fleet, prediction, log_sd in zip(fleets, predicted, log_sds, strict=True):
         _, years, ages, values = tables[fleet.number]
-        used = values > 0.0 if fleet.periods else np.broadcast_to(usable(config, fleet), values.shape)
+        used = values > 0.0 if fleet.periods else np.broadcast_to(config.usable(fleet), values.shape)
         missing, row = used & ~(values > 0.0), np.indices(values.shape)[0]
-        unknown = states.block(f"missing {fleet.number}", fleet.rows.start + row[missing] + 0.95)
-        starts[f"missing {fleet.number}"] = expected[fleet.number][0][missing]
-        source = np.where(
-            missing,
-            values.size + np.cumsum(missing).reshape(values.shape) - 1,
-            np.arange(values.size).reshape(values.shape),
-        )
-        seen = concatenate([graph.parameters(values.size), unknown])[source]
-        terms = observation_terms(states, fleet, seen - prediction, log_sd, used, graph.data(values.shape))
-        joint = sum(terms, joint + normal(unknown, VAGUE_PRIOR).sum())
+        if config.is_composition(fleet):
+            gate, unknown = graph.data(values.shape) * (used & ~missing), errors.unknown_errors(states, fleet, used)
+            residual = (graph.parameters(values.shape) - prediction) * gate + unknown * (1.0 - gate)
+            gate, prior = graph.lift(np.ones(values.shape)), (normal(unknown, 0.0) * gate).sum()
+        else:
+            unknown = states.block(f"missing {fleet.number}", fleet.rows.start + row[missing] + 0.95)
+            starts[f"missing {fleet.number}"] = expected[fleet.number][0][missing]
+            source = np.where(
+                missing,
+                values.size + np.cumsum(missing).reshape(values.shape) - 1,
+                np.arange(values.size).reshape(values.shape),
+            )
+            seen = concatenate([graph.parameters(values.size), unknown])[source]
+            residual, gate, prior = seen - prediction, graph.data(values.shape), normal(unknown, VAGUE_PRIOR).sum()
+        terms = errors.observation_terms(states, weights, fleet, prediction, residual, log_sd, used, gate)
+        joint = sum(terms, joint + prior)
         keys = np.broadcast_arrays(years[:, None], fleet.number, ages, np.where(used & ~missing, values, np.nan))
         cells.append(np.stack(keys, axis=-1).reshape(-1, 4))
     recaptures, steps = further.tags_in_turn(states)

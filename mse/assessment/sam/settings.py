@@ -12,6 +12,7 @@ import numpy as np
 from mse.assessment.left_out import check_tables
 from mse.assessment.refit import AgeModel
 from mse.assessment.sam.config import SamConfig, default_config, read_config
+from mse.assessment.sam.constraints import constraints_of
 from mse.assessment.sam.field_keys import check_with_fields, fields_of
 from mse.assessment.sam.keys import SamKeys
 from mse.assessment.sam.weights import ObservationWeights, weights_of
@@ -61,11 +62,8 @@ class Sam(SamKeys, AgeModel):
         if ((stock.catch > 0.0).any(axis=0) & (config.keyLogFsta[0] < 0)).any():
             log.warning("keyLogFsta is -1 at an age with catches. As in R, the fit leaves those catches out.")
         require(np.any(config.keyLogFsta[0, stock.fbar_columns] >= 0), "No age of mean F is fished. Change stock.fbar.")
-        return (
-            stock,
-            config,
-            ObservationWeights({}) if str(self.weights) == "defaults" else weights_of(stock, files.get("weights")),
-        )
+        constraints_of(stock, config, self)
+        return stock, config, weights_of(stock, config, self)
 
     def fit(self, stock: Stock) -> SamFit:
         """Check the data and fit the model. A fit that fails is returned too, with `converged` false."""

@@ -4,9 +4,12 @@ import numpy as np
 
 from mse.assessment.sam import fields, parameters
 from mse.assessment.sam.config import SamConfig
-from mse.assessment.sam.gears import f_at_age, plain_gear
+from mse.assessment.sam.gears import f_at_age, formula, plain_gear
 from mse.assessment.sam.model import Blocks
+from mse.assessment.sam.recruitment import RecruitmentModel
 from mse.assessment.series import fleets_of, model_years
+from mse.numerics import laplace
+from mse.numerics.graph import Graph
 from operating_models import population
 from operating_models.arrays import Floats
 from operating_models.data import Stock
@@ -36,31 +39,59 @@ def rough_states(stock: Stock, config: SamConfig) -> Blocks:
 def starting_values(stock: Stock, config: SamConfig, rough: Blocks) -> Floats:
     """Parameters that suit the rough states. A row for each start to be tried."""
     parts = parameters.layout(config, fleets_of(stock))
-    start, log_n, log_f = parameters.r_starts(parts), rough["logN"], rough["logF"]
+    start, log_n, log_f = parameters.r_starts(stock, config), rough["logN"], rough["logF"]
     stock = stock.with_estimates(fields.estimates(config, rough))
     for name, value in (_STARTS | fields.starting_values(stock, config)).items():
         start[parts[name]] = value
     start[parts["logSdLogN"].start + config.keyVarLogN[0]] = -0.35
     start[parts["logFpar"]] = _catchabilities(stock, config, log_n, log_f)
+    if config.initState:
+        start[parts["initN"]], start[parts["initF"]] = log_n[0], log_f[0]
+    start[parts["logSdLogTotalObs"]] = -1.5
     if config.corFlag == 3:
         level = log_f[0].mean()
         start[parts["sepFalpha"]] = (1.0 - np.tanh(1.0)) * np.append(log_f[0, :-1] - level, -level)
     recruits = float(log_n[0, 0])
     ssb = float(np.log(np.nanmean(population.total_biomass(np.exp(log_n[0]) * stock.biology.maturity, stock.biology))))
-    bends = ssb + np.linspace(-1.5, 1.0, 8)  # a corner gives local minima, so try several
-    by_code: dict[int, list[list[float]]] = {
+    curves = _curves(config.recruitment, ssb, recruits)
+    starts = np.tile(start, (len(curves), 1))
+    starts[:, parts["rec_pars"]] = curves
+    return starts
+
+
+def _curves(model: RecruitmentModel, ssb: float, recruits: float) -> Floats:
+    """Rows of rec_pars that pass through about that log SSB and those log recruits."""
+    bends, knots = ssb + np.linspace(-1.5, 1.0, 8), len(model.breaks)  # a corner gives local minima, so try several
+    by_curve: dict[int, list[list[float]]] = {
         0: [[]],
         1: [[recruits - ssb + 0.5, -ssb - 0.7]],
         2: [[recruits - ssb + 0.7, -ssb]],
-        3: [[recruits] * (len(config.constRecBreaks) + 1)],
+        3: [[recruits] * (knots + 1)],
         61: [[recruits, bend] for bend in bends],
         62: [[recruits, 1.0]],
         63: [[bend, recruits - bend - 0.7, bend - 1.0] for bend in bends],
     }
-    curves = by_code[config.stockRecruitmentModelCode]
-    starts = np.tile(start, (len(curves), 1))
-    starts[:, parts["rec_pars"]] = curves
-    return starts
+    if model.code in by_curve:
+        return np.array(by_curve[model.code])
+    by_curve |= {
+        60: [[0.0, bend, -1.0] for bend in bends],
+        64: [[0.0, 0.0]],
+        65: [[0.0, -3.0]],
+        66: [[0.0, bend, 0.0] for bend in bends],
+        **{curve: [[0.0, -bend, 0.0] for bend in bends] for curve in (67, 68, 69)},
+        90: [[size] * knots + [0.0] for size in (-2.0, -1.0, 0.0, 0.5)],
+        **{curve: [[size] * knots + [0.0] for size in (-1.0, -0.3, 0.0, 0.3)] for curve in (91, 92)},
+    }
+    rows = np.array(by_curve[model.curve])
+    if model.depensation:
+        thresholds = ssb + np.resize([-3.0, -2.0, -1.0, -4.0], max(len(rows), 4))
+        more = np.column_stack([thresholds, 0.5 - thresholds])[:, : model.depensation]
+        rows = np.hstack([np.resize(rows, (len(more), rows.shape[1])), more])
+    p = Graph().parameters(model.size)
+    at = p.graph.lift(np.array([ssb]))
+    curve = formula(model.log_recruits(p, lambda: at, at, np.arange(1)))
+    rows[:, model.level_place] += recruits - laplace.evaluate(curve, np.zeros(0), rows, np.zeros(0)).fetched[:, 0]
+    return rows
 
 
 def _catchabilities(stock: Stock, config: SamConfig, log_n: Floats, log_f: Floats) -> Floats:

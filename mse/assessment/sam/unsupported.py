@@ -6,11 +6,6 @@ from mse.assessment.sam.cfg_file import CfgFile
 
 _BOUNDS = ("keyLogFbound_kappa", "keyLogFbound_alpha", "keyLogFbound_tau")
 _OPTIONS: dict[str, tuple[str, tuple[float, ...]]] = {
-    "fracMixF": ("heavy-tailed F steps", (0,)),
-    "fracMixN": ("heavy-tailed survival", (0,)),
-    "fracMixObs": ("heavy-tailed observations", (0,)),
-    "logNMeanAssumption": ("a mean or mode in the N process", (0,)),
-    "initState": ("estimated first-year states", (0,)),
     **dict.fromkeys(("keyLogFmu", "keyLogFrho"), ("an F that reverts to a mean", (-1,))),
     **dict.fromkeys((*_BOUNDS, "keyLogFboundTAC_kappa", "keyLogFboundTAC_alpha"), ("bounds on F", (-1,))),
     "keyMatureObsVar": ("an error of maturity that differs by age", (-1,)),
@@ -28,17 +23,15 @@ _OPTIONS: dict[str, tuple[str, tuple[float, ...]]] = {
 }
 """By key: what it asks for, and the values with which it is off. NA counts as -1."""
 
-UNSUPPORTED = (*_OPTIONS, "obsLikelihoodFlag", "hockeyStickCurve")
+UNSUPPORTED = (*_OPTIONS, "hockeyStickCurve")
 
 
 def require_off(file: CfgFile, key: str) -> None:
     """Refuse one of `UNSUPPORTED` if it is switched on."""
     words = file.words(key)
-    if key == "obsLikelihoodFlag":
-        meaning, off, cure = "a likelihood other than the lognormal", set(words) <= {"LN"}, 'Use "LN" for every fleet'
-    elif key == "hockeyStickCurve":  # older releases fixed the bend of code 63 with it
+    if key == "hockeyStickCurve":  # older releases fixed the bend of code 63 with it
         meaning, cure = "a fixed bend in the recruitment curve", "Remove it to estimate the bend"
-        off = file.words("stockRecruitmentModelCode") != ["63"]
+        off = file.words("stockRecruitmentModelCode") not in (["63"], ["263"])
     else:
         meaning, values = _OPTIONS[key]
         given = [-math.inf] if words == ["-Inf"] else file.reals(key).tolist()

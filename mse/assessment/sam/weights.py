@@ -1,17 +1,21 @@
-"""Weights of single observations: those that came with the data, and those of a CSV file."""
+"""What is known beforehand of the errors of single observations: their weights, and their correlations by year."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from mse.assessment.series import DataSeries, fleets_of
+from mse.assessment.sam import matrices
+from mse.assessment.sam.config import SamConfig
+from mse.assessment.sam.keys import SamKeys
+from mse.assessment.sam.precision import read_variances
+from mse.assessment.series import DataSeries, fleet_named, fleets_of
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.data.findings import Findings, listing
 from operating_models.data.sheets import Cell, read_sheet
-from operating_models.errors import InputError
+from operating_models.errors import InputError, require
 
 log = logging.getLogger(__name__)
 RECENT = 5
@@ -22,6 +26,7 @@ class ObservationWeights:
     """By fleet number, a table over the fleet's real years and ages, with NaN for no weight."""
 
     tables: dict[int, Floats]
+    correlations: dict[int, Floats] = field(default_factory=dict)  # a matrix for each year, of NaN for none
 
     def future(self, fleet: DataSeries) -> Floats:
         """The weight at age of a simulated observation: the mean of those in the fleet's last real years."""
@@ -36,8 +41,96 @@ class ObservationWeights:
             table[: len(real)] = real
         return table
 
+    def future_correlation(self, fleet: DataSeries) -> Floats:
+        """That of a simulated year: the mean of those in the fleet's last real years, and NaN if they have none."""
+        recent = [each for each in self.correlations.get(fleet.number, ())[-RECENT:] if not np.isnan(each[0, 0])]
+        return np.mean(recent, axis=0) if recent else np.full((fleet.width, fleet.width), np.nan)
 
-def weights_of(stock: Stock, path: Path | None) -> ObservationWeights:
+    def correlations_of(self, fleet: DataSeries) -> Floats:
+        table = np.tile(self.future_correlation(fleet), (fleet.length, 1, 1))
+        if fleet.number in self.correlations:
+            real = self.correlations[fleet.number][: fleet.length]
+            table[: len(real)] = real
+        return table
+
+    def records(self, stock: Stock) -> dict[str, list[dict[str, object]]]:
+        """The rows of files that `estimator.weights` and `estimator.matrices` would read to the same effect."""
+        found: dict[str, list[dict[str, object]]] = {"weights": [], "matrices": []}
+        for fleet in fleets_of(stock):
+            years = stock.first_year + fleet.rows.start
+            ages = stock.surveys[fleet.number - 1].labels if fleet.number else stock.ages
+            weights = self.of(fleet)
+            found["weights"] += [
+                {"fleet": fleet.number + 1, "year": years + y, "age": ages[a], "weight": weights[y, a]}
+                for y, a in np.argwhere(~np.isnan(weights))
+            ]
+            given = self.correlations_of(fleet)
+            found["matrices"] += [
+                dict(
+                    zip(
+                        matrices.COLUMNS,
+                        (fleet.number + 1, "cor", years + y, ages[a], ages[b], given[y, a, b]),
+                        strict=True,
+                    )
+                )
+                for y, a, b in np.argwhere(~np.isnan(given))
+            ]
+        return {name: rows for name, rows in found.items() if rows}
+
+
+def weights_of(stock: Stock, config: SamConfig, keys: SamKeys) -> ObservationWeights:
+    """From all their sources. A fleet's CVs or variances come first, then its weights, then its matrices' diagonals."""
+    files, fleets, correlations = keys.files(stock), fleets_of(stock), dict[int, Floats]()
+    tables = {} if str(keys.weights) == "defaults" else _listed(stock, files.get("weights"))
+    for number, (path, table) in _of_precision(stock, config, keys).items():
+        if number in tables:
+            log.warning("%s gives the weights of %s, so its other weights are not used.", path, fleets[number].name)
+        tables[number] = table
+    script = stock.sam_script if keys.matrices is None else None
+    given, source = (script.matrices, script.source) if script else ({}, "")
+    if path_of_matrices := files.get("matrices"):
+        given, source = matrices.read_matrices(path_of_matrices, stock), str(path_of_matrices)
+    for fleet in (fleet for fleet in fleets if fleet.name in given):
+        k, kind = fleet.number, given[fleet.name].kind
+        diagonal, correlations[k] = matrices.tables_of(given[fleet.name], fleet, config.usable(fleet), stock, source)
+        if kind != "cor" and k in tables:
+            log.warning("%s has weights of its own, so its matrices give only the correlations, as in R.", fleet.name)
+        elif kind != "cor":
+            tables[k] = diagonal
+            if config.fixVarToWeight[k] != (kind == "cov"):
+                log.warning(
+                    "%s: with the kind %s and a fixVarToWeight of %d, the larger a variance of %s is, the more its "
+                    "observation counts. R does the same. Set that fleet's fixVarToWeight to %d.",
+                    source, kind, config.fixVarToWeight[k], fleet.name, kind == "cov",
+                )  # fmt: skip
+    for fleet in filter(config.is_composition, fleets):
+        k = fleet.number
+        extra = k + 1 in config.keyXtraSd[:, 0] or (config.predVarObsLink[k, fleet.columns] >= 0).any()
+        if k in tables or k in correlations or extra:
+            told = "%s is ALN, so as in R its weights, matrices, keyXtraSd and predVarObsLink have no effect."
+            log.warning(told, fleet.name)
+            tables.pop(k, None)
+            correlations.pop(k, None)
+    return ObservationWeights(tables, correlations)
+
+
+def _of_precision(stock: Stock, config: SamConfig, keys: SamKeys) -> dict[int, tuple[Path, Floats]]:
+    """By fleet: the weight that gives each observation its variance, or one in proportion to it."""
+    found = dict[int, tuple[Path, Floats]]()
+    for key, form in (("cvs", keys.cv_form), ("variances", None)):
+        for name, given in getattr(keys, key).items():
+            fleet, path = fleet_named(fleets_of(stock), str(name), f"estimator.{key}:"), given.expanduser()
+            require(fleet.number not in found, f"{fleet.name} has two tables of CVs or variances. Remove one.")
+            variances, fixed = read_variances(path, fleet, stock, form), config.fixVarToWeight[fleet.number]
+            require(
+                not (fixed and form == "relative"),
+                f"estimator.cv_form=relative gives no variances, but fixVarToWeight is 1 for {fleet.name}. Make it 0.",
+            )
+            found[fleet.number] = path, variances if fixed else 1.0 / variances
+    return found
+
+
+def _listed(stock: Stock, path: Path | None) -> dict[int, Floats]:
     """The stock's own. A fleet that the file lists takes the file's instead."""
     tables, listed = dict[int, Floats](), read_weights(path, stock).tables if path else {}
     for fleet in fleets_of(stock):
@@ -50,7 +143,7 @@ def weights_of(stock: Stock, path: Path | None) -> ObservationWeights:
             for (year, age), weight in cells.items():
                 if cell := fleet.cell(year - stock.first_year, age - stock.first_age if fleet.aged else max(age, 0)):
                     table[cell] = weight
-    return ObservationWeights(tables | listed)
+    return tables | listed
 
 
 def read_weights(path: Path, stock: Stock) -> ObservationWeights:
@@ -59,14 +152,9 @@ def read_weights(path: Path, stock: Stock) -> ObservationWeights:
     A fleet is its number, with the catch as 1, or its name. A fleet without ages takes age -1 or none.
     """
     fleets, tables, faults, idle = fleets_of(stock), dict[int, Floats](), [], list[int]()
-    by_name = {name: fleet for fleet in fleets for name in (fleet.name.lower(), str(fleet.number + 1))}
     for row in read_sheet(path).records(("fleet", "year", "age", "weight")):
         try:
-            fleet = by_name.get(row["fleet"].text.lower())
-            if fleet is None:
-                raise row["fleet"].error(
-                    f"'{row['fleet'].text[:60]}' is no fleet. Give its name, or 1 to {len(fleets)}."
-                )
+            fleet = fleet_named(fleets, row["fleet"].text, f"{row['fleet']}:")
             table = tables.setdefault(fleet.number, np.full((fleet.length, fleet.width), np.nan))
             if not _enter(table, row, fleet, stock):
                 idle.append(row["year"].line)

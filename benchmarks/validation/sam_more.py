@@ -1,0 +1,98 @@
+"""SAM's further options beside R's stockassessment: each case of one catch fleet, built through the public keys."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import mse
+from benchmarks.harness import SHARED, markdown
+from benchmarks.validation import sam
+from mse.assessment.sam.fit import SamFit
+
+ORDER = 11
+REFERENCE = SHARED / "reference" / "sam_more"
+_UNDERSTOOD = {"data", "weights", "matrices", "start", "map", "lower", "upper", "first_map", "first_without_mixture"}
+
+
+@dataclass(frozen=True)
+class Case:
+    folder: Path
+
+    @property
+    def name(self) -> str:
+        return self.folder.name
+
+    @property
+    def about(self) -> dict[str, Any]:
+        return dict(json.loads((self.folder / "case.json").read_text()))
+
+    @property
+    def unbuilt(self) -> list[str]:
+        """The keys of case.json that `inputs` does not know."""
+        return sorted(set(self.about) - _UNDERSTOOD)
+
+    def inputs(self, scratch: Path, *, hints: bool = False) -> tuple[mse.Stock, mse.Sam]:
+        """Without `hints`, the only starting values are those of fixed parameters."""
+        about, data = self.about, scratch / self.name
+        data.mkdir(exist_ok=True)
+        common = (sam.REFERENCE / "data" / about["data"]).iterdir() if "data" in about else ()
+        for path in [*common, *self.folder.glob("*.dat"), self.folder / "model.cfg"]:
+            shutil.copyfile(path, data / path.name)
+        keys = {key: about[key] for key in ("start", "map", "lower", "upper") if key in about}
+        if not hints:
+            keys["start"] = {
+                name: [
+                    value if label is None else None for value, label in zip(values, about["map"][name], strict=True)
+                ]
+                for name, values in about.get("start", {}).items()
+                if name in about.get("map", {})
+            }
+        if "weights" in about:
+            own = self.folder / about["weights"]
+            keys["weights"] = own if own.exists() else data / about["weights"]
+        else:
+            keys["weights"] = "defaults"
+        if "matrices" in about:
+            keys["matrices"] = data / "matrices.csv"
+            tables = [
+                pd.read_csv(self.folder / each["file"]).assign(fleet=each["fleet"], kind=each["kind"])
+                for each in about["matrices"]
+            ]
+            pd.concat(tables).to_csv(keys["matrices"], index=False)
+        return mse.read(data), mse.Sam(**keys)
+
+    def fit(self, *, hints: bool = False) -> SamFit:
+        with tempfile.TemporaryDirectory() as scratch:
+            stock, model = self.inputs(Path(scratch), hints=hints)
+            return model.fit(stock)
+
+    def gaps(self, fit: SamFit) -> tuple[float, float, float]:
+        """In the negative log-likelihood, and the largest relative ones in the series and in their interval ends."""
+        return sam.Case(self.name, self.folder, mse.Sam(), self.folder).gaps(fit)
+
+
+def cases() -> Iterator[Case]:
+    for path in sorted(REFERENCE.glob("*/case.json")):
+        if "catch_fleets" not in (case := Case(path.parent)).about:
+            yield case
+
+
+def section() -> str:
+    rows = []
+    for case in cases():
+        fit = case.fit()
+        rows.append((case.name, f"{fit.nll:.6f}", *(f"{value:.0e}" for value in case.gaps(fit)), fit.converged))
+    return f"""
+## SAM's further options
+
+Cold fits against stockassessment 0.12.0, without the starting values that R was given. The last two gaps are the
+largest relative ones over all years.
+
+{markdown(["Case", "nll", "Less R's", "Recruits, SSB, Fbar", "Interval ends", "Converged"], rows)}
+"""
