@@ -7,9 +7,8 @@ import pandas as pd
 
 from mse.assessment.fit import AgeFit
 from mse.refpoints.assessed import Assessed
-from mse.refpoints.per_recruit import PerRecruit
+from mse.refpoints.per_recruit import PerRecruit, per_recruit_of
 from mse.refpoints.point import ReferencePoint
-from mse.refpoints.pools import pools_of
 from mse.refpoints.results import ReferencePoints, steps_table
 from mse.refpoints.settings import RefPointSettings
 from mse.simulation.constant_f import KEPT_YEARS, ConstantFishing
@@ -46,8 +45,7 @@ def with_processes(
     }
     events = [each for each in (listed(om.processes) or {}).get("mortality", ()) if isinstance(each, MortalityEvent)]
     if events:
-        years_of = None if settings.per_recruit_years is None else "per_recruit_years"
-        usual = PerRecruit(pools_of(Assessed.of(fit), settings, years_of), settings.yield_of)
+        usual = per_recruit_of(Assessed.of(fit), settings)
         added = np.sum([event.worst(fit.stock.ages) for event in events], axis=0)
         steps["Per recruit, if the mortality event's worst year lasted"] = under_event(usual, added)
     warnings = [

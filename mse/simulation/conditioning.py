@@ -17,6 +17,7 @@ from mse.simulation.truth.apart import same_data
 from operating_models.data import Stock
 from operating_models.life_history import LifeHistory
 from operating_models.observation.sampling import Sampling
+from operating_models.processes.chains import tells_m
 from operating_models.settings import OperatingModel
 
 log = logging.getLogger(__name__)
@@ -102,6 +103,9 @@ class Conditioner:
         truth's own, and `origin` is then the fit that the truth rests on.
         """
         real = origin or truth
+        if assumptions.survival_m is None and tells_m(truth.stock, om):
+            # R's forecast takes the M of the year that it enters, which would bring an event a year early.
+            assumptions = replace(assumptions, survival_m="year_left")
         context = Context(
             stock=data or truth.stock,
             assumptions=assumptions,

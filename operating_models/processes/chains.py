@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
 from operating_models.fields import Field
@@ -52,6 +54,11 @@ def told_m(stock: Stock, om: OperatingModel, usual: Floats, years: Ints) -> Floa
         answer = process.told(usual if told is None else told, years, stock.ages)
         told = told if answer is None else answer
     return told
+
+
+def tells_m(stock: Stock, om: OperatingModel) -> bool:
+    """Whether the manager is given an M that a process changes."""
+    return told_m(stock, om, np.ones((1, len(stock.ages))), stock.years[-1:] + 1) is not None
 
 
 def remarks(stock: Stock, om: OperatingModel, past: Past) -> list[Remark]:
