@@ -11,6 +11,7 @@ from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
 from operating_models.errors import InputError
 from operating_models.fbar import Fbar
+from operating_models.fields import natural
 from operating_models.fishery import counted, f_for_catch
 from operating_models.history import History
 from operating_models.observation.survey_calendar import calendars
@@ -60,6 +61,8 @@ class World:
         self.biology = stock.biology.map(self._with_room)
         for name, table in history.biology.items():
             vars(self.biology)[name][:, : self.first_row] = table
+        for each in history.fields:
+            vars(self.biology)[each.table][:, : self.first_row] = natural(each.table, each.states[:, : self.first_row])
         self.selectivity = np.empty_like(self.n[:, self.row :])  # its rows count from the first year to come
         self._tables = vars(self.biology) | {"selectivity": self.selectivity}
         self._course = Course(
@@ -74,7 +77,7 @@ class World:
 
         # Our processes do not depend on the stock's numbers, so they set every year now. The curve is fitted before
         # the scenario's changes set in.
-        models = chains.begun(chains.our_models(stock, om, past_f), past, streams, future)
+        models = chains.begun(chains.our_models(stock, om, past_f, history.fields), past, streams, future)
         self.levels = draw_levels(stock, om, history.biology)
         models = at_levels(models, self.levels)
         self._set_future(models)

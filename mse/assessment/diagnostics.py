@@ -10,6 +10,7 @@ import pandas as pd
 
 from mse.assessment.fit import AgeFit, Check, Fit, StockFit
 from operating_models.data.findings import listing
+from operating_models.data.tags import TAGS
 from operating_models.errors import InputError
 from operating_models.streams import Streams
 
@@ -91,7 +92,7 @@ def retrospective(fit: StockFit, peels: int = 5) -> Refits:
 
 
 def leave_one_out(fit: StockFit) -> Refits:
-    """Refit the model without each survey in turn, to show how much the result rests on any one.
+    """Refit the model without each survey in turn, and without the tags, to show how much the result rests on any one.
 
     Parameters
     ----------
@@ -109,8 +110,8 @@ def leave_one_out(fit: StockFit) -> Refits:
     >>> mse.leave_one_out(fit).runs.run.tolist() == [survey.name for survey in fit.stock.surveys]
     True
     """
-    names = [survey.name for survey in fit.stock.surveys] if len(fit.stock.surveys) > 1 else []
-    return _gather((name, partial(fit.refit, fit.stock.without(name))) for name in names)
+    names = [survey.name for survey in fit.stock.surveys] + [TAGS] * bool(fit.stock.tags)
+    return _gather((name, partial(fit.refit, fit.stock.without(name))) for name in names if len(names) > 1)
 
 
 def restarts(fit: StockFit, count: int = 10, seed: int = 1) -> Refits:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,6 +36,7 @@ def without_sams_own(stock: Stock, model: str) -> Stock:
     check_tables(stock, model)
     if stock.tags:
         log.warning("%s leaves out the tags of %s. Only SAM fits them.", model, stock.files.get(TAGS, stock.name))
+        stock = replace(stock, tags=None)
     if components := [each.name for each in stock.surveys if each.component and each.index.size]:
         log.warning("%s leaves out the spawning components %s. Only SAM fits them.", model, ", ".join(components))
     return stock

@@ -12,6 +12,7 @@ from mse.assessment.estimator import Assessor, Context, Estimate, Estimator
 from mse.assessment.fbar import with_fbar
 from mse.assessment.fit import Refit
 from mse.assessment.forecast.recruits import young_surveys
+from mse.assessment.left_out import check_tables
 from mse.assessment.own_answer import FailedFit, answer_of, subject
 from mse.assessment.refit import AgeAssessor, try_forecast, without_empty_year
 from operating_models.arrays import Floats
@@ -62,7 +63,8 @@ class OwnEstimator(Estimator):
             not assumptions.draws,
             f"{who} returns N and F without their uncertainty, which forecast.draws needs. Set forecast.draws=0.",
         )
-        stock = without_empty_year(with_fbar(context.stock))
+        stock = without_empty_year(with_fbar(context.stock.as_measured()))
+        check_tables(stock, who)
         try:
             n, f = answer_of(_copy_of(self.function), stock)
         except FailedFit as error:

@@ -121,6 +121,7 @@ class AgeAssessor(Assessor):
     def _estimate(
         self, observed: Stock, fit: Refit, closures: Closures, noise: Noise | None, measured: int
     ) -> Estimate:
+        observed = observed.with_estimates(fit.estimates)
         coming = Coming(
             assumptions=self.assumptions,
             stock=observed,

@@ -7,7 +7,9 @@ import numpy as np
 from operating_models import population
 from operating_models.arrays import Floats
 from operating_models.data import Biology, Stock
+from operating_models.errors import require
 from operating_models.observation.gear import Gear, Measure
+from operating_models.observation.measured_biology import MeasuredTable
 from operating_models.observation.survey_calendar import Calendar
 from operating_models.processes.biology import biology_pool, extended
 from operating_models.processes.chains import told_m
@@ -43,6 +45,7 @@ class _Series:
         self.values = np.full((len(world.streams), self.real + years, real.shape[1]), np.nan)
         self.values[:, : min(len(real), self.real)] = real[: self.real]
         self.unreported = np.arange(0)  # the columns that get no new values
+        self.share: Floats | None = None  # of the SSB, by replicate and the truth's row, for a spawning component
         self.normals = world.streams.normal(name, years, real.shape[1]) * world.om.observation_error
 
     def so_far(self) -> Floats:
@@ -56,6 +59,8 @@ class _Series:
                 spread = world.changes.survey_sd[row]
                 if self.gear.measure in _CATCHES:
                     n, drift, spread = world.exposed(row) * world.changes.reported[row], 1.0, 1.0
+                if self.share is not None:
+                    n = n * self.share[:, row]
                 noise = self.normals[:, self.filled - self.real]
                 seen = self.gear.observe(n, world.f[:, row], world.biology.rows(row), noise * spread)
                 self.values[:, self.filled] = drift * seen
@@ -86,7 +91,8 @@ class Observer:
     """Each survey keeps its calendar. Weights, maturity and landed fractions are known a year late, without error.
 
     The other tables, M among them, stay at their recent means, unless a process tells of its M. A manager with other
-    data than the truth's learns how the tables change, but keeps the level of those data.
+    data than the truth's learns how the tables change, but keeps the level of those data. A table that the truth's
+    assessment models as a field is measured with that field's error.
     """
 
     def __init__(self, world: World) -> None:
@@ -101,8 +107,13 @@ class Observer:
             _Series(world, f"survey {k + 1}", survey.index, survey.first_year, gears[k], world.calendars[k])
             for k, survey in enumerate(stock.surveys)
         ]
+        spawners = world.history.components
+        shares = spawners.shares(world.streams, world.n.shape[1], noisy=world.om.process_error) if spawners else {}
         for series, survey in zip(self._surveys, stock.surveys, strict=True):
-            series.unreported = np.flatnonzero(np.isin(survey.ages, series.calendar.ended_ages))
+            series.unreported = np.flatnonzero(np.isin(survey.labels, series.calendar.ended_ages))
+            if series.gear is not None and series.gear.measure == Measure.LARVAE:
+                require(survey.name in shares, f"The truth has no spawning component {survey.name}. Name both alike.")
+                series.share = shares[survey.name][..., None]
         usual, years = biology_pool(stock, world.om).mean(slice(None)), world.n.shape[1] - world.first_row
         self._biology = extended(stock.biology, usual.map(lambda row: np.tile(row, (years, 1))), len(stock.years))
         self._told = _told_m(world, self._biology.natural_mortality, usual.natural_mortality)
@@ -112,9 +123,15 @@ class Observer:
         self._ahead = int(len(stock.biology) > len(stock.years))
         self._means = None if stock is world.stock else (usual, biology_pool(world.stock, world.om).mean(slice(None)))
 
-    def _sample(self, name: str) -> Floats:
-        """Last year's table, as the manager measures it."""
-        true: Floats = getattr(self.world.biology, name)[:, self.world.row - 1]
+        self._measured = [MeasuredTable(world, field, self._at_level) for field in world.history.fields]
+        require(
+            self._told is None or all(field.table != "natural_mortality" for field in world.history.fields),
+            "A process of om.processes tells the manager of its M, but under mortalityModel the manager estimates M "
+            "from measurements. Leave the process untold, or set $mortalityModel to 0.",
+        )
+
+    def _at_level(self, name: str, true: Floats) -> Floats:
+        """A year's table, as the manager measures it."""
         if self._means is None:
             return true
         believed, usual = (np.nan_to_num(getattr(each, name)) for each in self._means)
@@ -128,7 +145,7 @@ class Observer:
         for name in self._sampled:
             table = getattr(self._biology, name)
             if row > len(stock.years):
-                table[:, row - 1] = self._sample(name)
+                table[:, row - 1] = self._at_level(name, getattr(world.biology, name)[:, world.row - 1])
             if self._ahead and world.om.remembers and row >= len(stock.biology):
                 table[:, row] = table[:, row - 1]  # the best guess at the year of the meeting
         surveys, biology = (
@@ -142,4 +159,4 @@ class Observer:
             catch=self._catch.so_far(),
             biology=biology,
             surveys=tuple(replace(survey, index=series.so_far()) for survey, series in surveys),
-        )
+        ).with_measurements({each.field.table: each.so_far() for each in self._measured})

@@ -1,4 +1,4 @@
-"""What a forecast assumes for each year after an assessment: the usual means, then its methods, then given values."""
+"""What a forecast assumes for each year after an assessment: means or fields, then methods, then given values."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -128,7 +128,9 @@ class Coming:
     def _biology(self, year: int) -> Biology:
         if ("biology", year) not in self._kept:
             row, data = year - self.stock.first_year, self.stock.biology
-            biology = usual = data.rows(row).filled(self._means) if row < len(data) else self._means
+            usual = data.rows(row).filled(self._means) if row < len(data) else self._means
+            fields = {name: each[..., min(row, each.shape[-2] - 1), :] for name, each in self.stock.estimates.items()}
+            biology = usual = replace(usual, **fields) if fields else usual
             for name in filter(self.assumptions.shapes, BIOLOGY if year > self.stock.last_year else ()):
                 biology = replace(biology, **{name: self._made(name, year, getattr(biology, name), biology)})  # type: ignore[arg-type]
             self._kept["biology", year] = _adding_up(biology, usual)

@@ -1,11 +1,14 @@
 """The chance in a stochastic forecast."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mse.assessment.fit import AgeFit, StartingDraws
 from operating_models.arrays import Floats, Ints
+from operating_models.data import Biology
+from operating_models.fields import shifted
 from operating_models.population import total
 from operating_models.streams import Streams
 
@@ -68,6 +71,16 @@ class Noise:
         pool = self._steps[number]
         picks = np.append(pool.recruits, 1.0 - pool.recruits) if self.mirrored else pool.recruits
         return Step(self._factor(pool.survival), self._factor(pool.f), picks[self.chosen])
+
+    def biology(self, number: int, usual: Biology, kept: Callable[[str], bool]) -> Biology:
+        """That of so many years ahead, with the errors of the fitted fields in the tables that are not `kept`."""
+        tables = {}
+        for name, errors in self.factors.fields.items():
+            if not kept(name):
+                pool = errors[:, min(number, errors.shape[1] - 1)]
+                chosen = (np.vstack([pool, -pool]) if self.mirrored else pool)[self.chosen]
+                tables[name] = shifted(name, getattr(usual, name), chosen)
+        return replace(usual, **tables) if tables else usual  # type: ignore[arg-type]
 
     def _factor(self, pool: Floats) -> Floats:
         return (np.vstack([pool, 1.0 / pool]) if self.mirrored else pool)[self.chosen]

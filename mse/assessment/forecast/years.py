@@ -19,6 +19,7 @@ from mse.assessment.forecast.outlook import ForecastYear
 from mse.assessment.forecast.projection import HIGHEST_FORECAST_F, Assumed, Projection
 from operating_models import population
 from operating_models.arrays import Flags, Floats
+from operating_models.data import Biology
 from operating_models.errors import InputError, require
 from operating_models.fishery import selectivity_of
 
@@ -133,13 +134,20 @@ def start(coming: Coming, last: Projection, noise: Noise | None) -> DrawnYear:
     def by_draw(values: Floats) -> Floats:
         return values[..., None, :]
 
+    def biology_of(year: int, usual: Biology) -> Biology:
+        if noise is None:
+            return usual.map(by_draw)
+        ahead = year > coming.stock.last_year
+        return noise.biology(year - last.year, usual.map(by_draw), lambda name: ahead and assumptions.shapes(name))
+
     def assume(year: int) -> Assumed:
         entered = last.assume(year)
+        biology = biology_of(year, entered.biology)
         return Assumed(
-            biology=entered.biology.map(by_draw),
+            biology=biology,
             selectivity=None if own_pattern or entered.selectivity is None else by_draw(entered.selectivity),
             recruits=entered.recruits[:, None],
-            survival_m=None if entered.survival_m is None else by_draw(entered.survival_m),
+            survival_m=None if entered.survival_m is None else biology.natural_mortality,
             survival=None if entered.survival is None else by_draw(entered.survival),
         )
 
@@ -163,7 +171,7 @@ def start(coming: Coming, last: Projection, noise: Noise | None) -> DrawnYear:
         drawn_recruits = coming.recruits(last.year - age, noise.step(-age).recruits)  # type: ignore[union-attr]
         numbers[..., age] = last.n[:, age, None] * drawn_recruits / coming.recruits(last.year - age)
     fishing = by_draw(last.f_at_age(np.where(fbar > 0.0, fbar, 1.0))) * f_factor
-    drawn = replace(last, biology=last.biology.map(by_draw), assume=assume)
+    drawn = replace(last, biology=biology_of(last.year, last.biology), assume=assume)
     return DrawnYear(
         *shifted(drawn, numbers, fishing),
         fbar[:, None] == 0.0,
