@@ -8,7 +8,8 @@ import numpy as np
 
 from hcr.advice import Advice
 from hcr.base import HarvestRule
-from hcr.outlook import Floats, IndicatorOutlook
+from hcr.errors import InputError
+from hcr.outlook import Flags, Floats, IndicatorOutlook
 
 CLOSED = 0.01  # a catch under this share of the mean past catch is a closure, with at most a token fishery
 
@@ -248,6 +249,9 @@ class Chr(Safeguarded):
     harvest_rate
         The catch, in tonnes, per unit of index. None is its mean in the past years whose mean length was at least
         L(F=M).
+    reference_years
+        The first and last of the past years whose mean catch per unit of index is the harvest rate (ICES's Fproxy). No
+        lengths are then needed.
     multiplier
         The precautionary multiplier m. None is 0.5.
     i_trigger
@@ -271,23 +275,37 @@ class Chr(Safeguarded):
     """
 
     harvest_rate: float | None = None
+    reference_years: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._within(0, np.inf, "harvest_rate")
+        if self.reference_years and self.harvest_rate is not None:
+            raise InputError("Both harvest_rate and reference_years set the harvest rate. Remove one.")
 
     @property
     def reads_lengths(self) -> bool:
-        """The rule needs samples of lengths unless its harvest rate is given."""
-        return self.harvest_rate is None
+        """The rule needs samples of lengths unless its harvest rate is given, or the years of it."""
+        return self.harvest_rate is None and self.reference_years is None
 
     def parts(self, seen: IndicatorOutlook) -> dict[str, Floats]:
         """By replicate: harvest_rate, index, i_trigger, b and m, and in tonnes last_advice, uncapped and advice."""
         if self.harvest_rate is None:
-            good = (seen.past_length_ratio >= 1.0) & (seen.past_index > 0.0)
+            good = self._representative(seen) & (seen.past_index > 0.0)
             rate = _mean(seen.past_catch / np.where(good, seen.past_index, np.nan))
             rate = np.where(rate > 0.0, rate, np.nan)  # years without fishing show no rate that the stock can bear
         else:
             rate = np.full_like(seen.tac, self.harvest_rate)
         closed = CLOSED * np.nan_to_num(_mean(seen.past_catch))
         return self._finish(seen, {"harvest_rate": rate}, self._current(seen) * rate, closed=closed)
+
+    def _representative(self, seen: IndicatorOutlook) -> Flags:
+        """The past years whose harvest rates stand for Fmsy."""
+        if self.reference_years is None:
+            return seen.past_length_ratio >= 1.0
+        (first, last), years = self.reference_years, np.array(seen.index_years[: seen.past_index.shape[1]])
+        if not years[0] <= first <= last <= years[-1]:
+            raise InputError(
+                f"hcr.reference_years is [{first},{last}]. Give a first and a last year from {years[0]} to {years[-1]}."
+            )
+        return (years >= first) & (years <= last)

@@ -39,6 +39,11 @@ def fit_for(
         require(isinstance(rule, Fractile | None), "Spict advises by the rule Fractile alone. Give that as rule.")
         method.check(data)
         advice_year(data, method, tac)
+        require(
+            method.acceptance != "full" or (peels and restarts),
+            "estimator.acceptance=full needs the peels and restarts. Keep task.diagnostics, task.peels and "
+            "task.restarts on, or use estimator.acceptance=true.",
+        )
         from mse.data_limited.spict.fit import SpictFit  # loads the compiler, so after the checks
 
         return SpictFit(data.series, method, peels, restarts)
@@ -56,9 +61,27 @@ def of(
     if fit.kind == "spict":
         production = cast("SpictFit", fit)
         year = advice_year(data, production.settings, tac)
+        if unmet := production.unmet:
+            finding = f"The fit is not accepted, so there is no advice. It fails: {', '.join(unmet)}."
+            cure = "Mend the model, or use an empirical rule. estimator.acceptance=false gives the advice anyway."
+            return {}, {"advice_year": year, "accepted": False}, [Check("Acceptance", "failed", finding, cure)]
         table = by_production(production, rule if isinstance(rule, Fractile) else Fractile(), year, tac)
-        return {"advice": table}, {"advice_year": year, "advice": table.catch[0]}, []
+        facts = {
+            "advice_year": year,
+            "advice": table.catch[0],
+            "accepted": bool(production.settings.acceptance) or None,
+        }
+        return {"advice": table}, facts, _reservations(production)
     return {}, {}, []
+
+
+def _reservations(fit: SpictFit) -> list[Check]:
+    from mse.data_limited.spict.checklist import unmet
+
+    if not (names := unmet(fit.checks(), "full")):
+        return []
+    finding = f"The advice is given although the fit does not pass: {', '.join(names)}."
+    return [Check("Acceptance", "warning", finding, "With estimator.acceptance=full there would be none.")]
 
 
 def by_index(fit: EmpiricalFit, rules: dict[str, IndexRule] | None, last_advice: float | None) -> pd.DataFrame:
@@ -68,7 +91,11 @@ def by_index(fit: EmpiricalFit, rules: dict[str, IndexRule] | None, last_advice:
         parts, note, (low, high) = fit.advice(rule, last_advice), "", _SUITED_K.get(type(rule), (0.0, np.inf))
         if np.isnan(parts["advice"]):
             if rule.reads_lengths and not fit.has_lengths:
-                note = "It needs lengths.csv and life_history.l_inf."
+                note = "It needs lengths.csv and life_history.l_inf." + " Or set hcr.reference_years." * isinstance(
+                    rule, Chr
+                )
+            elif isinstance(rule, Chr) and rule.reference_years:
+                note = "No year of hcr.reference_years has both a catch and an index above 0. Choose others."
             elif isinstance(rule, Chr):
                 note = "No fished year with an index has a mean length of L(F=M) or more. Set hcr.harvest_rate."
             else:
@@ -76,7 +103,7 @@ def by_index(fit: EmpiricalFit, rules: dict[str, IndexRule] | None, last_advice:
             require(not rules, f"hcr={name} gives no advice for {fit.data.origin}. {note}")
         elif parts["last_advice"] == 0.0 and not isinstance(rule, Chr):
             note = "It multiplies the last advice, which is 0. To reopen the fishery, give a catch as stock.tac."
-        elif k is not None and not low <= k < high:
+        elif k is not None and not fit.reference_years and not low <= k < high:
             note = f"ICES uses it for k from {low:g} to {high:g}, but life_history.k is {k:g}."
         rows.append({"rule": name, **parts, "note": note})
     table = frame(rows)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hcr.empirical import IndexRule, Safeguarded, lowest_index
+from hcr.empirical import Chr, IndexRule, Safeguarded, lowest_index
 from mse.assessment.estimator import Assessor, Context
 from mse.assessment.fit import Check
 from mse.assessment.fitted import frame
@@ -198,6 +198,7 @@ class EmpiricalFit(LimitedFit):
             tac=np.array([self.last_advice(last_advice)[0]]), index=self.index[None, :end],
             past_index=self.index[None, :end], past_catch=self.dead[None, :end],
             latest_ratio=lambda: ratio[:, self._last_length], past_ratios=lambda: ratio[:, :end],
+            index_years=range(self.years[0], self.years[0] + end),
         )  # fmt: skip
         parts = {name: float(value[0]) for name, value in rule.parts(seen).items()}
         catch = parts["advice"] / (1.0 - self.discard_share * self.settings.discard_survival)
@@ -244,8 +245,34 @@ class EmpiricalFit(LimitedFit):
             return Check(SIZE_UNKNOWN.name, "ok", f"At or above the proxy: {finding}")
         return Check(SIZE_UNKNOWN.name, "failed", f"Below the proxy: {finding}")
 
+    @property
+    def reference_years(self) -> tuple[int, int] | None:
+        """Those of the rule's Fproxy, if it has one."""
+        return self.rule.reference_years if isinstance(self.rule, Chr) else None
+
+    def _period(self) -> list[Check]:
+        """ICES asks for a period in which the index was level or rising."""
+        if not self.reference_years:
+            return []
+        from scipy.stats import linregress
+
+        first, last = self.reference_years
+        used = (self.years >= first) & (self.years <= last) & (self.index > 0.0) & ~np.isnan(self.dead)
+        finding, level = f"Fproxy rests on {used.sum()} of the years {first}-{last}", False
+        if used.sum() >= 3:
+            line = linregress(self.years[used], np.log(self.index[used]), alternative="less")
+            finding += f", in which the index changed by {np.expm1(line.slope):+.1%} a year"
+            level = not line.pvalue < 0.05
+        return [
+            Check.of("Reference period", level, f"{finding}.", "Choose 3 or more years of a level or rising index.")
+        ]
+
     def status(self) -> list[Check]:
         size = self._size()
+        if self.rule and self.reference_years and len(rates := self.summary().dropna(subset="harvest_rate")):
+            proxy, last = self.advice(self.rule, self.given_advice)["harvest_rate"], rates.iloc[-1]
+            finding = f"the catch over the index is {last.harvest_rate:.4g} in {last.year:.0f}, against {proxy:.4g}"
+            return [fishing_status(last.harvest_rate <= proxy, finding), size]
         if not self.has_lengths:
             return [Check("Fishing pressure", "warning", "Unknown: that needs lengths and life_history.l_inf."), size]
         mean, year = self.mean_length[self._last_length], self.years[self._last_length]
@@ -268,6 +295,7 @@ class EmpiricalFit(LimitedFit):
                 "Up to date", not stale, " ".join(stale) or "The series in use end within a year of one another.",
                 "The rules take the last values as current. Add the later years, or give the last advice as stock.tac.",
             ),
+            *self._period(),
             *self._doubts(),
             *(shape_checks(self.data.lengths, l_inf) if self.has_lengths and l_inf else []),
         ]  # fmt: skip

@@ -40,6 +40,9 @@ class Lbspr(Method):
         The width of the classes into which the lengths are regrouped, in their unit. None keeps those of the table.
     sample_size
         The number of fish measured in a year, which sets the intervals. None takes the numbers in the table.
+    pooled_years
+        The number of years whose numbers are added up for each fit: its own, and those before it. `sample_size` is then
+        that of the sum.
     convention
         With "lbspr", selection is read where R's LBSPR reads it. With "midpoint", it is read at the classes' mid-
         points.
@@ -54,11 +57,13 @@ class Lbspr(Method):
     target: float = 0.35
     bin_width: float | None = None
     sample_size: float | None = None
+    pooled_years: int = 1
     convention: Literal["lbspr", "midpoint"] = "lbspr"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require(0 < self.target < 1, f"target must be above 0 and below 1, got {self.target}.")
+        require(self.pooled_years >= 1, f"pooled_years must be 1 or more, got {self.pooled_years}.")
         for key in ("bin_width", "sample_size"):
             value = getattr(self, key)
             require(value is None or value > 0, f"{key} must be above 0, got {value}.")
@@ -76,7 +81,7 @@ class Lbspr(Method):
     def fit(self, data: LimitedData) -> LbsprFit:
         """Fit selection and F/M to each year's lengths."""
         self.check(data)
-        return LbsprFit(data.lengths.regrouped(self.bin_width), data.life, self)
+        return LbsprFit(data.lengths.regrouped(self.bin_width).pooled(self.pooled_years), data.life, self)
 
 
 def smoothed(years: Floats, values: Floats) -> Floats:

@@ -39,6 +39,13 @@ class Lengths:
         shares = self.numbers / self.numbers.sum(axis=1, keepdims=True)
         return frame({"year": years.ravel(), "length": mids.ravel(), "observed": shares.ravel()})
 
+    def pooled(self, years: int) -> "Lengths":
+        """Each year's numbers with those of the years before it, so many calendar years in all."""
+        if years == 1:
+            return self
+        back = self.years[:, None] - self.years
+        return replace(self, numbers=((back >= 0) & (back < years)) @ self.numbers, biomass=None)
+
     def regrouped(self, width: float | None) -> "Lengths":
         """In classes with edges at multiples of `width`, closed on the right. A class goes where its mid-point is."""
         if width is None:

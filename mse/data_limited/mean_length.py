@@ -26,7 +26,7 @@ NAME = "estimator=mean_length"
 MOST_CHANGES = 4
 _OWN_KEYS = {
     "changes": ("recruitment", "changes", "change_years"),
-    "effort": ("fit_m", "effort_before", "ages", "steps_per_year", "sampling_step"),
+    "effort": ("fit_m", "cpue", "effort_before", "ages", "steps_per_year", "sampling_step"),
 }
 
 
@@ -55,6 +55,9 @@ class MeanLength(Method):
         The years from which the search for the changes starts. Without any, all years are tried.
     fit_m
         For the form with effort: whether M is estimated, or else taken from the life history.
+    cpue
+        For the form with effort: the name of an index, by which the catch is divided to give the effort. None reads the
+        series effort.
     effort_before
         The effort before the first year, in the unit of the series. None is the first year's.
     ages
@@ -81,6 +84,7 @@ class MeanLength(Method):
     changes: int | None = None
     change_years: tuple[float, ...] = ()
     fit_m: bool = True
+    cpue: str | None = None
     effort_before: float | None = None
     ages: int | None = None
     steps_per_year: int = 1
@@ -158,9 +162,18 @@ class MeanLength(Method):
         return MeanLengths(years=years, mean=columns[0], weight=columns[1], lc=lc, l_inf=l_inf, k=k)
 
     def effort(self, data: LimitedData, means: MeanLengths) -> Floats:
-        effort = data.series.need("effort", "estimator.form=effort").on_years(means.years, "effort")
+        table, what = data.series, "effort"
+        if self.cpue is None:
+            effort = table.need("effort", "estimator.form=effort").on_years(means.years, "effort")
+        else:
+            name = self.cpue.lower().replace(" ", "_")
+            table.require(
+                name in table.indices, f"estimator.cpue={self.cpue} is no index of {table.source}. {table.account()}"
+            )
+            rate, what = table.series[name].on_years(means.years, name), f"catch, or no {name} above 0,"
+            effort = table.catches("estimator.cpue").on_years(means.years, "catch") / np.where(rate > 0.0, rate, np.nan)
         gaps = means.years[np.isnan(effort)]
-        require(not len(gaps), f"{data.series.source} has no effort for {listed(gaps)}. Every year needs one.")
+        require(not len(gaps), f"{data.series.source} has no {what} for {listed(gaps)}. Every year needs one.")
         require(effort.any(), f"{data.series.source}: the effort is 0 in every year. Check it.")
         return effort
 

@@ -42,6 +42,19 @@ def series(table: pd.DataFrame, shown: Sequence[tuple[str, str, Levels]], x: str
     return figure
 
 
+def seasons(pattern: pd.DataFrame) -> Figure:
+    """Each factor holds until the next step."""
+    figure, (axes,) = panels(1, height=2.5)
+    edges = np.append(pattern.time, 1.0)
+    axes.stairs(
+        pattern.factor_high, edges, baseline=pattern.factor_low, fill=True, alpha=0.2, color=BLUE, label="95% interval"
+    )
+    axes.stairs(pattern.factor, edges, baseline=None, color=BLUE, linewidth=2, label="Estimate")
+    axes.set(xlabel="Time of year", ylabel="F over its yearly level", xlim=(0.0, 1.0), ylim=(0.0, None))
+    legend(figure)
+    return figure
+
+
 def traffic_light(lights: pd.DataFrame) -> Figure:
     """Colour and a sign tell good from poor."""
     lights = lights[lights.year.isin(np.unique(lights.year)[-10:])]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from mse.numerics import optimum
 from operating_models.data.findings import listing
 
 RHO_LIMIT = 0.2
+_WITHOUT_REFITS = ("Production curve", "Growth rate", "Uncertainty")
+_FULL = (*_WITHOUT_REFITS, "Residuals", "Retrospective", "Process error", "Starting values")
 _RATIOS = {"b_bmsy": "B/Bmsy", "f_fmsy": "F/Fmsy"}
 
 
@@ -52,6 +55,12 @@ def checklist(fit: SpictEstimates) -> list[Check]:
     return [*_series(fit), *checks]
 
 
+def unmet(checks: Sequence[Check], acceptance: bool | str) -> list[str]:
+    """The names of the checks that warn, among those that a level of acceptance asks for."""
+    binding = _FULL if acceptance == "full" else _WITHOUT_REFITS if acceptance else ()
+    return [check.name for check in checks if check.status != "ok" and check.name.startswith(binding)]
+
+
 def _series(fit: SpictEstimates) -> list[Check]:
     """What was fitted, and what of it is in doubt."""
     table, used = fit.table, fit.fitted_series.series
@@ -61,6 +70,9 @@ def _series(fit: SpictEstimates) -> list[Check]:
     current = abs(last.pop("catch") - max(last.values())) <= 1
     finding = f"Fitted are {spans}." + made * ("catch" not in table.series)
     checks = [Check.of("Series", current, finding, "The last years rest on one kind of data. Add what is missing.")]
+    if (count := fit.seen.seasons) > 1 and fit.settings.seasons == 1:
+        finding = f"The data have {count} seasons or more, but F has no pattern within the year."
+        checks.append(Check("Seasons", "warning", finding, f"If fishing is seasonal, set estimator.seasons={count}."))
     for name, other in itertools.permutations(table.indices, 2):
         if other in name and not name.replace(other, "").strip("_.").isdigit():
             advice = f"If it only describes {other}, remove it."

@@ -21,6 +21,7 @@ from mse.data_limited.spict.keys import SpictKeys
 from mse.data_limited.spict.model import SpictModel
 from mse.data_limited.spict.observations import Observations, fitted_series
 from mse.data_limited.spict.production import Logs
+from mse.data_limited.spict.seasons import log_factors
 from mse.numerics import laplace, optimum
 from operating_models.arrays import Floats, Ints
 from operating_models.data.sheets import as_text
@@ -107,7 +108,7 @@ class SpictEstimates(LimitedFit):
             return value(at.parameters, states), np.sqrt(variance) if self.converged else np.nan * variance
 
     def quantities(self) -> dict[str, Quantity]:
-        """Means over a group of nodes."""
+        """Means over a group of nodes, which for the catch is a calendar year. F is without its seasonal pattern."""
 
         def mean(logs: Floats) -> Floats:
             return np.log(np.exp(logs).mean(axis=1))
@@ -117,7 +118,7 @@ class SpictEstimates(LimitedFit):
             "f": lambda logs, b, f: mean(f),
             "b_bmsy": lambda logs, b, f: mean(b) - self.points(logs)["b_msy"],
             "f_fmsy": lambda logs, b, f: mean(f) - self.points(logs)["f_msy"],
-            "catch": lambda logs, b, f: mean(b + f),
+            "catch": lambda logs, b, f: mean(b + f + log_factors(logs, self.laplace.steps)),
         }
 
     @cached_property
@@ -156,6 +157,12 @@ class SpictEstimates(LimitedFit):
             found = self._of_parameters(itemgetter(name))
             rows.append({"name": name, "index": 0, **found, "label": as_text(labels.get(name, ""))})
         return frame(rows)
+
+    def seasonal_pattern(self) -> pd.DataFrame:
+        """F over its yearly level at each step of the year, with 95% intervals."""
+        steps = self.laplace.steps
+        factors = self.estimate(lambda logs, b, f: log_factors(logs, steps), np.zeros((steps, 1), np.int64))
+        return frame({"time": np.arange(steps) / steps, **with_interval("factor", *factors)})
 
     def reference_points(self) -> pd.DataFrame:
         """Those in use, the deterministic ones, and r."""
@@ -246,6 +253,7 @@ class SpictEstimates(LimitedFit):
         """Each year's surplus production, B(y+1) - B(y) + C(y), beside the curve's."""
         nodes, (b, f) = self.laplace.year_nodes(), self.optimum.states.reshape(-1, 2).T
         nodes = nodes[nodes[:, -1] < self.laplace.last]
+        f = f + log_factors(self.logs, self.laplace.steps)[self.laplace.step_of_year]
         return frame({
             "year": np.round(self.laplace.time[nodes[:, 0]]).astype(int),
             "b": np.exp(b[nodes]).mean(axis=1),

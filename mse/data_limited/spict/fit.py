@@ -10,7 +10,7 @@ import numpy as np
 from mse.assessment.fit import Check
 from mse.assessment.fitted import frame
 from mse.data_limited.spict import production
-from mse.data_limited.spict.checklist import checklist
+from mse.data_limited.spict.checklist import checklist, unmet
 from mse.data_limited.spict.estimates import SpictEstimates
 
 if TYPE_CHECKING:
@@ -32,6 +32,11 @@ class SpictFit(SpictEstimates):
     def _checks(self) -> list[Check]:
         return self.convergence() + (checklist(self) if self.converged else [])
 
+    @property
+    def unmet(self) -> list[str]:
+        """The checks of a converged fit that stand in the way of advice, of those that `acceptance` asks for."""
+        return unmet(self.checks(), self.settings.acceptance)
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """Also the reference points, states, residuals, peels and production, if the fit converged."""
         if not self.converged:
@@ -41,16 +46,20 @@ class SpictFit(SpictEstimates):
             np.sqrt(np.diag(covariance)),
             np.linspace(0.005, 1.0, 200) * max(np.exp(self.logs["K"]), self.production().b.max()),
         )
-        return super().tables() | {
-            "refpoints": self.reference_points(),
-            "states": self.states,
-            "residuals": self.residuals,
-            "residual_tests": self.residual_tests(),
-            "retrospective": self.retrospective,
-            "production": self.production(),
-            "production_curve": frame({"b": b, "surplus": b * production.growth(self.logs, np.log(b))[0]}),
-            "correlations": frame({"name": names} | dict(zip(names, covariance / np.outer(sd, sd), strict=True))),
-        }
+        return (
+            super().tables()
+            | {
+                "refpoints": self.reference_points(),
+                "states": self.states,
+                "residuals": self.residuals,
+                "residual_tests": self.residual_tests(),
+                "retrospective": self.retrospective,
+                "production": self.production(),
+                "production_curve": frame({"b": b, "surplus": b * production.growth(self.logs, np.log(b))[0]}),
+                "correlations": frame({"name": names} | dict(zip(names, covariance / np.outer(sd, sd), strict=True))),
+            }
+            | ({"seasons": self.seasonal_pattern()} if self.settings.seasons > 1 else {})
+        )
 
     def facts(self) -> dict[str, Any]:
         """Also the largest gradient, the last state and Mohn's rho."""

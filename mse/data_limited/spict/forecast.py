@@ -13,6 +13,7 @@ import numpy as np
 from hcr.outlook import Kind
 from mse.data_limited.spict.model import SpictModel
 from mse.data_limited.spict.production import growth, reference_points
+from mse.data_limited.spict.seasons import log_factors
 from mse.numerics import laplace
 from operating_models.arrays import Flags, Floats
 from operating_models.population import total
@@ -78,9 +79,11 @@ class Belief:
     def until(self, time: float) -> Belief:
         """Later, with F going on as a random walk."""
         b, caught, given, step = self.b, self.caught, self.given, 1.0 / self.steps
-        variances, f = np.exp([2.0 * self.logs["sigma_b"], 2.0 * self.logs["sigma_f"]]), np.exp(self.f)
-        for _ in range(round((time - self.time) * self.steps)):
-            (rate, slope), taken = growth(self.logs, b), step * np.exp(b + self.f - self.base_f)
+        variances = np.exp([2.0 * self.logs["sigma_b"], 2.0 * self.logs["sigma_f"]])
+        season = log_factors(self.logs, self.steps)
+        for node in range(round(self.time * self.steps), round(time * self.steps)):
+            f = np.exp(log_f := self.f + season[..., node % self.steps])
+            (rate, slope), taken = growth(self.logs, b), step * np.exp(b + log_f - self.base_f)
             slopes = np.tile(np.eye(3), (len(b), 1, 1))
             slopes[:, 0, 0] += step * slope[:, 0]
             slopes[:, 0, 1], slopes[:, 2, :2] = -step * f[:, 0], taken[:, :1]

@@ -28,10 +28,14 @@ class SpictKeys(Settings):
         The kind of Bmsy and Fmsy. They are deterministic anyway if n is at most 1.
     steps_per_year
         The number of steps a year in the grid over time.
+    seasons
+        The number of seasons in a fixed pattern of F within the year: 4 for quarterly catches, 2 for half-yearly ones,
+        and 1 for none.
     tolerance
         The log-likelihood that a refit in the loop may leave ungained.
     acceptance
-        If True, a refit in the loop that fails the ICES acceptance checks is a failed fit.
+        The ICES checks that a fit must pass to give advice, also in the loop. True is those that need no further fit,
+        `full` adds the residuals, peels and restarts, and False is none.
     advice_year
         The year to advise on in task=assess. None takes the first year without data, or the one after that of
         stock.tac.
@@ -41,8 +45,9 @@ class SpictKeys(Settings):
     fixed: dict[str, float] = field(default_factory=dict, hash=False)
     reference_points: Literal["stochastic", "deterministic"] = "stochastic"
     steps_per_year: int = 16
+    seasons: Literal[1, 2, 4] = 1
     tolerance: float = 1e-3
-    acceptance: bool = True
+    acceptance: bool | Literal["full"] = True
     advice_year: int | None = None
 
     def __post_init__(self) -> None:
@@ -62,3 +67,7 @@ class SpictKeys(Settings):
             require(not both, f"fixed holds both {ratio} and {part}, which follows from it. Remove one.")
         require(1e-8 <= self.tolerance <= 1, f"tolerance must be from 1e-8 to 1, got {self.tolerance}.")
         require(1 <= self.steps_per_year <= 64, f"steps_per_year must be from 1 to 64, got {self.steps_per_year}.")
+        require(
+            self.steps_per_year % self.seasons == 0,
+            f"steps_per_year must be a multiple of the {self.seasons} seasons, got {self.steps_per_year}.",
+        )

@@ -1,4 +1,7 @@
-"""SPiCT's joint density, for the Laplace approximation. The states are log B and log F at each node, in turn."""
+"""SPiCT's joint density, for the Laplace approximation. The states are log B and log F at each node, in turn.
+
+With seasons, that F is the yearly level, which the seasonal factors multiply.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mse.data_limited.spict import seasons
 from mse.data_limited.spict.keys import SpictKeys
 from mse.data_limited.spict.observations import Observations
 from mse.data_limited.spict.production import log_r, noise_losses
@@ -37,6 +41,7 @@ class SpictModel:
         self.last = int((self.first + self.count).max()) - 1
         nodes = max(self.last + 1, seen.next_year * self.steps - first.min()) if by_year else self.last + 1
         self.time = (first.min() + np.arange(nodes)) / self.steps
+        self.step_of_year = (first.min() + np.arange(nodes)) % self.steps
         self._lay_out_parameters()
 
         graph = Graph()
@@ -49,10 +54,11 @@ class SpictModel:
             )
         )
         b, f = states[:, 0], states[:, 1]
-        joint = self._dynamics(logs, b, f)
-        for rows, predicted, log_sd in self._predictions(logs, b, f):
+        fishing, first_f = self._seasonal(logs, f)
+        joint = self._dynamics(logs, b, f, fishing)
+        for rows, predicted, log_sd in self._predictions(logs, b, fishing):
             joint += (normal(values[rows] - predicted, log_sd + np.log(seen.sd_factor[rows])) * weights[rows]).sum()
-        for value, median, sd in self._priors(logs, b, f):
+        for value, median, sd in self._priors(logs, b, f, first_f):
             joint += normal(value - math.log(median), math.log(sd))
         self.program = compile_graph(joint, together=states.reshape(2 * nodes)[self.year_states()] if by_year else None)
 
@@ -63,6 +69,7 @@ class SpictModel:
         effort = "effort" in self.seen.names
         self.names = ["m", "K", *(f"q{s}" for s in self.suffixes), *["q_effort"] * effort, "n", "sigma_b", "sigma_f"]
         self.names += [*(f"sigma_i{s}" for s in self.suffixes), *["sigma_e"] * effort, "sigma_c"]
+        self.names += seasons.names(self.settings.seasons)
         usable = {*self.names, "beta", "b0_k", "r", "b", "f", "b_bmsy", "f_fmsy", *("alpha", "sigma_i") * bool(count)}
         for key in ("fixed", "priors"):
             for name in getattr(self.settings, key):
@@ -79,10 +86,19 @@ class SpictModel:
         self.map = np.array([[float(each == source) for each in self.free] for source, _ in sources])
         self.offset = np.log([(held[source] or 1.0) * fixed.get(ratio, 1.0) for source, ratio in sources])
 
-    def _dynamics(self, logs: dict[str, Expr], b: Expr, f: Expr) -> Expr:
+    def _seasonal(self, logs: dict[str, Expr], f: Expr) -> tuple[Expr, Expr]:
+        """Log F at each node, and the first as R's spict has it, where the seasonal factors are not scaled."""
+        if (count := self.settings.seasons) == 1:
+            return f, f[0]
+        spline = (stack([logs[name] for name in seasons.names(count)]) * seasons.basis(count, self.steps)).sum(axis=1)
+        mean = (log(exp(spline).sum()) - math.log(self.steps)).node()
+        return f + (spline - mean).node()[self.step_of_year], f[0] - mean
+
+    def _dynamics(self, logs: dict[str, Expr], b: Expr, f: Expr, fishing: Expr) -> Expr:
         step, n = 1.0 / self.steps, exp(logs["n"])
         rate = (exp(logs["m"] - logs["K"] + logs["n"] * n / (n - 1.0)) / (n - 1.0)).node()
-        change = rate - rate * exp((b[:-1] - logs["K"]) * (n - 1.0)) - exp(f[:-1]) - 0.5 * exp(2.0 * logs["sigma_b"])
+        change = rate - rate * exp((b[:-1] - logs["K"]) * (n - 1.0)) - exp(fishing[:-1])
+        change = change - 0.5 * exp(2.0 * logs["sigma_b"])
         root = 0.5 * math.log(step)
         biomass = normal(b[1:] - b[:-1] - step * change, logs["sigma_b"] + root)
         return (biomass + normal(f[1:] - f[:-1], logs["sigma_f"] + root)).sum()
@@ -114,6 +130,7 @@ class SpictModel:
     def predicted(self, theta: Floats, states: Floats) -> Floats:
         """The fitted value of each observation."""
         logs, (b, f), fitted = self.logs(theta), np.exp(states.reshape(-1, 2).T), np.empty(len(self.first))
+        f = f * np.exp(seasons.log_factors(logs, self.steps))[self.step_of_year]
         for rows, nodes, kind, suffix in self._groups():
             if kind == "index":
                 fitted[rows] = np.exp(logs[f"q{suffix}"]) * b[nodes[:, 0]]
@@ -122,7 +139,7 @@ class SpictModel:
                 fitted[rows] = rate[nodes].mean(axis=1) * self.seen.duration[rows]
         return fitted
 
-    def _priors(self, logs: dict[str, Expr], b: Expr, f: Expr) -> Iterator[tuple[Expr, float, float]]:
+    def _priors(self, logs: dict[str, Expr], b: Expr, f: Expr, first_f: Expr) -> Iterator[tuple[Expr, float, float]]:
         """Each prior's log quantity, median and sd. A default one that is switched off leaves a stabiliser."""
         n, given = exp(logs["n"]), self.settings.priors
         b_msy = logs["K"] + logs["n"] / (1.0 - n)
@@ -136,7 +153,7 @@ class SpictModel:
             "sigma_e": [logs.get("sigma_e", unused)],
             "r": [logs["n"] + f_msy],
             "b0_k": [b[0] - logs["K"]],
-            "f": [f[0]],
+            "f": [first_f],
         }
         if self.settings.reference_points == "stochastic" and (given.get("b_bmsy") or given.get("f_fmsy")):
             losses = stack(noise_losses(exp(f_msy), n, exp(2.0 * logs["sigma_b"]))) * (ramp(n - 1.0) / (n - 1.0))
@@ -176,6 +193,7 @@ class SpictModel:
         seen, catches = self.seen, self.seen.series == 0
         rates = values[catches] / seen.duration[catches]
         logs = dict.fromkeys(self.names, FIRST_SIGMA) | {"K": math.log(4.0 * rates.max()), "n": math.log(2.0)}
+        logs |= dict.fromkeys(seasons.names(self.settings.seasons), 0.0)
         logs["m"] = math.log(self._first_msy(values, rates))
         for name, suffix in zip(seen.indices, self.suffixes, strict=True):
             logs[f"q{suffix}"] = math.log(values[seen.named(name)].max()) - logs["K"]

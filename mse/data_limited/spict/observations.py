@@ -54,6 +54,17 @@ class Observations:
         """The first 1 January by which all is observed."""
         return int(np.ceil((self.time + self.duration).max() - 0.011))
 
+    @property
+    def seasons(self) -> int:
+        """The most seasons, of 1, 2 or 4, that the catches or the effort of some year tell apart."""
+        for count in (4, 2):
+            short = (self.duration > 0.0) & (self.duration < 1.0 / count + 0.011)
+            for series in np.unique(self.series[short]):
+                parts = np.unique(np.floor((self.time + 0.011) * count)[short & (self.series == series)])
+                if np.unique(parts // count, return_counts=True)[1].max() == count:
+                    return count
+        return 1
+
     def with_catch(self, time: float, duration: float, value: Floats | float) -> "Observations":
         """With one more catch, as the last value."""
         added = {"series": 0, "time": time, "duration": duration, "sd_factor": 1.0}

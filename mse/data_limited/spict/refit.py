@@ -12,8 +12,9 @@ import numpy as np
 from hcr import Advice
 from hcr.empirical import CLOSED
 from mse.assessment.estimator import Assessor, Estimate
-from mse.data_limited.series import Series
+from mse.data_limited.series import Series, SeriesTable
 from mse.data_limited.spict.acceptance import accepted
+from mse.data_limited.spict.fit import SpictFit
 from mse.data_limited.spict.forecast import Belief, SpictOutlook
 from mse.data_limited.spict.keys import SpictKeys
 from mse.data_limited.spict.model import SpictModel
@@ -21,6 +22,7 @@ from mse.data_limited.spict.observations import Observations
 from mse.data_limited.spict.production import reference_points
 from mse.data_limited.spict.warm import SpictWarmStart
 from operating_models.arrays import Floats
+from operating_models.errors import InputError
 from operating_models.life_history import LifeHistory
 from operating_models.observation.sampling import Sampler, Samples, Sampling
 from operating_models.population import total
@@ -44,10 +46,25 @@ class SpictAssessor(Assessor):
         return _YearlyRefit(self).estimate
 
 
+def _series(catch_years: range, index_years: range, timing: float, catch: Floats, index: Floats) -> dict[str, Series]:
+    return {
+        "catch": Series.of(np.array(catch_years), catch, 1.0),
+        "index": Series.of(np.array(index_years) + timing, index),
+    }
+
+
+def _passes_in_full(settings: SpictKeys, series: dict[str, Series]) -> bool:
+    """One replicate's data go through the whole of task=assess, which takes seconds."""
+    try:
+        fit = SpictFit(SeriesTable(series), settings)
+    except InputError:  # too few values above 0
+        return False
+    return fit.converged and not fit.unmet
+
+
 def _observations(catch_years: range, index_years: range, timing: float, catch: Floats, index: Floats) -> Observations:
     """With the current year's catch as the last value."""
-    parts = {"catch": Series.of(np.array(catch_years), catch[..., :-1], 1.0)}
-    parts["index"] = Series.of(np.array(index_years) + timing, index)
+    parts = _series(catch_years, index_years, timing, catch[..., :-1], index)
     return Observations.join(parts).with_catch(catch_years.stop, 1.0, catch[..., -1])
 
 
@@ -78,6 +95,9 @@ class _YearlyRefit:
         if settings.acceptance:
             last = int((model.first + model.count)[:-1].max()) - 1
             ok = accepted(Belief.at(last, model, model.data(values, weights), warm.theta, warm.states, converged))
+        if settings.acceptance == "full":
+            for row in np.flatnonzero(ok):
+                ok[row] = _passes_in_full(settings, _series(*layout, catch[row, :-1], samples.index[row]))
 
         def forecast(advice: Advice) -> Any:
             if assume_tac:

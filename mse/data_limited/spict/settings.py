@@ -34,6 +34,11 @@ class Spict(SpictKeys, Method):
     def check(self, data: LimitedData) -> None:
         """Refuse series that are too short or too long to fit, without fitting."""
         Observations.of(data.series).require_fittable(data.series, self.steps_per_year)
+        require(
+            Observations.of(data.series).seasons >= self.seasons,
+            f"estimator.seasons={self.seasons} needs catches or effort for {self.seasons} parts of a year, in at least "
+            f"one whole year. {data.series.source} has none such. Add them, or lower it.",
+        )
 
     def fit(self, data: LimitedData) -> SpictFit:
         """Fit the series. A fit that fails is returned too, with `converged` false."""
@@ -45,6 +50,7 @@ class Spict(SpictKeys, Method):
     def check_loop(self) -> None:
         """Refuse a key that is for one assessment alone."""
         require(self.advice_year is None, "estimator.advice_year is for task=assess: the loop advises every year.")
+        require(self.seasons == 1, "estimator.seasons is for task=assess: the loop's truth has no seasons. Remove it.")
 
     def prepare(self, context: Context) -> Assessor:
         """The loop samples its own series from the truth, so nothing is fitted here."""

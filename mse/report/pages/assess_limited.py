@@ -17,6 +17,8 @@ def page(stored: Stored) -> Page:
     warnings = sum(check["status"] == "warning" for check in run["checks"])
     if not run["converged"]:
         status = [Verdict("failed", "The fit did not converge. Do not use its estimates.")]
+    elif run.get("accepted") is False:
+        status.insert(0, Verdict("failed", "The fit is not accepted: it gives no advice, and its status is in doubt."))
     elif warnings:
         status.append(
             f"The checklist has {warnings} warning{'s' * (warnings > 1)}. Weigh that before using the status."
@@ -110,7 +112,8 @@ def _spict(stored: Stored, summary: pd.DataFrame) -> list[Section]:
             Table(points, "Reference points, with 95% intervals. sd is that of the log."),
         ]),
         Section("Advice", [
-            Table(stored.table("advice"), f"Catch options for {run['advice_year']}. All but the rule's are medians."),
+            Table(stored.table("advice"), f"Catch options for {run['advice_year']}. All but the rule's are medians.")
+            if stored.has("advice") else Verdict("failed", "There is none, since the fit is not accepted."),
         ]),
         Section("Fit", [
             Plot(plots.fits(groups), "The residuals are one step ahead, and should look standard normal.", residuals),
@@ -119,6 +122,10 @@ def _spict(stored: Stored, summary: pd.DataFrame) -> list[Section]:
             Table(stored.table("correlations"), "Correlations of the log parameters", folded=True),
         ]),
     ]  # fmt: skip
+    if stored.has("seasons"):
+        pattern = stored.table("seasons")
+        caption = "The pattern of F within the year. Everywhere else, F is the yearly level, without this pattern."
+        sections.insert(1, Section("Seasons", [Plot(plots.seasons(pattern), caption, pattern)]))
     if count := run["peels_used"] + len(run["failed_peels"]):
         caption = (
             f"Each peel lacks one more year of every series. Mohn's rho rests on {run['peels_used']} of {count} peels."
