@@ -31,7 +31,7 @@ def labelled(units: Units | None) -> Iterator[None]:
     """For all that is printed meanwhile."""
     before = sys.stdout, sys.stderr
     if units not in (None, Units()):
-        sys.stdout, sys.stderr = (Relabelled(stream, units) for stream in before)  # type: ignore[arg-type]
+        sys.stdout, sys.stderr = (Relabelled(stream, units) for stream in before)
     try:
         yield
     finally:

@@ -21,6 +21,7 @@ from mse.assessment.sam.keys import SamKeys
 from mse.assessment.sam.likelihood import build_model
 from mse.assessment.sam.model import Blocks
 from mse.assessment.sam.refit import SamRefitter
+from mse.assessment.sam.reproduction import compared
 from mse.assessment.sam.weights import ObservationWeights
 from mse.numerics import optimum
 from operating_models.arrays import Flags, Floats
@@ -289,6 +290,7 @@ class SamFit(AgeFit):
             ),
             self._determined(),
             *self._closures(),
+            *compared(self, self.settings),
         ]
 
     def history(self, streams: Streams, *, uncertain: bool = True) -> History:

@@ -95,4 +95,4 @@ def refitted(stock: Stock, settings: SamKeys, fit_of: Callable[[Stock], Fitted])
                     fit = warm
         _last.clear()
         _last[key] = fit
-    return _last[key]  # type: ignore[no-any-return]
+    return _last[key]

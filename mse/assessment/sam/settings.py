@@ -15,6 +15,7 @@ from mse.assessment.sam.config import SamConfig, default_config, read_config
 from mse.assessment.sam.constraints import constraints_of
 from mse.assessment.sam.field_keys import check_with_fields, fields_of
 from mse.assessment.sam.keys import SamKeys
+from mse.assessment.sam.reproduction import refitted
 from mse.assessment.sam.weights import ObservationWeights, weights_of
 from operating_models.data import Stock
 from operating_models.data.unread import unread_files
@@ -67,6 +68,9 @@ class Sam(SamKeys, AgeModel):
 
     def fit(self, stock: Stock) -> SamFit:
         """Check the data and fit the model. A fit that fails is returned too, with `converged` false."""
+        return refitted(stock, self, self._fit)
+
+    def _fit(self, stock: Stock) -> SamFit:
         checked = self.inputs(stock)
         log.info("%s", self.describe(stock))
         from mse.assessment.sam.fit import SamFit  # loads the compiler, so after the checks

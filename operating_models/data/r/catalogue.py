@@ -1,5 +1,6 @@
 """Find the objects that a stock can be read from, by their class, and choose among them."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,7 +26,7 @@ class Candidate:
 
     def goes_by(self, name: str) -> bool:
         """Its name, which may follow that of its list and of its file, as in runs.RData/fits/base."""
-        return f"/{self.path.name}/{'/'.join(self.route)}".endswith(f"/{name}")
+        return _typable(f"/{self.path.name}/{'/'.join(self.route)}").endswith(_typable(f"/{name}"))
 
 
 class Catalogue:
@@ -91,7 +92,7 @@ class Catalogue:
         """The shortest name that chooses it."""
         name = "/".join(candidate.route)
         rivals = _outermost(each for each in self.candidates if each.goes_by(name))
-        return name if rivals == [candidate] else f"{candidate.path.name}/{name}"
+        return _typable(name if rivals == [candidate] else f"{candidate.path.name}/{name}")
 
     def listing(self, candidates: Sequence[Candidate], most: int = _MOST_LISTED) -> str:
         names = [f"{self.name_of(each)} ({each.role})" for each in candidates[:most]]
@@ -101,6 +102,11 @@ class Catalogue:
         """A sentence on what there is."""
         known = [self.listing(self.candidates)] * bool(self.candidates)
         return f"It holds {', '.join([*known, *self._others[:_MOST_LISTED]]) or 'nothing'}."
+
+
+def _typable(name: str) -> str:
+    """Without the signs that a shell or an override would need quoted."""
+    return re.sub(r"[^A-Za-z0-9./+-]", "_", name)
 
 
 def r_files(folder: Path) -> list[Path]:

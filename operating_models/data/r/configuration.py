@@ -23,6 +23,7 @@ _OF_FLSAM = {
 """The slots that SAM knows under another name."""
 _NOT_OF_THE_MODEL = (
     "class", "name", "desc", "range", "fleets", "timeout", "nohess", "simulate", "residuals", "sam.binary", "sumFleets",
+    "fixVarToWeight",  # FLSAM does not pass it on
 )  # fmt: skip
 
 

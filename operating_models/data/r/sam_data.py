@@ -65,7 +65,7 @@ def _fleet_types(data: RObject) -> list[int]:
         not len(data["RecruitClimate"]),
         f"{data.place} has covariates of recruitment (RecruitClimate), which are not supported. Fit it without them.",
     )
-    return types  # type: ignore[no-any-return]
+    return types
 
 
 class _Observations:

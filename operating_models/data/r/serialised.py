@@ -105,7 +105,7 @@ class _Parser:
                 steps.pop()
                 result = stop.value
                 if not steps:
-                    return stop.value  # type: ignore[no-any-return]
+                    return stop.value
             else:
                 result = None
                 self._spend(objects=1)
@@ -129,7 +129,7 @@ class _Parser:
         return self._data[self._at - count : self._at]
 
     def _integer(self) -> int:
-        return self._unpack_integer(self._take(4))[0]  # type: ignore[no-any-return]
+        return self._unpack_integer(self._take(4))[0]
 
     def _length(self) -> int:
         length = self._integer()
