@@ -20,7 +20,7 @@ from mse.assessment.own import OwnEstimator
 from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel
 from mse.command import compose, interpolation, keys, own_files
-from mse.command.build import BadSetting, MissingKeys, build, locate, prefixed, refuse_unknown
+from mse.command.build import BadSetting, MissingKeys, T, build, locate, prefixed, refuse_unknown
 from mse.command.forecast_keys import build_assumptions
 from mse.command.help import options
 from mse.command.idle import Watch, typed_keys
@@ -279,14 +279,14 @@ class Config:
         values = {key: value for key, value in self._tree["om"].items() if key not in others}
         usual = preset.pop("processes", None)
         processes = over_preset(usual, values.pop("processes", usual))
-        om = build(OperatingModel, values, "om", "the operating model", preset)
+        om = self._built(OperatingModel, values, "om", "the operating model", preset)
         with prefixed("om"):
             return replace(om, processes=own_processes(processes, self._code)) if processes else om  # type: ignore[arg-type]
 
     @cached_property
     def origin(self) -> Origin:
         values = {key: value for key, value in self._tree["om"].items() if key in keys_of(Origin)}
-        origin = build(Origin, values, "om", "the operating model", self._preset.get("om"))
+        origin = self._built(Origin, values, "om", "the operating model", self._preset.get("om"))
         require(
             not (self.from_life_history and origin.in_use),
             f"stock=life_history has no data, and so no use for {' or '.join(origin.in_use)}. Remove it.",
@@ -315,7 +315,7 @@ class Config:
 
     @cached_property
     def sampling(self) -> Sampling:
-        return build(Sampling, self._tree["sampling"], "sampling", "the sampling", self._preset.get("sampling"))
+        return self._built(Sampling, self._tree["sampling"], "sampling", "the sampling", self._preset.get("sampling"))
 
     @cached_property
     def life_stock(self) -> LifeStock:
@@ -364,7 +364,15 @@ class Config:
         values, option = dict(self._tree[section]), self.choices[section]
         kind = locate(values.pop("_target_"), f"{section}._target_")
         preset = self._preset.get(f"task_{option}" if section == "task" else option)
-        return build(kind, values, section, f"{section}={option}", preset)
+        return self._built(kind, values, section, f"{section}={option}", preset)
+
+    def _built(
+        self, kind: type[T], values: dict[str, Any], section: str, owner: str, preset: dict[str, Any] | None
+    ) -> T:
+        """With each data:NAME as a path."""
+        if any(str(value).startswith("data:") for value in (*values.values(), *(preset or {}).values())):
+            values, preset = self.stock.located(values), self.stock.located(preset or {})
+        return build(kind, values, section, owner, preset)
 
 
 def _settings_of(given: dict[str, str], names: Collection[str]) -> dict[str, Any]:

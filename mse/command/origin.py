@@ -79,7 +79,9 @@ class Origin(Settings):
 
 def _own_data(stock: Stock, path: Path, settings: StockSettings, model: AgeModel) -> Stock:
     require(path.expanduser().exists(), f"om.data: {path} does not exist. Name the data that the truth is fitted to.")
-    own = replace(settings, data=path, source=None, refpoints=None, fbar=stock.fbar or model.check(stock).fbar)
+    own = replace(
+        settings, data=path, subfolder=None, source=None, refpoints=None, fbar=stock.fbar or model.check(stock).fbar
+    )
     found = own.examine().sound_stock()
     inherited = {"model.cfg": stock.sam_config} if stock.sam_config and not found.sam_config else {}
     return replace(found, name=stock.name, files=found.files | inherited)

@@ -23,6 +23,8 @@ VERBATIM = (
     "stock.name",
     "stock.refpoints",
     "stock.survey_file",
+    "stock.subfolder",
+    "sampling.length_key",
     "om.data",
     "om.truth",
     "om.truth_object",

@@ -16,7 +16,7 @@ from operating_models.data import Stock
 from operating_models.data.edits import Cells, Edits, Scaled, Totals
 from operating_models.data.folder import Reading, examine
 from operating_models.data.sheets import find_sheet
-from operating_models.data.sources import ADDRESSES, sam_config, source_folder
+from operating_models.data.sources import ADDRESSES, sam_config, source_folder, source_place
 from operating_models.data.surveys import SurveyChoice
 from operating_models.data.unit_names import Units
 from operating_models.data.units import check_scale
@@ -40,6 +40,9 @@ class StockSettings(Settings):
     data
         The data, as a folder, an index file, a workbook, or a file that R has saved (.RData, .rda or .rds). A relative
         path starts at the working folder.
+    subfolder
+        The folder within those data that holds the stock, if they are a study's several data sets. Any other key may
+        name a file or folder of the study as data:NAME.
     objects
         The R objects to read where there are several candidates, by name, as in [fit] or [stk,idx,ctrl].
     units
@@ -105,6 +108,7 @@ class StockSettings(Settings):
 
     name: str | None = None
     data: Path | None = None
+    subfolder: str | None = None
     objects: str | tuple[str, ...] | None = None
     units: Units | None = None
     source: str | None = None
@@ -142,7 +146,25 @@ class StockSettings(Settings):
     def folder(self) -> Path:
         """Where the data are. A preset's public data are downloaded here, the first time."""
         require(self.data or self.source, "stock.data is not set. Name a folder or a saved fit: stock.data=PATH.")
-        return self.data.expanduser() if self.data else source_folder(str(self.source))
+        whole = self.data.expanduser() if self.data else source_folder(str(self.source))
+        require(
+            self.subfolder is None or (whole / self.subfolder).exists(),
+            f"{whole} has no folder {self.subfolder}. Name the study's whole folder in stock.data, or add "
+            "stock.subfolder=null.",
+        )
+        return whole / self.subfolder if self.subfolder else whole
+
+    def located(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Settings with each data:NAME made a path in the stock's data. Nothing is downloaded for that."""
+
+        def path(name: str) -> str:
+            require(self.data or self.source, f"data:{name} lies in the stock's data. Name those: stock.data=PATH.")
+            return str((self.data.expanduser() if self.data else source_place(str(self.source))) / name)
+
+        return {
+            key: path(value[5:]) if isinstance(value, str) and value.startswith("data:") else value
+            for key, value in values.items()
+        }
 
     def examine(self) -> Reading:
         """All that can be read, and all that is wrong with it."""

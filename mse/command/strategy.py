@@ -107,5 +107,5 @@ def inputs_of(config: Config, conditioner: Conditioner) -> list[Path]:
         data = input_files(stock, config.estimator, *[model] * (truth is stock), config.forecast)
         own = truth.files if isinstance(truth, GivenTruth) else input_files(truth, model)
         data += [path for path in own if path not in data]
-    points = config.stock.refpoints_file()
-    return [*data, *([points] if points else [])]
+    others = config.stock.refpoints_file(), config.sampling.length_key
+    return [*data, *(path.expanduser() for path in others if path)]

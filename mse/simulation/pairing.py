@@ -71,6 +71,6 @@ def refuse_mismatch(
             plan.control.control == "tac",
             f"hcr.control=effort needs F at age, which estimator={name} does not give. Use hcr.control=tac.",
         )
-        if plan.reads_lengths:
+        if plan.reads_lengths and not sampling.length_key:
             life.need(f"hcr={rule_name} reads lengths, and", "l_inf", "k")
             sampling.edges(life)

@@ -49,6 +49,7 @@ def check_origin(true_m_factor: float, depleted_ssb: float | None, depletion_yea
     require(0 < true_m_factor <= 10, f"true_m_factor must be above 0 and at most 10, got {true_m_factor}.")
     require(depleted_ssb is None or depleted_ssb > 0, f"depleted_ssb must be above 0, got {depleted_ssb}.")
     require(depletion_years >= 1, f"depletion_years must be 1 or more, got {depletion_years}.")
+    require(depleted_ssb or depletion_years == Scenario.depletion_years, "depletion_years needs depleted_ssb too.")
 
 
 @lru_cache(maxsize=8)
@@ -182,6 +183,10 @@ class Scenario(Settings):
         truth: Truth = past if data is None else Apart(past, data)
         if self.depleted_ssb is None:
             return truth, data
+        require(
+            not (past.stock.tags or (data and data.tags)),
+            "depleted_ssb does not change the tags, which would then disagree with the truth. Leave them out.",
+        )
         refished = depleted(truth, self.om, self.depleted_ssb, self.depletion_years)
         return refished, refished.data
 

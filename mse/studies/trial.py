@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from hcr.errors import require
@@ -9,6 +10,8 @@ from mse.assessment.estimator import Assessor, Context, Estimator
 from mse.assessment.fit import AgeFit, converged
 from mse.assessment.own import OwnEstimator
 from mse.assessment.refit import AgeAssessor
+from mse.data_limited.empirical import Empirical
+from mse.execution.fingerprint import file_hash
 from mse.simulation.conditioning import Conditioner
 from mse.simulation.loop import Simulation
 from mse.simulation.pairing import refuse_mismatch
@@ -23,6 +26,11 @@ from mse.studies.results import trajectories_of
 from mse.studies.size import Size
 from operating_models.life_stock import LifeStock
 from operating_models.settings import OperatingModel
+
+
+def _contents(path: Path | None) -> dict[str, str | None]:
+    """What tells a table from another of the same name."""
+    return {"content": file_hash(path.expanduser())} if path else {}
 
 
 @dataclass(frozen=True)
@@ -137,13 +145,15 @@ class Trial:
         found = size | {"stock": stock} | {name: as_plain(each) for name, each in sections.items()}
         found["om"] |= as_plain(scenario.yardsticks) | {"role": scenario.role, "weight": scenario.weight}
         found["om"] |= {key: vars(scenario)[key] for key in ("true_m_factor", "depleted_ssb", "depletion_years")}
+        found["sampling"] |= _contents(scenario.sampling.length_key)
         return dict(plain(found))
 
     def procedure_settings(self) -> dict[str, Any]:
         """Those that describe the procedure."""
         procedure, refitted = self.procedure, {"option": self._estimator_name}
+        weights = _contents(procedure.model.weights if isinstance(procedure.model, Empirical) else None)
         return dict(plain({
-            "estimator": settings_of(procedure.estimator) if procedure.estimator else refitted,
+            "estimator": settings_of(procedure.estimator) | weights if procedure.estimator else refitted,
             "hcr": settings_of(procedure.plan.rule) | plan_settings(procedure.plan),
             "forecast": as_plain(procedure.forecast) | procedure.forecast.contents,
             "interval": procedure.interval,

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ from operating_models.arrays import Floats
 from operating_models.data import Biology
 from operating_models.errors import require
 from operating_models.life_history import LifeHistory
+from operating_models.observation.length_key import read_length_key
 from operating_models.observation.observer import reported_tonnes
 from operating_models.population import total
 from operating_models.processes.biology import biology_pool
@@ -51,6 +53,9 @@ class Sampling(Settings):
         The width of the length classes, in the unit of the life history. None is a fiftieth of life_history.l_inf.
     past_years
         The number of past years that have an index and length samples. None is all that have catches.
+    length_key
+        A table of the lengths at each age, with the columns age, length and share, in place of the life history's
+        growth. With a column year, each sample takes one of its years at random.
 
     Examples
     --------
@@ -68,6 +73,7 @@ class Sampling(Settings):
     fish: int = 1000
     bin_width: float | None = None
     past_years: int | None = None
+    length_key: Path | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -171,20 +177,25 @@ class Sampler:
 
     @cached_property
     def _key(self) -> tuple[Floats, Floats]:
-        """The classes' mid-points, and the share of each class in the catch of each age."""
+        """The classes' mid-points, and the share of each class in the catch of each age, for each year of the key."""
+        if self.sampling.length_key:
+            return read_length_key(self.sampling.length_key, self.world.stock.ages)
         edges, life = self.sampling.edges(self.life), self.life
         mids = 0.5 * (edges[1:] + edges[:-1])
         key = life.length_key(self.world.stock.ages[:, None] + SEASONS, edges).mean(axis=1)
         key = key * (life.selection(mids) if life.l_sel else 1.0) + 1e-300
-        return mids, (key / key.sum(axis=1, keepdims=True)).T
+        return mids, (key / key.sum(axis=1, keepdims=True)).T[None]
 
     def _lengths(self, year: int) -> tuple[Floats, Floats]:
         """Without observation error, the expected counts. A closed fishery is sampled as a very small one is."""
-        world, (mids, key), fish = self.world, self._key, self.sampling.fish
+        world, (mids, keys), fish = self.world, self._key, self.sampling.fish
         if year >= world.year:
             raise ValueError(f"The lengths of {year} are not known in {world.year}.")
         if year < world.stock.first_year:  # the manager's data may begin before the truth
             return mids, np.zeros((len(world.streams), len(mids)))
+        key = keys[world.streams.choice(f"length key {year}", len(keys), 1)[:, 0]] if len(keys) > 1 else keys[0]
+        if len(keys) > 1 and not world.om.observation_error:
+            key = keys.mean(axis=0)
         caught = total(self._reported(year - world.stock.first_year, TOKEN_F)[:, None] * key)
         shares = caught / np.maximum(total(caught), 1e-300)[:, None]
         if not world.om.observation_error:

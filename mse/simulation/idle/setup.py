@@ -12,6 +12,7 @@ from hcr.empirical import Chr, Rb, Rfb, TwoOverThree
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.shortcut import Perfect, Shortcut
 from mse.data_limited.base import Method
+from mse.data_limited.empirical import Empirical
 from mse.data_limited.spict import Spict
 from mse.simulation.loop import Truth
 from mse.simulation.records import Records
@@ -79,6 +80,16 @@ class Setup:
     @property
     def limited(self) -> bool:
         return isinstance(self.estimator, Method)
+
+    @property
+    def on_surveys(self) -> bool:
+        """The empirical rules read the real surveys and catches."""
+        return self.by(Empirical) and bool(self.estimator.surveys)
+
+    @property
+    def sampled(self) -> bool:
+        """The estimator reads an index and catches that `sampling` simulates."""
+        return self.by(Empirical, Spict) and not self.on_surveys
 
     @property
     def unmeasured(self) -> bool:

@@ -67,14 +67,24 @@ class Apart:
             for at, survey in enumerate(self.data.surveys)
         ]
 
+    @cached_property
+    def _curved(self) -> list[bool]:
+        own = self.truth.stock
+        past = self.truth.history(Streams(0, range(1)), uncertain=False)
+        return [
+            isinstance(source, Gear)
+            and residuals.is_curved(source, survey, own.first_year, past.n, past.f, own.biology)
+            for source, survey in zip(self.sources, self.data.surveys, strict=True)
+        ]
+
     def history(self, streams: Streams, *, uncertain: bool = True) -> History:
         past, own = self.truth.history(streams, uncertain=uncertain), self.truth.stock
         biology = replace(own.biology.rows(slice(len(own.years))), **past.biology) if past.biology else own.biology
         surveys = [
             past.gears[1 + source]
             if isinstance(source, int)
-            else source and residuals.calibrated(source, survey, own.first_year, past.n, past.f, biology)
-            for source, survey in zip(self.sources, self.data.surveys, strict=True)
+            else source and residuals.calibrated(source, survey, own.first_year, past.n, past.f, biology, curved=curved)
+            for source, survey, curved in zip(self.sources, self.data.surveys, self._curved, strict=True)
         ]
         seen = past.seen or seen_classes(own, past.n.shape[1], [gear is not None for gear in past.gears[1:]])
         return replace(past, gears=(past.gears[0], *surveys), data=self.data, seen=seen)

@@ -12,7 +12,6 @@ from mse.simulation.truth.depletion import Depleted
 from mse.simulation.truth.given import GivenTruth
 from operating_models.arrays import Floats
 from operating_models.data import Stock
-from operating_models.data.findings import listing
 from operating_models.data.roles import ROLES
 from operating_models.observation.observer import reported_tonnes
 from operating_models.world import World
@@ -76,7 +75,7 @@ def _draws(truth: GivenTruth, replicates: int, uncertain: bool) -> Check:
     elif replicates <= draws:
         mapping = f"Replicates 1 to {replicates:,} take the first {replicates:,} of its {draws:,} draws, in order."
     else:
-        uses = listing({replicates // draws, -(-replicates // draws)})
+        uses = " or ".join(map(str, sorted({replicates // draws, -(-replicates // draws)})))
         mapping = f"Replicates take its {draws:,} draws in order, and start again after the last: {uses} times each."
     return Check.of(
         "Draws",

@@ -106,6 +106,10 @@ class GivenTruth:
         self._central = np.median(self.n, axis=0)[None], np.median(self.f, axis=0)[None]
         self._catch = residuals.catch_gear(self.stock)
         self._surveys = [residuals.survey_gear(self.stock, number) for number in range(len(data.surveys))]
+        self._curved = [
+            gear is not None and residuals.is_curved(gear, survey, first_year, *self._central, self.stock.biology)
+            for gear, survey in zip(self._surveys, data.surveys, strict=True)
+        ]
         self._check_units()
         self._check_cohorts()
 
@@ -133,13 +137,15 @@ class GivenTruth:
         if not uncertain:
             n, f = (np.repeat(each, len(streams), axis=0) for each in self._central)
         biology = self._biology_of(own)
-        fleets = zip((self._catch, *self._surveys), (residuals.catches_of(stock), *stock.surveys), strict=True)
+        series = residuals.catches_of(stock), *stock.surveys
+        fleets = zip((self._catch, *self._surveys), series, (False, *self._curved), strict=True)
         return History(
             n=n,
             f=f,
             survival_sd=residuals.survival_residuals(n, f, biology.natural_mortality, self.plus_group)[1],
             gears=tuple(
-                gear and residuals.calibrated(gear, series, stock.first_year, n, f, biology) for gear, series in fleets
+                gear and residuals.calibrated(gear, seen, stock.first_year, n, f, biology, curved=curved)
+                for gear, seen, curved in fleets
             ),
             plus_group=self.plus_group,
             biology={name: table[:, :rows] for name, table in own.items()},

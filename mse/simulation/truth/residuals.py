@@ -67,18 +67,20 @@ def catches_of(stock: Stock) -> Survey:
     )
 
 
-def calibrated(gear: Gear, series: Survey, first_year: int, n: Floats, f: Floats, biology: Biology) -> Gear | None:
+def calibrated(
+    gear: Gear, series: Survey, first_year: int, n: Floats, f: Floats, biology: Biology, *, curved: bool = False
+) -> Gear | None:
     """The gear with each replicate's own catchabilities and errors. None if no age has enough observations.
 
     The errors of neighbouring ages are correlated as their residuals are, and those further apart as in an AR(1).
-    A survey is proportional to the stock, unless its observations clearly follow another power of it.
+    A series is proportional to the stock, unless it is `curved` and so has a power too.
     The catch keeps its catchability of 1, and an age of it that has few values takes the other ages' error.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         true = predicted(gear, series, first_year, n, f, biology).swapaxes(1, 2)
         ratios = np.log(series.index).T - true
-        if gear.measure != Measure.CATCH_AT_AGE:
-            power = _power(np.where(np.isfinite(ratios), true, np.nan), ratios)
+        if curved:
+            power = np.maximum(1.0 + _slope(true, ratios)[0], 0.0)[:, None] * np.ones(true.shape[1])
             gear, ratios = replace(gear, power=power), ratios - (power[..., None] - 1.0) * true
         mean, residuals, sd = _moments(ratios)
         if np.isnan(sd).all():
@@ -91,16 +93,23 @@ def calibrated(gear: Gear, series: Survey, first_year: int, n: Floats, f: Floats
         return replace(gear, log_q=mean, log_sd=np.log(sd), correlation_root=root)
 
 
-def _power(true: Floats, ratios: Floats) -> Floats:
-    """One for all ages, by replicate, from logs by replicate, age and year. A year's errors may be correlated."""
-    (_, x, _), (_, y, _), count = _moments(true), _moments(ratios), len(true)
+def is_curved(gear: Gear, survey: Survey, first_year: int, n: Floats, f: Floats, biology: Biology) -> bool:
+    """Whether the survey clearly follows another power than 1 of one estimated past."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        true = predicted(gear, survey, first_year, n, f, biology).swapaxes(1, 2)
+        slope, error = _slope(true, np.log(survey.index).T - true)
+    return bool(abs(slope[0]) > max(CLEAR * error[0], EXACT))
+
+
+def _slope(true: Floats, ratios: Floats) -> tuple[Floats, Floats]:
+    """One for all ages and its standard error, by replicate. A year's errors may be correlated."""
+    x, y, count = _moments(np.where(np.isfinite(ratios), true, np.nan))[1], _moments(ratios)[1], len(true)
     squares = total((x * x).reshape(count, -1))
     slope = total((x * y).reshape(count, -1)) / squares
     yearly = total((x * (y - slope[:, None, None] * x)).swapaxes(1, 2))
     years = total(x.any(axis=1) * 1.0)
     error = np.sqrt(total(yearly**2) * years / (years - 2.0)) / squares
-    clear = (years >= FEWEST_FOR_POWER) & (np.abs(slope) > np.maximum(CLEAR * error, EXACT))
-    return np.where(clear, np.maximum(1.0 + slope, 0.0), 1.0)[:, None] * np.ones(true.shape[1])
+    return slope, np.where(years >= FEWEST_FOR_POWER, error, np.inf)
 
 
 def _moments(values: Floats) -> tuple[Floats, Floats, Floats]:

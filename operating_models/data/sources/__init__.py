@@ -27,17 +27,31 @@ def sam_config(source: str) -> Path:
     return _HERE / f"{source}.cfg"
 
 
-def source_folder(source: str) -> Path:
-    """The folder of a source's data, which is made on first use. It appears whole or not at all."""
+def source_place(source: str) -> Path:
+    """Where the folder of a source's data is, or will be once it is made."""
     bundled = [folder.name for folder in BUNDLED.iterdir()]
     if source in bundled:
         return BUNDLED / source
     known = ", ".join(sorted([*bundled, *ADDRESSES]))
     require(source in ADDRESSES, f"stock.source={source} does not exist. Set stock.data=DIR, or choose from: {known}.")
-    cache = Path(os.environ.get("FISHMSE_CACHE") or user_cache_path("fishmse", appauthor=False))
-    configs = [path for path in [sam_config(source)] if path.exists()]
-    recipe = [json.dumps(ADDRESSES[source]).encode(), *map(Path.read_bytes, [*configs, *sorted(_HERE.glob("*.py"))])]
-    folder = cache / "stocks" / hashlib.sha256(b"".join(recipe)).hexdigest()[:8] / source
+    files = [*_configs(source), *sorted(_HERE.glob("*.py"))]
+    recipe = [json.dumps(ADDRESSES[source]).encode(), *map(Path.read_bytes, files)]
+    return _cache() / "stocks" / hashlib.sha256(b"".join(recipe)).hexdigest()[:8] / source
+
+
+def _cache() -> Path:
+    return Path(os.environ.get("FISHMSE_CACHE") or user_cache_path("fishmse", appauthor=False))
+
+
+def _configs(source: str) -> list[Path]:
+    return [path for path in [sam_config(source)] if path.exists()]
+
+
+def source_folder(source: str) -> Path:
+    """The folder of a source's data, which is made on first use. It appears whole or not at all."""
+    folder = source_place(source)
+    if source not in ADDRESSES:
+        return folder
     seal = folder.with_name(f"{source}.sha256")
     if folder.is_dir() and not (seal.is_file() and set(seal.read_bytes().splitlines()) <= _hashes(folder)):
         aside = folder.rename(Path(tempfile.mkdtemp(prefix="changed-", dir=folder.parent), source))
@@ -48,13 +62,13 @@ def source_folder(source: str) -> Path:
         from operating_models.data.sources.conversions import convert
         from operating_models.data.sources.download import download
 
-        files = download(source, ADDRESSES[source], cache / "downloads")
+        files = download(source, ADDRESSES[source], _cache() / "downloads")
         folder.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
             draft = Path(scratch, source)
             draft.mkdir()
             convert(source, {file.name: file for file in files}, draft)
-            for config in configs:
+            for config in _configs(source):
                 shutil.copyfile(config, draft / "model.cfg")
             Path(scratch, "seal").write_bytes(b"\n".join(sorted(_hashes(draft))))
             Path(scratch, "seal").replace(seal)
@@ -67,5 +81,8 @@ def source_folder(source: str) -> Path:
 
 
 def _hashes(folder: Path) -> set[bytes]:
-    files = filter(Path.is_file, folder.iterdir())
-    return {f"{hashlib.sha256(path.read_bytes()).hexdigest()} ".encode() + os.fsencode(path.name) for path in files}
+    files = filter(Path.is_file, folder.rglob("*"))
+    return {
+        f"{hashlib.sha256(path.read_bytes()).hexdigest()} ".encode() + os.fsencode(path.relative_to(folder))
+        for path in files
+    }

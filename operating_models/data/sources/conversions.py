@@ -15,6 +15,7 @@ from operating_models.data.findings import Findings
 from operating_models.data.r.flr import SLOT_OF, index_contents
 from operating_models.data.r.quants import FlStock, read_fl_stock
 from operating_models.data.r.serialised import read_objects
+from operating_models.data.sources.plaice import write_study
 from operating_models.data.stock import TABLE_NAMES, Biology, Stock, Survey
 from operating_models.data.writing import write_stock
 
@@ -24,7 +25,9 @@ Files = Mapping[str, Path]
 
 def convert(source: str, files: Files, folder: Path) -> None:
     """A source without a conversion can be read as it is."""
-    if source in _CONVERSIONS:
+    if source == "channel_plaice":
+        write_study(files, folder)
+    elif source in _CONVERSIONS:
         write_stock(_CONVERSIONS[source](source, files), folder)
     else:
         for name, file in files.items():

@@ -16,6 +16,7 @@ from operating_models.errors import InputError
 FOLDERS = {name: f"stocks/{name}" for name in ADDRESSES} | {
     "icelandic_herring": "stocks/icelandic_summer_spawning_herring",
     "nea_haddock_2019": "stocks/northeast_arctic_haddock",
+    "channel_plaice": "reference/studies/plaice_7e",
     "north_sea_cod": "reference/wknsmse/north_sea_cod",
     "north_sea_saithe_2025": "official/pok.27.3a46/original",
 }

@@ -1,0 +1,1 @@
+"""The quirks of published studies, written as a user would write them: with the public names of `mse` alone."""
