@@ -58,7 +58,7 @@ def measure() -> Iterator[Figure]:
         value, low, high = pooled_median(simulate(optimum, False)["catch"])
         winner = "no rule"
         if found.best is not None:
-            winner = f"{_name(found.best)}, {1.0 - full[found.best].catch.value / value:.2%} less catch"
+            winner = f"{_name(found.best)}, {1.0 - full[found.best].objective.value / value:.2%} less catch"
         yield Figure(
             f"tuning at Blim {b_lim:,.0f} t" + (f", change in catch within {change:.0%}" if change else ""),
             f"{winner} than the grid's {_name(optimum)} (Monte Carlo error {(high - low) / 2 / value:.1%}), after "

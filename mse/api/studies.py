@@ -23,18 +23,21 @@ from mse.simulation import idle
 from mse.simulation.conditioning import Conditioner
 from mse.simulation.scenario import Procedure, Scenario
 from mse.simulation.statistics import Statistics
-from mse.studies import plans
+from mse.studies import plans, reuse
 from mse.studies.arguments import expect
 from mse.studies.comparison import Comparison
-from mse.studies.crossing import cross
+from mse.studies.crossing import cross, scenario_labels
 from mse.studies.description import plain
+from mse.studies.found_points import points_of
+from mse.studies.goal import Goal, usual_spans, values_of
 from mse.studies.outcome import Outcome
 from mse.studies.results import Results
 from mse.studies.run_folder import RunFolder
+from mse.studies.sets import Sets, study_settings
 from mse.studies.simulation import compute, results_of
 from mse.studies.size import Size, limit_work
 from mse.studies.trial import Trial
-from mse.studies.tuning import Goal, Tuning, run_search, usual_spans, values_of
+from mse.studies.tuning import Arena, Tuning, run_search
 from operating_models.data import Stock
 from operating_models.life_history import LifeHistory
 from operating_models.settings import OperatingModel
@@ -90,7 +93,8 @@ def simulate(
     named, settings = warn_of_idle(_setup(trial), seed), trial.settings()
     with _folder(out, "simulate", settings, trial) as place:
         job, used = compute(trial, backend or Backend(), place)
-        results = results_of(trial, job, procedure.name or name_of(procedure.plan.rule), used, settings)
+        points = points_of(scenario, place, reuse.scenario_key(settings, {}))
+        results = results_of(trial, job, procedure.name or name_of(procedure.plan.rule), used, settings, points)
         warn_of_idle(replace(_setup(trial), records={"fbar": results.by_replicate().fbar}), seed, named)
         if place:
             place.keep(results.tables, results.facts)
@@ -113,7 +117,8 @@ def compare(
     Parameters
     ----------
     scenarios, procedures
-        One or a list of each.
+        One or a list of each. If any scenario has a `role` or a `weight`, each procedure is also judged on the pool of
+        the reference set. With `out`, a later call then runs only the scenarios that have changed.
     statistics, backend, iterations, years, seed
         As for `simulate`. Ray starts at most once.
     out
@@ -136,12 +141,17 @@ def compare(
 
 
 def tune(
-    scenario: Scenario,
+    scenario: Scenario | Sequence[Scenario],
     procedure: Procedure,
     *,
     search: Mapping[str, Sequence[float]] | None = None,
     limits: Mapping[str, float] | None = None,
     risk_period: Literal["long", "medium", "short", "all"] = "long",
+    period: Literal["long", "medium", "short", "all"] = "long",
+    maximise: str | None = None,
+    minimise: str | None = None,
+    target: Mapping[str, float] | None = None,
+    over: Literal["pool", "worst"] = "pool",
     statistics: Statistics | None = None,
     backend: Backend | None = None,
     iterations: int = 1000,
@@ -151,20 +161,29 @@ def tune(
 ) -> Tuning:
     """Find the settings of a rule with the highest long-term median catch whose risk 3 is within the limit.
 
-    The best rule is confirmed on fresh replicates, those of `seed` + 1.
+    Any other statistic can be sought instead, or be brought to a target. The best rule is confirmed on fresh
+    replicates, those of `seed` + 1.
 
     Parameters
     ----------
-    scenario, procedure
-        The world, and the procedure whose plan is varied. Its other settings stay as they are.
+    scenario
+        The world, or a list of them. The search runs on those of the reference set, and its winner on all.
+    procedure
+        The procedure whose plan is varied. Its other settings stay as they are.
     search
         The lowest value, the highest and the step for each setting that is searched: a field of the rule or of a
         part of its plan, or an argument of a function. None is `f_target` and `b_trigger`, or what the rule offers.
     limits
-        Limits on other statistics than risk 3 in the long term, as {"catch_variability": 0.2}. Each is a ceiling, but
-        a floor for a statistic of your own for which higher is better.
-    risk_period
-        The years in which the limits on risk hold.
+        Limits on other statistics than risk 3, as {"catch_variability": 0.2}. Each is a ceiling, but a floor where
+        higher is better.
+    risk_period, period
+        The years of the built-in statistics of risk, and those of every other that is sought, aimed or limited.
+    maximise, minimise
+        The name of the statistic to make as high, or as low, as the limits allow. Without either it is the catch.
+    target
+        A statistic and the value to bring it to, as {"green": 0.6}. Risk 3 is then limited only if `limits` has it.
+    over
+        Whether a statistic is that of the reference set's pool, or that of the scenario in which it is worst.
     statistics, backend, iterations, years, seed, out
         As for `simulate`. `statistics.risk_limit` is the limit on risk 3.
 
@@ -176,21 +195,33 @@ def tune(
     >>> tuned.best["f_target"]
     0.2
     """
-    expect("scenario", scenario, Scenario, "an mse.Scenario")
     expect("procedure", procedure, Procedure, "an mse.Procedure")
-    plan, size = procedure.plan, Size(iterations=iterations, years=years, seed=seed)
-    spans = usual_spans(plans.rule_keys(plan), plan.tuned, scenario.limit) if search is None else search
-    goal = Goal(search=spans, limits={} if limits is None else limits, risk_period=risk_period)  # type: ignore[arg-type]
+    worlds, plan = _listed("scenario", scenario, Scenario), procedure.plan
+    size, searched = Size(iterations=iterations, years=years, seed=seed), [w for w in worlds if w.role != "robustness"]
+    require(searched, "Every scenario is of the robustness set, so none is left to tune on. Add a reference one.")
+    require(over != "worst" or len(worlds) > 1, "over='worst' needs several scenarios. Give a list of them.")
+    spans = usual_spans(plans.rule_keys(plan), plan.tuned, lambda: searched[0].limit) if search is None else search
+    goal = Goal(
+        search=spans, limits={} if limits is None else limits, target={} if target is None else target,  # type: ignore[arg-type]
+        risk_period=risk_period, period=period, maximise=maximise, minimise=minimise, over=over,
+    )  # fmt: skip
     plan_at = functools.partial(plans.with_values, plan)
     lowest = replace(procedure, rule=plan_at({key: values_of(span)[0] for key, span in goal.search.items()}))
-    ((trial,),) = _trials(scenario, lowest, statistics, backend, size)
-    goal.check(plan_at, trial.statistics, size)
-    warn_of_idle(_setup(trial), seed, [f"hcr.{key}" for key in goal.search])
-    settings = trial.settings("tune")
-    settings["task"] |= plain(vars(goal))
-    settings["hcr"] = {key: value for key, value in settings["hcr"].items() if key not in goal.search}
-    with _folder(out, "tune", settings, trial) as place:
-        found = replace(run_search(trial, plan_at, goal, backend or Backend(), place), settings=settings)
+    trials = [row[0] for row in _trials(worlds, lowest, statistics, backend, size)]
+    goal.check(plan_at, size, len(searched))
+    arenas, described, named = {}, {}, [f"hcr.{key}" for key in goal.search]
+    for label, trial in zip(scenario_labels(trials), trials, strict=True):
+        if trial.scenario.role != "robustness":
+            goal.check_statistics(trial.statistics, trial.scenario.yardsticks.names)
+        named += warn_of_idle(_setup(trial), seed, named)
+        described[label] = settings = trial.settings("tune")
+        settings["task"] |= plain(vars(goal))
+        settings["hcr"] = {key: value for key, value in settings["hcr"].items() if key not in goal.search}
+        arenas[label] = Arena(trial, plan_at, reuse.replicates_key(settings, {}))
+    if sets := Sets.of(described) if len(trials) > 1 else None:
+        settings = study_settings(described, sets, {label: each.key for label, each in arenas.items()})
+    with _folder(out, "tune", settings, *trials) as place:
+        found = replace(run_search(arenas, sets, goal, backend or Backend(), place), settings=settings)
         if place:
             place.keep(found.tables, found.facts)
     return found
@@ -270,8 +301,8 @@ def _setup(trial: Trial) -> idle.Setup:
 
 
 def _folder(
-    out: str | Path | None, task: str, settings: dict[str, object], trial: Trial
+    out: str | Path | None, task: str, settings: dict[str, object], *trials: Trial
 ) -> contextlib.AbstractContextManager[RunFolder | None]:
     if out is None:
         return contextlib.nullcontext()
-    return RunFolder(Path(out).expanduser(), task, settings, {}, {}, own_code=trial.own_code)
+    return RunFolder(Path(out).expanduser(), task, settings, {}, {}, own_code=any(each.own_code for each in trials))

@@ -28,6 +28,10 @@ def hashes(paths: Iterable[Path]) -> dict[str, str]:
     return {str(path): hashlib.sha256(path.read_bytes()).hexdigest() for path in paths if path.is_file()}
 
 
+def _siblings(default: Path, stem: str) -> list[Path]:
+    return sorted(default.parent.glob(f"{stem}-{'[0-9a-f]' * 8}"))
+
+
 class Output(RunFolder):
     """The folder of a command: `out`, or else one named after the settings and the inputs."""
 
@@ -52,13 +56,16 @@ class Output(RunFolder):
         stem = f"{'sweep' if is_sweep else task}-{config.choices['stock']}"
         path = config.run.out.expanduser() if config.run.out else self._default(stem, name, suits)
         super().__init__(path, task, self.settings, self.inputs, config.given, own_code=bool(own))
-        self.account = [] if is_sweep else account(config, stock, map(Path, self.inputs), self.settings)
+        is_study = folder.SCENARIOS in self.settings
+        if is_study and not config.run.out:  # an edit gives the study another default folder
+            self.donors = [each for each in _siblings(path, stem) if each != path]
+        self.account = [] if is_sweep or is_study else account(config, stock, map(Path, self.inputs), self.settings)
         self.saved_fits = reproduction(stock)
 
     def _default(self, stem: str, name: Any, suits: Callable[[Path], bool]) -> Path:
         """Named after the settings and inputs. Another version, with other keys, named the same run otherwise."""
         default = Path("results", f"{stem}-{digest([identity(self.settings, self.inputs), name])[:8]}")
-        for other in [] if default.exists() else sorted(default.parent.glob(f"{stem}-{'[0-9a-f]' * 8}")):
+        for other in [] if default.exists() else _siblings(default, stem):
             with contextlib.suppress(InputError):
                 earlier = folder.has_results(other) and suits(other)
                 if earlier and not folder.differences(other, self.settings, self.inputs, self.config.given):

@@ -1,9 +1,14 @@
 """Which of a sweep's keys make scenarios, and which make procedures."""
 
 from collections import defaultdict
+from pathlib import Path
 
-from mse.command.sweep import Member
+from mse.command.strategy import check_simulation, conditioner_of, inputs_of
+from mse.command.sweep import Member, naming
 from mse.execution.fingerprint import digest
+from mse.simulation.conditioning import Conditioner
+from mse.studies.sets import Sets, declared
+from operating_models.errors import require
 
 _MANAGEMENT = ("hcr", "estimator", "forecast", "backend")
 
@@ -26,3 +31,29 @@ def labelled(members: list[Member]) -> tuple[dict[Member, str], list[str]]:
         if any(len(found) > 1 for found in seen.values()):
             telling.append(key)
     return {member: member.cell.label_of(telling) for member in members}, telling
+
+
+def sets_of(members: list[Member], labels: dict[Member, str], keys: list[str]) -> Sets | None:
+    """The reference and robustness sets, if any scenario has a role or a weight. `keys` tell the scenarios apart."""
+    sets = declared({labels[member]: member.settings for member in members})
+    for key in keys if sets else ():
+        require(
+            key.split(".")[0] not in _MANAGEMENT,
+            f"{key} is swept and changes the model that plays the truth, so several procedures would be pooled. Fix "
+            "the truth with om.assessment=sam, and with om.assessment_settings={} if that model's keys are swept.",
+        )
+    return sets
+
+
+def read_stocks(members: list[Member]) -> tuple[dict[Member, Conditioner], dict[Member, list[Path]]]:
+    """Each job's conditioner and files. Jobs on the same stock share a conditioner, and with it every fit."""
+    shared: dict[str, Conditioner] = {}
+    conditioners, inputs = {}, {}
+    for member in members:
+        with naming(member.cell):
+            check_simulation(member.config)
+            key = repr(member.config.stock)
+            if key not in shared:
+                shared[key] = conditioner_of(member.config)
+            conditioners[member], inputs[member] = shared[key], inputs_of(member.config, shared[key])
+    return conditioners, inputs

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
@@ -22,7 +22,7 @@ from mse.execution import OUT_OF_MEMORY
 from mse.execution.atomic import CannotWrite
 from mse.execution.fingerprint import digest
 from mse.report.stored import Stored, refuse_link
-from mse.studies import folder, jobs
+from mse.studies import folder, jobs, reuse
 from mse.studies.description import plain
 from mse.studies.size import limit_work
 from operating_models.data.unit_names import Units
@@ -85,7 +85,7 @@ def run_sweep(command: grid.Command) -> int:
     with labelled(next(iter(units), None)):
         if isinstance(task, Comparing) and len({member.config.choices["task"] for member in members}) == 1:
             return task.compare(command, members)
-        return _run_each(command, members)
+        return run_each(command, members)
 
 
 @contextlib.contextmanager
@@ -97,10 +97,19 @@ def naming(cell: grid.Combination) -> Iterator[None]:
         raise InputError(f"Job {cell.label}: {error}" if cell.swept else str(error)) from None
 
 
-def open_folder(members: list[Member], inputs: list[Path]) -> Output:
-    """Claim the sweep's folder, and point each job at its subfolder. A sweep may grow, but never lose a job."""
+def open_folder(
+    members: list[Member],
+    inputs: list[Path],
+    scenarios: dict[str, Any] | None = None,
+    hashed: Mapping[Member, dict[str, str]] | None = None,
+) -> Output:
+    """Claim the sweep's folder, and point each job at its subfolder. A sweep may grow, but never lose a job.
+
+    A study with sets lists its `scenarios`, and has each job's inputs `hashed`. Its jobs that changed are set aside.
+    """
     first = members[0]
     settings = jobs.common([member.settings for member in members]) | {"sweep": sorted(first.cell.swept)}
+    settings |= {folder.SCENARIOS: scenarios} if scenarios else {}
     inputs = [*dict.fromkeys([*inputs, *(path for member in members for path in member.config.own_code())])]
     name = {member.cell.folder: digest(folder.decisive(member.settings)) for member in members}
 
@@ -110,6 +119,9 @@ def open_folder(members: list[Member], inputs: list[Path]) -> Output:
         )
 
     output = Output(first.config, inputs, settings=settings, name=name, suits=suits)
+    if scenarios and hashed:
+        planned = {each.cell.folder: (each.settings, hashed[each], each.cell.given) for each in members}
+        reuse.set_aside(output.folder, planned)
     jobs.refuse_lost(output.folder, name)
     aged = (each.config for each in members if "stock" in each.config.uses and not each.config.from_life_history)
     for stock in {repr(config.stock): config.stock for config in aged}.values():
@@ -180,7 +192,7 @@ def _data(members: list[Member]) -> tuple[list[str], list[Path]]:
     return [stock.name for stock in stocks.values()], files
 
 
-def _run_each(command: grid.Command, members: list[Member]) -> int:
+def run_each(command: grid.Command, members: list[Member]) -> int:
     """For tasks that have no comparison of their own."""
     stocks, files = _data(members)
     output = open_folder(members, files)

@@ -102,6 +102,7 @@ CORE = (
 """Verdicts rest on these, so a user's statistic cannot take their names."""
 PAIRED = ("catch", "ssb", "risk1")
 """Those whose differences between strategies are given, as are those of all extra statistics."""
+RISKS = ("risk1", "risk2", "risk3", "risk1_b_pa", "risk3_b_pa", "risk1_b_trigger", "risk3_b_trigger")
 _RATIOS = (
     ("catch_over_msy", "Catch", "catch", "msy"),
     ("ssb_over_b_msy", "SSB", "ssb", "b_msy"),

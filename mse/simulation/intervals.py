@@ -20,7 +20,7 @@ Weights = Floats | None
 def over_scenarios(values: Floats | Flags, weights: Weights) -> Floats:
     """The weighted mean of a pool's scenarios, by replicate and year. One scenario's values stay as they are."""
     if weights is None:
-        return values  # type: ignore[return-value]
+        return values
     # Scenarios that agree give exactly their value, whatever the rounding in the weights.
     mean: Floats = np.clip((values * weights[:, None]).sum(axis=1), values.min(axis=1), values.max(axis=1))
     return mean

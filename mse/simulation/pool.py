@@ -1,6 +1,6 @@
 """The replicates of one scenario, or the weighted pool of several, and the tables that sum them up."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +14,8 @@ from mse.simulation.statistic import Statistic, Trajectories
 from mse.simulation.statistics import Statistics
 from operating_models.arrays import Floats
 
-REFERENCE_SET = "reference set"
-"""The name of the pool, where a table names a scenario."""
+REFERENCE_SET, WORST_CASE = "reference set", "worst case"
+"""The names of the pool and of its worst scenario, where a table names a scenario."""
 COLUMNS = ["strategy", "period", "statistic", "value", "low", "high", "first_year", "last_year"]
 YEARLY_COLUMNS = ["strategy", "event", "year", "value", "low", "high"]
 
@@ -77,3 +77,15 @@ class Pool:
     def paired(self) -> dict[str, Sampled]:
         """The long-term statistics in which strategies are compared."""
         return {name: self.sampled(name) for name in (*built_in.PAIRED, *(each.name for each in self.settings.own))}
+
+
+def worst_case(tables: Sequence[pd.DataFrame], signs: Mapping[str, float]) -> pd.DataFrame:
+    """Of several tables of performance, the worst of each statistic that all have: the highest, times its sign."""
+    if len(tables) == 1:
+        return tables[0]
+    ends, keys = ["value", "low", "high"], ["strategy", "period", "statistic", "first_year", "last_year"]
+    groups = pd.concat(tables).groupby(keys, sort=False)[ends]
+    highest, lowest = groups.max(), groups.min()
+    higher_is_worse = highest.index.get_level_values("statistic").map(dict(signs)) > 0
+    worst = pd.DataFrame(np.where(higher_is_worse[:, None], highest, lowest), highest.index, ends)
+    return worst[groups.size() == len(tables)].reset_index()[COLUMNS]

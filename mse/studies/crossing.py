@@ -10,9 +10,10 @@ from hcr.errors import require
 from mse.execution.backend import Backend
 from mse.execution.fingerprint import digest
 from mse.report.stored import Stored
-from mse.studies import folder, jobs
+from mse.studies import folder, jobs, reuse
 from mse.studies.comparison import Comparison, Strategy, run_strategies
 from mse.studies.run_folder import RunFolder
+from mse.studies.sets import declared, scenario_settings
 from mse.studies.trial import Trial
 
 MOST_KEYS = 2  # settings in a name that is made up
@@ -20,7 +21,7 @@ MOST_KEYS = 2  # settings in a name that is made up
 
 def cross(trials: Sequence[Sequence[Trial]], backend: Backend, out: Path | None) -> Comparison:
     """`trials` has a row per scenario and a column per procedure."""
-    worlds = _told_apart([(row[0].scenario.name, row[0].world_settings()) for row in trials], "scenario")
+    worlds = _worlds([row[0] for row in trials])
     rules = _told_apart([(each.procedure.name, each.procedure_settings()) for each in trials[0]], "procedure")
     strategies = [
         _strategy(trial, world, rule, backend)
@@ -28,6 +29,10 @@ def cross(trials: Sequence[Sequence[Trial]], backend: Backend, out: Path | None)
         for trial, rule in zip(row, rules, strict=True)
     ]
     settings = jobs.common([each.settings for each in strategies]) | {"sweep": sorted(strategies[0].values)}
+    firsts = {each.scenario: each for each in strategies[:: len(rules)]}
+    by_scenario = {label: each.settings for label, each in firsts.items()}
+    if sets := declared(by_scenario):
+        settings[folder.SCENARIOS] = scenario_settings(by_scenario, {label: each.key for label, each in firsts.items()})
     names = [jobs.folder_name(each.values) for each in strategies]
     facts = {
         "stock": ", ".join(dict.fromkeys(row[0].scenario.past.stock.name for row in trials)),
@@ -35,17 +40,30 @@ def cross(trials: Sequence[Sequence[Trial]], backend: Backend, out: Path | None)
         "jobs": [jobs.listed(each.label, name) for each, name in zip(strategies, names, strict=True)],
     }
     if out is None:
-        found = run_strategies(strategies, None)
+        found = run_strategies(strategies, None, sets=sets)
         return replace(found, facts=found.facts | facts, settings=settings)
     own_code = any(trial.own_code for row in trials for trial in row)
     with RunFolder(out, "simulate", settings, {}, {}, own_code=own_code) as top, contextlib.ExitStack() as held:
+        if sets:
+            reuse.set_aside(out, {name: (each.settings, {}, {}) for each, name in zip(strategies, names, strict=True)})
         jobs.refuse_lost(out, names)
         for each, name in zip(strategies, names, strict=True):
             each.place = held.enter_context(RunFolder(out / name, "simulate", each.settings, {}, {}, own_code=own_code))
             folder.release(out / name)  # until its turn: a large study would run out of open files
-        found = run_strategies(strategies, top)
+            if sets:
+                each.join_study(top)
+        found = run_strategies(strategies, top, sets=sets)
         top.keep(found.tables, found.facts | facts)
     return Comparison.of(Stored(out))
+
+
+def _worlds(trials: Sequence[Trial]) -> list[dict[str, str]]:
+    return _told_apart([(each.scenario.name, each.world_settings()) for each in trials], "scenario")
+
+
+def scenario_labels(trials: Sequence[Trial]) -> list[str]:
+    """The name of each trial's scenario, or else the settings that set it apart."""
+    return list(map(_label, _worlds(trials)))
 
 
 def _strategy(trial: Trial, world: dict[str, str], rule: dict[str, str], backend: Backend) -> Strategy:
@@ -59,6 +77,7 @@ def _strategy(trial: Trial, world: dict[str, str], rule: dict[str, str], backend
         scenario=_label(world),
         rule=_label(rule) or usual,
         values=rule | world,
+        rule_values=rule,
         world=digest([world, folder.decisive(trial.world_settings())]),
     )
 

@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 CLAIM, LOCK, CHECKPOINTS = ".fishmse.json", ".fishmse.lock", "checkpoint"
 FREE = ("iterations", "backend", "out")
 """Settings that may change between runs into one folder: replicate k does not depend on them."""
+SCENARIOS, OF_A_SCENARIO = "scenarios", ("stock", "om", "life_history", "sampling")
+"""The section that lists the scenarios of a study with sets, and those that describe a scenario."""
 MOST_LOCKS = 100  # each is an open file. Beyond it, a sweep's own lock stands for those of its earlier jobs
 _held: dict[Path, tuple[FileLock, Ledger]] = {}
 claimed: list[Path] = []
@@ -97,11 +99,25 @@ def differences(
     return [f"{name} has changed" for name in edited or others]
 
 
+def _same_study(folder: Path, settings: dict[str, Any]) -> bool:
+    """Whether only scenarios have been changed, added or dropped, and the replicates of at least one still hold."""
+    old, new = (decisive(each) for each in (_owner(folder)["config"], settings))
+    then, now = ({each.get("key") for each in tree.get(SCENARIOS, {}).values()} for tree in (old, new))
+    # A scenario's key covers all but these. A scenario that departs from the rule takes that key out of `hcr`.
+    rule = old.get("hcr", {}).keys() & new.get("hcr", {}).keys()
+    return (
+        bool(then & now)
+        and all(old.get(key) == new.get(key) for key in ("task", "sweep", "statistics"))
+        and all(old["hcr"][key] == new["hcr"][key] for key in rule)
+    )
+
+
 def refuse_other(
     folder: Path, settings: dict[str, Any], inputs: dict[str, str] | None, typed: Mapping[str, str]
 ) -> None:
-    """Refuse a folder that holds results with any `differences`."""
-    changes = differences(folder, settings, inputs, typed) if has_results(folder) else []
+    """Refuse a folder that holds results with any `differences`, but for those in some of a study's scenarios."""
+    other = has_results(folder) and not _same_study(folder, settings)
+    changes = differences(folder, settings, inputs, typed) if other else []
     require(
         not changes,
         f"out={folder} holds the results of another configuration: {'; '.join(changes[:3])}"
@@ -122,7 +138,7 @@ def claim(
     except InputError:
         release(folder)
         raise
-    if has_results(folder):
+    if has_results(folder) and not _same_study(folder, settings):
         old = decisive(_owner(folder)["config"])
         for change in _changes(old, versions.as_known(decisive(settings), old, typed, old_defaults=False)):
             log.warning("A default differs from the run of another version in this folder: %s.", change)

@@ -14,21 +14,21 @@ from mse.execution.atomic import atomic
 from mse.execution.fingerprint import code_version, digest
 from mse.execution.stores import Checkpoint
 from mse.report.stored import FORMAT_VERSION, UNFINISHED, sealed
-from mse.studies import folder
+from mse.studies import folder, reuse
 from mse.studies.description import plain
 from operating_models.data.sheets import text_safe
 from operating_models.data.writing import naming
 
 _LONG_RUNS = {
-    "simulate": ["trajectories.parquet", "history.parquet", "performance.csv"],
-    "tune": ["performance.csv"],
-    "sweep of simulate": ["performance.csv", "differences.csv"],
+    "simulate": ["trajectories.parquet", "history.parquet", "performance.csv", "probabilities.csv"],
+    "tune": ["performance.csv", "probabilities.csv"],
+    "sweep of simulate": ["performance.csv", "differences.csv", "probabilities.csv"],
 }
 """Files whose places are checked before the work, as well as when they are written."""
 
 
 def identity(settings: Mapping[str, Any], inputs: Mapping[str, str]) -> str:
-    """A short name for all that decides a replicate, but for the code."""
+    """A short name for all that decides a result, but for the code and the number of replicates."""
     return digest([folder.decisive(settings), folder.named(inputs)])
 
 
@@ -50,7 +50,8 @@ class RunFolder:
         self.folder, self.task, self.settings, self.inputs, self.typed = path, task, plain(settings), inputs, typed
         self.own_code, self.account = own_code, list[str]()
         self.saved_fits = list[dict[str, str]]()  # whether we reproduce each fit that the data were saved with
-        self._identity = identity(self.settings, inputs)
+        self.donors: list[Path] = []  # the folders of other runs, whose checkpoints it takes over where they fit
+        self._identity = reuse.replicates_key(self.settings, inputs)
         self._written, self._rechecked = dict[str, dict[str, Any]](), set[Path]()
         files = _LONG_RUNS.get(f"sweep of {task}" if "sweep" in settings else task, [])
         folder.claim(path, self.settings, inputs, typed, files)
@@ -66,15 +67,20 @@ class RunFolder:
         self.write(tables)
         return self.finish(dict(facts), report=report)
 
-    def checkpoint(self, *which: Any) -> Checkpoint:
-        """The finished chunks of these settings, inputs and code. `which` tells apart the simulations of one run."""
-        return Checkpoint(
+    def checkpoint(self, *which: Any, key: str | None = None) -> Checkpoint:
+        """The finished chunks of these settings, inputs and code. `which` tells apart the simulations of one run.
+
+        A `key` stands for the settings and inputs of one scenario, in the place of those of the whole run.
+        """
+        found = Checkpoint(
             self.folder / folder.CHECKPOINTS,
-            digest(plain(which)),
-            digest([self._identity, code_version()]),
+            digest(plain(which if key is None else (*which, key))),
+            digest([key or self._identity, code_version()]),
             own_code=self.own_code,
             checked=self._rechecked,
         )
+        reuse.borrow(found.folder, self.donors)
+        return found
 
     def lap(self, name: str) -> None:
         """Book the time since the last lap."""

@@ -1,6 +1,6 @@
-"""Find the rule with the most catch under limits, on a grid that would cost too much to run in full.
+"""Find the rule with the best objective, such as catch, under limits, on a grid too large to run in full.
 
-The grid is a set of lines along its first axis. Along a line, catch is taken to have one peak, and a larger stock
+The grid is a set of lines along its first axis. Along a line, the objective is taken to have one peak, and more SSB
 to be the way to a lower risk. Every line is searched with few replicates. The replicates then double, and only the
 lines that might still win go on. All rules meet the same noise, so their order is clear long before their values.
 """
@@ -14,7 +14,6 @@ import pandas as pd
 
 from mse.simulation.intervals import Interval
 from mse.simulation.paired import Sampled
-from operating_models.arrays import Floats
 
 Place = tuple[int, ...]
 """A place in the grid: an index on each axis."""
@@ -30,22 +29,22 @@ _DOUBT = 2.5  # standard errors by which a line must lose
 class Score:
     """One rule, over some replicates."""
 
-    catch: Sampled
+    objective: Sampled  # higher is better
     ssb: float
-    limited: dict[str, Interval]  # the statistics that may have an upper limit; `risk3` always has
+    limited: dict[str, Interval]  # the statistics that may have an upper limit; `risk3` always is among them
 
     @classmethod
-    def of(cls, performance: pd.DataFrame, long_catch: Floats, risk_period: str, signs: Mapping[str, float]) -> "Score":
-        """From the table of performance.csv, and the catch by replicate and year of the long term.
+    def of(cls, performance: pd.DataFrame, objective: Sampled, limited: Mapping[str, tuple[str, float]]) -> "Score":
+        """From the table of performance.csv. `limited` gives some statistics a period and a sign.
 
         A statistic whose sign is -1 is negated, which makes its floor an upper limit.
         """
-        rows, limited = {(row["period"], row["statistic"]): row for row in performance.to_dict("records")}, {}
-        for name, sign in signs.items():
-            row = rows[risk_period if name in ("risk1", "risk2", "risk3") else "long", name]
+        rows, signed = {(row["period"], row["statistic"]): row for row in performance.to_dict("records")}, {}
+        for name, (period, sign) in limited.items():
+            row = rows[period, name]
             low, high = sorted((sign * row["low"], sign * row["high"]))
-            limited[name] = sign * row["value"], low, high
-        return cls(Sampled.median(long_catch), rows["long", "ssb"]["value"], limited)
+            signed[name] = sign * row["value"], low, high
+        return cls(objective, rows["long", "ssb"]["value"], signed)
 
     def broken(self, limits: dict[str, float], end: int = 0) -> list[str]:
         """The limits that are exceeded by the value, or by its interval's low (1) or high (2) end."""
@@ -55,7 +54,7 @@ class Score:
         """Higher is better. Risk moves in coarse steps and saturates, so SSB leads the way out of the unsafe region."""
         broken = self.broken(limits)
         if not broken:
-            return 2, self.catch.value, -self.limited["risk3"][0], self.ssb
+            return 2, self.objective.value, -self.limited["risk3"][0], self.ssb
         if "risk3" in broken:
             return 0, self.ssb
         return 1, -max(self.limited[name][0] - limits[name] for name in broken), self.ssb
@@ -70,7 +69,7 @@ class Tuned:
     best: Place | None  # None if no rule met the limits
     closest: Place  # the best, or the rule that came nearest
     fresh: dict[Place, Score]  # every attempt at confirmation, in order
-    rivals: list[Place]  # rules within the limits whose catch cannot be told from the best one's
+    rivals: list[Place]  # rules within the limits whose objective cannot be told from the best one's
 
 
 def rounds(iterations: int) -> list[int]:
@@ -104,7 +103,9 @@ class Search:
                 rivals = [
                     point
                     for point, score in final.items()
-                    if point not in fresh and not score.broken(limits) and score.catch.minus(final[best].catch)[2] >= 0
+                    if point not in fresh
+                    and not score.broken(limits)
+                    and score.objective.minus(final[best].objective)[2] >= 0
                 ]
                 return Tuned(best, best, fresh, rivals)
             for name in broken:  # the search's noise flattered this rule, so ask it for a stricter one
@@ -140,7 +141,7 @@ class Search:
             rising = [
                 line
                 for line in sorted(searched)
-                if line == best[1:] or (not lead.broken(self.limits) and self._ceiling(line) > lead.catch.value)
+                if line == best[1:] or (not lead.broken(self.limits) and self._ceiling(line) > lead.objective.value)
             ]
             sources = {near: line for line in rising for near in self._around(line) if near not in searched}
             for near, line in sources.items():  # the first round shows how neighbouring lines differ
@@ -149,19 +150,19 @@ class Search:
         return best
 
     def _ceiling(self, line: GridLine) -> float:
-        """The catch where the line crosses a limit beside its best point, by interpolation."""
+        """The objective where the line crosses a limit beside its best point, by interpolation."""
         scores = self._scores[self.iterations]
         inside = scores[(self._at[line], *line)]
         if inside.broken(self.limits):
             return -math.inf
-        catches = [inside.catch.value]
+        reached = [inside.objective.value]
         for move in (-1, 1):
             outside = scores.get((self._at[line] + move, *line), inside)
             if broken := outside.broken(self.limits):
                 ends = [(inside.limited[name][0], outside.limited[name][0], self.limits[name]) for name in broken]
                 share = min((limit - low) / (high - low) for low, high, limit in ends)
-                catches.append(inside.catch.value + share * (outside.catch.value - inside.catch.value))
-        return max(catches)
+                reached.append(inside.objective.value + share * (outside.objective.value - inside.objective.value))
+        return max(reached)
 
     def _climb(self, lines: list[GridLine], count: int, step: int) -> None:
         """Walk all lines side by side, so that their rules run together."""
@@ -187,8 +188,8 @@ class Search:
                     yield there
                 if scores[there].merit(self.limits) > scores[here].merit(self.limits):
                     better = there
-                if better or (not outside and scores[there].catch.value > scores[here].catch.value):
-                    break  # catch rises on that side, so it falls on the other
+                if better or (not outside and scores[there].objective.value > scores[here].objective.value):
+                    break  # it rises on that side, so it falls on the other
             if better is None:
                 step //= 2
             else:
@@ -202,7 +203,7 @@ class Search:
         leader = scores[(self._at[lines[0]], *lines[0])]
 
         def may_win(score: Score) -> bool:
-            beaten = not leader.broken(self.limits) and score.catch.minus(leader.catch, _DOUBT)[2] < 0.0
+            beaten = not leader.broken(self.limits) and score.objective.minus(leader.objective, _DOUBT)[2] < 0.0
             return not beaten and not score.broken(self.limits, 1)
 
         others = lines[1 : math.ceil(len(lines) * 0.6)]

@@ -39,8 +39,10 @@ def compute(
     return job, runner.facts
 
 
-def results_of(trial: Trial, job: Job, label: str, backend: dict[str, Any], settings: dict[str, Any]) -> Results:
-    """The tables and facts of a finished job."""
-    points, judged = trial.scenario.points, trial.statistics
+def results_of(
+    trial: Trial, job: Job, label: str, backend: dict[str, Any], settings: dict[str, Any], points: dict[str, float]
+) -> Results:
+    """The tables and facts of a finished job, whose scenario has these reference `points`."""
+    judged = trial.statistics
     found = collect(job.prepare(), job.records(), strategy=label, b_lim=points["b_lim"], settings=judged, points=points)
     return replace(found, facts=found.facts | backend | {"computed_replicates": job.computed}, settings=settings)

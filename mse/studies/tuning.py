@@ -1,50 +1,46 @@
-"""Tune a procedure: the settings of its rule that give the most catch within limits."""
+"""Tune a procedure in one scenario or on a reference set: run the rules that a search asks for, and score them."""
 
-import functools
-import itertools
-import math
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 import pandas as pd
 
 from hcr import Plan
-from hcr.errors import InputError, require, suggest
-from hcr.settings import Settings
+from hcr.errors import InputError, require
+from mse.assessment.fit import Check
 from mse.execution.backend import Backend
 from mse.execution.chunks import Advance, Job, Runner
 from mse.execution.stores import InMemory, Store
 from mse.report.tuning import SearchTables
-from mse.simulation.built_in import CORE
+from mse.simulation.checklist import gathered
 from mse.simulation.loop import Simulation
-from mse.simulation.pool import Pool
+from mse.simulation.paired import Sampled
+from mse.simulation.pool import REFERENCE_SET, WORST_CASE, Pool, worst_case
 from mse.simulation.records import counts_of, first_error
-from mse.simulation.statistics import Statistics
+from mse.simulation.statistic import Trajectories
 from mse.simulation.unfished import UNFISHED, unfished
+from mse.studies.aim import Aim
 from mse.studies.description import plan_settings
+from mse.studies.found_points import points_of
+from mse.studies.goal import Goal, PlanAt
 from mse.studies.outcome import Outcome, warnings_in
 from mse.studies.results import trajectories_of
 from mse.studies.run_folder import RunFolder
 from mse.studies.search import Place, Score, Search, Tuned, expected_work
+from mse.studies.sets import Sets
 from mse.studies.simulation import results_of
-from mse.studies.size import Size, limit_work
 from mse.studies.trial import Trial
 
-Span = tuple[float, ...]  # lowest, highest, step
-F_TARGETS: Span = (0.02, 1.0, 0.02)
-B_TRIGGERS: Span = (1.0, 6.0, 0.5)  # times Blim
-OWN_STEPS = 28  # across a span that a rule offers for tuning
-MOST_VALUES, MOST_LINES = 1000, 200
-_LIMITED = [each.name for each in CORE if each.better == "lower" and each.name != "risk3"]
-_FIRST = ("f_target", "multiplier")  # the search runs along the first key, and risk rises with these
-PlanAt = Callable[[Mapping[str, float]], Plan]
-"""The plan with some values for the keys that are searched."""
+_OF_THE_WORLD = ("stock", "b_lim", "checks", "recruitment", "surveys", "fit_warnings", "extra_statistics", "rebuild_to")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tuning(Outcome):
     """The outcome of a search for the best rule. It has the fields of an `Outcome`.
+
+    With several scenarios, `tables["scenarios"]` has the best rule's statistics in each of them and in the pool.
 
     Examples
     --------
@@ -56,7 +52,10 @@ class Tuning(Outcome):
 
     @property
     def best(self) -> dict[str, float] | None:
-        """The best rule's settings, with its `catch` and `risk3` on fresh replicates. None if no rule is safe."""
+        """The best rule's settings, with `catch`, `risk3` and what was sought, on fresh replicates.
+
+        None if no rule is safe, or none reaches the target.
+        """
         return None if self.facts["best"] is None else dict(self.facts["best"])
 
     @property
@@ -69,178 +68,193 @@ class Tuning(Outcome):
         return tables.title, [*(each.text for each in tables.verdicts()), *warnings_in(self.facts)], tables.finalists()
 
 
-def values_of(span: Span) -> list[float]:
-    low, high, step = map(float, span)
-    values = [float(f"{low + k * step:.12g}") for k in range(math.floor(round((high - low) / step, 9)) + 1)]
-    return [int(value) if value.is_integer() and all(map(float.is_integer, values)) else value for value in values]
+@dataclass(eq=False)
+class Arena:
+    """A scenario in which rules are tried: the plans of `plan_at` take the place of the trial's."""
 
-
-def usual_spans(keys: Collection[str], offered: Mapping[str, tuple[float, float]], b_lim: float) -> dict[str, Span]:
-    """What is searched unless told otherwise: the spans that a rule has `offered`, or those of the usual `keys`."""
-    if offered:
-        return {key: (low, high, (high - low) / OWN_STEPS) for key, (low, high) in offered.items()}
-    usual = {"f_target": F_TARGETS, "b_trigger": tuple(b_lim * times for times in B_TRIGGERS)}
-    return {key: span for key, span in usual.items() if key in keys}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Goal(Settings):
-    """What a search looks through, and the limits that it keeps to.
-
-    Parameters
-    ----------
-    search
-        The lowest value, the highest and the step, as [0.1,0.6,0.02], for each key of the rule that is searched.
-    limits
-        Limits on other statistics than risk 3, such as catch_variability, in the long term. Each is a ceiling, but a
-        floor for a statistic of your own for which higher is better.
-    risk_period
-        The years in which the limits on risk hold.
-    """
-
-    search: dict[str, tuple[float, ...]] = field(default_factory=dict)
-    limits: dict[str, float] = field(default_factory=dict)
-    risk_period: Literal["long", "medium", "short", "all"] = "long"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for key, span in self.search.items():
-            require(
-                len(span) == 3 and span[0] <= span[1] and span[2] > 0,
-                f"task.search.{key} is {list(span)}. Give the lowest value, the highest and the step: [0.1,0.6,0.02].",
-            )
-            require(
-                (span[1] - span[0]) / span[2] < MOST_VALUES,
-                f"task.search.{key} has more than {MOST_VALUES} values. Use a larger step.",
-            )
-
-    @property
-    def axes(self) -> dict[str, list[float]]:
-        """The values of each key."""
-        return {key: values_of(self.search[key]) for key in sorted(self.search, key=lambda key: key not in _FIRST)}
-
-    def check_limits(self, statistics: Statistics) -> None:
-        known = [*_LIMITED, *(each.name for each in statistics.own)]
-        for name, limit in self.limits.items():
-            cure = "Use statistics.risk_limit." if name == "risk3" else suggest(name, known, "task.limits.")
-            require(name in known, f"task.limits.{name} is not a statistic that takes a limit here. {cure}")
-            if name in _LIMITED:
-                require(limit >= 0, f"task.limits.{name} must be 0 or more, got {limit}.")
-                require(name == "fbar" or limit <= 1, f"task.limits.{name} must be a share (0.2 is 20%), got {limit}.")
-
-    def check(self, plan_at: PlanAt, statistics: Statistics, size: Size) -> None:
-        """Refuse an impossible value or too large a search, before any work."""
-        axes = self.axes
-        self.check_limits(statistics)
-        require(axes, "Nothing is left to tune. Name a key of the rule, as in task.search.f_target=[0.1,0.6,0.02].")
-        shape = [len(values) for values in axes.values()]
-        require(
-            math.prod(shape[1:]) <= MOST_LINES,
-            f"task.search has more than {MOST_LINES} combinations of {', '.join(list(axes)[1:])}. Use larger steps.",
-        )
-        limit_work(expected_work(shape, size.iterations) * size.years, "The search")
-        for corner in itertools.product(*((values[0], values[-1]) for values in axes.values())):
-            plan_at(dict(zip(axes, corner, strict=True)))
+    trial: Trial
+    plan_at: PlanAt
+    key: str  # stands for all else that decides its replicates
+    plans: dict[Place, Plan] = field(default_factory=dict, init=False)
 
 
 def run_search(
-    base: Trial,
-    plan_at: PlanAt,
+    arenas: Mapping[str, Arena],
+    sets: Sets | None,
     goal: Goal,
     backend: Backend,
     place: RunFolder | None,
     advance: Advance = lambda _: None,
 ) -> Tuning:
-    """Search with the plans of `plan_at` in the place of the base trial's, and confirm the best on fresh noise."""
-    limits = {"risk3": base.statistics.risk_limit} | goal.limits
+    """Search in the one arena, or in those of the reference set, and confirm the best rule on fresh noise."""
     with Runner(backend, advance) as runner:
-        trials = _Trials(base, plan_at, goal, place, runner)
-        signed = {name: trials.signs[name] * limit for name, limit in limits.items()}
-        tuned = Search(trials.shape, signed, base.size.iterations, trials.evaluate).run()
+        trials = _Trials(arenas, sets, goal, place, runner)
+        shape, iterations = [len(values) for values in trials.axes.values()], trials.base.size.iterations
+        limits = goal.all_limits(trials.base.statistics)
+        signed, target = (
+            {name: trials.signs[name] * value for name, value in each.items()} for each in (limits, goal.target)
+        )
+        if target:
+            tuned = Aim(shape, target.popitem(), signed, iterations, trials.evaluate).run()
+        else:
+            tuned = Search(shape, signed, iterations, trials.evaluate).run()
         trials.floor()
-        facts = trials.facts(tuned) | runner.facts | {"limits": limits}
-    return Tuning("tune", {"performance": pd.concat(trials.tables.values(), ignore_index=True)}, facts)
+        tables, world = trials.review(tuned)
+        facts = world | trials.facts(tuned) | runner.facts | {"limits": limits}
+    return Tuning("tune", {"performance": pd.concat(trials.tables.values(), ignore_index=True)} | tables, facts)
 
 
 class _Trials:
     """Runs the rules that the search asks for. Each has a store, so more replicates cost the new ones alone."""
 
-    def __init__(self, base: Trial, plan_at: PlanAt, goal: Goal, place: RunFolder | None, runner: Runner) -> None:
-        self.base, self.goal, self.axes, self.place, self.runner = base, goal, goal.axes, place, runner
-        self.shape = [len(values) for values in self.axes.values()]
-        self.signs = {each.name: -1.0 if each.better == "higher" else 1.0 for each in (*CORE, *base.statistics.own)}
+    def __init__(
+        self, arenas: Mapping[str, Arena], sets: Sets | None, goal: Goal, place: RunFolder | None, runner: Runner
+    ) -> None:
+        self.arenas, self.goal, self.axes, self.place, self.runner = arenas, goal, goal.walked, place, runner
+        self.is_study, self.sets = sets is not None, sets or Sets(dict.fromkeys(arenas, 1.0), [])
+        self.base = arenas[next(iter(self.sets.shares))].trial
+        self.points = {label: points_of(each.trial.scenario, place, each.key) for label, each in arenas.items()}
+        self.sets.warn_of_lacking(self.points)
+        known = self.base.statistics.given({name for each in self.points.values() for name in each})
+        self.signs = {each.name: -1.0 if each.better == "higher" else 1.0 for each in known}  # lower is then better
         self.tables: dict[tuple[str, str], pd.DataFrame] = {}  # by label and stage, for the most replicates
-        self.counts: dict[tuple[str, str], dict[str, int]] = {}
+        self.counts: dict[tuple[str, str], Counter[str]] = {}
         self.computed = 0
         self.first_error: str | None = None
-        self._memory: dict[str, Store] = {}
-        self._plan = functools.cache(lambda place: plan_at(self.values(place)))
+        self._memory: dict[str, Store] = defaultdict(InMemory)
 
     def values(self, place: Place) -> dict[str, float]:
         return {key: values[k] for (key, values), k in zip(self.axes.items(), place, strict=True)}
 
-    def label(self, place: Place) -> str:
-        return ", ".join(f"hcr.{key}={value}" for key, value in self.values(place).items())
+    def label(self, place: Place | None) -> str:
+        return UNFISHED if place is None else ", ".join(f"hcr.{key}={x}" for key, x in self.values(place).items())
 
-    def _store(self, *which: Any) -> Store:
-        return self.place.checkpoint(*which) if self.place else self._memory.setdefault(repr(which), InMemory())
+    def _plan(self, arena: Arena, place: Place) -> Plan:
+        if place not in arena.plans:
+            arena.plans[place] = arena.plan_at(self.values(place))
+        return arena.plans[place]
 
-    def _job(self, place: Place, count: int, fresh: bool) -> Job:
-        seed = self.base.size.seed + fresh
+    def _job(self, scenario: str, place: Place | None, count: int, fresh: bool) -> Job:
+        """Without a `place` there is no fishing."""
+        arena = self.arenas[scenario]
+        seed = arena.trial.size.seed + fresh
 
         def prepare() -> Simulation:
-            return replace(self.base.simulation, plan=self._plan(place), seed=seed)
+            usual = arena.trial.simulation
+            return unfished(usual) if place is None else replace(usual, plan=self._plan(arena, place), seed=seed)
 
-        return Job(prepare, count, self._store(self.values(place), seed))
+        which = (UNFISHED,) if place is None else (self.values(place), seed)
+        if self.place is None:
+            return Job(prepare, count, self._memory[repr([scenario, which])])
+        if self.is_study:  # two scenarios may differ in their points alone, and a store has one writer
+            return Job(prepare, count, self.place.checkpoint(*which, scenario, key=arena.key))
+        return Job(prepare, count, self.place.checkpoint(*which))
+
+    def _run(
+        self, places: Sequence[Place | None], scenarios: Sequence[str], count: int, fresh: bool, later: int = 0
+    ) -> Iterator[tuple[Place | None, dict[str, Job]]]:
+        """Yields each rule with its jobs by scenario, once they have all finished."""
+        jobs = {place: {each: self._job(each, place, count, fresh) for each in scenarios} for place in places}
+        owners = {job: (place, scenario) for place, own in jobs.items() for scenario, job in own.items()}
+        left = dict.fromkeys(jobs, len(scenarios))
+        for job in self.runner.run(list(owners), later=later):
+            place, scenario = owners[job]
+            if isinstance(job.error, InputError):
+                raise InputError(f"With {self.label(place)}{f' in {scenario}' * self.is_study}: {job.error}")
+            self.computed, left[place] = self.computed + job.computed, left[place] - 1
+            if not left[place]:
+                yield place, jobs[place]
 
     def evaluate(self, places: list[Place], count: int, fresh: bool) -> list[Score]:
-        jobs, scores = {self._job(place, count, fresh): place for place in places}, {}
-        later = expected_work(self.shape, self.base.size.iterations) - sum(
-            each["replicates"] for each in self.counts.values()
-        )
-        for job in self.runner.run(list(jobs), later=max(later, 0)):
-            place = jobs[job]
-            if isinstance(job.error, InputError):
-                raise InputError(f"With {self.label(place)}: {job.error}")
-            scores[place] = self._book(
-                job, self.label(place), "confirmation" if fresh else "search", self.values(place)
-            )
+        searched, stage = list(self.sets.shares), "confirmation" if fresh else "search"
+        later = expected_work(list(map(len, self.goal.axes.values())), self.base.size.iterations) * len(searched)
+        later -= sum(each["replicates"] for each in self.counts.values())
+        finished = self._run(places, searched, count, fresh, max(later, 0))
+        scores = {place: self._book(place, jobs, stage) for place, jobs in finished}
         return [scores[place] for place in places]
 
     def floor(self) -> None:
-        job = Job(lambda: unfished(self.base.simulation), self.base.size.iterations, self._store(UNFISHED))
-        for done in self.runner.run([job]):
-            self._book(done, UNFISHED, "floor", {})
+        for _, jobs in self._run([None], list(self.sets.shares), self.base.size.iterations, False):
+            self._book(None, jobs, "floor")
 
-    def _book(self, job: Job, label: str, stage: str, values: dict[str, float]) -> Score:
-        records, base = job.records(), self.base
-        run = trajectories_of(base.simulation, records, base.scenario.points)
-        name = f"{label}, fresh seed" if stage == "confirmation" else label
-        table = Pool([run], base.statistics).performance(name)
-        self.tables[label, stage] = table.assign(stage=stage, iterations=job.iterations, **values)
-        self.counts[label, stage] = counts_of(records) | {"replicates": job.iterations}
-        self.computed, self.first_error = self.computed + job.computed, self.first_error or first_error(records)
-        long = base.statistics.periods(base.size.years)["long"]
-        return Score.of(table, records["catch"][:, long], self.goal.risk_period, self.signs)
+    def _book(self, place: Place | None, jobs: Mapping[str, Job], stage: str) -> Score:
+        label, runs, counts = self.label(place), [], Counter[str]()
+        for scenario, job in jobs.items():
+            records = job.records()
+            runs.append(trajectories_of(self.arenas[scenario].trial.simulation, records, self.points[scenario]))
+            counts.update(counts_of(records) | {"replicates": job.iterations})
+            self.first_error = self.first_error or first_error(records)
+        table, objective = self._judged(runs, f"{label}, fresh seed" if stage == "confirmation" else label)
+        values = {} if place is None else self.values(place)
+        self.tables[label, stage] = table.assign(stage=stage, iterations=len(runs[0].ssb), **values)
+        self.counts[label, stage] = counts
+        names = ("risk3", *self.goal.limits, *self.goal.target)
+        return Score.of(table, objective, {name: (self.goal.period_of(name), self.signs[name]) for name in names})
+
+    def _judged(self, runs: list[Trajectories], name: str) -> tuple[pd.DataFrame, Sampled]:
+        """The statistics of the pool or of the worst case, and the objective, turned so that higher is better."""
+        goal, statistics = self.goal, self.base.statistics
+        pools = (
+            [Pool([run], statistics) for run in runs] if goal.over == "worst" else [self.sets.pool(runs, statistics)]
+        )
+        signs = self.signs | {goal.objective: 1.0 if goal.minimise else -1.0}
+        table = worst_case([each.performance(name) for each in pools], signs)
+        for each in (goal.objective, *goal.limits, *goal.target):
+            require(
+                ((table.statistic == each) & (table.period == goal.period_of(each))).any(),
+                f"{each} has no value in the {goal.period_of(each)} term. Choose another task.period, or run longer.",
+            )
+        sampled = [each.sampled(goal.objective, goal.period_of(goal.objective)) for each in pools]
+        return table, min((-each if goal.minimise else each for each in sampled), key=lambda each: each.value)
+
+    def review(self, tuned: Tuned) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+        """The tables of the best or closest rule in every scenario, and the facts of the worlds that it ran in."""
+        fresh, label = tuned.closest in tuned.fresh, self.label(tuned.closest)
+        ((_, jobs),) = self._run([tuned.closest], list(self.arenas), self.base.size.iterations, fresh)
+        found = {
+            scenario: results_of(self.arenas[scenario].trial, job, label, {}, {}, self.points[scenario])
+            for scenario, job in jobs.items()
+        }
+        first = found[next(iter(self.sets.shares))]
+        facts = {key: first.facts[key] for key in _OF_THE_WORLD}
+        if not self.is_study:
+            return {"probabilities": first.probabilities}, facts | {"points": first.facts["points"]}
+        pool = self.sets.pool([found[each].by_replicate() for each in self.sets.shares], self.base.statistics)
+        parts = {
+            "scenarios": {name: each.performance for name, each in found.items()}
+            | {REFERENCE_SET: pool.performance(label)},
+            "probabilities": {name: each.probabilities for name, each in found.items()}
+            | {REFERENCE_SET: pool.probabilities(label)},
+        }
+        checks = gathered({name: [Check(**check) for check in each.facts["checks"]] for name, each in found.items()})
+        return {
+            name: pd.concat([table.assign(scenario=scenario) for scenario, table in part.items()], ignore_index=True)
+            for name, part in parts.items()
+        }, {key: facts[key] for key in ("stock", "extra_statistics", "rebuild_to")} | {
+            "checks": list(map(asdict, checks)),
+            "fit_warnings": [*dict.fromkeys(text for each in found.values() for text in each.facts["fit_warnings"])],
+            "sets": self.sets.facts(self.points),
+            "judged_on": WORST_CASE if self.goal.over == "worst" else REFERENCE_SET,
+        }
 
     def facts(self, tuned: Tuned) -> dict[str, Any]:
+        goal = self.goal
         best: dict[str, Any] | None = None
         if tuned.best is not None:
-            settings, fresh = plan_settings(self._plan(tuned.best)), tuned.fresh[tuned.best]
+            settings = plan_settings(self._plan(self.arenas[next(iter(self.sets.shares))], tuned.best))
+            fresh = self.tables[self.label(tuned.best), "confirmation"].set_index(["period", "statistic"]).value
             best = {key: settings[key] for key in ("f_target", "b_trigger") if key in settings}
-            best |= self.values(tuned.best) | {"catch": fresh.catch.value, "risk3": fresh.limited["risk3"][0]}
-        (closest,) = self.runner.run([self._job(tuned.closest, self.base.size.iterations, False)])
-        world = results_of(self.base, closest, "", {}, {}).facts
+            best |= {
+                name: fresh[goal.period_of(name), name] for name in ("catch", "risk3", goal.objective, *goal.target)
+            }
+            best |= self.values(tuned.best)
         fished = [counts for (_, stage), counts in self.counts.items() if stage != "floor"]
         return {
-            **{
-                key: world[key]
-                for key in ("stock", "b_lim", "checks", "recruitment", "surveys", "fit_warnings", "extra_statistics")
-            },
             "best": best,
             "closest": self.label(tuned.closest),
             "rivals": [self.label(place) for place in tuned.rivals],
-            "grid": self.axes,
+            "grid": goal.axes,
+            "risk_limit": self.base.statistics.risk_limit,
             "fresh_seed": self.base.size.seed + 1,
             "computed_replicates": self.computed,
             "first_error": self.first_error,

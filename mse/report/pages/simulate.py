@@ -7,7 +7,7 @@ import pandas as pd
 from mse.report import simulation_plots as plots
 from mse.report.assessment_text import fit_warnings
 from mse.report.blocks import Block, Page, Plot, Section, Table, Verdict
-from mse.report.performance import checklist_sections, headline_table, trouble, verdict
+from mse.report.performance import checklist_sections, headline_table, points_text, trouble, verdict
 from mse.report.stored import Stored
 from mse.report.text import cell, mean_over_ages, number
 from mse.simulation.ranking import failures_are_rare
@@ -29,6 +29,7 @@ def page(stored: Stored) -> Page:
                     headline_table(performance, run, intervals=True),
                     "Medians and probabilities of the true stock, with 95% Monte Carlo intervals.",
                 ),
+                points_text(run.get("points", {"b_lim": b_lim})),
                 Plot(
                     risk, "The chance of SSB under Blim in each year. Risk 3 is the highest point of a period.", risks
                 ),

@@ -8,6 +8,7 @@ from mse.report.blocks import Block, Page, Plot, Section, Table
 from mse.report.comparison import MOST_ROWS, SweepTables
 from mse.report.pages.jobs import failures, listing
 from mse.report.performance import checklist_sections
+from mse.report.sets import points_table
 from mse.report.stored import Stored
 from mse.simulation.ranking import ranked, wide
 
@@ -18,10 +19,14 @@ NUMBERS = ["label", "catch", "catch_low", "catch_high", "risk3", "risk3_low", "r
 def page(stored: Stored) -> Page:
     comparison = SweepTables(stored)
     run, rows = stored.run, comparison.rows
-    table = comparison.table(intervals=True)
+    if len(comparison.pooled) > 1:  # the choice is among the pools
+        rows = comparison.pools
+    table = comparison.table(rows, intervals=True)
     table.insert(0, "No.", [str(count) * (not unfished) for count, unfished in enumerate(rows.unfished, 1)])
     overview: list[Block] = [*comparison.verdicts(), *failures(run), *fit_warnings(run)]
-    if comparison.has_scenarios:
+    if len(comparison.pooled):
+        overview += _sets(comparison)
+    elif comparison.has_scenarios:
         overview.append(Table(comparison.by_scenario(), "Rule by scenario: long-term median catch and risk 3."))
     if len(rows) > MOST_ROWS and not comparison.has_scenarios:
         overview.append(Table(comparison.short_table(), "The best strategies."))
@@ -50,9 +55,23 @@ def page(stored: Stored) -> Page:
     return Page(comparison.title, subtitle, [section for section in sections if section.blocks])
 
 
+def _sets(comparison: SweepTables) -> list[Block]:
+    caption = (
+        f"{comparison.chosen}, by scenario, in the long term. Each is measured against its own reference points. "
+        "The pool holds the replicates of the reference set, by weight."
+    )
+    blocks: list[Block] = [
+        Table(comparison.across(comparison.chosen).table(intervals=True), caption),
+        Table(points_table(comparison.run), "The scenarios and their reference points", folded=True),
+    ]
+    if len(comparison.pooled) > 1:
+        blocks.append(Table(comparison.table(intervals=True), "Every procedure in every scenario", folded=True))
+    return blocks
+
+
 def _maps(comparison: SweepTables) -> list[Block]:
     """Over the two keys with the most values, once for each combination of the others."""
-    rows = comparison.fished
+    rows = comparison.pooled if len(comparison.pooled) else comparison.fished
     cells = pd.DataFrame(list(rows["values"]), index=rows.index)
     if cells.empty:
         return []
@@ -74,7 +93,8 @@ def _maps(comparison: SweepTables) -> list[Block]:
 
 def _differences(table: pd.DataFrame, comparison: SweepTables) -> list[Block]:
     blocks: list[Block] = []
-    order = list(ranked(comparison.fished).label)
+    order = list(ranked(pd.concat([comparison.pooled, comparison.fished])).label)
+    table = table.iloc[(~table.reference.isin(comparison.pooled.label)).argsort(kind="stable")]  # the pool's first
     for reference, part in list(table.groupby("reference", sort=False))[:MOST_MAPS]:
         nearest = [label for label in order if label in set(part.strategy)][:MOST_PAIRS]
         which = "Each strategy" if len(nearest) == part.strategy.nunique() else f"The next best {len(nearest)}, each"
@@ -90,7 +110,7 @@ def _differences(table: pd.DataFrame, comparison: SweepTables) -> list[Block]:
 
 
 def _details(comparison: SweepTables) -> list[Block]:
-    known = comparison.rows[["label", "risk_limit"]]
+    known = pd.concat([comparison.pools, comparison.rows])[["label", "risk_limit"]]
     blocks: list[Block] = [
         Table(
             comparison.table(known.join(wide(comparison.performance, period), on="label"), intervals=True),

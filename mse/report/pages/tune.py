@@ -1,5 +1,7 @@
 """The page of a search for the best rule."""
 
+import textwrap
+
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -7,8 +9,9 @@ from mse.report.assessment_text import fit_warnings
 from mse.report.blocks import Page, Plot, Section, Table
 from mse.report.pages.sweep import NUMBERS
 from mse.report.performance import checklist_sections
+from mse.report.sets import points_table
 from mse.report.stored import Stored
-from mse.report.style import BLUE, ORANGE, RED, legend, panels
+from mse.report.style import BLUE, ORANGE, RED, legend, literal, panels
 from mse.report.sweep_plots import CATCH, THOUSAND, axis_label, trade_offs
 from mse.report.tuning import SearchTables
 
@@ -23,6 +26,7 @@ def page(stored: Stored) -> Page:
             "Verdict",
             [*tuning.verdicts(), *fit_warnings(run), Table(tuning.finalists(), "With 95% Monte Carlo intervals.")],
         ),
+        *_scenarios(tuning),
         Section(
             "The search",
             [
@@ -49,10 +53,20 @@ def page(stored: Stored) -> Page:
     return Page(tuning.title, subtitle, sections)
 
 
+def _scenarios(tuning: SearchTables) -> list[Section]:
+    if "sets" not in tuning.run:
+        return []
+    caption = f"{tuning.by_scenario_title}. Each is measured against its own reference points."
+    points = Table(points_table(tuning.run), "The scenarios and their reference points", folded=True)
+    return [Section("By scenario", [Table(tuning.by_scenario(), caption), points])]
+
+
 def _tried(tuning: SearchTables) -> Figure:
     rows, (first, *others) = tuning.searched, tuning.keys
     upright = [(rows[key], axis_label(key)) for key in others[:1]]
     upright += [(THOUSAND * rows.catch, CATCH), (100.0 * rows.risk3, "Risk 3 (%)")]
+    for name in sorted({*tuning.target, tuning.objective} - {"catch", "risk3"}):
+        upright.insert(-1, (rows[name], literal(textwrap.fill(tuning.names.labels[name], 26))))
     figure, all_axes = panels(len(upright), columns=1, height=2.4, sharex=True)
     size, best = 8.0 + 60.0 * rows.iterations / rows.iterations.max(), rows.label == tuning.run["closest"]
     for axes, (values, label) in zip(all_axes, upright, strict=True):
@@ -61,7 +75,7 @@ def _tried(tuning: SearchTables) -> Figure:
         if tuning.run["best"]:
             axes.plot(rows[first][best], values[best], "*", ms=14, color=ORANGE, mec="black", label="Best")
         axes.set_ylabel(label)
-    all_axes[-1].axhline(100.0 * tuning.limits["risk3"], color=RED, linestyle="--", label="Risk limit")
+    all_axes[-1].axhline(100.0 * tuning.risk_limit, color=RED, linestyle="--", label="Risk limit")
     all_axes[-1].set_xlabel(axis_label(first))
     legend(figure)
     return figure
