@@ -24,6 +24,7 @@ from mse.assessment.forecast.methods import (
     MeanOf,
 )
 from mse.assessment.own import OwnEstimator
+from mse.assessment.predation import with_predation
 from mse.assessment.sam import Sam
 from mse.assessment.scaa import Scaa
 from mse.assessment.shortcut import Perfect, Shortcut
@@ -80,5 +81,5 @@ __all__ = [
     "Scaa", "Scenario", "Shortcut", "Spict", "State", "Statistic", "Statistics", "Stock", "Surba", "Survey",
     "Trajectories", "Tsa", "Tuning", "Units", "VaryingCatchability", "Xsa", "Yardsticks", "advise", "assess", "check",
     "compare", "fit", "forecast", "leave_one_out", "load", "mohn_rho", "plot", "plot_residuals", "preset", "project",
-    "read", "read_assessment", "read_truth", "reference_points", "retrospective", "simulate", "tune",
+    "read", "read_assessment", "read_truth", "reference_points", "retrospective", "simulate", "tune", "with_predation",
 ]  # fmt: skip

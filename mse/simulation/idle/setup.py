@@ -22,6 +22,8 @@ from operating_models.data.stock import TABLE_NAMES
 from operating_models.history import History
 from operating_models.life_history import LifeHistory
 from operating_models.observation.sampling import Sampling
+from operating_models.processes.interface import Quantity
+from operating_models.processes.own import listed
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
 
@@ -114,8 +116,11 @@ class Setup:
     @property
     def sizes_modelled(self) -> bool:
         """The true weights or maturity come from a model, and not from past years."""
-        own = not {"weights", "maturity"}.isdisjoint(self.om.processes or ())
+        own = not {"weights", "maturity"}.isdisjoint(self.om.processes or ()) or self.om.factors is not None
         return self.loop and (own or self.om.growth != "past" or self.om.weight_sd > 0 or self.om.maturity != "past")
+
+    def has_process(self, quantity: Quantity, kind: type) -> bool:
+        return any(type(each) is kind for each in (listed(self.om.processes) or {}).get(quantity, ()))
 
     @cached_property
     def past(self) -> History | None:

@@ -24,6 +24,8 @@ from mse.data_limited.lbspr import Lbspr
 from mse.data_limited.mean_length import MeanLength
 from mse.data_limited.spict import Spict
 from mse.simulation.idle.setup import NO_PLAN, Setup
+from operating_models.processes.runs import RunsOfYears
+from operating_models.processes.year_classes import RegularLargeClasses
 from operating_models.settings import OperatingModel
 
 
@@ -93,7 +95,7 @@ def _curve_is_given(s: Setup) -> bool:
     noise = om.recruitment_sd == 0 or (
         om.recruitment_sd and om.recruitment_rho == 0 and om.recruitment_noise == "lognormal"
     )
-    return om.recruitment_a is not None and not om.large_class_chance and bool(noise)
+    return om.recruitment_a is not None and not (om.large_class_chance or om.processes) and bool(noise)
 
 
 # fmt: off
@@ -138,10 +140,22 @@ _WHAT_THE_ESTIMATOR_READS = (
 )
 
 _THE_TRUTH = (
+    Row("om: implementation_* observ* catch_sd catchability_drift lost_surveys survey_* assessment_interval",
+        lambda s: s.task == "refpoints" and not s.options.feedback,
+        "in {task} at a constant true F, with no manager. Add task.feedback=true."),
+    Row("om: recruitment_sd recruitment_rho recruitment_noise large_class_*",
+        lambda s: s.has_process("recruitment", RegularLargeClasses),
+        "on the years to come, whose noise regular_large_classes replaces."),
+    Row("om: growth weight_*", lambda s: s.has_process("weights", RunsOfYears),
+        "on the years to come, whose weights runs_of_years replaces."),
+    Row("om: maturity", lambda s: s.has_process("maturity", RunsOfYears),
+        "on the years to come, whose maturity runs_of_years replaces."),
+    Row("om: base_m predation*", lambda s: s.has_process("mortality", RunsOfYears),
+        "on the years to come, whose M runs_of_years replaces."),
     Row("om: weight_rho", lambda s: s.om.weight_sd == 0, "while om.weight_sd is 0. Add om.weight_sd=0.1, say."),
     Row("om: predation_rho", lambda s: s.om.predation_sd == 0, "while om.predation_sd is 0. Raise that."),
     Row("om: maturity",
-        lambda s: _at_means(s) and s.om.growth == "past" and not (s.om.weight_sd or s.om.processes),
+        lambda s: _at_means(s) and s.om.growth == "past" and not (s.om.weight_sd or s.om.processes or s.om.factors),
         "while the true weights stay at their means. Add om.weight_sd=0.1, say."),
     Row("om: base_m",
         lambda s: not (s.om.predation or s.om.predation_sd) and (s.steady("natural_mortality") or _at_means(s)),
@@ -158,11 +172,12 @@ _THE_TRUTH = (
         "with om.process_error=false. Set it to true."),
     Row("om: start_from_survivors", lambda s: s.past and s.stock and s.past.n.shape[1] == len(s.stock.years),
         "where the assessment ends with the catches: the first year starts from the survivors anyway."),
-    Row("om: resample biology_* selectivity_years shared_selectivity", lambda s: s.from_life_history,
+    Row("om: resample biology_* selectivity_years shared_selectivity",
+        lambda s: s.from_life_history and not s.om.processes,
         "with stock=life_history, whose biology and selectivity are the same in every year."),
     Row("om: shared_selectivity", lambda s: not s.om.parameter_uncertainty,
         "with om.parameter_uncertainty=false, which gives all replicates the same past."),
-    Row("om: biology_years biology_memory", lambda s: s.steady(),
+    Row("om: biology_years biology_memory", lambda s: s.steady() and not s.om.processes,
         "where the data have the same weights, maturity and M every year."),
     Row("om: observe_biology",
         lambda s: not s.sizes_modelled and (s.steady() or _at_means(s)),
@@ -189,7 +204,8 @@ _THE_FORECAST = (
         "with forecast.draws, unless it is rct3: recruits are then drawn from the past, and not averaged."),
     Row("forecast: biology_years", lambda s: s.steady() and not (s.sizes_modelled and s.om.observe_biology),
         "where the data have the same weights, maturity and M every year."),
-    Row("forecast: survival_m", lambda s: s.steady("natural_mortality"), "where the data have the same M every year."),
+    Row("forecast: survival_m", lambda s: s.steady("natural_mortality") and "mortality" not in (s.om.processes or ()),
+        "where the data have the same M every year."),
     Row("seed", lambda s: s.task in ("forecast", "project") and not s.forecast.draws,
         "on a forecast without draws. Add forecast.draws=1000."),
 )

@@ -207,6 +207,7 @@ UNTRIED = {
     "stock.credit": "it is a line of the report",
     "om.factors": "it names a table, which test_factors.py tries",
     "om.processes statistics.extra": "they name code, which test_own_parts.py tries",
+    "task.processes": "its runs are slow, and test_our_processes_by_name.py makes them",
     "task.feedback*": "its loop is slow, and test_refpoints_task.py runs it",
 }  # fmt: skip
 
