@@ -22,6 +22,7 @@ from operating_models.data import Stock
 from operating_models.data.findings import listing
 from operating_models.errors import require
 from operating_models.observation.biomass_index import biomass_indices
+from operating_models.observation.length_key import read_length_key
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -109,6 +110,8 @@ class Empirical(Method):
 
     def prepare(self, context: Context) -> Assessor:
         self.check_loop()
+        if context.sampling.length_key:  # a fault in it is found here, and not inside the rule
+            read_length_key(context.sampling.length_key, context.stock.ages)
         indices = biomass_indices(context.stock, self.surveys, self.weights, self.weight_years)
         return EmpiricalAssessor(context.life_history, context.sampling, self.lc, self.l_ref, indices)
 

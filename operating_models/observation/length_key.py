@@ -13,16 +13,17 @@ MOST_CLASSES = 1000
 
 
 def read_length_key(path: Path, ages: Ints) -> tuple[Floats, Floats]:
-    """The lengths, and their shares at each age by the table's year, length and age. Older ages are left out."""
+    """The lengths, and their shares at each age by the table's year, length and age.
+
+    Rows of the same cell add up, as those of a plus group's ages do. Ages that the stock lacks are left out.
+    """
     found: dict[tuple[int, float, int], float] = {}
     for row in read_sheet(path.expanduser()).records(("age", "length", "share"), ("year",)):
         length, share = row["length"].amount("a length"), row["share"].amount("a share")
         if np.isnan(length + share):
             raise row["share"].error("the length or its share is missing. Give it, or remove the row.")
         key = row["year"].integer("a year") if "year" in row else 0, length, row["age"].integer("an age")
-        if key in found:
-            raise row["age"].error(f"length {length:g} at age {key[2]} is given twice. Keep one.")
-        found[key] = share
+        found[key] = found.get(key, 0.0) + share
     require(found, f"{path}: no values follow the header. Add them.")
     years, lengths = (sorted({key[place] for key in found}) for place in (0, 1))
     require(len(lengths) <= MOST_CLASSES, f"{path} has over {MOST_CLASSES} lengths. Gather them in classes.")
