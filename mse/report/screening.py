@@ -45,9 +45,9 @@ def _cohorts(cohorts: pd.DataFrame) -> Plot:
         axes.add_collection(LineCollection(curves, colors=shades.to_rgba(wide.index.to_numpy()), linewidths=0.7))
         axes.autoscale_view()
         axes.set_title(style.literal(_short(str(fleet))), fontsize=10)
-        axes.set(xlabel="Age (years)", ylabel="Log numbers" if fleet == CATCH else "Log index")
+        axes.set(xlabel="Age (years)", ylabel="Catch (log thousands)" if fleet == CATCH else "Index (log)")
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    figure.colorbar(shades, ax=panels, label="Year class", ticks=MaxNLocator(integer=True), aspect=40)
+    figure.colorbar(shades, ax=panels, label="Year class (year of birth)", ticks=MaxNLocator(integer=True), aspect=40)
     numbers = cohorts.pivot_table("log_value", ["fleet", "year_class"], "age", sort=False).sort_index(axis=1)
     caption = "Catch curves: a line for each year class. Zeros and the plus group are left out."
     return Plot(figure, caption, numbers.reset_index())
@@ -60,7 +60,7 @@ def _mortality(curves: pd.DataFrame) -> Plot:
         axes.plot(rows.year_class, rows.z, marker=".", label=label)
     axes.axhline(0.0, color=style.GREY, linewidth=0.6)
     style.by_year(axes, "Z (per year)")
-    axes.set_xlabel("Year class")
+    axes.set_xlabel("Year class (year of birth)")
     style.legend(figure, 3)
     caption = "Total mortality from the slope of each catch curve, from the age at which the fleet's curves peak."
     return Plot(figure, f"{caption} It is too low where selectivity or effort rises.", curves)
@@ -76,6 +76,6 @@ def _consistency(cohorts: pd.DataFrame, lines: pd.DataFrame) -> Plot:
             dashes = "-" if age - lines.age.min() < 8 else "--"
             axes.plot(ends, intercept + slope * ends, dashes, color=colour, label=f"Age {age} to {age + 1}")
         axes.set_title(style.literal(_short(str(fleet))), fontsize=10)
-        axes.set(xlabel="Log index", ylabel="The same cohort a year later")
+        axes.set(xlabel="Index (log)", ylabel="Its cohort a year later (log)")
     style.legend(figure, 5)
     return Plot(figure, "Cohort consistency. A survey that follows year classes has its points near the lines.", lines)

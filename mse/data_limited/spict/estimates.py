@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from operator import itemgetter
@@ -56,7 +56,16 @@ class SpictEstimates(LimitedFit):
         if not acceptance.is_minimum(self.optimum):
             again = optimum.fit(model.program, self.data, *self.starts(8))
             self.optimum = again if acceptance.is_minimum(again) else self.optimum
+        if not np.isfinite(self.optimum.value):
+            self.optimum = next(filter(acceptance.is_minimum, self._from_each_start()), self.optimum)
         self.nll, self.logs = self.optimum.value, model.logs(self.optimum.parameters)
+
+    def _from_each_start(self) -> Iterator[optimum.Optimum]:
+        """The lowest first. The lowest of all may be a singular point of the Laplace approximation, and no fit."""
+        program = self.laplace.program
+        ends = optimum.descend(program, self.data, *self.starts(8), 1e-7, None)
+        for row in np.argsort(ends.value)[: np.isfinite(ends.value).sum()]:
+            yield optimum.fit(program, self.data, ends.parameters[row, None], ends.states[row, None])
 
     @property
     def fitted_series(self) -> SeriesTable:

@@ -42,8 +42,9 @@ def test_quarters_agree_with_r(tmp_path):
 
 
 def test_half_years_agree_with_r():
-    fit = mse.Spict(seasons=2).fit(mse.LimitedData(series=seasonal_series(2)))
-    assert fit.nll == pytest.approx(-0.7492141, abs=1e-5)
+    """Without seasons, the usual start fails and the lowest of the others is no fit."""
+    fits = [mse.Spict(seasons=count).fit(mse.LimitedData(series=seasonal_series(2))) for count in (2, 1)]
+    assert [fit.nll for fit in fits] == pytest.approx([-0.7492141, 44.1775891], abs=1e-5)
 
 
 def test_seasons_need_seasonal_data():
@@ -56,7 +57,7 @@ def test_seasons_need_seasonal_data():
 def test_a_fit_that_is_not_accepted_gives_no_advice(tmp_path):
     data, model = (
         mse.LimitedData(series=seasonal_series(2)),
-        mse.Spict(fixed={"n": 2.0, "sigma_i": 1.1}, steps_per_year=4),
+        mse.Spict(fixed={"n": 2.0, "sigma_c": 1.1}, steps_per_year=4),
     )
     refused, forced = (mse.assess(data, replace(model, acceptance=on), diagnostics=False) for on in (True, False))
     checks = {check["name"]: check for check in refused.facts["checks"]}
