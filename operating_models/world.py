@@ -105,7 +105,7 @@ class World:
         self._without_own = chains.joined(models, changes) if chains.joined(own) else {}
         self._with_own = chains.joined(models, own, changes) if chains.joined(own) else {}
 
-        survival = streams.normal("survival", future, len(stock.ages)) * history.survival_sd[:, None]
+        survival = history.survival_errors(streams.normal("survival", future, len(stock.ages)))
         self._survival = np.exp(survival * om.process_error)
         self._overshoot = om.implementation_bias * np.exp(
             om.implementation_sd * streams.normal("implementation", future)

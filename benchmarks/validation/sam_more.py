@@ -14,10 +14,24 @@ import mse
 from benchmarks.harness import SHARED, markdown
 from benchmarks.validation import sam
 from mse.assessment.sam.fit import SamFit
+from operating_models.data.folder import read_stock
+from operating_models.data.surveys import SurveyChoice
 
 ORDER = 11
 REFERENCE = SHARED / "reference" / "sam_more"
-_UNDERSTOOD = {"data", "weights", "matrices", "start", "map", "lower", "upper", "first_map", "first_without_mixture"}
+_UNDERSTOOD = {
+    "data",
+    "tags",
+    "components",
+    "weights",
+    "matrices",
+    "start",
+    "map",
+    "lower",
+    "upper",
+    "first_map",
+    "first_without_mixture",
+}
 
 
 @dataclass(frozen=True)
@@ -65,7 +79,11 @@ class Case:
                 for each in about["matrices"]
             ]
             pd.concat(tables).to_csv(keys["matrices"], index=False)
-        return mse.read(data), mse.Sam(**keys)
+        tags = about.get("tags", {})
+        choice = SurveyChoice(
+            components=about.get("components"), tags=tags.get("file"), tag_ranges=tags.get("keep", {})
+        )
+        return read_stock(data, choice=choice), mse.Sam(**keys)
 
     def fit(self, *, hints: bool = False) -> SamFit:
         with tempfile.TemporaryDirectory() as scratch:

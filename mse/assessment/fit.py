@@ -60,6 +60,7 @@ class StartingDraws:
     n: Floats
     f: Floats
     survival_sd: Floats
+    survival_shift: Floats | None = None  # the mean error in log numbers at age
     f_step_root: Floats | None = None  # times standard normals, this gives a year's change in log F at age
     fields: Mapping[str, Floats] = field(default_factory=dict)  # errors of modelled biology by draw, year ahead and age
 

@@ -81,12 +81,6 @@ def fleet_named(fleets: list[DataSeries], name: str, where: str) -> DataSeries:
     return matches[0]
 
 
-def caught_rows(stock: Stock) -> slice:
-    """From the first year whose catches are known to the last."""
-    known = np.flatnonzero(~np.isnan(stock.catch).all(axis=-1).reshape(-1, len(stock.years)).all(axis=0))
-    return slice(int(known[0]), int(known[-1]) + 1)
-
-
 def model_years(stock: Stock) -> int:
     """How many years the model has: up to the last in which any fleet has a row, or tags were released."""
     released = int(stock.tags.release_year.max()) + 1 - stock.first_year if stock.tags else 0
@@ -104,7 +98,8 @@ def check_data(stock: Stock, treatments: Ints, model: str = "SAM", estimated: Co
     require(
         years <= len(stock.years) + 1,
         f"{stock.file('survey')} runs to {stock.first_year + years - 1}, more than a year after the catches "
-        f"({stock.last_year}). Leave its last years out with stock.survey_years, or remove them.",
+        f"({stock.last_year}). Leave its last years out with stock.survey_years, or remove them. SAM fits them "
+        "where M, maturity, stock weights and the shares before spawning go on as far.",
     )
     by_weight = [fleet for fleet in fleets if not fleet.aged and treatments[fleet.number] in (1, 2, 3, 4)]
     needed = dict.fromkeys(

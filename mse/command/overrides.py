@@ -30,6 +30,7 @@ VERBATIM = (
     "om.truth_object",
     "estimator.config",
     "estimator.weights",
+    "estimator.matrices",
     "om.factors",
     "hcr._target_",
     "backend.address",

@@ -11,10 +11,12 @@ from mse.assessment.fit import AgeFit, converged, warnings_of
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.own import OwnEstimator
 from mse.assessment.refit import AgeModel
-from mse.assessment.shortcut import Shortcut
+from mse.assessment.sam import Sam
+from mse.assessment.shortcut import Perfect, Shortcut
 from mse.simulation.loop import Simulation, Truth
-from mse.simulation.truth.apart import same_data
+from mse.simulation.truth.apart import Apart, same_data
 from operating_models.data import Stock
+from operating_models.data.beyond import as_caught
 from operating_models.life_history import LifeHistory
 from operating_models.observation.sampling import Sampling
 from operating_models.processes.chains import tells_m
@@ -77,7 +79,8 @@ class Conditioner:
         mean_f = context.stock.fbar, context.stock.fbar_weighted
         key = known, context.assumptions, context.life_history, context.sampling, mean_f, context.assessment
         if key not in self._assessors:
-            shared = replace(context, fitter=self.fit) if context.stock.catch is self.stock.catch else context
+            ours = context.stock.catch is self.stock.catch or context.stock.added_years
+            shared = replace(context, fitter=self.fit) if ours else context
             self._assessors[key] = estimator.prepare(shared)
         return self._assessors[key]
 
@@ -103,6 +106,9 @@ class Conditioner:
         truth's own, and `origin` is then the fit that the truth rests on.
         """
         real = origin or truth
+        if (data or truth.stock).added_years and not isinstance(estimator, Sam | Shortcut | Perfect):
+            data = replace(as_caught(data or self.stock), fbar=truth.stock.fbar)  # only SAM fits years without catches
+            truth = Apart(truth, data)
         if assumptions.survival_m is None and tells_m(truth.stock, om):
             # R's forecast takes the M of the year that it enters, which would bring an event a year early.
             assumptions = replace(assumptions, survival_m="year_left")

@@ -17,6 +17,7 @@ from hcr.settings import PACKAGES
 from mse.execution.fingerprint import digest
 from mse.simulation.own import Bound
 from operating_models.data import Stock
+from operating_models.data.beyond import as_caught, with_earlier_years
 from operating_models.data.edits import Cells
 from operating_models.data.stock import TABLE_NAMES
 from operating_models.data.unit_names import Units
@@ -91,7 +92,7 @@ def plan_settings(plan: Plan) -> dict[str, Any]:
 
 def stock_settings(stock: Stock) -> dict[str, Any]:
     """The section for data that are held in memory, and may differ from any file."""
-    stock = stock.as_measured()
+    stock = with_earlier_years(as_caught(stock.as_measured()))
     content = hashlib.sha256(repr([stock.first_year, stock.first_age, stock.observation_weights]).encode())
     tables = [stock.catch, *(getattr(stock.biology, name) for name in TABLE_NAMES)]
     for survey in stock.surveys:

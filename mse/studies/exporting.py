@@ -13,6 +13,7 @@ from mse.studies.folder import named
 from mse.studies.ledger import LEDGER
 from operating_models.arrays import Floats
 from operating_models.data import Stock, flr
+from operating_models.data.beyond import lengthened
 from operating_models.data.writing import naming, write_stock, write_table
 from operating_models.errors import require
 
@@ -111,9 +112,14 @@ def _assessment(stored: Stored, stock: Stock | None, folder: Path) -> list[str]:
     if stock is None:
         _write(flr.series_frame(summary), folder / "summary.csv")
         return ["summary.csv"]
+    if stored.run.get("model") == "SAM":
+        stock = lengthened(stock)
     n, f = (_at_age(stored, name, stock) for name in ("n", "f"))
     _write(flr.series_frame(summary), folder / "summary.csv")
-    write_stock(stock, folder)
+    others = {path.name for path in write_stock(stock, folder) if path.suffix != ".dat"}
+    for name in filter(stored.has, ("weights", "matrices")):  # as SAM used them, from whatever source
+        _write(stored.table(name), folder / f"{name}.csv")
+        others.add(f"{name}.csv")
     for name, slot, values in (("n", "stock.n", n), ("f", "harvest", f)):
         title, code = f"{stock.name}: {slot}", flr.SLOTS[slot][0] or 0
         write_table(folder / f"{name}.dat", title, code, stock.first_year, stock.ages.tolist(), values)
@@ -122,7 +128,7 @@ def _assessment(stored: Stored, stock: Stock | None, folder: Path) -> list[str]:
     _write(flr.stock_frame(stock, slots), folder / "stock.csv")
     if stock.surveys:
         _write(flr.indices_frame(stock), folder / "indices.csv")
-    return ["*.dat", "flr/", "stock.csv", *["indices.csv"] * bool(stock.surveys), "summary.csv"]
+    return ["*.dat", *sorted(others), "flr/", "stock.csv", *["indices.csv"] * bool(stock.surveys), "summary.csv"]
 
 
 def _at_age(stored: Stored, name: str, stock: Stock) -> Floats:

@@ -65,8 +65,6 @@ def fits_catch(table: DataTable, catch: DataTable, findings: Findings) -> bool:
             f"{catch.years_place} has {catch.years[0]}-{catch.years[-1]}. "
             f"Add {listing(set(catch.years) - set(table.years))}, or correct the years.",
         )
-    elif table.first_year is not None and table.first_year < catch.years[0]:
-        findings.add("note", f"{table.source}: the years before the first catches ({catch.years[0]}) are not used.")
     return ages and years
 
 
@@ -130,7 +128,8 @@ def check_cells(tables: dict[str, DataTable], findings: Findings, modelled: Coll
         findings.add("error", f"{tables['mo'].source}: no fish is ever mature, so SSB is 0. Check the file.")
 
 
-def check_survey(survey: SurveyTable, catch: DataTable, findings: Findings) -> None:
+def check_survey(survey: SurveyTable, catch: DataTable, findings: Findings, described: int) -> None:
+    """`described` is the first year with all the biology that SAM needs."""
     name, table = survey.name, survey.table
     told = f"{table.years_place}: {name}"
     years = (
@@ -138,12 +137,20 @@ def check_survey(survey: SurveyTable, catch: DataTable, findings: Findings) -> N
     )
     if table.years[-1] < catch.years[0] or table.years[0] > catch.years[-1] + 1:
         findings.add("error", f"{years}. Correct its years, or choose the other surveys with stock.surveys.")
-    elif table.years[0] < catch.years[0]:
-        findings.add(
-            "warning",
-            f"{years}. Its years before {catch.years[0]} are left out. R's SAM fits them, so its estimates differ.",
-        )
-    elif table.years[-1] > catch.years[-1] + 1:
-        findings.add("warning", f"{years}. A model can use at most one year after the catches: see stock.survey_years.")
+    else:
+        if table.years[0] < described:
+            cure = (
+                "For SAM to fit them, give M, maturity, stock weights and the shares before spawning for those years."
+            )
+            findings.add("warning", f"{years}. Its years before {described} are left out. {cure}")
+        if max(table.years[0], described) < catch.years[0]:
+            findings.add(
+                "warning",
+                f"{years}. Only SAM uses a survey's years before the catches.",
+            )
+        if table.years[-1] > catch.years[-1] + 1:
+            findings.add(
+                "warning", f"{years}. Only SAM can use more than one year after the catches: see stock.survey_years."
+            )
     if not (table.values > 0.0).any():
         findings.add("warning", f"{told} has no value above 0, so it tells a model nothing. Check it, or remove it.")

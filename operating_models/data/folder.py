@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from operating_models.data import checks, crosstab, extent, lowestoft, surveys, units
+from operating_models.data import beyond, checks, crosstab, extent, lowestoft, surveys, units
 from operating_models.data.derived import derive
 from operating_models.data.edits import Edits
 from operating_models.data.findings import Findings
@@ -134,7 +134,10 @@ def examine(
         modelled = _modelled(reading, modelled)
         fitting = _checked(reading, modelled)
         stock = _stock(name or saved.name or _name(data, found), found.folder, fitting, reading)
-        stock = replace(stock, modelled=tuple(each for each in SWITCHES if each in modelled))
+        earlier = beyond.earlier_years(
+            fitting, reading.surveys, beyond.first_described(fitting, reading.surveys, modelled)
+        )
+        stock = replace(stock, modelled=tuple(each for each in SWITCHES if each in modelled), earlier=earlier)
         if TAGS in reading.files:
             years = range(stock.first_year, max(each.last_year for each in (stock, *stock.surveys)) + 1)
             with findings.catching():
@@ -204,8 +207,13 @@ def _checked(reading: Reading, modelled: Collection[str]) -> dict[str, DataTable
     checks.check_cells(aligned, findings, modelled)
     units.check_units(aligned, findings)
     reading.surveys = [kept for survey in reading.surveys for kept in surveys.within(survey, catch, findings)]
+    first = beyond.first_described(fitting, reading.surveys, modelled) if "cn" in fitting else int(catch.years[0])
+    for table in fitting.values():
+        if table.first_year is not None and table.first_year < first:
+            start = f"the first catches ({first})" if first == catch.years[0] else first
+            findings.add("note", f"{table.source}: the years before {start} are not used.")
     for survey in reading.surveys:
-        checks.check_survey(survey, catch, findings)
+        checks.check_survey(survey, catch, findings, first)
     return fitting
 
 
@@ -314,13 +322,13 @@ def _stock(name: str, folder: Path, tables: dict[str, DataTable], reading: Readi
         if table.first_year is not None
     ]
     if any(table.first_year is None for table in tables.values()) and reading.surveys:
-        ends.append(min(max(survey.table.years[-1] for survey in reading.surveys), catch.years[-1] + 1))
+        ends.append(max(survey.table.years[-1] for survey in reading.surveys))
     first, years = int(catch.years[0]), min(int(max(ends) - catch.years[0]) + 1, MAX_YEARS)
     values = {key: table.during(first, years).values for key, table in tables.items()}
     values = dict.fromkeys(NEEDED, np.ones((years, len(catch.ages)))) | values
     weighed = (np.arange(years)[:, None] < len(catch.years)) | (values["cw"] > 0.0)
     values = {"lw": values["cw"], "dw": values["cw"], "lf": np.where(weighed, 1.0, np.nan)} | values
-    fleets = {CATCH: catch} | {each.name: each.table.during(first, years + 1) for each in reading.surveys}
+    fleets = {CATCH: catch} | {each.name: each.table for each in reading.surveys}
     return Stock(
         name=name,
         first_year=first,

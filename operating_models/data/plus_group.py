@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from operating_models.arrays import Floats
+from operating_models.data.beyond import as_caught, with_earlier_years
 from operating_models.data.stock import TABLE_NAMES, Biology, Stock, Survey
 from operating_models.errors import require
 
@@ -25,6 +26,8 @@ def with_plus_group(stock: Stock, age: int) -> Stock:
     )
     if age == stock.last_age:
         return stock
+    if stock.earlier:
+        return as_caught(with_plus_group(with_earlier_years(stock), age))
     column = age - stock.first_age
     old = stock.biology.map(lambda table: table[..., column:])
     numbers = _shares(stock.catch[..., column:], len(old))

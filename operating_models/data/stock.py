@@ -111,6 +111,15 @@ class Survey:
         return self.until(int(seen[-1] if len(seen) else self.last_year) - years)
 
 
+@dataclass(frozen=True, eq=False)
+class EarlierYears:
+    """The biology and the surveys, by name, of the years before a stock's first catches."""
+
+    first_year: int
+    biology: Biology
+    surveys: Mapping[str, Survey]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Stock:
     """The data of a stock: its catches at age, its surveys and its biology.
@@ -149,6 +158,10 @@ class Stock:
         The tables of `biology` whose gaps were let pass, because SAM is to estimate them.
     substitutes
         Where `biology` holds something else than what was measured. Leave it out: the stock keeps it for `measured`.
+    earlier
+        The surveys' years before the first catches, with their biology. SAM alone fits them.
+    added_years
+        The empty years by which SAM has lengthened the catches, to reach its surveys' years. Leave it out.
     units
         The units of the numbers and the weights, for labels.
     sam_script
@@ -183,6 +196,8 @@ class Stock:
     tags: Tags | None = None
     modelled: tuple[str, ...] = ()
     substitutes: Mapping[str, Substitute] = field(default_factory=dict)
+    earlier: EarlierYears | None = None
+    added_years: tuple[int, ...] = ()
     units: Units = field(default_factory=Units)
     sam_script: SamScript | None = None
     saved_config: SavedConfiguration | None = None
@@ -335,16 +350,19 @@ class Stock:
         if self.estimates:
             return self.as_measured().peeled(years)
         kept = self.catch.shape[-2] - years
+        caught = [year for year in self.years.tolist() if year not in self.added_years]
+        caught = caught[: max(len(caught) - years, 1)]
         cut = {
             name: np.where(np.arange(len(self.biology))[:, None] < kept, getattr(self.biology, name), np.nan)
             for name in OF_THE_CATCH
         }
         return replace(
             self,
-            catch=self.catch[..., :kept, :],
+            catch=np.where(np.isin(self.years, caught)[:, None], self.catch, np.nan)[..., :kept, :],
             biology=replace(self.biology, **cut).rows(slice(len(self.biology) - years)),
             surveys=tuple(survey.peeled(years) for survey in self.surveys),
             tags=self.tags and self.tags.peeled(years),
+            added_years=tuple(year for year in self.years[:kept].tolist() if year not in caught),
         )
 
     def without(self, name: str) -> Stock:

@@ -7,36 +7,51 @@ from pathlib import Path
 import numpy as np
 
 from operating_models.arrays import Floats
+from operating_models.data.beyond import with_earlier_years
+from operating_models.data.biology import OF_THE_CATCH
 from operating_models.data.roles import ROLES
-from operating_models.data.stock import TABLE_NAMES, Stock, Survey
+from operating_models.data.stock import CATCH, TABLE_NAMES, Stock, Survey
 from operating_models.data.tags import TAGS
 
 COMPONENTS = "components.txt"  # names the surveys of spawning components, one a line
+WEIGHTS = "weights.csv"  # of single observations, which SAM reads beside the data
 
 
 def write_stock(stock: Stock, folder: Path) -> list[Path]:
     """Under SAM's names, such that `read_stock` returns the very same values. Returns the files."""
     folder.mkdir(parents=True, exist_ok=True)
-    files = []
-    tables = stock.tables()
+    files, stock = [], with_earlier_years(stock)
+    tables, caught = stock.tables(), np.setdiff1d(stock.years, stock.added_years) - stock.first_year
     for name in stock.estimates:
         tables[TABLE_NAMES[name]] = stock.measured(name)[: len(stock.years) if name == "catch_weight" else None]
     for table, values in tables.items():
         role = ROLES[table]
         files.append(folder / f"{table}.dat")
         title = f"{stock.name}: {role.meaning} ({role.unit})"
-        write_table(files[-1], title, role.code or 0, stock.first_year, stock.ages.tolist(), values)
+        of_catch = stock.added_years and table in ("cn", *map(TABLE_NAMES.get, OF_THE_CATCH))
+        rows = slice(caught[0], caught[-1] + 1) if of_catch else slice(0, None)
+        write_table(files[-1], title, role.code or 0, stock.first_year + rows.start, stock.ages.tolist(), values[rows])
     if stock.surveys:
         files.append(folder / "survey.dat")
         write_surveys(files[-1], f"{stock.name}: surveys", stock.surveys)
     if components := [survey.name for survey in stock.surveys if survey.component]:
         files.append(folder / COMPONENTS)
         write_lines(files[-1], components)
+    if stock.observation_weights:
+        files.append(folder / WEIGHTS)
+        numbers = {name: k + 1 for k, name in enumerate([CATCH, *(survey.name for survey in stock.surveys)])}
+        cells = [
+            _row([numbers[name], year, age, weight]).replace(" ", ",")
+            for name, weights in stock.observation_weights.items()
+            for (year, age), weight in weights.items()
+            if name in numbers and stock.first_year <= year
+        ]
+        write_lines(files[-1], ["fleet,year,age,weight", *cells])
     if stock.tags:
         files.append(folder / f"{TAGS}.csv")
         columns = stock.tags.columns()
-        rows = (_row(row).replace(" ", ",") for row in zip(*columns.values(), strict=True))
-        write_lines(files[-1], [",".join(columns), *rows])
+        lines = (_row(row).replace(" ", ",") for row in zip(*columns.values(), strict=True))
+        write_lines(files[-1], [",".join(columns), *lines])
     return files
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from operating_models import tails
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.errors import require
@@ -71,7 +72,8 @@ def fit_recruitment(
         past = history.n[..., 0]
         medians = [history.recruitment(ssb[:, max(row - lag, 0)], past[:, row - 1]) for row in range(length)[rows]]
         residuals = np.log(past[:, rows]) - np.stack(medians, axis=1)
-        noise, spread = _noise(residuals, residuals[:, -1], om, streams, years, history.survival_sd[:, 0])
+        share = 0.0 if history.survival_tails is None else float(history.survival_tails[0])
+        noise, spread = _noise(residuals, residuals[:, -1], om, streams, years, history.survival_sd[:, 0], share)
         point = {} if history.break_point is None else {"break_point": history.break_point}
         return Recruitment(history.recruitment_name, history.recruitment, noise, point | spread, rows, residuals, since)
 
@@ -154,15 +156,25 @@ def _with_large_classes(
 
 
 def _noise(
-    residuals: Floats, last: Floats, om: OperatingModel, streams: Streams, years: int, spread: Floats | None = None
+    residuals: Floats,
+    last: Floats,
+    om: OperatingModel,
+    streams: Streams,
+    years: int,
+    spread: Floats | None = None,
+    share: float = 0.0,
 ) -> tuple[Floats, dict[str, Floats]]:
-    """An AR(1) series that goes on from the `last` residual, and its parameters. A model may know its own `spread`."""
+    """An AR(1) series that goes on from the `last` residual, and its parameters.
+
+    A model may know its own `spread`, and the `share` of its errors that have heavy tails.
+    """
     spread = np.maximum(np.sqrt(total(residuals**2) / residuals.shape[1]) if spread is None else spread, 1e-9)
     sd, enough = _given(om.recruitment_sd, spread), residuals.shape[1] >= FEWEST_PAIRS
     fitted = np.clip(lag_one_correlation(residuals), -HIGHEST_RHO, HIGHEST_RHO) if enough else np.zeros_like(spread)
     rho = _given(om.recruitment_rho, fitted)
     if om.recruitment_noise == "lognormal":
-        return sd[:, None] * streams.autocorrelated("recruitment", rho, years, last / spread), {"sd": sd, "rho": rho}
+        normals = streams.autocorrelated("recruitment", rho, years, tails.light(last / spread, share))
+        return sd[:, None] * tails.heavy(normals, np.full(years, share)), {"sd": sd, "rho": rho}
     series, variance = _smoothed_residuals(residuals, streams, years)
     sd = _given(om.recruitment_sd, np.sqrt(variance))
     for year in range(years):

@@ -70,7 +70,8 @@ class Noise:
             self._steps[number] = Step(np.exp(survival), np.exp(f), streams.uniform(f"recruits {number}"))
         pool = self._steps[number]
         picks = np.append(pool.recruits, 1.0 - pool.recruits) if self.mirrored else pool.recruits
-        return Step(self._factor(pool.survival), self._factor(pool.f), picks[self.chosen])
+        survival, shift = self._factor(pool.survival), self.factors.survival_shift
+        return Step(survival if shift is None else survival * np.exp(shift), self._factor(pool.f), picks[self.chosen])
 
     def biology(self, number: int, usual: Biology, kept: Callable[[str], bool]) -> Biology:
         """That of so many years ahead, with the errors of the fitted fields in the tables that are not `kept`."""

@@ -14,6 +14,7 @@ from mse.assessment.sam.unsupported import UNSUPPORTED, require_off
 from mse.assessment.series import DataSeries, fleets_of
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data import Stock
+from operating_models.data.beyond import as_caught
 from operating_models.data.findings import Findings
 from operating_models.data.lowestoft import ONE_FLEET
 from operating_models.data.unread import holds_tags, unread_files
@@ -122,6 +123,7 @@ class SamConfig:
 
 def default_fbar(stock: Stock) -> tuple[int, int]:
     """The middle ages of the catch, by SAM's score."""
+    stock = as_caught(stock)
     caught = np.log(np.where(stock.catch > 0.0, stock.catch, 1.0)).sum(axis=0)
     score = caught * np.nansum(stock.biology.catch_weight[: len(stock.catch)], axis=0)
     score = score / score.sum() if score.sum() else np.full(len(score), 1.0 / len(score))
@@ -317,7 +319,8 @@ def _check_model(file: CfgFile, config: SamConfig, stock: Stock) -> None:
     )
     numbered = config.f_states > 0 and set(states[states >= 0]) == set(range(config.f_states))
     file.require("keyLogFsta", numbered, "must number the F states 0, 1, 2, ... without gaps. Renumber its first row.")
-    keyed = config.corFlag == 3 or (config.keyVarF[0, states >= 0] >= 0).all()
+    youngest = [np.argmax(states == state) for state in range(config.f_states)]
+    keyed = config.corFlag == 3 or (config.keyVarF[0, youngest] >= 0).all()
     file.require("keyVarF", keyed, "has no key at an age that has an F state. Give it one in the first row.")
     file.require("keyVarLogN", (config.keyVarLogN >= 0).all(), "needs a key of 0 or more at every age.")
     first, last = config.fbarRange

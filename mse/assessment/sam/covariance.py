@@ -6,7 +6,7 @@ import numpy as np
 
 from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.parameters import unstructured_size
-from mse.assessment.series import DataSeries, caught_rows, fleets_of
+from mse.assessment.series import DataSeries, fleets_of
 from mse.numerics.graph import Expr, concatenate, exp, sqrt, tanh
 from operating_models.arrays import Ints
 from operating_models.data import Stock
@@ -74,6 +74,6 @@ def total_keys(config: SamConfig, stock: Stock, fleet: DataSeries) -> Ints:
     """
     years, keys = np.arange(fleet.rows.start, fleet.rows.stop), np.zeros(fleet.length, np.int64)
     for earlier in filter(config.is_composition, fleets_of(stock)[: fleet.number]):
-        rows = earlier.rows if earlier.number else caught_rows(stock)
-        keys += (rows.start <= years) & (years < rows.stop)
+        added = np.isin(stock.first_year + years, () if earlier.number else stock.added_years)
+        keys += (earlier.rows.start <= years) & (years < earlier.rows.stop) & ~added
     return keys

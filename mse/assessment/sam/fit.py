@@ -26,6 +26,7 @@ from mse.assessment.sam.weights import ObservationWeights
 from mse.numerics import optimum
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
+from operating_models.data.beyond import lengthened
 from operating_models.data.findings import listing, unlogged
 from operating_models.data.stock import is_closed
 from operating_models.errors import require
@@ -113,11 +114,12 @@ class SamFit(AgeFit):
 
     def refit(self, stock: Stock) -> SamFit:
         """Fit other data of the same fleets from these estimates, and afresh if that fails."""
-        stock = stock.as_measured()
+        stock = lengthened(stock.as_measured())
+        weights = self.weights.later_by(stock.first_year - self.stock.first_year)
         with unlogged():
             check_with_fields(stock, self.config)
-        fit = SamFit(stock, self.config, self.weights, self.settings, self.vector[None])
-        return fit if fit.converged else SamFit(stock, self.config, self.weights, self.settings)
+        fit = SamFit(stock, self.config, weights, self.settings, self.vector[None])
+        return fit if fit.converged else SamFit(stock, self.config, weights, self.settings)
 
     def refitter(self) -> SamRefitter:
         """What the loop needs to refit this model every year, starting from this fit."""
@@ -191,6 +193,7 @@ class SamFit(AgeFit):
             n=np.exp(states[:, :ages]),
             f=f_at_age(self.config, states[:, ages:]),
             survival_sd=self.interpreter.survival_sd(self.vector[None]),
+            survival_shift=self.interpreter.survival_shift(self.vector[None]),
             f_step_root=steps,
             fields=self._further.forecast_errors(streams),
         )
@@ -255,7 +258,7 @@ class SamFit(AgeFit):
         """The gradient, the Hessian, parameters on bounds or undetermined, and years without a catch."""
         at = self.optimum
         if not np.isfinite(at.value):
-            return [self._no_mode()]
+            return [self._no_mode(), *self._added_years()]
         steepest = int(np.argmax(np.abs(at.gradient)))
         corner = self.config.recruitment.curve == 61
         values, vectors = np.linalg.eigh(np.nan_to_num(at.hessian[np.ix_(at.free, at.free)]))
@@ -290,6 +293,7 @@ class SamFit(AgeFit):
             ),
             self._determined(),
             *self._closures(),
+            *self._added_years(),
             *compared(self, self.settings),
         ]
 
@@ -359,11 +363,26 @@ class SamFit(AgeFit):
         if len(caught) and caught[-1] < stock.ages[-1]:
             finding += f" In {stock.first_year} no fish over age {caught[-1]} is caught, so nothing fixes their number."
             advice = f"Set stock.plus_group={caught[-1]} or lower, or start the data in a later year."
+        elif stock.first_year in stock.added_years:
+            finding += f" In {stock.first_year} there are only surveys, which may not see the oldest fish."
+            advice = "Start the surveys with the catches, by stock.survey_years, or lower stock.plus_group."
         else:
             advice = "Check the data for values of the wrong size, and lower stock.plus_group if old fish are rare."
             if "config" in self.settings.files(stock):
                 advice += " Or try SAM's defaults: estimator.config=defaults."
         return Check("States", "failed", finding, advice)
+
+    def _added_years(self) -> list[Check]:
+        if not (years := self.stock.added_years):
+            return []
+        finding = (
+            f"The surveys reach beyond the catches, to {listing(years)}. F there rests on the surveys and its random "
+            "walk, and the model's catch takes the weights of the nearest year."
+        )
+        if self.config.catchWeightModel:
+            finding += " Unlike in R, the modelled catch weights cover those years, which changes the likelihood."
+        advice = "If the fit fails or those years mislead, leave them out with stock.survey_years."
+        return [Check("Years without catches", "warning", finding, advice)]
 
     def _closures(self) -> list[Check]:
         rows = np.flatnonzero(is_closed(self.stock.catch))

@@ -10,7 +10,7 @@ from mse.assessment.sam.components import PERIODS, period_keys
 from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.observations import ABSOLUTE, MEASURES, WITH_POWER
 from mse.assessment.sam.weights import ObservationWeights
-from mse.assessment.series import DataSeries, caught_rows, fleets_of, model_years
+from mse.assessment.series import DataSeries, fleets_of, model_years
 from mse.numerics import laplace
 from mse.numerics.graph import Expr, Graph, exp
 from mse.numerics.program import Program
@@ -110,7 +110,8 @@ class Interpreter:
         log_sd = np.where(np.isnan(weight), log_sd, weighted)
         if config.is_composition(fleet) and fleet.length:  # the years to come have catches, so take the last such
             keys = covariance.total_keys(config, self.stock, fleet)
-            last = np.clip(caught_rows(self.stock).stop - 1 - fleet.rows.start, 0, fleet.length - 1)
+            row = np.setdiff1d(self.stock.years, self.stock.added_years)[-1] - self.stock.first_year
+            last = np.clip(row - fleet.rows.start, 0, fleet.length - 1)
             log_sd = np.where(config.correlated(fleet), log_sd, self.pick(vectors, "logSdLogTotalObs", keys[[last]]))
         return replace(
             gear,

@@ -20,6 +20,8 @@ from mse.assessment.series import fleets_of, model_years
 from mse.numerics import laplace, optimum
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
+from operating_models.data.beyond import with_earlier_years
+from operating_models.errors import require
 from operating_models.population import survivors
 
 LAST_STEP_LIMIT = 0.04  # times the root of the tolerance: how far the last step may move any log N or log F
@@ -80,6 +82,12 @@ class SamWarmStart:
         self.states = {name: each(values) for name, values in base.states.items()}
 
     def __call__(self, observed: Stock) -> Refit:
+        require(
+            observed.last_year >= self.base.stock.last_year,
+            f"A survey runs more than a year after the catches ({observed.last_year}), and the truth does not. Take "
+            "the truth from SAM too, or leave those years out with stock.survey_years.",
+        )
+        shown, observed = observed.first_year, with_earlier_years(observed)
         base, model = self.base, self.base.model(observed)
         self._extend(observed)
         self.cells, before = _cells(observed), self.cells
@@ -100,7 +108,9 @@ class SamWarmStart:
         self.parameters, self.inverse_hessian = end.parameters, end.inverse_hessian
         self.states = model.unpack(end.states)
         n, estimates = np.exp(self.states["logN"]), fields.estimates(base.config, self.states)
-        return Refit(n=n, f=self._f(observed), ok=ok, retried=retried, estimates=estimates)
+        rows = slice(shown - observed.first_year, None)
+        estimates = {name: table[:, rows] for name, table in estimates.items()}
+        return Refit(n=n[:, rows], f=self._f(observed)[:, rows], ok=ok, retried=retried, estimates=estimates)
 
     def _f(self, observed: Stock) -> Floats:
         closed = closed_years(observed, self.states["logF"].shape[1], self.base.closed_from)

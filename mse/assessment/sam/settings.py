@@ -18,6 +18,7 @@ from mse.assessment.sam.keys import SamKeys
 from mse.assessment.sam.reproduction import refitted
 from mse.assessment.sam.weights import ObservationWeights, weights_of
 from operating_models.data import Stock
+from operating_models.data.beyond import lengthened
 from operating_models.data.unread import unread_files
 from operating_models.errors import require
 
@@ -47,7 +48,7 @@ class Sam(SamKeys, AgeModel):
 
     def inputs(self, stock: Stock) -> tuple[Stock, SamConfig, ObservationWeights]:
         """What a fit is made from: the checked stock, the configuration and the weights of single observations."""
-        stock, files = stock.as_measured(), self.files(stock)
+        stock, files = lengthened(stock.as_measured()), self.files(stock)
         if self.config is None and stock.folder and not stock.saved_config:
             _name_other_configurations(stock.folder, files.get("config"))
         config = read_config(files["config"], stock, self.config_object) if "config" in files else default_config(stock)

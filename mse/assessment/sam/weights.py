@@ -53,6 +53,14 @@ class ObservationWeights:
             table[: len(real)] = real
         return table
 
+    def later_by(self, years: int) -> "ObservationWeights":
+        """For a model that starts so much later, as it does without the survey that began before the catches."""
+
+        def cut(tables: dict[int, Floats]) -> dict[int, Floats]:
+            return {number: table if number else table[years:] for number, table in tables.items()}
+
+        return ObservationWeights(cut(self.tables), cut(self.correlations))
+
     def records(self, stock: Stock) -> dict[str, list[dict[str, object]]]:
         """The rows of files that `estimator.weights` and `estimator.matrices` would read to the same effect."""
         found: dict[str, list[dict[str, object]]] = {"weights": [], "matrices": []}
@@ -111,6 +119,9 @@ def weights_of(stock: Stock, config: SamConfig, keys: SamKeys) -> ObservationWei
             log.warning(told, fleet.name)
             tables.pop(k, None)
             correlations.pop(k, None)
+    caught = np.setdiff1d(stock.years, stock.added_years)[-1] + 1 - stock.first_year
+    for each in (each for each in (tables, correlations) if 0 in each):
+        each[0] = each[0][:caught]  # the catch's recent years are its last real ones
     return ObservationWeights(tables, correlations)
 
 

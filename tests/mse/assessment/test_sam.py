@@ -209,7 +209,7 @@ def test_held_parameters_stay_in_the_loop(haddock):
     [
         ("$fracMixF\n 0", "$fracMixF\n 1.1", "fracMixF"),
         ('"LN" "LN" "LN" "LN" "LN"', '"DM" "LN" "LN" "LN" "LN"', "obsLikelihoodFlag"),
-        ("$stockWeightModel\n 0", "$stockWeightModel\n 1", "stockWeightModel"),
+        ("$stockWeightModel\n 0", "$stockWeightModel\n 3", "stockWeightModel"),
         ("$initState\n 0", "$initState\n 2", "initState"),
         ("$stockRecruitmentModelCode\n 0", "$stockRecruitmentModelCode\n 50", "stockRecruitmentModelCode"),
         ("$keyVarLogP\n", "$keyVarLogP\n 0 0\n", "keyVarLogP"),
