@@ -105,6 +105,7 @@ def _data(stock: Stock) -> list[str]:
     return [
         f"Data: catches of {stock.first_year}-{stock.last_year} at ages {stock.first_age}-{stock.last_age}.{landed}",
         f"Surveys: {'; '.join(map(_survey, stock.surveys)) or 'none'}.",
+        *([f"Tags: {len(stock.tags):,} rows, released in {listing(stock.tags.release_year)}."] if stock.tags else []),
     ]
 
 
@@ -112,4 +113,5 @@ def _survey(survey: Survey) -> str:
     years = survey.years[(survey.index > 0.0).any(axis=1)]
     ages = f"ages {survey.ages[0]}-{survey.ages[-1]}" if len(survey.ages) > 1 else f"age {listing(survey.ages)}"
     span = f"{years[0]}-{years[-1]}" if len(years) else "no values"
-    return f"{survey.name} ({span}, {ages if len(survey.ages) else 'no ages'})"
+    ages = ages if len(survey.ages) else "a spawning component" if survey.component else "no ages"
+    return f"{survey.name} ({span}, {ages})"

@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.assessment.fbar import with_fbar
 from mse.assessment.fit import AgeFit, converged
+from mse.assessment.left_out import check_tables
 from operating_models import population
 from operating_models.arrays import Floats
 from operating_models.data import Biology, Stock, crosstab
@@ -123,6 +124,7 @@ def read_assessment(stock: Stock, folder: str | Path | None = None) -> Assessed:
     for table in (n, f):
         gaps = ~(table.values >= 0.0)
         require(not gaps.any(), f"{table.at(gaps)}: a value is missing or negative {table.which(gaps)}. Give it.")
+    check_tables(stock, f"The assessment in {paths[0].parent}", stock.estimates)
     stock = _cut(with_fbar(stock), first, last - first + 1)
     assessed = Assessed(stock=stock, n=n.values, f=f.values, source=f"the files {paths[0]} and {paths[1]}")
     _compare_catches(assessed)

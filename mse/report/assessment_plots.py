@@ -114,3 +114,24 @@ def observed_and_fitted(fitted: pd.DataFrame) -> Figure:
         *all_axes[0].get_legend_handles_labels(), loc="upper right", ncols=2, frameon=False, borderaxespad=0.0
     )
     return figure
+
+
+def field(rows: pd.DataFrame) -> Figure:
+    """One modelled table of biology, with a panel per age."""
+    ages = list(rows.groupby("age"))
+    figure, all_axes = panels(len(ages), columns=4 if len(ages) > 6 else 3, height=1.7, sharex=True)
+    for axes, (age, own) in zip(all_axes, ages, strict=True):
+        axes.fill_between(own.year, own.low, own.high, color=BLUE, alpha=0.18, linewidth=0)
+        axes.plot(own.year, own.measured, "o", color=ORANGE, markersize=3, label="Measured")
+        axes.plot(own.year, own.estimate, color=BLUE, linewidth=1.2, label="Estimate")
+        axes.set_title(f"Age {age}", fontsize=9, pad=2)
+        axes.xaxis.set_major_locator(MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]))
+        axes.tick_params(labelsize=8, labelbottom=True)
+    name = str(rows.table.iloc[0]).replace("_", " ").capitalize()
+    figure.suptitle(name, x=0.01, ha="left", fontsize=11, fontweight="bold")
+    figure.supxlabel("Year", fontsize=10)
+    figure.supylabel({"Maturity": "Share", "Natural mortality": "Per year"}.get(name, "Weight"), fontsize=10)
+    figure.legend(
+        *all_axes[0].get_legend_handles_labels(), loc="upper right", ncols=2, frameon=False, borderaxespad=0.0
+    )
+    return figure

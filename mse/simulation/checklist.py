@@ -12,6 +12,7 @@ from mse.assessment.calibration import error_in_f
 from mse.assessment.fit import AgeFit, Check
 from mse.assessment.real_bias import PEELS, real_rho
 from mse.assessment.shortcut import Informed
+from mse.simulation.going_on import assumptions
 from mse.simulation.loop import Simulation
 from mse.simulation.records import Records
 from mse.simulation.truth.checks import truth_checks
@@ -42,6 +43,7 @@ def checklist(simulation: Simulation, world: World, records: Records, b_lim: flo
         _ssb_range(world, records["ssb"][:, long]),
         *_weights(world),
         *_surveys(world, simulation.years),
+        *assumptions(world),
         *_effort(simulation),
         *_processes(simulation, world, len(records["ssb"])),
         _closures(world, records),

@@ -195,7 +195,8 @@ class Study:
 
     def _at_age(self, fit: StockFit) -> tuple[Tables, Facts, list[Check]]:
         tables, checks, depth = fit.tables(), list(fit.checks()), self.depth
-        facts: Facts = {"recruit_age": fit.stock.first_age, "captions": fit.captions}
+        captions = {name: text for name, text in fit.captions.items() if name in tables}
+        facts: Facts = {"recruit_age": fit.stock.first_age, "captions": captions}
         if not (depth.diagnostics and fit.converged):
             return tables, facts, checks
         summary = tables["summary"]

@@ -14,7 +14,7 @@ from operating_models import population
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 
-_STARTS = {"logSdLogFsta": -1.2, "logSdLogN": -1.0, "logSdLogObs": -0.7}  # where we depart from R
+_STARTS = {"logSdLogFsta": -1.2, "logSdLogN": -1.0, "logSdLogObs": -0.7, "logSdLogP": -0.35}  # where we depart from R
 
 
 def rough_states(stock: Stock, config: SamConfig) -> Blocks:
@@ -44,6 +44,9 @@ def starting_values(stock: Stock, config: SamConfig, rough: Blocks) -> Floats:
     for name, value in (_STARTS | fields.starting_values(stock, config)).items():
         start[parts[name]] = value
     start[parts["logSdLogN"].start + config.keyVarLogN[0]] = -0.35
+    for fleet in fleets_of(stock):
+        if fleet.periods:  # counts of larvae are noisy, and from too small a start a share's variance is drawn to 0
+            start[parts["logSdLogObs"].start + config.keyVarObs[fleet.number, 0]] = 0.0
     start[parts["logFpar"]] = _catchabilities(stock, config, log_n, log_f)
     if config.initState:
         start[parts["initN"]], start[parts["initF"]] = log_n[0], log_f[0]

@@ -13,7 +13,7 @@ from mse.assessment.sam.components import STATES, Spawners, log_shares
 from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.field_keys import SPIN_OUT, fields_of
 from mse.assessment.series import fleets_of, model_years
-from mse.numerics.graph import Expr, concatenate, exp, log, log_mean_decay
+from mse.numerics.graph import DATA, Expr, concatenate, exp, log, log_mean_decay
 from operating_models.arrays import Floats
 from operating_models.data import Biology, Stock
 from operating_models.fields import SHARE
@@ -53,8 +53,10 @@ class States:
             later = 0 if field.is_tied(stock, config) else apart * (self.years + SPIN_OUT)
             self.fields[field.table] = self.block(field.states, later + rows + place[:ages] + 1e-4 * apart)[:-SPIN_OUT]
         self.spawners = Spawners.of(real or stock, config)
+        self.tangents: slice | None = None  # of a refit's data: see tangents.py
         if later := len(self.spawners.keys):
             self.block(STATES, np.arange(self.spawners.first_row, self.years)[:, None] + np.full(later, 0.92))
+            self.log_shares = self._log_shares(in_loop=real is not None)  # by the rows of their states
         modelled = self.fields.get("natural_mortality")
         self.m = self.table(lambda biology: biology.natural_mortality) if modelled is None else exp(modelled)
         self.z = self.f + self.m
@@ -97,10 +99,13 @@ class States:
             before += self.table(lambda b: b.m_before_spawning * b.natural_mortality)
         return log(self.weighed(self.log_n - before, "maturity", "stock_weight").sum(-1))
 
-    @cached_property
-    def log_shares(self) -> Expr:
-        """Of the spawning components, by the rows of their states."""
-        return log_shares(self.blocks[STATES])
+    def _log_shares(self, *, in_loop: bool) -> Expr:
+        ratios = self.blocks[STATES]
+        if not in_loop:
+            return log_shares(ratios)
+        first, shape = int(np.sum(self.graph.run[: self.graph.size] == DATA)), (ratios.shape[0], ratios.shape[1] + 2)
+        self.tangents = slice(first, first + math.prod(shape))
+        return log_shares(ratios, self.data(shape, lambda _: np.zeros(shape)))
 
     def _log_open(self, first: int) -> Expr:
         def read(stock: Stock) -> Floats:

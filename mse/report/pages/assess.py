@@ -33,6 +33,13 @@ def page(stored: Stored) -> Page:
     sections = [Section("Checklist", checklist)]
     if run["converged"]:
         sections.append(Section("Estimates", _estimates(summary, run)))
+    if "biology" in run["captions"]:
+        caption = "by age: the measurements, and the estimate with its 95% interval. It runs on for ten years."
+        plotted = [
+            Plot(plots.field(rows), f"{str(name).replace('_', ' ').capitalize()} {caption}", rows)
+            for name, rows in stored.table("biology", text=["table"]).groupby("table", sort=False)
+        ]
+        sections.append(Section("Modelled biology", [*plotted]))
     if "residual_kind" in run:
         sections += _residuals(stored)
     for name in run.get("refits", []):
