@@ -35,7 +35,8 @@ TARGETS = {
 _ALIASES = {"mortality": "natural_mortality", "m": "natural_mortality", "recruits": "recruitment", "weight": "weights"}
 _WITHOUT_AGES = ("recruitment", "implementation", "fleet_catchability", "survey_catchability")
 _CHAINS = {"recruits": "recruitment", "natural_mortality": "mortality"} | dict.fromkeys(WEIGHTS, "weights")
-_COLUMNS, _OPTIONAL, _REMARKS = ("process", "year", "factor"), ("age", "iteration"), ("", "note", "notes", "comment")
+_COLUMNS, _OPTIONAL = ("process", "year", "factor"), ("age", "iteration")
+_REMARKS = ("", "note", "notes", "comment", "comments", "remark", "remarks", "source", "basis")
 HIGHEST = 1000.0
 
 

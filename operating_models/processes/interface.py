@@ -25,6 +25,9 @@ class Choices(Protocol):
     """The keys of `OperatingModel` that our processes read."""
 
     @property
+    def recruitment(self) -> str: ...
+
+    @property
     def biology_years(self) -> int | tuple[int, int]: ...
 
     @property
