@@ -15,6 +15,8 @@ sweep:
 preset:
   hcr: {b_trigger: 0}  # Fmsy is sought at a constant F
   xsa: {fse: 2.0, maxit: 200}  # the annex gives none; with the default fse, XSA does not converge on these data
+  forecast: {draws: 0, biology_years: 5, methods: null}  # the stochastic forecast came with SAM, in 2017
+  single_forecast: {draws: 0}
   om:
     assessment: xsa
     parameter_uncertainty: false  # every replicate has the assessment's history

@@ -26,6 +26,14 @@ preset:
   # the yearly change in log F under the effort system (1997-2019), over the root of 2.
   om: {assessment: sam, recruitment: average, recruitment_years: [1979, 2019], biology_years: 20,
        implementation_sd: 0.13}
-  forecast: {biology_years: 5, recruitment_years: 17}  # the annex's 2000-2016, moving with the assessment
+  # The annex has this year's catch weights from age 4 from survey weights, which are not public: see forecast.given.
+  forecast:
+    draws: 100
+    recruitment_years: 17  # the annex's 2000-2016, moving with the assessment
+    biology_years: 5
+    methods:  # for the year of the assessment
+      weights: {_target_: mean_of, years: 3, lead: 1}
+      maturity: {_target_: mean_of, years: 2, lead: 1}
+  single_forecast: {draws: 1000}
   task_refpoints: {guidance: 2017, first_year_class: 1978, biology_years: 20, selectivity_years: 5, f_cv: 0.48,
                    f_phi: 0.37, ssb_cv: 0.40, sigma_ssb: 0.188, sigma_f: 0.185}

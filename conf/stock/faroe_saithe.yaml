@@ -25,6 +25,9 @@ preset:
   # The curves of the annex's EqSim. F per unit of effort varies by the SD of the yearly change in log F under the
   # effort system (1997-2019), over the root of 2.
   om: {assessment: sam, recruitment: average, implementation_sd: 0.11}
-  forecast: {biology_years: 5, selectivity_years: 3, recruitment_years: 5}
+  # The annex has this year's catch weights at ages 4-8 from survey weights, which are not public: see forecast.given.
+  forecast: {draws: 100, biology_years: 3, selectivity_years: 3, recruitment_years: 5,
+             methods: {maturity: {_target_: mean_of, years: 5}}}
+  single_forecast: {draws: 1000}
   task_refpoints: {guidance: 2017, biology_years: 20, selectivity_years: 20, f_cv: 0.39, f_phi: 0.81, ssb_cv: 0.28,
-                   sigma_ssb: 0.2, sigma_f: 0.18}
+                   sigma_ssb: 0.2, sigma_f: 0.18, per_recruit_years: 15}

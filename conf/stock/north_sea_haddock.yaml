@@ -5,6 +5,7 @@
 # (Blim 100 000 t, Bpa 140 000 t), but those that ices-eg/WKREF1 lists for this stock, had.27.46a20.
 defaults:
   - override /hcr: eu_norway
+  - override /estimator: xsa
 
 stock:
   name: North Sea haddock
@@ -21,10 +22,17 @@ stock:
   f_msy: 0.19
 
 preset:
-  eu_norway: {f_target: 0.3, f_low: 0.1}
+  eu_norway: {f_target: 0.3, f_low: 0.1, tac_of: landings}  # those for human consumption
   # The annex's curve. The years are our choice: recruitment has been low since 2000.
-  om: {assessment: sam, recruitment: ricker, recruitment_years: [2000, 2017]}
-  # The annex takes the five lowest recruitments since 1994, and weights from each cohort's growth.
-  forecast: {biology_years: 3, selectivity_years: 3, recruitment: geometric_mean, intermediate: status_quo}
+  om: {assessment: xsa, recruitment: ricker, recruitment_years: [2000, 2017]}
+  forecast:
+    intermediate: status_quo
+    biology_years: 3
+    selectivity_years: 3
+    recruitment_years: [1994, -3]
+    recruits_from: 0
+    methods:
+      weights: {_target_: cohort_line, replace_data: true}  # the data's weights for 2018 are a forecast themselves
+      recruits: lowest_recruits
   task_refpoints: {curves: [ricker], first_year_class: 2000}
   xsa: {fse: 2.0, rage: -1, qage: 6, shk_yrs: 5, shk_ages: 3, min_nse: 0.3, tsrange: 99, tspower: 0, maxit: 200}

@@ -23,7 +23,9 @@ preset:
   # The recruitment of the annex's EqSim: a hockey stick broken at Blim, and the year classes from 1998.
   om: {assessment: sam, recruitment: hockey_stick, recruitment_b: 107297, recruitment_years: [2001, 2017],
        recruitment_rho: 0.0}
-  forecast: {selectivity_years: 3, recruitment_years: 10, recruitment: geometric_mean, intermediate: status_quo}
+  forecast: {draws: 100, biology_years: 3, selectivity_years: 3, recruitment_years: 10, recruitment: geometric_mean,
+             intermediate: status_quo}
+  single_forecast: {draws: 1000}
   task_refpoints: {curves: [hockey_stick], break_point: b_lim, first_year_class: 1998, biology_years: [2008, 2017],
                    selectivity_years: [2013, 2017], recruitment_rho: 0.0, sigma_ssb: 0.2}
   scaa: {biomass_index: fishable_biomass}

@@ -23,6 +23,13 @@ stock:
 preset:
   # The annex's recruits do not depend on SSB. Here they do below Blim, which the stock has never come near.
   om: {assessment: scaa, recruitment: hockey_stick, recruitment_b: 103000}
-  forecast: {biology_years: 1, recruitment_years: 999, recruitment: geometric_mean}  # of the whole period
+  forecast:
+    draws: 100
+    intermediate: last_catch
+    biology_years: 1
+    recruitment_years: 999  # the whole period
+    recruits_from: -1
+    methods: {recruits: lognormal_recruits}
   scaa: {blocks: [1998, 2012], flat_age: 7, steepness: 0.8}  # AMISH as set up in 2019 (jimianelli/amish, hm.dat)
+  single_forecast: {draws: 1000}
   task_refpoints: {curves: [hockey_stick], break_point: b_lim}

@@ -71,7 +71,8 @@ def _open_process(tree: dict[str, Any], key: str) -> None:
 def preset_sections(section: str, choices: Mapping[str, str]) -> list[str]:
     """The parts of a preset that hold keys of a section, the weakest first."""
     option = choices.get(section, "")
-    return {"task": [f"task_{option}"], "estimator": [option], "hcr": ["hcr", option]}.get(section, [section])
+    parts = {"task": [f"task_{option}"], "estimator": [option], "hcr": ["hcr", option]}
+    return (parts | {"forecast": ["forecast", "model_forecast", "single_forecast"]}).get(section, [section])
 
 
 def _remove(tree: dict[str, Any], choices: Mapping[str, str], key: str, only_if: str) -> bool:

@@ -21,7 +21,7 @@ from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel
 from mse.command import compose, interpolation, keys, own_files
 from mse.command.build import BadSetting, MissingKeys, T, build, locate, prefixed, refuse_unknown
-from mse.command.forecast_keys import build_assumptions
+from mse.command.forecast_keys import build_assumptions, forecast_preset
 from mse.command.help import options
 from mse.command.idle import Watch, typed_keys
 from mse.command.origin import Origin
@@ -173,6 +173,8 @@ class Config:
 
     def preset_keys(self, section: str) -> list[str]:
         """The keys of a section that the stock's preset has a value for."""
+        if section == "forecast":
+            return list(self._forecast_preset())
         names = compose.preset_sections(section, self.choices)
         return list(dict.fromkeys(key for name in names for key in self._preset.get(name, {})))
 
@@ -329,7 +331,11 @@ class Config:
 
     @cached_property
     def forecast(self) -> Assumptions:
-        return build_assumptions(self._tree["forecast"], self._preset.get("forecast") or {}, self.estimator, self._code)
+        return build_assumptions(self._tree["forecast"], self._forecast_preset(), self._code)
+
+    def _forecast_preset(self) -> dict[str, Any]:
+        data = self.stock.data and self.stock.data.expanduser()
+        return forecast_preset(self._preset, self.estimator, data, loop=self.choices["task"] != "forecast")
 
     @cached_property
     def statistics(self) -> Statistics:

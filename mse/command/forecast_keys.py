@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from hcr.errors import require, suggest
-from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.forecast.assumptions import Assumptions, recruit_file
 from mse.assessment.forecast.methods import BUILT_IN, ForecastMethod
 from mse.assessment.own import OwnEstimator
+from mse.assessment.refit import AgeModel
 from mse.command.build import build, prefixed
 from mse.command.own_parts import made, over_preset
 from mse.data_limited.base import Method
@@ -19,11 +20,31 @@ _OURS = BUILT_IN | {
 """By their short names, and as Python and run.json name them."""
 
 
-def build_assumptions(
-    typed: Mapping[str, Any], preset: Mapping[str, Any], estimator: object, files: list[Path]
-) -> Assumptions:
+def forecast_preset(preset: Mapping[str, Any], estimator: object, own_data: Path | None, loop: bool) -> dict[str, Any]:
+    """What the stock says of `forecast`, without what the estimator or the user's own data have no means for.
+
+    Its `model_forecast` holds only where an assessment is fitted, and its `single_forecast` only outside the loop.
+    """
+    found = dict(preset.get("forecast") or {})
+    if isinstance(estimator, AgeModel | OwnEstimator):
+        fitted = dict(preset.get("model_forecast") or {})
+        if own_data is not None and fitted.get("recruitment") == "rct3" and recruit_file(own_data) is None:
+            del fitted["recruitment"]
+        found |= fitted
+    if not loop:
+        found |= preset.get("single_forecast") or {}
+    if isinstance(estimator, OwnEstimator):
+        found.pop("draws", None)
+    if isinstance(estimator, Method) and found.get("intermediate") in ("none", "last_catch"):
+        del found["intermediate"]
+    return found
+
+
+def build_assumptions(typed: Mapping[str, Any], preset: Mapping[str, Any], files: list[Path]) -> Assumptions:
     """`files` gains those of a user's methods."""
-    values, weaker = dict(typed), _fitting(preset, typed, estimator)
+    values, weaker = dict(typed), dict(preset)
+    if "recruitment" in typed:  # it takes the place of the preset's way to set recruits
+        weaker["methods"] = {name: each for name, each in (weaker.get("methods") or {}).items() if name != "recruits"}
     methods = over_preset(weaker.pop("methods", None), values.pop("methods", {}))
     require(
         methods is None or isinstance(methods, dict),
@@ -41,20 +62,6 @@ def build_assumptions(
     }
     with prefixed("forecast"):
         return replace(assumptions, methods=chains)
-
-
-def _fitting(preset: Mapping[str, Any], typed: Mapping[str, Any], estimator: object) -> dict[str, Any]:
-    """The preset, without what a typed key takes the place of, and what the estimator has no means for."""
-    weaker = dict(preset)
-    if "recruitment" in typed:
-        weaker["methods"] = {name: each for name, each in (weaker.get("methods") or {}).items() if name != "recruits"}
-        if typed["recruitment"] != "rct3":
-            weaker = {key: value for key, value in weaker.items() if "rct3" not in key}
-    if isinstance(estimator, OwnEstimator):
-        weaker.pop("draws", None)
-    if isinstance(estimator, Method) and weaker.get("intermediate") in ("none", "last_catch"):
-        del weaker["intermediate"]
-    return weaker
 
 
 def _method(given: object, section: str, files: list[Path]) -> Any:

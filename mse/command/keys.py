@@ -26,6 +26,7 @@ def of_section(section: str, choices: Mapping[str, str]) -> list[str]:
 def _of_presets() -> dict[str, list[str]]:
     """The parts that a preset may have, each with its keys."""
     parts = {name: of_section(name, {}) for name in ("stock", "om", "hcr", "forecast", "life_history", "sampling")}
+    parts["model_forecast"] = parts["single_forecast"] = parts["forecast"]
     for group, _, option in (name.partition("=") for name in table() if "=" in name):
         parts[f"task_{option}" if group == "task" else option] = of_section(group, {group: option})
     return parts

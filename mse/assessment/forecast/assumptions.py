@@ -127,8 +127,7 @@ class Assumptions(Settings):
         """The files that a forecast reads besides the stock's, by key. A run records their hashes."""
         named = {key: getattr(self, key) for key in ("rct3_indices", "given", "bycatch")}
         if self.rct3_indices is None and stock.folder is not None and self.recruitment == "rct3":
-            text = stock.folder / "recruits.dat"
-            named["rct3_indices"] = text if text.exists() else find_sheet(stock.folder, "recruits")
+            named["rct3_indices"] = recruit_file(stock.folder)
         return {key: path.expanduser() for key, path in named.items() if path is not None}
 
     @property
@@ -170,6 +169,13 @@ class Assumptions(Settings):
         """The industrial bycatch in kg per fish caught, by age. None without any."""
         rows = assessed_rows(self.biology_years, "biology_years", stock, length)
         return bycatch_weight(self._bycatch, stock, rows) if self.bycatch else None
+
+
+def recruit_file(folder: Path) -> Path | None:
+    """The surveys of young fish beside a stock's data, if there are any."""
+    if not folder.is_dir():
+        return None
+    return folder / "recruits.dat" if (folder / "recruits.dat").exists() else find_sheet(folder, "recruits")
 
 
 def assessed_rows(years: Years, key: str, stock: Stock, length: int) -> slice:

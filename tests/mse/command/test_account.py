@@ -28,7 +28,8 @@ def test_a_task_names_its_settings_its_surveys_and_the_files_left_unread(fishmse
         assert fishmse(*TASKS[task].split(), "stock=nea_haddock", "stock.data=data", "out=o") == 0
     warnings = [record.getMessage() for record in caplog.records if record.levelno == logging.WARNING]
     assert any("not read: extra_survey.txt, f.csv, n.csv." in text for text in warnings)
-    assert "Surveys: RU-BTr-Q4 (1990-2009, ages 3-7);" in caplog.text and "not read: recruits.dat." in caplog.text
+    assert "Surveys: RU-BTr-Q4 (1990-2009, ages 3-7);" in caplog.text
+    assert ("not read: recruits.dat." in caplog.text) == (task != "forecast")  # whose RCT3 reads it
     assert "Settings: task=" in caplog.text and "SAM uses the configuration in data/model.cfg" in caplog.text
     if task == "simulate":
         assert "om.implementation_sd=0.05" in facts("o")["account"][0]

@@ -2,10 +2,12 @@
 
 import json
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+import mse
 from mse.assessment.sam import Sam
 from mse.assessment.sam.config import read_config
 from mse.command.config import Config
@@ -31,10 +33,12 @@ def test_every_key_of_a_preset_is_a_setting(name):
     for section, values in config._preset.items():
         if section in ("om", "forecast", "hcr"):
             built = config.but({"hcr": "ices"}).hcr.rule if section == "hcr" else getattr(config, section)
+        elif section == "single_forecast":
+            built = config.forecast
         elif section.startswith("task_"):
             built = config.but({"task": section.removeprefix("task_")}).task
         elif section == config.choices["hcr"]:
-            built = config.hcr.control if section == "effort" else config.hcr.rule
+            built = SimpleNamespace(**vars(config.hcr.control), **vars(config.hcr.rule))
         else:
             built = config.but({"estimator": section}).estimator
         assert set(values) <= set(vars(built))
@@ -101,11 +105,26 @@ def test_a_preset_has_one_recruitment_model_for_the_loop_and_the_reference_point
     curves = {"auto": ["hockey_stick"], "average": ["beverton_holt", "hockey_stick", "ricker"]}
     assert curves.get(om.recruitment, [om.recruitment]) == sorted(points.curves)
     assert om.recruitment_b == (config.stock.b_lim if points.break_point == "b_lim" else points.break_point)
-    assert om.recruitment_rho == points.recruitment_rho
+    assert (om.recruitment_rho, om.recruitment_fit) == (points.recruitment_rho, points.recruitment_fit)
     age = {"faroe_haddock": 1, "north_sea_saithe": 3, "north_sea_haddock": 0, "north_sea_cod": 1}.get(
         name.removesuffix("_2025")
     )
     assert points.first_year_class == (om.recruitment_years and om.recruitment_years[0] - age)
+
+
+def test_a_presets_forecast_gives_way_to_what_is_typed_and_to_what_cannot_take_it(tmp_path):
+    def forecast(line):
+        return Config(dict(word.split("=") for word in line.split())).forecast
+
+    assert (forecast("").recruitment, forecast("").intermediate) == ("rct3", "status_quo")
+    assert forecast("estimator=perfect").intermediate == "tac"
+    assert forecast(f"stock=nea_haddock stock.data={tmp_path}").recruitment == "geometric_mean"
+    assert (forecast("stock=faroe_saithe task=forecast").draws, forecast("stock=faroe_saithe").draws) == (1000, 100)
+    assert forecast("stock=icelandic_herring estimator=spict hcr=fractile").intermediate == "tac"
+    methods = forecast("stock=north_sea_haddock forecast.recruitment=median forecast.methods.weights.fewest=3").methods
+    assert methods == {"weights": (mse.CohortLine(fewest=3, replace_data=True),)}
+    assert forecast("stock=north_sea_haddock forecast.methods=null").methods is None
+    assert forecast("experiment=faroe_saithe_2011") == mse.Assumptions(selectivity_years=3, recruitment_years=5)
 
 
 def test_a_plus_group_keeps_the_catch(haddock):

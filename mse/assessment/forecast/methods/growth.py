@@ -217,4 +217,4 @@ class MaturityAtSize(_Fitted):
             slopes = np.array([maturity_slope(*each) for each in zip(weights, mature, mean, strict=True)])
             return mean_over_years(weights), mean, np.where(slopes > 0.0, slopes, np.nan)[:, None]
 
-        return maturity_at_size(basis.biology.stock_weight, *basis.once(self, fit))
+        return np.minimum(maturity_at_size(basis.biology.stock_weight, *basis.once(self, fit)), 1.0)  # for rounding

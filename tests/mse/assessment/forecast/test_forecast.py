@@ -10,6 +10,8 @@ from hcr import HockeyStick, Plan, TacLimit
 from mse.assessment.sam.fit import SamFit
 from operating_models.errors import InputError
 
+ANNEX = {"selectivity_years": 3, "recruitment": "rct3", "intermediate": "status_quo"}  # the bundled stock's forecast
+
 
 def test_one_year_by_hand(haddock_sam):
     fit, biology = haddock_sam, haddock_sam.stock.biology.rows(-1)
@@ -58,14 +60,14 @@ def test_landings_and_discards_split_the_catch():
 def test_the_rules_row_is_the_loops_first_advice(haddock_sam):
     simulation = cod.simulation({"years": "2", "stock.tac": "300000", "estimator.tolerance": "1e-7"})
     plan = Plan(HockeyStick(f_target=0.35, b_trigger=80_000), TacLimit(max_tac_change=0.25))
-    table = mse.forecast(haddock_sam, rule=plan, tac=300_000, selectivity_years=3, recruitment="geometric_mean")
+    table = mse.forecast(haddock_sam, rule=plan, tac=300_000, **ANNEX)
     assert table.set_index("option").catch["Rule"] == pytest.approx(simulation.run(range(1, 2))["tac"][0, 1], rel=1e-6)
 
 
 def test_the_loops_stochastic_forecast_agrees_with_the_tables(haddock_sam):
     simulation = cod.simulation({"years": "2", "stock.tac": "300000", "forecast.draws": "400", "hcr": "ices"})
     tacs = simulation.run(range(1, 25))["tac"][:, 1]
-    table = mse.forecast(haddock_sam, f=[0.35], tac=300_000, selectivity_years=3, draws=8000).set_index("option")
+    table = mse.forecast(haddock_sam, f=[0.35], tac=300_000, draws=8000, **ANNEX).set_index("option")
     assert tacs.mean() == pytest.approx(table.catch["F = 0.35"], rel=0.015)
     assert simulation.run(range(17, 18))["tac"][0, 1] == tacs[16]
 
