@@ -23,6 +23,7 @@ from mse.simulation import idle
 from mse.simulation.conditioning import Conditioner
 from mse.simulation.scenario import Procedure, Scenario
 from mse.simulation.statistics import Statistics
+from mse.simulation.truth.given import GivenTruth
 from mse.studies import plans, reuse
 from mse.studies.arguments import expect
 from mse.studies.comparison import Comparison
@@ -40,13 +41,14 @@ from mse.studies.trial import Trial
 from mse.studies.tuning import Arena, Tuning, run_search
 from operating_models.data import Stock
 from operating_models.life_history import LifeHistory
+from operating_models.life_stock import LifeStock
 from operating_models.settings import OperatingModel
 
 Part = TypeVar("Part", Scenario, Procedure)
 
 
 def simulate(
-    fit: Scenario | AgeFit,
+    fit: Scenario | AgeFit | GivenTruth,
     rule: Procedure | Rule | Plan,
     *,
     b_lim: float | None = None,
@@ -86,7 +88,12 @@ def simulate(
     >>> results.trajectories.shape[0]
     24
     """
-    expect("fit", fit, Scenario | AgeFit, "a Scenario, or the result of mse.fit for a model with numbers at age")
+    expect(
+        "fit",
+        fit,
+        Scenario | AgeFit | GivenTruth,
+        "a Scenario, or the result of mse.fit for a model with numbers at age",
+    )
     scenario = _made(Scenario, fit, b_lim=b_lim, om=om, tac=tac)
     procedure = _made(Procedure, rule, estimator=estimator, forecast=forecast)
     ((trial,),) = _trials(scenario, procedure, statistics, backend, Size(iterations=iterations, years=years, seed=seed))
@@ -296,7 +303,7 @@ def _setup(trial: Trial) -> idle.Setup:
     return idle.Setup(
         task="simulate", loop=True, estimator=procedure.model, om=trial.om, forecast=procedure.forecast,
         plan=procedure.plan, sampling=scenario.sampling, life_history=life, stock=scenario.past.stock,
-        truth=scenario.past, from_life_history=not isinstance(scenario.past, AgeFit),
+        truth=scenario.past, from_life_history=isinstance(scenario.past, LifeStock),
     )  # fmt: skip
 
 

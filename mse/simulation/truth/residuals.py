@@ -14,7 +14,7 @@ from operating_models.population import total
 
 FEWEST = 3  # observations at one age, for a catchability and a standard deviation
 HIGHEST_RHO = 0.95  # between the errors of neighbouring ages
-FEWEST_FOR_POWER, CLEAR = 10, 2.5  # years; and the standard errors by which a power must differ from 1
+FEWEST_FOR_POWER, LEVEL = 5, 0.02  # years; and the level of the two-sided t test that a power is 1
 EXACT = 1e-3  # a log SD under this is the rounding of a table
 
 
@@ -95,21 +95,23 @@ def calibrated(
 
 def is_curved(gear: Gear, survey: Survey, first_year: int, n: Floats, f: Floats, biology: Biology) -> bool:
     """Whether the survey clearly follows another power than 1 of one estimated past."""
+    from scipy.special import stdtrit  # scipy would slow every start
+
     with np.errstate(divide="ignore", invalid="ignore"):
         true = predicted(gear, survey, first_year, n, f, biology).swapaxes(1, 2)
-        slope, error = _slope(true, np.log(survey.index).T - true)
-    return bool(abs(slope[0]) > max(CLEAR * error[0], EXACT))
+        slope, error, years = (float(each[0]) for each in _slope(true, np.log(survey.index).T - true))
+    return years >= FEWEST_FOR_POWER and abs(slope) > max(float(stdtrit(years - 2.0, 1.0 - LEVEL / 2)) * error, EXACT)
 
 
-def _slope(true: Floats, ratios: Floats) -> tuple[Floats, Floats]:
-    """One for all ages and its standard error, by replicate. A year's errors may be correlated."""
+def _slope(true: Floats, ratios: Floats) -> tuple[Floats, Floats, Floats]:
+    """One for all ages, its standard error and its years, by replicate. A year's errors may be correlated."""
     x, y, count = _moments(np.where(np.isfinite(ratios), true, np.nan))[1], _moments(ratios)[1], len(true)
     squares = total((x * x).reshape(count, -1))
     slope = total((x * y).reshape(count, -1)) / squares
     yearly = total((x * (y - slope[:, None, None] * x)).swapaxes(1, 2))
     years = total(x.any(axis=1) * 1.0)
     error = np.sqrt(total(yearly**2) * years / (years - 2.0)) / squares
-    return slope, np.where(years >= FEWEST_FOR_POWER, error, np.inf)
+    return slope, error, years
 
 
 def _moments(values: Floats) -> tuple[Floats, Floats, Floats]:

@@ -1,11 +1,18 @@
-"""The two reproductions, in short runs. Their pages in docs/ hold the full ones."""
+"""The reproductions, in short runs. Their pages in docs/ hold the full ones."""
 
+import ast
 import json
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
+from hcr.empirical import Chr
+from mse.command import grid
 from mse.command.config import Config
+from mse.command.strategy import conditioner_of, trial_of
+from mse.experiments import wkbplaice
 
 
 @pytest.mark.parametrize("rule", ["ices_a", "ices_b", "ices_c"])
@@ -47,3 +54,53 @@ def test_xsa_in_the_loop_makes_the_saithe_catch_less_steady(fishmse, shared, tmp
     )
     assert without["fbar"] == pytest.approx(0.28) and with_xsa["fbar"] == pytest.approx(0.28, rel=0.15)
     assert with_xsa["catch_variability"] > 1.2 * without["catch_variability"]
+
+
+def test_every_plaice_model_can_be_set_up_without_its_data():
+    jobs = grid.read(["+experiment=wkbplaice"]).jobs
+    configs = {job.swept["case"]: grid.checked(job.given) for job in jobs}
+    assert [config.standing.role for config in configs.values()] == ["reference"] * 7 + ["robustness"] * 7
+    assert configs["m_low"].origin.data.parts[-2:] == ("channel_plaice", "m_low")
+    assert configs["no_autocorrelation"].om.processes["recruitment"][0].rho == 0.0
+
+
+def test_the_plaice_processes_use_public_names_alone():
+    tree = ast.parse(Path(wkbplaice.__file__).read_text())
+    imports = [each for each in ast.walk(tree) if isinstance(each, ast.Import | ast.ImportFrom)]
+    modules = {getattr(each, "module", None) or each.names[0].name for each in imports}
+    assert modules == {"collections.abc", "dataclasses", "typing", "numpy", "mse"}
+    assert not [each.attr for each in ast.walk(tree) if isinstance(each, ast.Attribute) and each.attr[0] == "_"]
+
+
+def plaice(shared, replicates, *keys):
+    """The records of one model, and its points."""
+    (job,) = grid.read(["+experiment=wkbplaice", f"stock.data={shared / 'reference/studies/plaice_7e'}", *keys]).jobs
+    config = grid.checked(job.given)
+    trial = trial_of(config, conditioner_of(config))
+    return trial.simulation.run(range(1, replicates + 1)), trial.scenario.points
+
+
+@pytest.mark.parametrize(
+    ("keys", "replicates", "published"),
+    [
+        ("case=m_low", 96, [0.933, 0.536]),
+        ("case=baseline estimator=empirical hcr=rfb", 200, [0.645, 1.803]),
+    ],
+)
+def test_plaice_meets_the_published_rows(shared, keys, replicates, published):
+    records, points = plaice(shared, replicates, *keys.split())
+    ours = [np.median(records[key][:, 11:]) / points[by] for key, by in (("catch", "msy"), ("ssb", "b_msy"))]
+    assert ours == pytest.approx(published, rel=0.08)
+
+
+@pytest.mark.parametrize(
+    ("survey", "first", "rate", "lowest"), [("UK-FSP", 2003, 2158.2, 0.28034), ("Q1SWBeam", 2006, 29.697, 18.865)]
+)
+def test_the_plaice_surveys_give_the_studys_harvest_rate_and_lowest_index(
+    shared, monkeypatch, survey, first, rate, lowest
+):
+    found, parts = [], Chr.parts
+    monkeypatch.setattr(Chr, "parts", lambda rule, seen: found.append(parts(rule, seen)) or found[-1])
+    keys = f"case=m_high estimator=empirical hcr=chr estimator.surveys=[{survey}] hcr.reference_years=[{first},2023]"
+    plaice(shared, 1, *keys.split())
+    assert [found[0]["harvest_rate"][0], found[0]["i_trigger"][0] / 1.4] == pytest.approx([rate, lowest], rel=5e-5)

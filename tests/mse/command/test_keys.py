@@ -44,6 +44,7 @@ CONTEXTS = {
     "life chr": (f"{LIFE} hcr=chr", "rule"),
     "life two_over_three": (f"{LIFE} hcr=two_over_three", "rule"),
     "data rfb": (f"{ON_DATA} estimator=empirical hcr=rfb hcr.max_rise=9 hcr.max_fall=1", "life_history"),
+    "data surveys": (f"{ON_DATA} estimator=empirical hcr=rb estimator.surveys=[4] hcr.max_fall=1", "sampling"),
     "surba in the loop": (f"{ON_DATA} estimator=surba hcr=relative_ssb estimator.bootstraps=0", "rule"),
     **{
         f"rule {rule}": (f"{RULES} hcr={rule}", "rule")
@@ -201,6 +202,7 @@ UNTRIED = {
     "out results backend.*": "they say where a run is made and kept, and must not move it",
     "stock.data stock.source stock.refpoints task.assessment": "they name other folders, tried with their readers",
     "stock.survey_file estimator.calibration forecast.rct3_indices lengths.file": "likewise",
+    "stock.subfolder sampling.length_key": "they name a folder and a table, which test_experiments.py tries",
     "om.data om.truth om.truth_object": "they name other data, which test_truth.py tries",
     "om.role om.weight": "they act on a pool of scenarios, which test_sets.py tries",
     "om.find_points om.b_lim_share": "they are slow, and test_yardsticks.py tries them",

@@ -106,3 +106,20 @@ def test_surveys_and_weights_that_do_not_fit_are_refused(haddock_sam, tmp_path, 
         (tmp_path / "w.csv").write_text(table)
     with pytest.raises(InputError, match=message):
         outlooks(haddock_sam, 1, **keys, weights=tmp_path / "w.csv" if table else None)
+
+
+def test_lengths_come_from_a_given_key(haddock_sam, tmp_path):
+    rows = "".join(f"{age},{10 * age + extra},{share}\n" for age in range(3, 12) for extra, share in ((0, 3), (4, 1)))
+    (tmp_path / "key.csv").write_text(f"age,length,share\n{rows}")
+    seen = []
+
+    def rule(outlook):
+        seen.append(outlook.length_ratio[0])
+        return hcr.Advice(tac=outlook.tac)
+
+    sampling, om = mse.Sampling(length_key=tmp_path / "key.csv"), mse.OperatingModel().without_noise()
+    scenario = mse.Scenario(haddock_sam, b_lim=5e4, om=om, sampling=sampling)
+    mse.simulate(scenario, mse.Procedure(rule, estimator=mse.Empirical(lc=1, l_ref=50)), iterations=1, years=1)
+    n, f = haddock_sam.n[-1], haddock_sam.f[-1]
+    caught = n * f / (f + 0.2) * (1.0 - np.exp(-f - 0.2))
+    assert seen[0] == pytest.approx(np.average(10.0 * np.arange(3, 12) + 1.0, weights=caught) / 50.0)

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from isolation import facts, trajectories
 from numpy.testing import assert_allclose, assert_array_equal
 from r_files import fl_stock, save_rds
+from thrift import thrifty  # noqa: F401
 
 import hcr
 import mse
@@ -162,11 +163,11 @@ def test_replicates_take_the_draws_in_turn_in_any_chunk(haddock, draws):
 def test_the_residuals_of_sams_draws_give_sams_parameters(haddock, draws):
     found = mse.GivenTruth(haddock, draws.n, draws.f).history(Streams(1, range(1, 41)))
     assert found.survival_sd[:, 1:].mean() == pytest.approx(draws.survival_sd[:, 1:].mean(), rel=0.1)
-    for ours, sams in zip(found.gears, draws.gears, strict=True):
+    for ours, sams, years in zip(found.gears, draws.gears, [x.years for x in (haddock, *haddock.surveys)], strict=True):
         assert np.exp(2 * ours.log_sd).mean() ** 0.5 == pytest.approx(np.exp(2 * sams.log_sd).mean() ** 0.5, rel=0.15)
         assert np.median(ours.power) == pytest.approx(np.median(sams.power), rel=0.07)
-        state = draws.n[:, 16], draws.f[:, 16], haddock.biology.rows(16)  # the middle of the surveys' years
-        assert np.abs((ours.predict(*state) - sams.predict(*state)).mean()) < 0.1
+        states = [(draws.n[:, row], draws.f[:, row], haddock.biology.rows(row)) for row in years - 1984]
+        assert np.abs(np.mean([ours.predict(*state) - sams.predict(*state) for state in states])) < 0.1
 
 
 def test_known_errors_are_recovered_from_residuals(haddock, haddock_sam):
@@ -277,8 +278,9 @@ def test_the_checklist_says_what_the_manager_does_not_know(haddock, draws):
     assert found["Reported catch"]["status"] == "warning"
 
 
+@pytest.mark.usefixtures("thrifty")
 def test_the_command_sweeps_truths_and_counts_their_files(fishmse, haddock, tmp_path):
-    quick = "estimator=xsa", *SMALL
+    quick = "estimator=xsa", "om.assessment=xsa", *SMALL
     (tmp_path / "low").mkdir()
     write_stock(with_biology(haddock, natural_mortality=0.5), tmp_path / "low")
     shutil.copytree(BUNDLED / "nea_haddock", tmp_path / "same")
@@ -293,6 +295,7 @@ def test_the_command_sweeps_truths_and_counts_their_files(fishmse, haddock, tmp_
         fishmse("-m", "om.data=same,low", *quick, "out=sweep")
 
 
+@pytest.mark.usefixtures("thrifty")
 def test_the_command_takes_the_tables_of_an_assessment(fishmse, tmp_path):
     assert fishmse("task=assess", "estimator=xsa", "task.diagnostics=false", "out=fit") == 0
     assert fishmse("om.truth=fit", "estimator=xsa", *SMALL, "out=run") == 0
