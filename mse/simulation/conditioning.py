@@ -10,11 +10,12 @@ from mse.assessment.estimator import Assessor, Context, Estimator
 from mse.assessment.fit import AgeFit, converged, warnings_of
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.own import OwnEstimator
-from mse.assessment.refit import AgeModel
+from mse.assessment.refit import AgeAssessor, AgeModel
 from mse.assessment.sam import Sam
 from mse.assessment.shortcut import Perfect, Shortcut
 from mse.simulation.loop import Simulation, Truth
 from mse.simulation.truth.apart import Apart, same_data
+from mse.simulation.truth.depletion import Depleted
 from operating_models.data import Stock
 from operating_models.data.beyond import as_caught
 from operating_models.life_history import LifeHistory
@@ -121,6 +122,8 @@ class Conditioner:
         )
         manager = self if data is None else self.of(data)
         assessor = manager.assessor(estimator, context)
+        if isinstance(truth, Depleted) and isinstance(assessor, AgeAssessor):
+            assessor = replace(assessor, young=tuple(map(truth.young, assessor.young)))
         own = manager._fits.get(estimator) if isinstance(estimator, AgeModel) else None
         fits = [fit for fit in (real, own) if isinstance(fit, AgeFit)]
         return Simulation(

@@ -70,11 +70,6 @@ class Trial:
             has_data=not isinstance(scenario.past, LifeStock),
             names=(option_name(procedure.plan.rule), self._estimator_name),
         )  # fmt: skip
-        require(
-            not scenario.depleted_ssb or procedure.forecast.recruitment != "rct3",
-            "om.depleted_ssb does not change the surveys of young fish that RCT3 reads. Choose another "
-            "forecast.recruitment.",
-        )
 
     @property
     def _estimator_name(self) -> str:

@@ -13,6 +13,7 @@ from operating_models.data import Biology, Stock, Survey
 from operating_models.errors import require
 from operating_models.history import History, LogRecruits
 from operating_models.observation.gear import Gear
+from operating_models.observation.recruit_indices import Regression, by_recruitment, first_row
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
 from operating_models.world import World
@@ -32,7 +33,7 @@ class Depleted:
     years: int  # that are fished again
     factor: float  # on their estimated F
     extra_f: Floats  # by year and age
-    recruits: Floats  # the factor on each year's
+    recruits: Floats  # the factor on each year's, up to the last class that has been spawned
 
     @cached_property
     def stock(self) -> Stock:
@@ -46,6 +47,14 @@ class Depleted:
     def history(self, streams: Streams, *, uncertain: bool = True) -> History:
         past = self.truth.history(streams, uncertain=uncertain)
         return replace(_refished(self.truth.stock, past, self.extra_f, self.recruits), data=self.data)
+
+    def young(self, series: Survey) -> Survey:
+        """A survey of young fish at one age, which follows the recruits by its regression on them."""
+        own, recruits = self.truth.stock, self._estimate.n[0, :, 0]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            slope = Regression.of(np.log(recruits), np.log(by_recruitment(series, own, len(recruits)))).slope
+        rows = np.clip(first_row(series, own) + np.arange(len(series.years)), 0, len(self.recruits) - 1)
+        return replace(series, index=series.index * self.recruits[rows, None] ** np.nan_to_num(slope, nan=1.0))
 
     @cached_property
     def _estimate(self) -> History:
@@ -112,7 +121,7 @@ def depleted(truth: Truth, om: OperatingModel, target: float, years: int) -> Dep
 
 def _refished(stock: Stock, past: History, extra_f: Floats, recruits: Floats) -> History:
     biology, n, f = replace(stock.biology, **past.biology), past.n.copy(), past.f + extra_f
-    n[..., 0] *= recruits
+    n[..., 0] *= recruits[: n.shape[1]]
     for row in range(1, n.shape[1]):
         _age_into(row, n, f, past, biology)
     return replace(past, n=n, f=f, original=past)
@@ -130,17 +139,19 @@ def _age_into(row: int, n: Floats, f: Floats, past: History, biology: Biology) -
 
 def _lost_recruits(stock: Stock, past: History, extra_f: Floats, curve: LogRecruits) -> Floats:
     """The factor on each year's recruits, as the curve answers to the lower SSB. Each keeps its residual."""
-    n, f, factors = past.n.copy(), past.f + extra_f, np.ones(past.n.shape[1])
+    n, f, known = past.n.copy(), past.f + extra_f, past.n.shape[1]
+    factors = np.ones(known + stock.first_age)
     for row in range(1, len(factors)):
-        _age_into(row, n, f, past, stock.biology)
+        if row < known:
+            _age_into(row, n, f, past, stock.biology)
         parents = min(row - stock.first_age, len(stock.biology) - 1)
         if parents >= 0:
-            biology = stock.biology.rows(parents)
+            biology, last = stock.biology.rows(parents), min(row, known) - 1
             with np.errstate(divide="ignore", invalid="ignore"):
                 old, new = (
-                    curve(population.spawning_biomass(each[:, parents], rate[:, parents], biology), each[:, row - 1, 0])
+                    curve(population.spawning_biomass(each[:, parents], rate[:, parents], biology), each[:, last, 0])
                     for each, rate in ((past.n, past.f), (n, f))
                 )
                 factors[row] = np.exp(np.nan_to_num(new - old, posinf=0.0, neginf=0.0))[0]
-            n[:, row, 0] *= factors[row]
+            n[:, row : row + 1, 0] *= factors[row]
     return factors

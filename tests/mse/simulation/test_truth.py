@@ -261,6 +261,15 @@ def test_a_depleted_truth_starts_from_its_ssb_and_the_data_agree(haddock):
         assert_allclose(new.index / np.exp(now), old.index / np.exp(was))
 
 
+def test_the_surveys_of_young_fish_see_the_lost_recruits(haddock_sam):
+    om = mse.OperatingModel(recruitment="hockey_stick", recruitment_b=150_000)
+    truth = scenario(haddock_sam, om=om, depleted_ssb=40_000).sides()[0]
+    before, after = (each[:, 0] for each in (haddock_sam.n, truth.history(Streams(0, range(1)), uncertain=False).n[0]))
+    series = mse.Survey(name="young", first_year=1982, first_age=1, start=0, end=0, index=before[:, None] ** 0.7)
+    assert_allclose(truth.young(series).index[:, 0], after**0.7)
+    assert (after < 0.8 * before).any()
+
+
 def test_sam_finds_the_depleted_stock(haddock_sam):
     found = mse.simulate(scenario(haddock_sam, depleted_ssb=8e4), RULE, iterations=16, years=1)
     assert found.trajectories[["ssb", "ssb_estimate"]].median().tolist() == pytest.approx([8e4] * 2, rel=0.12)
