@@ -49,6 +49,8 @@ class ByCurve:
             drawn = draw_curves(pairs, [name], self.break_point, self.settings, streams)
             slopes["bootstrap"] = np.quantile(drawn.a, list(LEVELS.values()))
         note = limit[1] if limit else ""
+        if not note and b_msy > pairs.ssb.max():
+            note = "its SSB is above that of any pair"
         if not (f > 0.0 or endless):
             note = "no F gives a lasting yield" if f == 0.0 else f"the yield has no peak up to F = {_GRID[-1]:g}"
         return {

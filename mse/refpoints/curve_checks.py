@@ -41,7 +41,7 @@ def _independence(ssb: Floats, residuals: Floats) -> _Row:
     """By ranks, since least squares leave a Ricker curve's residuals uncorrelated with SSB whatever the data."""
     rho, free = float(pd.Series(ssb).rank().corr(pd.Series(residuals).rank())), len(ssb) - 2
     p = float(special.betainc(free / 2.0, 0.5, max(1.0 - rho**2, 0.0)))  # Student's t, on both sides
-    finding = f"The rank correlation of its log residuals with SSB is {rho:.2f} (p = {p:.2g})."
+    finding = f"The rank correlation of its log residuals with SSB is {rho:z.2f} (p = {p:.2g})."
     return "independence", rho, p, not p < LEVEL, finding
 
 

@@ -50,7 +50,9 @@ def seasons(pattern: pd.DataFrame) -> Figure:
         pattern.factor_high, edges, baseline=pattern.factor_low, fill=True, alpha=0.2, color=BLUE, label="95% interval"
     )
     axes.stairs(pattern.factor, edges, baseline=None, color=BLUE, linewidth=2, label="Estimate")
-    axes.set(xlabel="Time of year", ylabel="F over its yearly level", xlim=(0.0, 1.0), ylim=(0.0, None))
+    axes.set(
+        xlabel="Time (share of the year)", ylabel="F (multiple of its yearly level)", xlim=(0.0, 1.0), ylim=(0.0, None)
+    )
     legend(figure)
     return figure
 

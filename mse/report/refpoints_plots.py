@@ -117,7 +117,7 @@ def f_msy_by_peel(table: pd.DataFrame) -> Figure:
                 axes.vlines(rows.last_year + shift, low, rows[f"{how}_high"], color=colour, linewidth=2, label=label)
         axes.plot(rows.last_year, rows.f_msy, "o-", color=BLUE, markersize=4, label="Estimate")
         by_year(axes, "Fmsy (per year)")
-        axes.set(xlabel="Last year of catches", title=str(curve))
+        axes.set(xlabel="Year (the last with catches)", title=str(curve))
     all_axes[0].set_ylim(0.0, None)
     legend(figure)
     return figure

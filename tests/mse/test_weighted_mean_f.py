@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -113,3 +114,10 @@ def test_points_of_the_other_kind_are_refused(fishmse):
 def test_age_0_is_refused(haddock):
     with pytest.raises(InputError, match="age 0"):
         replace(haddock, first_age=0, fbar=(0, 3), fbar_weighted=True)
+
+
+def test_the_herring_annexs_realised_f(shared):
+    """It prints 0.308 as the mean of 1990-2007, and the N and F of its TSA run."""
+    n, f = (pd.read_csv(shared / "annex" / "tables" / f"herring_tsa_{name}.csv", index_col="year") for name in "nf")
+    n, f = (table.loc[1990:2007, "5":"10"].to_numpy() for table in (n, f))
+    assert [Fbar(slice(0, 6), weighted)(f, n).mean().round(3) for weighted in (True, False)] == [0.308, 0.314]

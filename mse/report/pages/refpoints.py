@@ -33,7 +33,8 @@ def page(stored: Stored) -> Page:
                 Plot(
                     plots.equilibrium(eqsim, value, task["yield_of"], pairs.ssb.max()),
                     f"Medians and 90% bands over all replicates and the last {run['years_kept']} years. The advice "
-                    f"error has f_cv {task['f_cv']:g}, f_phi {task['f_phi']:g} and ssb_cv {task['ssb_cv']:g}. "
+                    f"error has f_cv {task['f_cv']:g}, f_phi {task['f_phi']:g}, ssb_cv {task['ssb_cv']:g} and "
+                    f"ssb_phi {task.get('ssb_phi', 0):g}. "
                     "The Flim run has none, and a hockey stick broken at Blim.",
                     eqsim,
                 )

@@ -137,6 +137,8 @@ VALUES = {
     "estimator.priors": "{r:[0.4,0.1]}",
     "estimator.fixed": "{n:2}",
     "estimator.change_years": "[2012]",
+    "estimator.cpue": "index",
+    "hcr.reference_years": "[5,10]",
     "estimator.changes": "0",
     "estimator.qage": "6",
     "estimator.reference_age": "4",
@@ -191,6 +193,7 @@ COMPANIONS = {
     "estimator.steps_per_year": "estimator.form=effort estimator.changes=null",
     "estimator.fit_m": "estimator.form=effort estimator.changes=null",
     "estimator.effort_before": "estimator.form=effort estimator.changes=null",
+    "estimator.cpue": "estimator.form=effort estimator.changes=null",
     "estimator.ages": "estimator.form=effort estimator.changes=null",
     "estimator.sampling_step": "estimator.form=effort estimator.changes=null estimator.steps_per_year=4",
     "task.sigma_ssb": "stock.b_pa=null",
@@ -214,6 +217,8 @@ UNTRIED = {
 }  # fmt: skip
 
 REFUSED = {
+    "om.recruitment_fit": "life* spict*",  # the curve is given
+    "estimator.seasons": "*",  # the catches are yearly
     "om.true_m_factor om.deplet* estimator.surveys estimator.weights": "life* spict* *empirical",
     "om.growth om.maturity": "shortcut bundled* life* spict*",
     "om.assessment* om.survey_calendar stock.fbar stock.survey*": "life* spict*",
