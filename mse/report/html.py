@@ -5,7 +5,6 @@ import io
 import json
 import re
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +15,13 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from mse.report.blocks import Page, Section, Verdict
-from mse.report.labels import relabelled, units_in
+from mse.report.labels import relabelled_page, units_in
 from mse.report.text import cell
-from operating_models.data.unit_names import Units
 
 _MOST_MARKS = 4000  # a figure with more is stored as pixels, which is smaller
 
 
-def _image(figure: Figure, units: Units) -> str:
-    relabelled(figure, units)
+def _image(figure: Figure) -> str:
     marks = sum(np.shape(each.get_offsets())[0] for axes in figure.axes for each in axes.collections)
     kind, buffer = "png" if marks > _MOST_MARKS else "svg", io.BytesIO()
     with matplotlib.rc_context({"svg.hashsalt": "fishmse"}):
@@ -59,16 +56,15 @@ def _with_saved_fits(page: Page, run: dict[str, Any]) -> Page:
 
 
 def render(page: Page, run: dict[str, Any]) -> str:
-    page, units = _with_saved_fits(page, run), units_in(run.get("config", {}))
+    page = relabelled_page(_with_saved_fits(page, run), units_in(run.get("config", {})))
     environment = Environment(
-        finalize=lambda value: units.relabel(value) if isinstance(value, str) and value is not settings else value,
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
     )
     environment.filters |= {
-        "image": partial(_image, units=units),
+        "image": _image,
         "cell": _cell,
         "prose": _prose,
         "kind": lambda block: type(block).__name__,

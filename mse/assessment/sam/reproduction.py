@@ -58,7 +58,7 @@ def compared(fit: AgeFit, settings: SamKeys) -> list[Check]:
 def _cause(fit: AgeFit, saved: SavedFit, settings: SamKeys, same_nll: bool) -> str:
     if keys := [*saved.changed, *(f"estimator.{key}" for key in changed_keys(settings))]:
         return f"The likely cause is that this run sets {' and '.join(keys)}."
-    if not saved.converged:
+    if saved.complete and not saved.converged:
         return "The likely cause is that R's fit did not converge, as R itself reported."
     if saved.causes:
         return " ".join(saved.causes)

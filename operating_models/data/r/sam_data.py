@@ -3,7 +3,7 @@
 import numpy as np
 
 from operating_models.arrays import Floats, Ints
-from operating_models.data.limits import MAX_SURVEYS
+from operating_models.data.limits import MAX_SURVEYS, MAX_VALUE
 from operating_models.data.lowestoft import ONE_FLEET
 from operating_models.data.r.contents import Contents, distinct, table
 from operating_models.data.r.objects import RObject
@@ -134,6 +134,7 @@ def _matrices(data: RObject, fleet: int, ages: range) -> GivenMatrices:
             content = given[int(place)][1]
             matrix = content.numbers(2)
             content.require(matrix.shape == (len(ages), len(ages)), "does not have the ages of its fleet")
+            content.require(not (np.abs(matrix) > MAX_VALUE).any(), "has a value that is far too large")
             if not np.isnan(matrix).any():
                 cells |= {(year, ages[i], ages[j]): float(value) for (i, j), value in np.ndenumerate(matrix)}
     return GivenMatrices("cor", cells)
