@@ -11,6 +11,7 @@ from typing import Any
 
 from hcr import Plan
 from hcr.settings import describe
+from mse.assessment.forecast.methods import BUILT_IN
 from mse.command import keys
 from mse.command.build import locate
 from mse.command.compose import option_file
@@ -109,6 +110,18 @@ def _processes() -> list[str]:
     return parts
 
 
+def _methods() -> list[str]:
+    parts = ["## Our forecast methods", "[A forecast's assumptions](forecast.md#methods) describes them."]
+    for name, kind in BUILT_IN.items():
+        key = f"forecast.methods.{'weights' if len(kind.makes) > 1 else kind.makes[0]}"
+        parts += [
+            f"#### `{key}={name}`",
+            inspect.cleandoc(kind.__doc__ or "").split("\n")[0],
+            _table([kind], f"{key}."),
+        ]
+    return parts
+
+
 def text() -> str:
     parts = [HEAD, "## Top level", _table([Run], ""), _listing("experiment")]
     for section in SECTIONS:
@@ -121,7 +134,7 @@ def text() -> str:
         else:
             kind = typing.get_type_hints(getattr(Config, section).func)["return"]
             parts += [_listing(section), _table([kind, *[Origin, Standing] * (section == "om")], f"{section}.")]
-    return "\n\n".join(part for part in [*parts, *_processes()] if part) + "\n"
+    return "\n\n".join(part for part in [*parts, *_processes(), *_methods()] if part) + "\n"
 
 
 def key_table() -> str:

@@ -9,6 +9,7 @@ from mse.assessment.estimator import Assessor, Context, Estimate, Estimator
 from mse.assessment.fit import AgeFit, Fit
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.forecast.catch_options import Options
+from mse.assessment.forecast.hindcast import hindcast
 from mse.assessment.forecast.methods import (
     Basis,
     CohortCurve,
@@ -80,6 +81,7 @@ __all__ = [
     "Procedure", "Process", "RefPointSettings", "RegularLargeClasses", "Results", "RunsOfYears", "Sam", "Sampling",
     "Scaa", "Scenario", "Shortcut", "Spict", "State", "Statistic", "Statistics", "Stock", "Surba", "Survey",
     "Trajectories", "Tsa", "Tuning", "Units", "VaryingCatchability", "Xsa", "Yardsticks", "advise", "assess", "check",
-    "compare", "fit", "forecast", "leave_one_out", "load", "mohn_rho", "plot", "plot_residuals", "preset", "project",
-    "read", "read_assessment", "read_truth", "reference_points", "retrospective", "simulate", "tune", "with_predation",
+    "compare", "fit", "forecast", "hindcast", "leave_one_out", "load", "mohn_rho", "plot", "plot_residuals", "preset",
+    "project", "read", "read_assessment", "read_truth", "reference_points", "retrospective", "simulate", "tune",
+    "with_predation",
 ]  # fmt: skip

@@ -267,7 +267,7 @@ def _plan(rule: Rule | Plan) -> Plan:
 def _shared_out(settings: dict[str, Any], parts: Mapping[type, list[str]], owner: str) -> list[Any]:
     refuse_unknown(settings, [key for keys in parts.values() for key in keys], "", owner)
     plainly = {key: plain(value) for key, value in settings.items() if key != "methods"}
-    built = [
+    built: list[Any] = [
         build(kind, {key: plainly[key] for key in keys if key in plainly}, "", owner) for kind, keys in parts.items()
     ]
     return [replace(each, methods=settings.get("methods")) if isinstance(each, Assumptions) else each for each in built]

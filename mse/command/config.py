@@ -21,7 +21,7 @@ from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel
 from mse.command import compose, interpolation, keys, own_files
 from mse.command.build import BadSetting, MissingKeys, T, build, locate, prefixed, refuse_unknown
-from mse.command.forecast_keys import build_assumptions, forecast_preset
+from mse.command.forecast_keys import build_assumptions, displacing, forecast_preset
 from mse.command.help import options
 from mse.command.idle import Watch, typed_keys
 from mse.command.origin import Origin
@@ -119,7 +119,10 @@ class Config:
         ends = [
             self.but({f"hcr.{key}": f"{span[end]:.12g}" for key, span in search.items()}) for end in (0, 1) if search
         ]
-        self.idle = Watch(typed_keys(self.given, scenario), [each._setup() for each in ends or [self]])
+        typed = typed_keys(self.given, scenario)
+        if "forecast" in self.uses and isinstance(self.estimator, AgeModel):
+            typed = {key: words for key, words in typed.items() if key not in displacing(self._forecast_preset())}
+        self.idle = Watch(typed, [each._setup() for each in ends or [self]])
         self.idle.warn()
 
     @property

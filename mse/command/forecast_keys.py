@@ -14,6 +14,7 @@ from mse.command.build import build, prefixed
 from mse.command.own_parts import made, over_preset
 from mse.data_limited.base import Method
 
+_UNUSUAL_YEARS = ("none", "last_catch")  # of `intermediate`
 _OURS = BUILT_IN | {
     f"{module}.{kind.__name__}": kind for kind in BUILT_IN.values() for module in ("mse", kind.__module__)
 }
@@ -35,9 +36,16 @@ def forecast_preset(preset: Mapping[str, Any], estimator: object, own_data: Path
         found |= preset.get("single_forecast") or {}
     if isinstance(estimator, OwnEstimator):
         found.pop("draws", None)
-    if isinstance(estimator, Method) and found.get("intermediate") in ("none", "last_catch"):
+    if isinstance(estimator, Method) and found.get("intermediate") in _UNUSUAL_YEARS:
         del found["intermediate"]
     return found
+
+
+def displacing(preset: Mapping[str, Any]) -> set[str]:
+    """The keys that switch off a way of the preset's, and so have an effect even where their own value has none."""
+    recruits = preset.get("recruitment") == "rct3" or "recruits" in (preset.get("methods") or {})
+    ways = {"recruitment": recruits, "intermediate": preset.get("intermediate") in _UNUSUAL_YEARS}
+    return {f"forecast.{key}" for key, own in ways.items() if own}
 
 
 def build_assumptions(typed: Mapping[str, Any], preset: Mapping[str, Any], files: list[Path]) -> Assumptions:

@@ -62,7 +62,7 @@ class Coming:
 
     def assume(self, year: int) -> Assumed:
         if year not in self._years:
-            biology, ahead = self._biology(year), year > self.stock.last_year
+            biology, ahead = self.biology(year), year > self.stock.last_year
             selectivity, survival = self._selectivity, None
             if ahead and self.assumptions.shapes("selectivity"):
                 selectivity = self._scaled(self._made("selectivity", year, selectivity, biology), year)
@@ -89,7 +89,7 @@ class Coming:
         if not self.assumptions.shapes("recruits"):
             return usual
         pool = recruit_pool(self.assumptions, self.stock, self._seen)
-        basis = self._basis("recruits", year, self._biology(year), past=pool, last=None, chances=chances)
+        basis = self._basis("recruits", year, self.biology(year), past=pool, last=None, chances=chances)
         return self._chain(basis, usual, self.assumptions.given_at("recruits", year, self.stock)[:1])
 
     @cached_property
@@ -125,14 +125,14 @@ class Coming:
     def _rows(self, key: str) -> slice:
         return assessed_rows(getattr(self.assumptions, key), key, self.stock, self.n.shape[1])
 
-    def _biology(self, year: int) -> Biology:
+    def biology(self, year: int) -> Biology:
         if ("biology", year) not in self._kept:
             row, data = year - self.stock.first_year, self.stock.biology
             usual = data.rows(row).filled(self._means) if row < len(data) else self._means
             fields = {name: each[..., min(row, each.shape[-2] - 1), :] for name, each in self.stock.estimates.items()}
             biology = usual = replace(usual, **fields) if fields else usual
             for name in filter(self.assumptions.shapes, BIOLOGY if year > self.stock.last_year else ()):
-                biology = replace(biology, **{name: self._made(name, year, getattr(biology, name), biology)})  # type: ignore[arg-type]
+                biology = replace(biology, **{name: self._made(name, year, getattr(biology, name), biology)})
             self._kept["biology", year] = _adding_up(biology, usual)
         made: Biology = self._kept["biology", year]
         return made
@@ -141,7 +141,7 @@ class Coming:
         """A table at age, by replicate."""
         shape, after = self.n[:, 0].shape, year - 1 > self.stock.last_year
         if table in BIOLOGY:
-            last = getattr(self._biology(year - 1), table)
+            last = getattr(self.biology(year - 1), table)
         else:
             last = getattr(self.assume(year - 1), table) if after else self._past(table)[:, -1]
         basis = self._basis(table, year, biology, past=self._past(table), last=np.broadcast_to(last, shape))

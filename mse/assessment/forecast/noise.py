@@ -81,7 +81,7 @@ class Noise:
                 pool = errors[:, min(number, errors.shape[1] - 1)]
                 chosen = (np.vstack([pool, -pool]) if self.mirrored else pool)[self.chosen]
                 tables[name] = shifted(name, getattr(usual, name), chosen)
-        return replace(usual, **tables) if tables else usual  # type: ignore[arg-type]
+        return replace(usual, **tables) if tables else usual
 
     def _factor(self, pool: Floats) -> Floats:
         return (np.vstack([pool, 1.0 / pool]) if self.mirrored else pool)[self.chosen]

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from hcr.empirical import Chr, Rb, Rfb, TwoOverThree
 from mse.assessment.adapt import Adapt
+from mse.assessment.forecast.methods import LognormalRecruits, LowestRecruits
 from mse.assessment.sam import Sam
 from mse.assessment.scaa import Scaa
 from mse.assessment.shortcut import Perfect, Shortcut
@@ -88,6 +89,18 @@ def _no_chance(s: Setup) -> bool:
         and exact
         and replace(s.om, biology_memory=s.om.remembers) == s.om.without_noise()
     )
+
+
+def _all_landed(s: Setup) -> bool:
+    """In the data, the truth and the forecast alike."""
+    biology = s.stock.biology if s.stock else None
+    same = biology is not None and (biology.landed_weight == biology.catch_weight).all()
+    own_truth = s.truth is not None and s.truth.stock.biology is not biology
+    return bool(same) and not (own_truth or s.forecast.methods or s.forecast.given)
+
+
+def _recruits_by_a_method(s: Setup) -> bool:
+    return any(type(each) in (LowestRecruits, LognormalRecruits) for each in s.forecast.methods_of("recruits"))
 
 
 def _curve_is_given(s: Setup) -> bool:
@@ -188,23 +201,37 @@ _THE_TRUTH = (
 )
 
 _THE_FORECAST = (
+    Row("forecast: bycatch", lambda s: s.loop, "in the loop, whose discards include it. task=forecast shows it apart."),
+    Row("forecast: max_intermediate_f", lambda s: s.forecast.intermediate == "none",
+        "with forecast.intermediate=none."),
+    Row("forecast: recruits_from", lambda s: s.forecast.recruits_from == 0 and s.by(Xsa),
+        "at 0 with {estimator}, which estimates no recruits after the catches."),
+    Row("forecast: recruitment rct3_*", _recruits_by_a_method,
+        "while forecast.methods.recruits sets the recruits. Remove one."),
+    Row("forecast: status_quo_years", lambda s: s.loop and s.forecast.intermediate == "last_catch",
+        "in the loop with forecast.intermediate=last_catch, except in a year when a closed fishery reopens."),
     Row("forecast: status_quo_years intermediate max_intermediate_f rule_ssb", lambda s: s.task == "project",
         "where each year has a target of its own."),
     Row("forecast: rule_ssb", lambda s: s.task == "forecast" and s.plan is NO_PLAN,
         "without a harvest rule to read it."),
     Row("forecast: status_quo_years", lambda s: s.loop and s.forecast.intermediate == "tac",
         "in the loop while the year of the assessment takes its TAC. Add forecast.intermediate=status_quo."),
-    Row("forecast: intermediate max_intermediate_f", lambda s: s.task == "forecast" and s.points.get("tac") is None,
+    Row("forecast: intermediate max_intermediate_f",
+        lambda s: s.task == "forecast" and s.points.get("tac") is None
+        and s.forecast.intermediate in ("tac", "status_quo"),
         "without stock.tac: the year of the assessment is then fished at status-quo F. Give its TAC."),
     Row("forecast: max_intermediate_f", lambda s: s.forecast.intermediate == "status_quo",
         "with forecast.intermediate=status_quo, except in a year when a closed fishery reopens. Set it to tac."),
-    Row("forecast: max_intermediate_f", lambda s: s.loop and s.plan.control.control == "effort",
+    Row("forecast: max_intermediate_f",
+        lambda s: s.loop and s.plan.control.control == "effort" and s.forecast.intermediate == "tac",
         "under effort control, which has no TAC to take."),
     Row("forecast: recruitment", lambda s: s.forecast.draws and s.forecast.recruitment != "rct3",
         "with forecast.draws, unless it is rct3: recruits are then drawn from the past, and not averaged."),
-    Row("forecast: biology_years", lambda s: s.steady() and not (s.sizes_modelled and s.om.observe_biology),
+    Row("forecast: biology_years",
+        lambda s: s.steady() and not (s.sizes_modelled and s.om.observe_biology) and not s.forecast.bycatch,
         "where the data have the same weights, maturity and M every year."),
-    Row("forecast: survival_m", lambda s: s.steady("natural_mortality") and "mortality" not in (s.om.processes or ()),
+    Row("forecast: survival_m", lambda s: s.steady("natural_mortality") and "mortality" not in (s.om.processes or ())
+        and not s.forecast.shapes("natural_mortality"),
         "where the data have the same M every year."),
     Row("seed", lambda s: s.task in ("forecast", "project") and not s.forecast.draws,
         "on a forecast without draws. Add forecast.draws=1000."),
@@ -215,6 +242,7 @@ _THE_PLAN = (
         "in {task}, which gives one TAC, before banking and borrowing. Use task=simulate."),
     Row("hcr: control", lambda s: s.task == "forecast" and _no_limit(s),
         "in {task} without a limit on change: the effort then takes the same catch."),
+    Row("hcr: tac_of", lambda s: s.steady("landed_fraction") and _all_landed(s), "where all the catch is landed."),
     Row("hcr: suspend_transfers b_pa f_pa", lambda s: not s.plan.transfers,
         "without banking or borrowing. Add hcr.banking=0.1, say."),
     Row("hcr: lift_limit", _no_limit, "without a limit on change. Add hcr.max_tac_change=0.2, say."),

@@ -1,9 +1,11 @@
 """The intermediate year, a TAC of landings, and the rules that read several years: in the options and in the loop."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from isolation import ROOT
 
 import hcr
 import mse
@@ -139,6 +141,23 @@ def test_the_tac_follows_the_slope_of_ssb(fit):
     line = linregress(range(5), np.log(fit.summary().set_index("year").ssb.loc[2005:2009]))
     row = option(fit, "Rule", rule=hcr.SsbSlope(gain=2, caution=0.5), tac=200_000)
     assert row.catch == pytest.approx(200_000 * (1 + 2 * (line.slope - 0.5 * line.stderr)))
+
+
+def test_a_hindcast_forecasts_from_what_was_known(fit):
+    errors, weights = mse.hindcast(fit, mse.Assumptions(biology_years=3), years=4), fit.stock.biology.catch_weight
+    caught = fit.n[-1] * fit.f[-1] / (fit.f[-1] + 0.2) * (1 - np.exp(-fit.f[-1] - 0.2))
+    assert errors.year.tolist() == [2006, 2007, 2008, 2009]
+    assert errors.catch_error.iloc[-1] == pytest.approx(
+        caught @ weights[-5:-2].mean(axis=0) / (caught @ weights[-1]) - 1
+    )
+
+
+def test_the_manuals_own_method_gives_the_herrings_recruits():
+    """The fact sheet has 2156 and 2504 million for these two juvenile indices."""
+    page, names = (ROOT / "docs" / "forecast.md").read_text(), {}
+    exec(page.split("```python\n")[1].split("fit = ")[0], names)
+    found = [names["from_juveniles"](SimpleNamespace(year=year), None) / 1000 for year in (2010, 2011)]
+    assert found == pytest.approx([2156, 2504], abs=1)
 
 
 def test_a_replaced_year_class_is_drawn_like_those_to_come(haddock_sam):
