@@ -38,6 +38,7 @@ class History:
     data: Stock | None = None  # the manager's real data, if they are not the truth's own
     seen: int | None = None  # the rows whose recruits rest on an observation; None is read off the stock's surveys
     original: History | None = None  # the past as it was assessed, if it has been fished again since
+    assumed: Mapping[str, str] = field(default_factory=dict)  # by heading, for the run's checklist
 
     def survival_errors(self, normals: Floats) -> Floats:
         """Errors in log numbers, from standard normals by replicate, year and age."""

@@ -1,4 +1,4 @@
-"""The checklist's lines on what a truth makes of SAM's fields, spawning components and tags."""
+"""The checklist's lines on what a truth makes of SAM's fields, spawning components, tags and other options."""
 
 from collections.abc import Iterator
 
@@ -17,6 +17,7 @@ _WORDS = {
 def assumptions(world: World) -> Iterator[Check]:
     """Each states an assumption. That on tags warns, since their future is not simulated."""
     om, fields = world.om, world.history.fields
+    yield from (Check(name, "ok", finding) for name, finding in world.history.assumed.items())
     if fields:
         sizes = om.growth != "past" or bool(om.weight_sd)
         replaced = {

@@ -100,7 +100,8 @@ class Observer:
         catch, *gears = world.history.gears
         if catch is not None and world.om.catch_sd is not None:
             with np.errstate(divide="ignore"):
-                catch = replace(catch, log_sd=np.full_like(catch.log_sd, np.log(world.om.catch_sd)), link=None)
+                log_sd = np.full_like(catch.log_sd, np.log(world.om.catch_sd))
+            catch = replace(catch, log_sd=log_sd, link=None, composition=False)
         yearly = Calendar(name="catch", last_seen=stock.last_year, every=int(catch is not None))
         self._catch = _Series(world, "catch", stock.catch, stock.first_year, catch, yearly)
         self._surveys = [

@@ -81,7 +81,11 @@ def constraints_of(stock: Stock, config: SamConfig, keys: SamKeys) -> Constraint
     if unset.any():
         start[unset] = parameters.r_starts(stock, config)[unset]
 
-    ours, theirs, limits = parameters.safe_bounds(parts), parameters.r_bounds(config, parts), np.full((2, size), np.nan)
+    ours, theirs, limits = (
+        parameters.safe_bounds(config, parts),
+        parameters.r_bounds(config, parts),
+        np.full((2, size), np.nan),
+    )
     for side, key in enumerate(("lower", "upper")):
         for name, (told, values) in given[key].items():
             labels = given["map"][name][1] if name in given["map"] else range(parts[name].stop - parts[name].start)

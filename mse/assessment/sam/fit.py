@@ -18,7 +18,7 @@ from mse.assessment.sam.field_keys import check_with_fields
 from mse.assessment.sam.further_fit import CAPTIONS, FurtherFit
 from mse.assessment.sam.gears import Interpreter, f_at_age
 from mse.assessment.sam.keys import SamKeys
-from mse.assessment.sam.likelihood import build_model
+from mse.assessment.sam.likelihood import LOOP_ROUNDING, build_model
 from mse.assessment.sam.model import Blocks
 from mse.assessment.sam.refit import SamRefitter
 from mse.assessment.sam.reproduction import compared
@@ -166,7 +166,10 @@ class SamFit(AgeFit):
         """One-step-ahead residuals, in the columns fleet, year, age and residual. Those of tags are given the fit."""
         import pandas as pd
 
-        table = residuals.one_step_ahead(self.stock, self.config, self.weights, *self._estimates, self._closed_from)
+        given = self.stock, self.config, self.weights, *self._estimates, self._closed_from
+        table = residuals.one_step_ahead(*given)
+        if self.config.recruitment.curve == 61 and table.residual.isna().any():  # a mode lay on the corner
+            table["residual"] = table.residual.fillna(residuals.one_step_ahead(*given, LOOP_ROUNDING).residual)
         tags = self._further.recaptures
         return pd.concat([table, tags.table()[table.columns]], ignore_index=True) if tags else table
 
@@ -323,6 +326,7 @@ class SamFit(AgeFit):
             recruitment_name=f"SAM's own model ({self.config.recruitment.name})",
             break_point=read.break_point(vectors),
             recruitment_since=read.recruitment_since,
+            assumed=read.assumed,
             fields=self._further.true_fields(vectors, states),
             components=self._further.true_components(vectors, states),
         )

@@ -9,12 +9,13 @@ from mse.assessment.sam import covariance, parameters
 from mse.assessment.sam.components import PERIODS, period_keys
 from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.observations import ABSOLUTE, MEASURES, WITH_POWER
-from mse.assessment.sam.weights import ObservationWeights
+from mse.assessment.sam.weights import RECENT, ObservationWeights
 from mse.assessment.series import DataSeries, fleets_of, model_years
 from mse.numerics import laplace
 from mse.numerics.graph import Expr, Graph, exp
 from mse.numerics.program import Program
 from mse.numerics.sparsity import compile_graph
+from operating_models import tails
 from operating_models.arrays import Floats, Ints
 from operating_models.components import shares_of
 from operating_models.data import Stock
@@ -90,6 +91,24 @@ class Interpreter:
         years = self.stock.first_year + np.arange(model_years(self.stock))
         periods = np.searchsorted(self.config.constRecBreaks, years) * (self.config.stockRecruitmentModelCode == 3)
         return int(np.argmax(periods))
+
+    @property
+    def assumed(self) -> dict[str, str]:
+        """What a simulation takes for granted where the fit says nothing of the years to come."""
+        found, fleets = {}, self.fleets
+        if self.config.has_tails:
+            found["Heavy tails"] = (
+                "Errors in survival, in observations and about SAM's own recruitment curve have the fitted heavy "
+                f"tails, cut off at {tails.FARTHEST:g} times their scale. The true F follows the advice, so fracMixF "
+                "acts only in the fits. A refit with heavy tails that finds no optimum keeps last year's parameters, "
+                "and counts as retried."
+            )
+        if given := [each.name for each in fleets if each.number in self.weights.correlations]:
+            found["Given matrices"] = (
+                f"Coming years of {', '.join(given)} take the mean correlations and weights of the last {RECENT} real "
+                "years, in the truth and in the refits. Where those years have no matrix, obsCorStruct holds."
+            )
+        return found
 
     def gear(self, vectors: Floats, fleet: DataSeries) -> Gear:
         """The fleet in future years: unscaled, and with its recent weights."""

@@ -23,6 +23,7 @@ _BOUNDS = {
     **dict.fromkeys(("logSdLogSW", "logSdLogCW", "logSdLogNM"), (-13.0, np.inf)),
     **dict.fromkeys(("logPhiSW", "logPhiCW", "logPhiMO", "logPhiNM"), (-20.0, 16.0)),
 }
+_LOWEST_LINKED = -60.0  # under a link, logSdLogObs is no log sd: it offsets a multiple of the log prediction
 _R_STARTS = {
     "logFpar": -5.0, "logSdLogFsta": -0.7, "logSdLogN": -0.35, "logSdLogP": -0.7, "logSdLogObs": -0.35,
     "transfIRARdist": 0.05, "itrans_rho": 0.5, "rhop": 0.5, "sepFlogitRho": 1.0, "sepFlogSd": -1.0,
@@ -101,11 +102,13 @@ def r_starts(stock: Stock, config: SamConfig) -> Floats:
     return starts
 
 
-def safe_bounds(parts: dict[str, slice]) -> Floats:
+def safe_bounds(config: SamConfig, parts: dict[str, slice]) -> Floats:
     """Ours: a row of lower bounds and a row of upper ones."""
     limits = np.tile([[-np.inf], [np.inf]], size_of(parts))
     for name, (lower, upper) in _BOUNDS.items():
         limits[0, parts[name]], limits[1, parts[name]] = lower, upper
+    linked = config.keyVarObs[(config.predVarObsLink >= 0) & (config.keyVarObs >= 0)]
+    limits[0, parts["logSdLogObs"].start + linked] = _LOWEST_LINKED
     return limits
 
 

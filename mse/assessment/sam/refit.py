@@ -26,6 +26,7 @@ from operating_models.population import survivors
 
 LAST_STEP_LIMIT = 0.04  # times the root of the tolerance: how far the last step may move any log N or log F
 EVALUATIONS = 60  # a warm refit that needs more is retried cold
+EVALUATIONS_WITH_TAILS = 10
 _models: dict[str, dict[tuple[tuple[int, bytes], ...], SamModel]] = {}  # this process's, for its last few refitters
 
 
@@ -96,11 +97,13 @@ class SamWarmStart:
         end = laplace.minimise(
             model.program, data, self.parameters, states, inverse_hessian,
             gain=base.tolerance, leap=LAST_STEP_LIMIT * math.sqrt(base.tolerance), decrement=0.1 * base.tolerance,
-            evaluations=EVALUATIONS, bounds=self.bounds,
+            evaluations=EVALUATIONS_WITH_TAILS if base.config.has_tails else EVALUATIONS, bounds=self.bounds,
         )  # fmt: skip
         retried = ~(end.gain <= base.tolerance)
-        if retried.any():
-            self._retry_cold(model, data, np.flatnonzero(retried), observed, end)
+        if retried.any() and base.config.has_tails:
+            self._keep_parameters(model, data, np.flatnonzero(retried), states, end)
+        if len(failed := np.flatnonzero(~(end.gain <= base.tolerance))):
+            self._retry_cold(model, data, failed, observed, end)
         ok = end.gain <= base.tolerance
         if not ok.all():  # next year starts from the last fit that converged
             end.parameters[~ok], end.states[~ok] = self.parameters[~ok], states[~ok]
@@ -125,6 +128,19 @@ class SamWarmStart:
             later = np.log(survivors(n, z, n[:, 0], bool(self.base.config.maxAgePlusGroup[0])))
             self.states["logN"] = np.concatenate([self.states["logN"], later[:, None]], axis=1)
             self.states["logF"] = np.concatenate([self.states["logF"], self.states["logF"][:, -1:]], axis=1)
+
+    def _keep_parameters(
+        self, model: SamModel, data: Floats, rows: Ints, states: Floats, end: laplace.LaplaceResult
+    ) -> None:
+        """Find those rows' states at last year's parameters, and put the result into `end`.
+
+        Under heavy tails a mode of the states can vanish. The Laplace likelihood rises without bound on the way
+        there, so a refit that heads for such a point has no optimum to find, from any start.
+        """
+        at = laplace.evaluate(model.program, data[rows], self.parameters[rows], states[rows], decrement=1e-4)
+        end.parameters[rows], end.states[rows] = self.parameters[rows], at.states
+        end.inverse_hessian[rows] = self.base.inverse_hessian * (_cells(self.base.stock) / self.cells)
+        end.gain[rows] = np.where(np.isfinite(at.value), 0.0, np.inf)
 
     def _retry_cold(
         self, model: SamModel, data: Floats, rows: Ints, observed: Stock, end: laplace.LaplaceResult

@@ -63,6 +63,7 @@ def one_step_ahead(
     vector: Floats,
     estimates: Blocks,
     closed_from: int | None = None,
+    rounding: float = 0.0,
 ) -> pd.DataFrame:
     """Each observation's z-score given those before it, in the order of year, fleet and age.
 
@@ -81,7 +82,7 @@ def one_step_ahead(
     first = states.log_n[0] if config.corFlag == 3 else states.n_and_f[0]
     prior = processes.first_year(states) if config.initState else normal(first, VAGUE_PRIOR).sum()
     n_and_f = np.hstack([estimates["logN"], estimates["logF"]])
-    process, pinned = processes.process(states), normal(states.n_and_f - n_and_f, 0.0)[1:].sum(-1)
+    process, pinned = processes.process(states, rounding), normal(states.n_and_f - n_and_f, 0.0)[1:].sum(-1)
     known = further.before_any_observation(states, estimates, VAGUE_PRIOR)
     reached = graph.data(states.years - 1)  # the later years would integrate to 1, so they are cut loose
     joint = (process.node() * reached + pinned.node() * (1.0 - reached)).sum() + prior
