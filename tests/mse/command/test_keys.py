@@ -48,8 +48,9 @@ CONTEXTS = {
     "surba in the loop": (f"{ON_DATA} estimator=surba hcr=relative_ssb estimator.bootstraps=0", "rule"),
     **{
         f"rule {rule}": (f"{RULES} hcr={rule}", "rule")
-        for rule in ("ices_b", "ices_c", "ices_msy", "eu_norway", "escapement", "harvest_rate")
+        for rule in ("ices_b", "ices_c", "ices_msy", "eu_norway", "escapement", "harvest_rate", "three_year")
     },
+    "rule ssb_slope": (f"{ON_DATA} estimator=shortcut hcr=ssb_slope", "rule"),
     "rule constant_f": (f"{ON_DATA} estimator=shortcut hcr=constant_f", "hcr"),
     **{f"assess {model}": (f"{ASSESS} estimator={model}", "estimator") for model in ("sam", "scaa", "tsa")},
     "assess xsa": (f"{ASSESS} estimator=xsa estimator.rage=4", "estimator stock"),
@@ -114,6 +115,7 @@ VALUES = {
     "hcr.i_trigger": "100000",
     "forecast.max_intermediate_f": "0.1",
     "forecast.draws": "10",
+    "forecast.recruits_from": "-2",
     "forecast.rct3_range": "10",
     "forecast.rct3_min_se": "0.9",
     "statistics.short": "2",
@@ -213,6 +215,7 @@ UNTRIED = {
     "om.factors": "it names a table, which test_factors.py tries",
     "om.processes statistics.extra": "they name code, which test_own_parts.py tries",
     "task.processes": "its runs are slow, and test_our_processes_by_name.py makes them",
+    "forecast.methods forecast.given forecast.bycatch": "they name code and files, tried in test_advice_years.py",
     "task.feedback*": "its loop is slow, and test_refpoints_task.py runs it",
 }  # fmt: skip
 
