@@ -14,6 +14,7 @@ from mse.studies.ledger import LEDGER
 from operating_models.arrays import Floats
 from operating_models.data import Stock, flr
 from operating_models.data.beyond import lengthened
+from operating_models.data.measured import SWITCHES
 from operating_models.data.writing import naming, write_stock, write_table
 from operating_models.errors import require
 
@@ -115,6 +116,7 @@ def _assessment(stored: Stored, stock: Stock | None, folder: Path) -> list[str]:
     if stored.run.get("model") == "SAM":
         stock = lengthened(stock)
     n, f = (_at_age(stored, name, stock) for name in ("n", "f"))
+    stock = stock.with_estimates(_estimated_biology(stored, stock))
     _write(flr.series_frame(summary), folder / "summary.csv")
     others = {path.name for path in write_stock(stock, folder) if path.suffix != ".dat"}
     for name in filter(stored.has, ("weights", "matrices")):  # as SAM used them, from whatever source
@@ -129,6 +131,22 @@ def _assessment(stored: Stored, stock: Stock | None, folder: Path) -> list[str]:
     if stock.surveys:
         _write(flr.indices_frame(stock), folder / "indices.csv")
     return ["*.dat", *sorted(others), "flr/", "stock.csv", *["indices.csv"] * bool(stock.surveys), "summary.csv"]
+
+
+def _estimated_biology(stored: Stored, stock: Stock) -> dict[str, Floats]:
+    """The tables that the fit modelled. FLR's forms take these, and the files of the data the measurements."""
+    if not stored.has("biology"):
+        return {}
+    table, tables = stored.table("biology", text=["table"]), {}
+    fault = f"{stored.folder / 'biology.csv'} does not have the years and ages of the data. Run task=assess again."
+    require({"table", "year", "age", "estimate"} <= set(table), fault)
+    for name, rows in table.groupby("table"):
+        years, ages = np.divmod(np.arange(len(rows)), len(stock.ages))
+        whole = name in SWITCHES and ages[-1] == len(stock.ages) - 1 and years[-1] >= len(stock.years)
+        placed = np.array_equal(rows.year, stock.first_year + years) and np.array_equal(rows.age, stock.ages[ages])
+        require(whole and placed and rows.estimate.dtype == float and (rows.estimate >= 0.0).all(), fault)
+        tables[str(name)] = rows.estimate.to_numpy(float).reshape(-1, len(stock.ages))
+    return tables
 
 
 def _at_age(stored: Stored, name: str, stock: Stock) -> Floats:

@@ -9,7 +9,7 @@ from mse.assessment.sam.field_keys import FieldKeys, fields_of
 from mse.assessment.sam.model import Blocks
 from mse.assessment.sam.states import States
 from mse.numerics import chain_field
-from mse.numerics.graph import Expr, exp, log_gamma, normal
+from mse.numerics.graph import Expr, exp, log_gamma, normal, square
 from mse.numerics.program import Kind
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
@@ -55,7 +55,9 @@ def _measurements(states: States, field: FieldKeys) -> Expr:
         return off_the_ends(np.nan_to_num(field.measured(stock), nan=0.5))
 
     precision = MOST_PRECISION / (1.0 + exp(-error[0]))
-    terms = -log_gamma(precision)
+    # These two cancel. Where the Hessian is indefinite, Gauss-Newton keeps the first: about the beta's curvature.
+    information = 1.0 + precision * states.data(shape, lambda stock: shares(stock) * (1.0 - shares(stock)))
+    terms = (cells.apply(Kind.LOSS) - 0.5 * square(cells)) * information - log_gamma(precision)
     for sign, logs in (
         (-1.0, states.data(shape, lambda stock: np.log(shares(stock)))),
         (1.0, states.data(shape, lambda stock: np.log1p(-shares(stock)))),

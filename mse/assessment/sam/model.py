@@ -37,7 +37,7 @@ class SamModel:
         return np.hstack([self.blocks["logN"], self.blocks["logF"]])
 
     def data(self, stock: Stock) -> Floats:
-        tables = [read(stock) for read in self.readers]
+        tables = [read(stock) for read in self.readers] or [np.zeros((0, 0))]
         lead = np.broadcast_shapes(*(table.shape[:-2] for table in tables))
         rows = [
             np.broadcast_to(table.reshape(*table.shape[:-2], -1), (*lead, table.shape[-2] * table.shape[-1]))
