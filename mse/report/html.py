@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from mse.report.blocks import Page, Section, Verdict
 from mse.report.labels import relabelled_page, units_in
 from mse.report.text import cell
+from operating_models.data.unit_names import Units
 
 _MOST_MARKS = 4000  # a figure with more is stored as pixels, which is smaller
 
@@ -56,7 +57,8 @@ def _with_saved_fits(page: Page, run: dict[str, Any]) -> Page:
 
 
 def render(page: Page, run: dict[str, Any]) -> str:
-    page = relabelled_page(_with_saved_fits(page, run), units_in(run.get("config", {})))
+    units = Units(**run["stock_units"]) if "stock_units" in run else units_in(run.get("config", {}))  # of an export
+    page = relabelled_page(_with_saved_fits(page, run), units)
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,

@@ -60,7 +60,8 @@ class Export(Settings, Task):
         facts = {"stock": stored.run.get("stock", ""), "files": files} | {
             key: stored.run.get(key) for key in ("fbar", "fbar_weighted")
         }
-        report = output.finish(facts)
+        units = stored.run.get("config", {}).get("stock", {}).get("units")
+        report = output.finish(facts | ({"stock_units": units} if units else {}))
         print(f"Exported to {output.folder}: {', '.join(files)}")
         console.show_report(report)
         return 0

@@ -84,7 +84,8 @@ class RefPoints(RefPointSettings, Task):
         settings, given = self._biomass_points(config)
         self._refuse_idle(config)
         conditioner = conditioner_of(config)
-        stock, folder = conditioner.stock, self._folder(config, conditioner.stock.folder)
+        stock = conditioner.stock
+        folder = self._folder(config, None if stock.saved_fit and stock.saved_fit.complete else stock.folder)
         if folder:
             output = Output(config, [*input_files(stock), *assessment_files(folder)], stock)
             del output.settings["estimator"]

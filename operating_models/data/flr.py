@@ -20,6 +20,7 @@ SLOTS = {
 }  # fmt: skip
 """The type code and the unit of each slot of an FLStock, in the order of an index file."""
 
+_COUNTS = {"ones": "1", "thousands": "1000", "millions": "1e6", "billions": "1e9"}
 _ONE_OF_EACH = {"unit": "unique", "season": "all", "area": "unique"}
 
 
@@ -69,10 +70,11 @@ def _quant(key: str, name: str, first_year: int, first_age: int | None, values: 
 
 
 def stock_frame(stock: Stock, values: dict[str, Floats]) -> pd.DataFrame:
+    own = {"t": stock.units.biomass, "kg": stock.units.weights, "1000": _COUNTS[stock.units.numbers]}
     parts = [
         _quant(
             "slot", slot, stock.first_year, stock.first_age if values[slot].ndim == 2 else None, values[slot]
-        ).assign(units=unit)
+        ).assign(units=own.get(unit, unit))
         for slot, (_, unit) in SLOTS.items()
     ]
     return pd.concat(parts, ignore_index=True)

@@ -27,7 +27,7 @@ def write_stock(stock: Stock, folder: Path) -> list[Path]:
     for table, values in tables.items():
         role = ROLES[table]
         files.append(folder / f"{table}.dat")
-        title = f"{stock.name}: {role.meaning} ({role.unit})"
+        title = f"{stock.name}: {role.meaning} ({stock.units.relabel(role.unit)})"
         of_catch = stock.added_years and table in ("cn", *map(TABLE_NAMES.get, OF_THE_CATCH))
         rows = slice(caught[0], caught[-1] + 1) if of_catch else slice(0, None)
         write_table(files[-1], title, role.code or 0, stock.first_year + rows.start, stock.ages.tolist(), values[rows])
