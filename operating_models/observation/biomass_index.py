@@ -98,8 +98,8 @@ def _weights_of(survey: Survey, tables: Mapping[str, DataTable], recent: int) ->
     needed = np.zeros(table.values.shape, bool)
     needed[: len(survey.years)] = survey.index[: len(needed)] > 0.0
     known = np.isfinite(table.values) & (table.values >= 0.0)
-    if (gaps := needed & ~known).any():
-        require(False, f"{table.at(gaps)}: {survey.name} has no weight {table.which(gaps)}. Give it in kg.")
+    gaps = needed & ~known
+    require(not gaps.any(), f"{table.at(gaps)}: {survey.name} has no weight {table.which(gaps)}. Give it in kg.")
     values = np.where(known, table.values, np.nan)
     require((values > 0.0).any(), f"{source} has no weight above 0 for {survey.name}. Give them in kg.")
     later = [column[np.isfinite(column)][-recent:] for column in values.T]
@@ -113,7 +113,8 @@ class SurveySampler:
     def __init__(self, world: World, indices: Sequence[BiomassIndex]) -> None:
         self.world, self.indices, self._observe = world, indices, Observer(world).observe
         self.real = real = world.data
-        surveys, calendars = ([each[index.number] for index in indices] for each in (real.surveys, world.calendars))
+        surveys = [real.surveys[index.number] for index in indices]
+        calendars = [world.calendars[index.number] for index in indices]
         require(
             any(each.every for each in calendars),
             f"estimator.surveys has no survey that goes on: {'; '.join(map(str, calendars))}. Choose another, or see "
@@ -139,7 +140,7 @@ class SurveySampler:
         count = total(np.isfinite(scaled) * 1.0)
         index = total(np.nan_to_num(scaled)) / np.where(count > 0.0, count, np.nan)
         # Between the turns of a survey its last value is the latest. One that is lost leaves a gap.
-        since = int(np.argmax(np.isfinite(index).any(axis=0)[::-1]))
+        since = int(np.argmax(np.isfinite(index[:, ::-1]).any(axis=0)))
         return replace(
             samples,
             catch_years=range(observed.first_year, self.world.year),

@@ -169,7 +169,7 @@ class GivenTruth:
 
     def _shaped(self, given: Mapping[str, ArrayLike]) -> dict[str, Floats]:
         """Each by draw, year and age. A table that is the same in all draws has one."""
-        tables = {}
+        tables: dict[str, Floats] = {}
         for name, values in given.items():
             try:
                 table = np.array(values, float, ndmin=3)

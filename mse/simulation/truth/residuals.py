@@ -109,7 +109,7 @@ def _slope(true: Floats, ratios: Floats) -> tuple[Floats, Floats, Floats]:
     squares = total((x * x).reshape(count, -1))
     slope = total((x * y).reshape(count, -1)) / squares
     yearly = total((x * (y - slope[:, None, None] * x)).swapaxes(1, 2))
-    years = total(x.any(axis=1) * 1.0)
+    years = total(np.asarray(x.any(axis=1), float))
     error = np.sqrt(total(yearly**2) * years / (years - 2.0)) / squares
     return slope, error, years
 
