@@ -53,7 +53,8 @@ def with_attributes(table: DataTable, attributes: list[Attribute], findings: Fin
         if each.name in _UNSUPPORTED:
             findings.add(
                 "error",
-                f"{told} stands for {_UNSUPPORTED[each.name]}, which is not supported. Remove it to fit without it.",
+                f"{told} stands for {_UNSUPPORTED[each.name]}, which is not supported. Remove it to fit without it."
+                + " estimator.matrices reads such matrices from a table." * each.name.startswith("co"),
             )
         elif each.name != "weight":
             findings.add("warning", f"{told} is not known, and has no effect. Weights go under #'@weight.")

@@ -201,6 +201,9 @@ def write_varied_stock(path):
         shutil.copy(source / name, path)
 
     (path / "some_weights.csv").write_text("fleet,year,age,weight\n2,2008,4,0.01\n")
+    (path / "some_cvs.csv").write_text("year,3,4\n2007,0.9,0.2\n2008,0.3,2\n")
+    cells = (f"2,cor,2008,{a},{b},{0.8 ** abs(a - b)}\n" for a in range(3, 8) for b in range(3, 8))
+    (path / "some_matrices.csv").write_text("fleet,kind,year,age,other_age,value\n" + "".join(cells))
 
     years, effort = np.arange(1990, 2015), np.interp(np.arange(25), [0, 12, 24], [0.1, 0.5, 0.15])
     biomass, series, lengths = 950.0, [], []

@@ -17,11 +17,21 @@ _FILES = {
     "history.csv": ("The true past of the first replicates, in long form", 'as(read.csv("history.csv"), "FLQuants")'),
     "history/": ("The same as Lowestoft files, a column per replicate", 'readVPAFile("history/ssb.txt")'),
 }
+_FOR_SAM = {
+    "model.cfg": "SAM's configuration. Its fixed and tied parameters and its bounds are not in it",
+    "weights.csv": "The weights of single observations, which SAM reads beside the data",
+    "matrices.csv": "The given correlations by year, for estimator.matrices",
+    "tags.csv": "The tag releases and recaptures",
+    "components.txt": "The surveys that are spawning components",
+}
 
 
 def page(stored: Stored) -> Page:
     run = stored.run
-    notes = [f"{name}: {_FILES[name][0]}. In R, with FLCore: {_FILES[name][1]}" for name in run["files"]]
+    notes = [
+        f"{name}: {_FILES[name][0]}. In R, with FLCore: {_FILES[name][1]}" for name in run["files"] if name in _FILES
+    ]
+    notes += [f"{name}: {_FOR_SAM[name]}." for name in run["files"] if name in _FOR_SAM]
     if run["files"] != ["summary.csv"]:  # which may be on a relative scale
         notes.append("Numbers are in thousands, weights in kg, and biomass and catch in tonnes.")
     if "stock.csv" in run["files"] and run["fbar"]:

@@ -329,6 +329,7 @@ _THE_ESTIMATOR = (
         "in {task}. task=assess gives the intervals."),
     Row("estimator: rho", lambda s: s.by(Shortcut) and s.estimator.sd == 0 and not s.estimator.calibration,
         "while estimator.sd is 0. Raise that."),
+    Row("estimator: cv_form", lambda s: s.by(Sam) and not s.estimator.cvs, "without a table in estimator.cvs."),
     Row("estimator: closures", lambda s: s.by(Sam) and s.stock and (s.stock.catch > 0.0).any(axis=-1).all(),
         "where every real year has a catch. The loop's own closures reach the refits anyway."),
     Row("estimator: window", lambda s: s.by(Xsa), "in XSA, here as in FLXSA. estimator.tsrange limits the years."),

@@ -126,6 +126,13 @@ VALUES = {
     "life_history.l_sel95": "50",
     "life_history.m_over_k": "2",
     "estimator.config": "defaults",
+    "estimator.start": "{logSdLogN:[-1,-3]}",
+    "estimator.map": "{logSdLogN:[0,null]}",
+    "estimator.lower": "{logSdLogN:0}",
+    "estimator.upper": "{logSdLogN:-3}",
+    "estimator.cvs": "{2:DATA/some_cvs.csv}",
+    "estimator.variances": "{2:DATA/some_cvs.csv}",
+    "estimator.matrices": "DATA/some_matrices.csv",
     "estimator.hold": "[logFpar]",
     "estimator.tolerance": "0.9 1e-6",
     "estimator.index": "index",
@@ -189,6 +196,8 @@ COMPANIONS = {
     "forecast.rct3_*": "forecast.recruitment=rct3",
     "life_history.l_mat95": "life_history.l_mat=35",
     "life_history.l_sel95": "life_history.l_sel=28",
+    "estimator.cv_form": "estimator.cvs={2:DATA/some_cvs.csv}",
+    "estimator.start": "estimator.map={logSdLogN:[0,null]}",
     "estimator.change_sd": "estimator.blocks=[1997]",
     "estimator.q_sd": "estimator.q_median=0.001",
     "estimator.form": "estimator.changes=null",
@@ -317,7 +326,10 @@ def test_each_key_moves_the_result_or_is_named(context, data):
     if WIDE and not listed(context.replace(" ", "_"), NARROW):
         sections = " ".join(["top", "task", *Config(overrides(line)).uses])
     for key, values in keys_in(line, sections.split()):
-        lines = [line, *(f"{line} {more}" for keys, more in COMPANIONS.items() if listed(key, keys))]
+        lines = [
+            line,
+            *(f"{line} {more}".replace("DATA", data) for keys, more in COMPANIONS.items() if listed(key, keys)),
+        ]
         verdicts = [trial(each, key, [value.replace("DATA", data) for value in values]) for each in lines]
         for verdict, seen in [each for each in verdicts if each[0] != "refused"] or verdicts[-1:]:
             if verdict != "sound" and not excused(
