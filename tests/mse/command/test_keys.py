@@ -244,6 +244,7 @@ REFUSED = {
 """Keys that are refused in some contexts, with a message that says why."""
 
 SILENT = {
+    "estimator.change_years": "assess_mean_length",  # the search ends at the same change from any start
     "stock.b_lim stock.b_pa stock.f_*": "assess* diagnose* *refpoints",  # drawn in the report
     "estimator.qage": "xsa* noiseless* diagnose* draws* forecast *refpoints",  # no survey is that old
     "estimator.index": "*empirical",  # there is only one to choose
