@@ -138,3 +138,13 @@ def test_a_task_gives_the_verdict_on_the_console_in_run_json_and_in_the_report(t
     figures = "".join(base64.b64decode(each).decode() for each in re.findall(r"svg\+xml;base64,([^\"]+)", page))
     assert "(t)" not in page + figures and "(thousands)" not in page + figures
     assert "check" in task or "(thousand t)" in page
+
+
+def test_an_export_reads_the_saved_fit_again_with_its_keys_and_names_its_units(fishmse):
+    keys = ["stock.units.weights=g", "stock.blank=[{table:catch,years:1990}]", "task.diagnostics=false"]
+    assert fishmse("task=assess", "stock=custom", f"stock.data={FIT}", "out=o", *keys) == 0
+    assert fishmse("task=export", "results=o") == 0
+    slots = pd.read_csv("o/export/stock.csv").set_index("slot")
+    assert {*slots.units["stock.wt"]} == {"g"} and {*slots.units["stock"]} == {"kg"}
+    assert slots.query("year == 1990").data["catch.n"].isna().all()
+    assert "weights in g, and biomass and catch in kg" in Path("o/export/report.html").read_text()

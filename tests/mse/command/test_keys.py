@@ -220,6 +220,8 @@ UNTRIED = {
     "om.data om.truth om.truth_object": "they name other data, which test_truth.py tries",
     "om.role om.weight": "they act on a pool of scenarios, which test_sets.py tries",
     "om.find_points om.b_lim_share": "they are slow, and test_yardsticks.py tries them",
+    "stock.objects estimator.config_object": "they name objects of R, which test_r_stocks.py tries",
+    "stock.blank stock.sop_* stock.units": "they edit or label the tables as read, which test_data_edits.py tries",
     "stock.credit": "it is a line of the report",
     "om.factors": "it names a table, which test_factors.py tries",
     "om.processes statistics.extra": "they name code, which test_own_parts.py tries",
