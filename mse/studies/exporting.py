@@ -1,11 +1,14 @@
 """A stored run as Lowestoft files and in FLR's long form."""
 
+import json
+import logging
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mse.assessment.sam.cfg_file import CfgFile
 from mse.execution.fingerprint import file_hash
 from mse.report.stored import Stored
 from mse.studies.description import stock_settings
@@ -15,8 +18,10 @@ from operating_models.arrays import Floats
 from operating_models.data import Stock, flr
 from operating_models.data.beyond import lengthened
 from operating_models.data.measured import SWITCHES
-from operating_models.data.writing import naming, write_stock, write_table
+from operating_models.data.writing import naming, write_lines, write_stock, write_table
 from operating_models.errors import require
+
+log = logging.getLogger(__name__)
 
 
 def _is_simulation(stored: Stored) -> bool:
@@ -122,6 +127,9 @@ def _assessment(stored: Stored, stock: Stock | None, folder: Path) -> list[str]:
     for name in filter(stored.has, ("weights", "matrices")):  # as SAM used them, from whatever source
         _write(stored.table(name), folder / f"{name}.csv")
         others.add(f"{name}.csv")
+    if stored.run.get("model") == "SAM" and (lines := _sam_configuration(stored, stock)):
+        write_lines(folder / "model.cfg", lines)
+        others.add("model.cfg")
     for name, slot, values in (("n", "stock.n", n), ("f", "harvest", f)):
         title, code = f"{stock.name}: {slot}", flr.SLOTS[slot][0] or 0
         write_table(folder / f"{name}.dat", title, code, stock.first_year, stock.ages.tolist(), values)
@@ -131,6 +139,27 @@ def _assessment(stored: Stored, stock: Stock | None, folder: Path) -> list[str]:
     if stock.surveys:
         _write(flr.indices_frame(stock), folder / "indices.csv")
     return ["*.dat", *sorted(others), "flr/", "stock.csv", *["indices.csv"] * bool(stock.surveys), "summary.csv"]
+
+
+def _sam_configuration(stored: Stored, stock: Stock) -> list[str]:
+    """The lines of the model.cfg that was fitted, unless it was the default one or can no longer be read."""
+    keys, used = stored.run.get("config", {}).get("estimator", {}), stored.run.get("configuration", "defaults")
+    script = vars(stock.sam_script) if stock.sam_script and keys.get("config") != "defaults" else {}
+    lists = {key: script.get(key, {}) | (keys.get(key) or {}) for key in ("start", "map", "lower", "upper")}
+    if any(lists[key] for key in ("map", "lower", "upper")):
+        told = (f"estimator.{key}.{name}={json.dumps(each)}" for key in lists for name, each in lists[key].items())
+        log.warning(
+            "No file holds fixed or bounded parameters. To fit the export alike, add %s",
+            " ".join(each.replace(" ", "") for each in told),
+        )
+    if used == "defaults":
+        return []
+    fitted = stored.run.get("inputs", {}).get(used)
+    for path in filter(None, (Path(used), stock.sam_config)):  # the data may have moved
+        if (content := file_hash(path)) and (content == fitted or (fitted is None and str(path) == used)):
+            return CfgFile.of(path, stock, keys.get("config_object")).lines()
+    log.warning("%s has changed or gone since the run, so the export has no model.cfg.", used)
+    return []
 
 
 def _estimated_biology(stored: Stored, stock: Stock) -> dict[str, Floats]:

@@ -68,6 +68,10 @@ class CfgFile:
         if not self._places:
             log.warning("%s has no keys, so SAM's defaults hold.", path)
 
+    def lines(self) -> list[str]:
+        """The same keys as a model.cfg."""
+        return [line for key, rows in self._rows.items() for line in (f"${key}", *map(" ".join, rows), "")]
+
     def __contains__(self, key: str) -> bool:
         return key in self._places
 
