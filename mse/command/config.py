@@ -39,6 +39,7 @@ from mse.simulation.scenario import fished_life, life_curve, life_truth
 from mse.simulation.statistics import Statistics
 from mse.simulation.yardsticks import Standing
 from mse.studies.description import as_plain, keys_of, plan_settings
+from operating_models.data.measured import modelled_in
 from operating_models.errors import InputError, require
 from operating_models.life_history import LifeHistory
 from operating_models.life_stock import LifeStock
@@ -229,6 +230,8 @@ class Config:
     @cached_property
     def stock(self) -> StockSettings:
         stock = build_stock(self._tree["stock"], self.given)
+        if stock.modelled is None and isinstance(config := self._tree["estimator"].get("config"), str):
+            stock = replace(stock, modelled=tuple(sorted(modelled_in(Path(config).expanduser()))) or None)
         if not self.from_life_history:
             return stock
         for key in ("data", "fbar", "fbar_weighted", "plus_group"):

@@ -60,16 +60,10 @@ class Spawners:
         return terms.sum() + log_sd.sum() * float(steps.shape[0])
 
 
-def log_shares(log_ratios: Expr, tangents: Expr | None = None) -> Expr:
-    """Over the last axis, from the log of each later part over the first.
-
-    A row of `tangents` is all 0, or else 1, an intercept and slopes, which then stand for the log of the parts' sum.
-    """
+def log_shares(log_ratios: Expr) -> Expr:
+    """Over the last axis, from the log of each later part over the first."""
     logs = concatenate([log_ratios.graph.lift(np.zeros((*log_ratios.shape[:-1], 1))), log_ratios], axis=-1)
-    whole = log_sum_exp(logs)
-    if tangents is not None:
-        whole = (whole * (1.0 - tangents[:, 0]) + tangents[:, 1] + (log_ratios * tangents[:, 2:]).sum(-1)).node()
-    return logs - whole[..., None]
+    return logs - log_sum_exp(logs)[..., None]
 
 
 def period_keys(fleets: list[DataSeries], fleet: DataSeries) -> Ints:

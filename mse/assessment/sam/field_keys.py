@@ -41,6 +41,13 @@ class FieldKeys:
         """Those of its table."""
         return len(stock.years) if self.table == "catch_weight" else model_years(stock)
 
+    def rows(self, stock: Stock) -> range:
+        """Those of the field. Catch weights have none for the years that a survey adds: the first stands for those."""
+        if self.table != "catch_weight":
+            return range(self.years(stock) + SPIN_OUT)
+        caught = np.setdiff1d(stock.years, stock.added_years) - stock.first_year
+        return range(caught[0], caught[-1] + 1 + SPIN_OUT)
+
     def measured(self, stock: Stock) -> Floats:
         """Its observations, with NaN for none. A weight of 0 is none."""
         values = with_rows(stock.measured(self.table), self.years(stock))

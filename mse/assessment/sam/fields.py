@@ -33,7 +33,7 @@ def _link_shapes(field: FieldKeys) -> Floats:
 
 def density(states: States, field: FieldKeys) -> Expr:
     """The negative log density of a field, and of the values in its table."""
-    theta, cells = states.theta, states.blocks[field.states]
+    theta, cells = states.theta, states.blocks[field.states][field.rows(states.stock).start :]
     x, log_scale, links = cells - theta[field.means][field.mean_keys], theta[field.scale][0], theta[field.links]
     form = normal(x, log_scale).sum()
     for k, (early, late) in enumerate(_pairs(field)):
@@ -44,7 +44,7 @@ def density(states: States, field: FieldKeys) -> Expr:
 
 def _measurements(states: States, field: FieldKeys) -> Expr:
     """Which cells have a value is data, since the loop fills in years that the real table lacks."""
-    cells, error = states.blocks[field.states][: field.years(states.stock)], states.theta[field.error]
+    cells, error = states.fields[field.table], states.theta[field.error]
     shape = cells.shape[0], cells.shape[1]
     gate = states.data(shape, lambda stock: 1.0 - np.isnan(field.measured(stock)))
     if field.table != SHARE:

@@ -11,7 +11,7 @@ import numpy as np
 from mse.assessment.fitted import frame
 from mse.assessment.sam import components, fields, tags
 from mse.assessment.sam.config import SamConfig
-from mse.assessment.sam.field_keys import SPIN_OUT, FieldKeys, fields_of
+from mse.assessment.sam.field_keys import FieldKeys, fields_of
 from mse.assessment.sam.model import Blocks, SamModel
 from mse.assessment.series import model_years
 from mse.numerics.optimum import Optimum
@@ -66,7 +66,10 @@ class FurtherFit:
     def true_fields(self, vectors: Floats, states: Floats) -> tuple[Field, ...]:
         """For the operating model, from parameters and states by replicate."""
         theta, places = self._theta(vectors), self.model.blocks
-        return tuple(fields.going_on(each, theta, states[:, places[each.states][:-SPIN_OUT]]) for each in self.fields)
+        return tuple(
+            fields.going_on(each, theta, states[:, places[each.states][: each.years(self.stock)]])
+            for each in self.fields
+        )
 
     def true_components(self, vectors: Floats, states: Floats) -> Components | None:
         """Likewise."""

@@ -22,14 +22,13 @@ class SamModel:
     program: Program
     readers: list[Callable[[Stock], Floats]]
     blocks: dict[str, Ints]  # where each block lies among the program's states
-    tangents: slice | None = None  # where a refit may put those of the spawning components, among the data
 
     @classmethod
     def of(cls, states: States, program: Program) -> "SamModel":
         graph = states.graph
         asked, places = np.flatnonzero(graph.run[: graph.size] == STATE), np.argsort(graph.state_order())
         blocks = {name: places[np.searchsorted(asked, graph.node_ids(each))] for name, each in states.blocks.items()}
-        return cls(program, states.readers, blocks, states.tangents)
+        return cls(program, states.readers, blocks)
 
     @property
     def places(self) -> Ints:

@@ -13,7 +13,7 @@ from mse.assessment.sam.components import STATES, Spawners, log_shares
 from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.field_keys import SPIN_OUT, fields_of
 from mse.assessment.series import fleets_of, model_years
-from mse.numerics.graph import DATA, Expr, concatenate, exp, log, log_mean_decay
+from mse.numerics.graph import Expr, concatenate, exp, log, log_mean_decay
 from operating_models.arrays import Floats
 from operating_models.data import Biology, Stock
 from operating_models.fields import SHARE
@@ -49,14 +49,15 @@ class States:
         self.fields: dict[str, Expr] = {}  # by the table of biology that each stands for, in that table's years
         for apart, field in enumerate(fields_of(config), 1):
             # One that stands alone comes after all years of the others, where it does not widen their band.
-            rows = np.arange(field.years(stock) + SPIN_OUT)[:, None]
+            own = field.rows(stock)
             later = 0 if field.is_tied(stock, config) else apart * (self.years + SPIN_OUT)
-            self.fields[field.table] = self.block(field.states, later + rows + place[:ages] + 1e-4 * apart)[:-SPIN_OUT]
+            cells = self.graph.states(later + np.array(own)[:, None] + place[:ages] + 1e-4 * apart)
+            self.blocks[field.states] = cells[np.maximum(np.arange(own.stop) - own.start, 0)]  # from the first year
+            self.fields[field.table] = self.blocks[field.states][: field.years(stock)]
         self.spawners = Spawners.of(real or stock, config)
-        self.tangents: slice | None = None  # of a refit's data: see tangents.py
         if later := len(self.spawners.keys):
             self.block(STATES, np.arange(self.spawners.first_row, self.years)[:, None] + np.full(later, 0.92))
-            self.log_shares = self._log_shares(in_loop=real is not None)  # by the rows of their states
+            self.log_shares = log_shares(self.blocks[STATES])  # by the rows of their states
         modelled = self.fields.get("natural_mortality")
         self.m = self.table(lambda biology: biology.natural_mortality) if modelled is None else exp(modelled)
         self.z = self.f + self.m
@@ -98,14 +99,6 @@ class States:
         else:
             before += self.table(lambda b: b.m_before_spawning * b.natural_mortality)
         return log(self.weighed(self.log_n - before, "maturity", "stock_weight").sum(-1))
-
-    def _log_shares(self, *, in_loop: bool) -> Expr:
-        ratios = self.blocks[STATES]
-        if not in_loop:
-            return log_shares(ratios)
-        first, shape = int(np.sum(self.graph.run[: self.graph.size] == DATA)), (ratios.shape[0], ratios.shape[1] + 2)
-        self.tangents = slice(first, first + math.prod(shape))
-        return log_shares(ratios, self.data(shape, lambda _: np.zeros(shape)))
 
     def _log_open(self, first: int) -> Expr:
         def read(stock: Stock) -> Floats:
