@@ -38,11 +38,8 @@ def with_processes(
     """Add the MSY points of the operating model, and the per-recruit values under any mortality event."""
     fishing = ConstantFishing(fit, om, iterations=iterations, years=min(max(years, 2 * KEPT_YEARS), LONGEST), seed=seed)
     remarks = chains.remarks(fit.stock, om, fishing.simulation.world(range(1, 2)).past)
-    steps = {
-        "With the operating model's processes": _msy_points(
-            fishing, [f"{each.name}: {each.finding}" for each in remarks]
-        )
-    }
+    msy = _msy_points(fishing, [f"{each.name}: {each.finding}" for each in remarks])
+    steps = {"With the operating model's processes": msy}
     events = [each for each in (listed(om.processes) or {}).get("mortality", ()) if isinstance(each, MortalityEvent)]
     if events:
         usual = per_recruit_of(Assessed.of(fit), settings)
@@ -50,7 +47,8 @@ def with_processes(
         steps["Per recruit, if the mortality event's worst year lasted"] = under_event(usual, added)
     warnings = [
         *found.facts["warnings"],
-        "f_msy and the other points of the ICES procedure know nothing of om. f_msy_processes does.",
+        "f_msy and the other points of the ICES procedure know nothing of om. With its processes, the catch peaks at "
+        f"F = {msy['f_msy_processes'].value:.3f} (f_msy_processes).",
         *(f"{name}: {finding} {cure}" for name, finding, cure in remarks if cure),
     ]
     return replace(

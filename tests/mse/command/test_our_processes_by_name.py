@@ -104,6 +104,13 @@ def test_the_shortcut_has_the_mean_errors_of_the_peels(haddock):
         mse.Shortcut(retrospective=True, bias=1.2)
 
 
+def test_arctic_haddock_growth_has_the_slope_of_its_fact_sheet(shared):
+    fit = mse.Sam().fit(mse.read(shared / "stocks/northeast_arctic_haddock"))
+    past = ConstantFishing(fit, mse.OperatingModel(), years=20).simulation.world(range(1, 2)).past
+    found = mse.DensityGrowth(years=(1985, 2018), ages=(5, 8)).fitted(past)
+    assert (round(found.value, 2), round(found.correlation, 2)) == (-0.15, -0.69)
+
+
 def test_f_msy_under_density_dependence_is_that_of_the_equilibrium():
     """With constant recruits, B = B1 (B / usual B)^d has a closed form."""
     truth, slope = toy(), -0.5
