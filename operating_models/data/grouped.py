@@ -41,6 +41,13 @@ def read_grouped(
 
 def _table(sheet: Sheet, value: tuple[str, ...]) -> DataTable:
     findings = Findings()
+    rows = [
+        [replace(cell, text="value") if label(cell) in value else cell for cell in row]
+        if any(label(cell) == "age" for cell in row)
+        else row
+        for row in sheet.rows[:5]
+    ]
+    sheet = replace(sheet, rows=rows + sheet.rows[5:])  # so that other columns may stand beside it
     table = crosstab.read_table(sheet, findings, value)
     findings.settle()
     assert table is not None
