@@ -14,7 +14,7 @@ from benchmarks.known_stocks import FLAT_AGE, time_series
 from hcr import Advice, ConstantF, Plan
 from hcr.relative import RelativeOutlook, RelativeSsb
 from mse.assessment.closures import Closures
-from mse.assessment.estimator import Context
+from mse.assessment.estimator import Assessor, Context
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.forecast.catch_options import Options, catch_options
 from mse.assessment.plausibility import plausible, survey_gap
@@ -83,7 +83,7 @@ def closing(f):
 
 
 @dataclass(frozen=True)
-class Altered:
+class Altered(Assessor):
     """An assessor whose observations pass through `alter`."""
 
     assessor: object

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from toy_truth import MATURITY, QUIET, WEIGHT, M, per_recruit, toy
 
 from hcr import Advice, ConstantF, HockeyStick, Plan
+from mse.assessment.estimator import Assessor
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.refit import AgeAssessor
 from mse.assessment.shortcut import Shortcut
@@ -114,7 +115,7 @@ def test_the_advice_depends_on_the_truth_only_through_the_observations(with_sam)
     tape = []
 
     @dataclass(frozen=True)
-    class Taped:
+    class Taped(Assessor):
         replay: bool
         begin = with_sam.assessor.begin
 
@@ -180,7 +181,7 @@ def test_sam_catches_up_after_a_year_without_assessment(with_sam):
 def test_a_failed_fit_leaves_the_tac_and_is_counted():
     simulation = toy().simulation(NOISY, years=5)
 
-    class Failing:
+    class Failing(Assessor):
         observer = simulation.assessor.observer
 
         def begin(self, streams, years):

@@ -143,7 +143,7 @@ def test_a_forecast(fishmse, haddock_sam):
     fishmse("task=forecast", "hcr=constant_f", "hcr.f_target=0.3", *keys, "out=cli")
     found = advise(
         haddock_sam, rule=hcr.ConstantF(f_target=0.3), points=POINTS, tac=250000, options=Options(f=[0.2]), seed=2,
-        forecast=Assumptions(draws=20, selectivity_years=3, recruitment="geometric_mean"),
+        forecast=Assumptions(draws=20, selectivity_years=3, recruitment="rct3", intermediate="status_quo"),
         targets=[{"scale": 1}, {"f": 0.3}],
     )  # fmt: skip
     agrees(found, "Your targets")
