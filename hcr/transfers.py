@@ -21,6 +21,8 @@ class Transfers(Settings):
         The share of every odd TAC that is left for the next year.
     borrowing
         The share of every even TAC that is taken on top, and paid back the next year.
+    borrow_first
+        Whether the order is the other way round: the fleet borrows on the first TAC, and banks part of the second.
     suspend_transfers
         When no new transfer is made: under the rule's `b_trigger`, outside the precautionary limits `b_pa` and `f_pa`,
         or never.
@@ -41,6 +43,7 @@ class Transfers(Settings):
 
     banking: float = 0.0
     borrowing: float = 0.0
+    borrow_first: bool = False
     suspend_transfers: Literal["b_trigger", "precautionary", "never"] = "b_trigger"
     b_pa: float | None = None
     f_pa: float | None = None
@@ -82,6 +85,6 @@ class Transfers(Settings):
 
         A debt larger than the quota closes the fishery, and the rest of it is carried on.
         """
-        banked = np.where(free, quota * np.where(turn % 2, -self.borrowing, self.banking), 0.0)
+        banked = np.where(free, quota * np.where((turn + self.borrow_first) % 2, -self.borrowing, self.banking), 0.0)
         allowed = quota + balance - banked
         return np.maximum(allowed, 0.0), banked + np.minimum(allowed, 0.0)

@@ -59,6 +59,9 @@ class OperatingModel(Settings):
     start_from_survivors
         Whether the first year's older ages are the survivors of the year before, even if the assessment estimates that
         year.
+    redraw_unseen
+        Whether the assessment's last year classes come from the stock-recruit curve if no data have seen them. If not,
+        they stay as each replicate drew them from the assessment, and the curve is fitted to them too.
     recruitment
         The stock-recruit curve, which each replicate fits to its own past. With auto it is SAM's own model, or a hockey
         stick if the truth has none or only a random walk. With average it is whichever of the three curves fits a
@@ -168,6 +171,7 @@ class OperatingModel(Settings):
     process_error: bool = True
     process_error_after_catch: bool = False
     start_from_survivors: bool = False
+    redraw_unseen: bool = True
 
     recruitment: _Curve = "auto"
     recruitment_years: Years | None = None

@@ -83,6 +83,8 @@ class World:
         self._set_future(models)
         self._spawn(slice(self.row, self.known))
         self.seen = history.seen or seen_classes(stock, self.known, [gear is not None for gear in history.gears[1:]])
+        if not om.redraw_unseen:
+            self.seen = self.known
         if history.original is None:
             self.recruitment: Recruitment = fit_recruitment(
                 stock, history, self.ssb[:, : self.seen], om, streams, future + self.known - self.seen

@@ -44,7 +44,7 @@ def test_the_tutorial_runs(fishmse, tmp_path):
     assert python["tuned"].best == mse.load("tuned").best
 
 
-@pytest.mark.parametrize("name", ["api", "forecast", "extending"])
+@pytest.mark.parametrize("name", ["api", "forecast", "extending", "reference-sets"])
 def test_the_python_blocks_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / f"{name}.md").read_text(), re.DOTALL)

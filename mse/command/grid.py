@@ -88,6 +88,9 @@ def read(arguments: Sequence[str]) -> Command:
     require(is_sweep or not launcher, "hydra/launcher sends out the jobs of a sweep. Add -m.")
     if head.launcher and not is_sweep:
         log.warning("hydra/launcher has no effect on a single run. Add -m.")
+    for key in ("om.role", "om.weight") if not swept else ():
+        if key in given:
+            log.warning("%s has no effect on a single scenario. Sweep several, as in -m om=base,wrong_m.", key)
     jobs, files = [], dict[Path, None]()
     for values in itertools.product(*axes.values()):
         chosen = dict(zip(axes, values, strict=True))

@@ -82,7 +82,7 @@ class ConstantFishing:
             return -float(np.median(self.at(float(np.exp(log_f)), iterations).catch))
 
         grid = np.log(self.om.max_f * _SCAN)
-        peak = int(np.argmin([loss(each, _ROUGH) for each in grid]))
+        peak = int(np.argmin([loss(float(each), _ROUGH) for each in grid]))
         while True:
             low, high = max(peak - 1, 0), min(peak + 1, len(grid) - 1)
             best = min((peak, low, high), key=lambda place: loss(grid[place]))

@@ -106,7 +106,8 @@ class Trial:
             sampling=scenario.sampling, data=data, origin=scenario.past,
         )  # fmt: skip
         if self.statistics.extra:
-            run = trajectories_of(simulation, unfished(simulation).run(range(1, 4)), scenario.points)
+            points = dict.fromkeys(scenario.yardsticks.names, 1.0)  # the real ones may take long to find
+            run = trajectories_of(simulation, unfished(simulation).run(range(1, 4)), points)
             for statistic in self.statistics.own:
                 statistic.by_year(run, finite=False)
         return simulation

@@ -109,7 +109,8 @@ class Tune(Goal, Task):
             settings[label] = goal._settings(member.config)
             named[label] = reuse.replicates_key(settings[label], hashes([*inputs[member], *member.config.own_code()]))
         files = [path for each in members for path in (*inputs[each], *each.config.own_code())]
-        output, arenas = Output(first, dict.fromkeys(files), settings=study_settings(settings, sets, named)), {}
+        stock, arenas = next(conditioners[each].stock for each in members if each.config is first), {}
+        output = Output(first, dict.fromkeys(files), stock, settings=study_settings(settings, sets, named))
         for member, label in labels.items():
             with sweep.naming(member.cell):
                 trial = trial_of(member.config, conditioners[member])

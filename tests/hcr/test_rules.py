@@ -164,6 +164,8 @@ def test_banking_and_borrowing_alternate():
     advice = advise(Plan(ConstantF(f_target=1), transfers=TEN_PERCENT), *map(Toy, [100, 200, 300, 400]))
     assert_allclose(series(advice, "tac"), [100, 200, 300, 400])
     assert_allclose(series(advice, "allowed_catch"), [90, 220 + 10, 270 - 20, 440 + 30])
+    plan = Plan(ConstantF(f_target=1), transfers=Transfers(banking=0.1, borrowing=0.1, borrow_first=True))
+    assert_allclose(series(advise(plan, *map(Toy, [100, 200, 300])), "allowed_catch"), [110, 180 - 10, 330 + 20])
 
 
 @pytest.mark.parametrize(("tac_years", "unassessed"), [(1, (1, 3, 5)), (2, ()), (2, (1, 3, 5))])

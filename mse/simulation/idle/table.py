@@ -25,6 +25,7 @@ from mse.data_limited.lbspr import Lbspr
 from mse.data_limited.mean_length import MeanLength
 from mse.data_limited.spict import Spict
 from mse.simulation.idle.setup import NO_PLAN, Setup
+from operating_models.observation.year_classes import seen_classes
 from operating_models.processes.runs import RunsOfYears
 from operating_models.processes.year_classes import RegularLargeClasses
 from operating_models.settings import OperatingModel
@@ -68,6 +69,13 @@ def _not_in_the_plan(s: Setup, key: str, point: str) -> bool:
 
 def _truth_has_its_own(s: Setup, point: str) -> bool:
     return vars(s.standing)[point] is not None and _not_in_the_plan(s, point, point)
+
+
+def _all_seen(s: Setup) -> bool:
+    if s.past is None or s.truth is None:
+        return False
+    rows, used = s.past.n.shape[1], [gear is not None for gear in s.past.gears[1:]]
+    return (s.past.seen or seen_classes(s.truth.stock, rows, used)) == rows
 
 
 def _assessed_by(s: Setup, kind: type) -> bool:
@@ -183,6 +191,7 @@ _THE_TRUTH = (
         "on a true stock without noise in survival. A truth from SAM has some: om.assessment=sam."),
     Row("om: process_error_after_catch", lambda s: not s.om.process_error,
         "with om.process_error=false. Set it to true."),
+    Row("om: redraw_unseen", _all_seen, "where the data have seen every year class that the assessment estimates."),
     Row("om: start_from_survivors", lambda s: s.past and s.stock and s.past.n.shape[1] == len(s.stock.years),
         "where the assessment ends with the catches: the first year starts from the survivors anyway."),
     Row("om: resample biology_* selectivity_years shared_selectivity",
@@ -238,12 +247,12 @@ _THE_FORECAST = (
 )
 
 _THE_PLAN = (
-    Row("hcr: banking borrowing suspend_transfers b_pa f_pa tac_years catchability", lambda s: s.task == "forecast",
+    Row("hcr: banking borrow* suspend_transfers b_pa f_pa tac_years catchability", lambda s: s.task == "forecast",
         "in {task}, which gives one TAC, before banking and borrowing. Use task=simulate."),
     Row("hcr: control", lambda s: s.task == "forecast" and _no_limit(s),
         "in {task} without a limit on change: the effort then takes the same catch."),
     Row("hcr: tac_of", lambda s: s.steady("landed_fraction") and _all_landed(s), "where all the catch is landed."),
-    Row("hcr: suspend_transfers b_pa f_pa", lambda s: not s.plan.transfers,
+    Row("hcr: borrow_first suspend_transfers b_pa f_pa", lambda s: not s.plan.transfers,
         "without banking or borrowing. Add hcr.banking=0.1, say."),
     Row("hcr: lift_limit", _no_limit, "without a limit on change. Add hcr.max_tac_change=0.2, say."),
     Row("hcr: lift_limit", lambda s: not s.plan.b_trigger, "while the rule has no b_trigger to lift the limit."),

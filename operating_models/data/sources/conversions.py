@@ -66,6 +66,18 @@ def _flfse(prefix: str, name: str, files: Files) -> Stock:
     return replace(stock, surveys=tuple(each.survey() for each in indices))
 
 
+def _wknsmse_haddock(name: str, files: Files) -> Stock:
+    """As the study cut them: the stock from 1972, and the surveys from 1983."""
+    stock = _flfse("had4", name, files)
+    rows, surveys = slice(1972 - stock.first_year, None), []
+    for survey in stock.surveys:
+        first = max(survey.first_year, 1983)
+        surveys.append(replace(survey, first_year=first, index=survey.index[first - survey.first_year :]))
+    return replace(
+        stock, first_year=1972, catch=stock.catch[rows], biology=stock.biology.rows(rows), surveys=tuple(surveys)
+    )
+
+
 def _stock_of(source: FlStock, name: str) -> Stock:
     """Last years without any catch keep their biology, but nothing that describes the catch."""
     values = {table: source.slots[slot].values[0] for table, slot in SLOT_OF.items()}
@@ -118,6 +130,7 @@ _CONVERSIONS: dict[str, Callable[[str, Files], Stock]] = {
     "faroe_saithe": partial(_faroese, "pok.27.5b"),
     "faroe_haddock": partial(_faroese, "had.27.5b"),
     "north_sea_haddock": partial(_flfse, "had4"),
+    "wknsmse_haddock": _wknsmse_haddock,
     "north_sea_cod": partial(_flfse, "cod4"),
     "southern_horse_mackerel": _amish,
 }

@@ -3,16 +3,19 @@
 import ast
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import hcr
 from hcr.empirical import Chr
 from mse.command import grid
 from mse.command.config import Config
 from mse.command.strategy import conditioner_of, trial_of
 from mse.experiments import wkbplaice
+from mse.experiments.wknsmse_haddock import Stability
 
 
 @pytest.mark.parametrize("rule", ["ices_a", "ices_b", "ices_c"])
@@ -104,3 +107,30 @@ def test_the_plaice_surveys_give_the_studys_harvest_rate_and_lowest_index(
     keys = f"case=m_high estimator=empirical hcr=chr estimator.surveys=[{survey}] hcr.reference_years=[{first},2023]"
     plaice(shared, 1, *keys.split())
     assert [found[0]["harvest_rate"][0], found[0]["i_trigger"][0] / 1.4] == pytest.approx([rate, lowest], rel=5e-5)
+
+
+def test_haddock_starts_as_the_published_stable_cell_with_large_classes_would(fishmse, shared, tmp_path):
+    study = shared / "reference/studies/wknsmse_haddock"
+    cell = "hcr.f_target=0.28", "hcr.b_trigger=180000", "years=8", "statistics.short=5", "statistics.medium=1"
+    small = f"stock.data={study / 'data'}", "iterations=96", "backend=serial", "out=o"
+    assert fishmse("+experiment=wknsmse_haddock_stability", *cell, *small) == 0
+    published = pd.read_csv(study / "published.csv").query("om == 'baseline' and stability == 1").iloc[0]
+    found = pd.read_csv(tmp_path / "o/performance.csv").query("period == 'short'").set_index("statistic")
+    for name in ("catch", "ssb", "fbar", "risk1"):
+        assert found.low[name] <= published[f"{name}_short"] <= found.high[name], name
+    first = pd.read_parquet(tmp_path / "o/trajectories.parquet").query("year == 2019")
+    above = pd.read_parquet(tmp_path / "o/trajectories.parquet").query("year == 2018").ssb_forecast.to_numpy() >= 180000
+    assert (first.catch / first.tac).tolist() == pytest.approx(1.0 + 0.1 * above)  # it borrows first
+
+
+@pytest.mark.parametrize(("rule", "f_at_half_b_lim"), [("A", 0.03), ("B", 0.075), ("C", 0.075)])
+def test_the_haddock_studys_limit_holds_the_first_tac_alone(rule, f_at_half_b_lim):
+    plan = hcr.Plan(Stability(f_target=0.3, b_trigger=100.0, b_lim=20.0, rule=rule))
+    manager = plan.begin(hcr.Advice(tac=np.full(2, 1000.0), f=np.ones(2)))
+    for expected in (800.0, 300.0):
+        outlook = SimpleNamespace(
+            kind="ages", ssb=np.array([200.0, 10.0]), tac=manager.advice.tac, catch_at=lambda f: 1000.0 * f,
+            f_for_catch=lambda catch: catch / 1000.0,
+        )  # fmt: skip
+        manager.decide(outlook, np.ones(2, bool))
+        assert manager.advice.tac == pytest.approx([expected, 1000.0 * f_at_half_b_lim])

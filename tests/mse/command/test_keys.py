@@ -186,7 +186,7 @@ COMPANIONS = {
     "om.recruitment_b": "om.recruitment=hockey_stick",
     "om.large_class_factor": "om.large_class_chance=0.3",
     "om.change_after": "om.catchability_drift=0.1",
-    "hcr.suspend_transfers": "hcr.banking=0.1",
+    "hcr.suspend_transfers hcr.borrow_first": "hcr.banking=0.1",
     "hcr.b_pa": "hcr.banking=0.1 hcr.suspend_transfers=precautionary hcr.f_pa=0.01 hcr.b_pa=1",
     "hcr.f_pa": "hcr.banking=0.1 hcr.suspend_transfers=precautionary hcr.f_pa=5 hcr.b_pa=400000",
     "hcr.catchability": "hcr.control=effort",
