@@ -53,13 +53,15 @@ def account(config: Config, stock: Stock | None, inputs: Iterable[Path], setting
     return lines
 
 
-def reproduction(stock: Stock | None) -> list[dict[str, str]]:
+def reproduction(config: Config, stock: Stock | None) -> list[dict[str, str]]:
     """Refit the fit that the data were saved with, and say whether we reproduce it. A task reuses that refit."""
     if stock is None or stock.saved_fit is None:
         return []
     try:
         checks = compared(Sam().fit(stock), Sam())
     except InputError as error:
+        if "estimator" in config.uses and config.estimator == Sam():  # the task itself gives that refusal
+            return []
         checks = [Check(NAME, "warning", f"We cannot refit {stock.saved_fit.source}: {error}")]
     for check in checks:
         log.log(

@@ -60,7 +60,7 @@ class Output(RunFolder):
         if is_study and not config.run.out:  # an edit gives the study another default folder
             self.donors = [each for each in _siblings(path, stem) if each != path]
         self.account = [] if is_sweep or is_study else account(config, stock, map(Path, self.inputs), self.settings)
-        self.saved_fits = reproduction(stock)
+        self.saved_fits = reproduction(config, stock)
 
     def _default(self, stem: str, name: Any, suits: Callable[[Path], bool]) -> Path:
         """Named after the settings and inputs. Another version, with other keys, named the same run otherwise."""

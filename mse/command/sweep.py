@@ -124,8 +124,10 @@ def open_folder(
         reuse.set_aside(output.folder, planned)
     jobs.refuse_lost(output.folder, name)
     aged = (each.config for each in members if "stock" in each.config.uses and not each.config.from_life_history)
-    for stock in {repr(config.stock): config.stock for config in aged}.values():
-        output.saved_fits += [each for each in reproduction(stock.quietly()) if each not in output.saved_fits]
+    for config in {repr(config.stock): config for config in aged}.values():
+        output.saved_fits += [
+            each for each in reproduction(config, config.stock.quietly()) if each not in output.saved_fits
+        ]
     for member in members:
         refuse_link(output.folder / member.cell.folder)
         folder.refuse_other(output.folder / member.cell.folder, member.settings, None, member.cell.given)

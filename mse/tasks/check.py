@@ -48,7 +48,7 @@ class CheckData(Task):
         ).of(settings.examine(), config.resolved())
         clear_earlier(config.run.out, lambda run: run["task"] == "check")
         output = Output(config, [path for path in found.files if path.is_file() and path.stat().st_size <= MAX_BYTES])
-        output.saved_fits = reproduction(settings.quietly())
+        output.saved_fits = reproduction(config, settings.quietly())
         report = output.keep(found.tables, found.facts)
         _show(found.facts, found.tables.get("consistency"))
         console.show_report(report)

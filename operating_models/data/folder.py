@@ -139,7 +139,7 @@ def examine(
         )
         stock = replace(stock, modelled=tuple(each for each in SWITCHES if each in modelled), earlier=earlier)
         if TAGS in reading.files:
-            years = range(stock.first_year, max(each.last_year for each in (stock, *stock.surveys)) + 1)
+            years = range(stock.first_year, max([stock.last_year, *(each.last_year for each in stock.surveys)]) + 1)
             with findings.catching():
                 stock = replace(stock, tags=_tags(reading, choice, years, stock.first_age))
             all_surveys &= stock.tags is not None

@@ -1,5 +1,6 @@
 """Fixed, tied and bounded parameters, and where they start: R's `map`, `lower`, `upper` and starting values."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,8 @@ from mse.numerics.graph import Expr, concatenate
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data import Stock
 from operating_models.errors import require
+
+log = logging.getLogger(__name__)
 
 FIXED = -1
 _KEYS = ("start", "map", "lower", "upper")
@@ -120,13 +123,16 @@ def _values(count: int) -> str:
 def _given(stock: Stock, keys: SamKeys, key: str, parts: Mapping[str, slice]) -> dict[str, tuple[str, Sequence[Any]]]:
     """By parameter: what to call the list in a message, and the list."""
     script = stock.sam_script if str(keys.config) != "defaults" else None
+    present = [name for name, part in parts.items() if part.stop > part.start]
+    fixed = [name for name, labels in (script.map if script else {}).items() if set(labels) == {None}]
+    if script and (spare := [name for name in fixed if name not in present]):
+        log.info("%s fixes %s, which this model does not have.", script.source, ", ".join(spare))
     found = {
         name: (f"{script.source}: the {key} of {name}, which estimator.{key}.{name} would replace,", values)
         for name, values in (getattr(script, key) if script else {}).items()
-        if script
+        if script and (name in present or name not in fixed)
     }
     found |= {name: (f"estimator.{key}.{name}", values) for name, values in getattr(keys, key).items()}
-    present = [name for name, part in parts.items() if part.stop > part.start]
     for name, (told, values) in found.items():
         cure = f"Its parameters are {', '.join(present)}." if name in parts else suggest(name, present)
         require(name in present or (name in parts and not values), f"{told} names no parameter of this model. {cure}")

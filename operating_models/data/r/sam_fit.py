@@ -1,5 +1,6 @@
 """A fit of R's SAM, from version 0.5 on: its data, configuration, fixed and tied parameters, bounds and results."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,9 @@ from operating_models.errors import require
 Labels = tuple[int | None, ...]
 
 _STATES = ("logF", "logN", "logP", "logSW", "logCW", "logitMO", "logNM", "logitFseason", "missing")
-_NOT_OF_THE_MODEL = ("logFScaleMSY", "implicitFunctionDelta", "splinePenalty", "logFecundityScaling")
+_NOT_OF_THE_MODEL = re.compile(  # always fixed in a fit; most serve R's search for reference points
+    r"logFScaleMSY|keepMSY|logScaleF\w+|implicitFunctionDelta|splinePenalty|logFecundityScaling"
+)
 _RENAMED = {"rec_loga": "rec_pars", "rec_logb": "rec_pars"}  # two vectors of version 0.5, in this order
 
 
@@ -57,7 +60,7 @@ def _estimates(fit: RObject) -> dict[str, Floats]:
     fit["pl"].require(fit["pl"].kind == "list", "is not a list")
     vectors = dict[str, Floats]()
     for name, each in fit["pl"].items():
-        if name not in (*_STATES, *_NOT_OF_THE_MODEL) and len(each):
+        if name not in _STATES and not _NOT_OF_THE_MODEL.fullmatch(name) and len(each):
             each.require(np.isfinite(each.vector()).all(), "has a value that is not finite")
             name = _RENAMED.get(name, name)
             vectors[name] = np.append(vectors.get(name, []), each.vector())

@@ -78,6 +78,16 @@ def test_a_fit_without_its_functions_still_shows_what_was_fixed_and_tied(monkeyp
     assert mse.read(FIT).sam_script == expected
 
 
+def test_the_fixed_parameters_of_other_versions_are_passed_over(monkeypatch):
+    objects, fixed = read_objects(FIT), RObject("double", np.zeros(1))
+    estimates = objects["fit"]["pl"]
+    estimates.value += [fixed, fixed]
+    estimates.attributes["names"].value += ["logScaleFmsy", "notOfThisModel"]
+    changed_in_memory(monkeypatch, objects)
+    stock = mse.read(FIT)
+    assert "logScaleFmsy" not in stock.sam_script.map and mse.Sam().fit(stock).checks()[-1].status == "ok"
+
+
 def test_files_beside_a_fit_do_not_add_to_it(tmp_path):
     shutil.copy(FIT, tmp_path)
     for name in ("model.cfg", "weights.csv", "tags.csv", "components.txt"):
