@@ -26,6 +26,9 @@ class History:
     survival_shift: Floats | None = None  # by age, the mean error in log numbers. `recruitment` holds the recruits'
     survival_tails: Floats | None = None  # by age alone, the share of those errors that have heavy tails
     gears: tuple[Gear | None, ...]  # the catch, then each survey; None for one that the assessment did not use
+    # By fleet of the stock, year and age; it adds up to `f`. With None, any fleets share `f` as they share the catch.
+    fleet_f: Floats | None = None
+    fleet_gears: tuple[Gear | None, ...] = ()  # each fleet's, if they were fitted apart. `gears[0]` may then be None
     plus_group: bool = True
     recruitment: LogRecruits | None = None  # the assessment's own recruitment model, if it has one
     recruitment_name: str = "the assessment's model"
