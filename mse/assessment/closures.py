@@ -61,7 +61,8 @@ class Closures:
             _without(survey, closed, observed.first_year, len(past.years)) if blind else survey
             for survey, past, blind in zip(observed.surveys, self._real.surveys, self._from_the_fishery, strict=True)
         )
-        return replace(observed, catch=np.where(closed[..., None], 0.0, observed.catch), surveys=surveys)
+        fleets = tuple(replace(each, catch=np.where(closed[..., None], 0.0, each.catch)) for each in observed.fleets)
+        return replace(observed, catch=np.where(closed[..., None], 0.0, observed.catch), surveys=surveys, fleets=fleets)
 
     def assessed(self, token_catch: Floats, ok: Flags) -> None:
         """Note what a token F would catch from the stock of the assessment year, where the refit can be used."""

@@ -75,6 +75,11 @@ class Refit:
     retried: Flags
     errors: Mapping[int, str] = field(default_factory=dict)  # of a user's own estimator, by row
     estimates: Mapping[str, Floats] = field(default_factory=dict)  # of the biology that the model has fields for
+    fleet_f: Floats | None = None  # by replicate, fleet, year and age, from a model of several fleets
+
+    def by_fleet(self, observed: Stock) -> Floats:
+        """F by replicate, fleet, year and age: the model's own, or else the total split by the fleets' catches."""
+        return observed.split(self.f) if self.fleet_f is None else self.fleet_f
 
 
 class Refitter(Protocol):
@@ -229,6 +234,11 @@ class AgeFit(StockFit):
     def years(self) -> Ints:
         """The years of the rows of `n` and `f`."""
         return self.stock.first_year + np.arange(len(self.n))
+
+    @property
+    def fleet_f(self) -> Floats:
+        """F by fleet, year and age. A model of the total catch splits its F as the fleets' catches are split."""
+        return self.stock.split(self.f)
 
     def quantities(self, n: Floats, f: Floats, biology: Biology | None = None) -> dict[str, Floats]:
         """The reported series of some N and F. The catch is the model's, and missing after the last catch year."""

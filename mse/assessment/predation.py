@@ -42,7 +42,7 @@ def with_predation(stock: Stock, eaten: "pd.DataFrame", model: AgeModel) -> Stoc
     numbers, given = _on_the_catch(stock, eaten)
     removed = stock.catch + numbers
     require(np.isfinite(removed[numbers > 0.0]).all(), "The catch is missing where fish were eaten. Fill it in.")
-    f = converged(model.fit(replace(stock, catch=removed))).f[: len(removed)]
+    f = converged(model.fit(replace(stock.with_fleets(()), catch=removed))).f[: len(removed)]
     predation = f * np.divide(numbers, removed, out=np.zeros_like(numbers), where=numbers > 0.0)
     added = np.tile(predation[given].mean(axis=0), (len(stock.biology), 1))
     added[np.flatnonzero(given)] = predation[given]

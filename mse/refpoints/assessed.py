@@ -133,7 +133,14 @@ def read_assessment(stock: Stock, folder: str | Path | None = None) -> Assessed:
 
 def _cut(stock: Stock, first_year: int, years: int) -> Stock:
     rows = slice(first_year - stock.first_year, first_year - stock.first_year + years)
-    return replace(stock, first_year=first_year, catch=stock.catch[rows], biology=stock.biology.rows(rows), surveys=())
+    return replace(
+        stock,
+        first_year=first_year,
+        catch=stock.catch[rows],
+        biology=stock.biology.rows(rows),
+        surveys=(),
+        **stock.fleets_mapped(lambda table: table[rows]),
+    )
 
 
 def _read(path: Path, stock: Stock) -> DataTable:

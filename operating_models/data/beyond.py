@@ -97,6 +97,7 @@ def with_earlier_years(stock: Stock) -> Stock:
         biology=earlier.biology.map(_join, _without_catch_tables(stock, np.setdiff1d(stock.years, stock.added_years))),
         surveys=surveys,
         earlier=None,
+        **stock.fleets_during(earlier.first_year, stock.last_year),
         added_years=(*range(earlier.first_year, stock.first_year), *stock.added_years),
     )
 
@@ -127,4 +128,5 @@ def _during(stock: Stock, first: int, last: int, caught: Ints) -> Stock:
         biology=_without_catch_tables(stock, caught).rows(slice(first - stock.first_year, None)),
         surveys=tuple(survey.since(first) for survey in stock.surveys),
         added_years=tuple(np.setdiff1d(years, caught).tolist()),
+        **stock.fleets_during(first, last),
     )

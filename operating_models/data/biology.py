@@ -178,7 +178,7 @@ class Biology:
                 continue
             if name != "landed_fraction":  # an age that is never caught has only the weights that it was given
                 own = np.where(np.isnan(own).all(axis=-2, keepdims=True) & (given > 0.0), given, own)
-            nearest = _nearest(own)
+            nearest = nearest_known(own)
             tables[name] = _put(self, name, empty & (nearest > 0.0), nearest)
         return replace(self, **tables)
 
@@ -202,7 +202,7 @@ class Biology:
             return self
         seen, tables = self.observed(), dict[str, Floats]()
         for name in ("stock_weight", "maturity"):
-            nearest = _nearest(getattr(seen, name))
+            nearest = nearest_known(getattr(seen, name))
             tables[name] = _put(self, name, unweighed & ~np.isnan(nearest), nearest)
         return replace(self, **tables)
 
@@ -231,7 +231,7 @@ def _mean_of_known(table: Floats) -> Floats:
     return mean
 
 
-def _nearest(table: Floats) -> Floats:
+def nearest_known(table: Floats) -> Floats:
     """In each cell, the known value of its age from the nearest year: the earlier of two. NaN if there is none."""
     count, known = table.shape[-2], ~np.isnan(table)
     rows = np.arange(count)[:, None]

@@ -1,13 +1,17 @@
 """Move the plus group to a younger age."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from operating_models.arrays import Floats
 from operating_models.data.beyond import as_caught, with_earlier_years
+from operating_models.data.fleets import OF_A_FLEET, Catches, Fleet
 from operating_models.data.stock import TABLE_NAMES, Biology, Stock, Survey
 from operating_models.errors import require
+
+Caught = TypeVar("Caught", bound=Catches)
 
 
 def with_plus_group(stock: Stock, age: int) -> Stock:
@@ -52,12 +56,26 @@ def with_plus_group(stock: Stock, age: int) -> Stock:
         substitutes=substitutes,
         catch=_joined(stock.catch[..., :column], stock.catch[..., column:].sum(axis=-1)),
         biology=biology,
+        fleets=tuple(_fleet(stock, fleet, age) for fleet in stock.fleets),
+        catch_sums=tuple(_catches(each, age, column) for each in stock.catch_sums),
         surveys=tuple(_survey(survey, age) for survey in stock.surveys),
         observation_weights={
             name: cells if name in periods else _weights(name, cells, age)
             for name, cells in stock.observation_weights.items()
         },
     )
+
+
+def _catches(each: Caught, age: int, column: int) -> Caught:
+    ages = each.ages and (min(each.ages[0], age), min(each.ages[1], age))
+    return replace(each, catch=_joined(each.catch[..., :column], each.catch[..., column:].sum(axis=-1)), ages=ages)
+
+
+def _fleet(stock: Stock, fleet: Fleet, age: int) -> Fleet:
+    alone = replace(stock.with_fleets(()), catch=fleet.catch, biology=stock.biology_of(fleet), observation_weights={})
+    biology = with_plus_group(alone, age).biology
+    own = {name: getattr(biology, name) for name in OF_A_FLEET if getattr(fleet, name) is not None}
+    return replace(_catches(fleet, age, age - stock.first_age), **own)
 
 
 def _shares(catch: Floats, years: int) -> Floats:

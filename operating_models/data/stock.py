@@ -7,14 +7,25 @@ Missing values are NaN. A weight of 0 is no observation either: see `Biology.obs
 from __future__ import annotations
 
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data.biology import OF_THE_CATCH, TABLE_NAMES, Biology
+from operating_models.data.fleets import (
+    OF_A_FLEET,
+    CatchSum,
+    Fleet,
+    catch_shares,
+    check_fleets,
+    mixed,
+    stacked,
+    total_catch,
+)
 from operating_models.data.measured import SWITCHES, Substitute, with_rows
 from operating_models.data.sam_script import SamScript
 from operating_models.data.saved import SavedConfiguration, SavedFit
@@ -141,6 +152,10 @@ class Stock:
         Natural mortality, maturity and weights. It starts with the catches, and may run on after them.
     surveys
         The abundance indices, in the order in which settings number them.
+    fleets
+        The catches by fleet, in the order of model.cfg. `catch` and `biology` hold their totals: see `with_fleets`.
+    catch_sums
+        The joint catches of several fleets, for the years in which the split is not known.
     fbar
         The first and the last age of mean F. None leaves them to the assessment.
     fbar_weighted
@@ -188,6 +203,8 @@ class Stock:
     catch: Floats
     biology: Biology
     surveys: tuple[Survey, ...] = ()
+    fleets: tuple[Fleet, ...] = ()
+    catch_sums: tuple[CatchSum, ...] = ()
     fbar: tuple[int, int] | None = None
     fbar_weighted: bool = False
     folder: Path | None = None
@@ -204,6 +221,8 @@ class Stock:
     saved_fit: SavedFit | None = None
 
     def __post_init__(self) -> None:
+        if self.fleets or self.catch_sums:
+            check_fleets(self.fleets, self.catch_sums, self.catch.shape, [TAGS, *(each.name for each in self.surveys)])
         given = self.biology
         object.__setattr__(self, "biology", given.beside(self.catch))
         object.__setattr__(self, "substitutes", self._substitutes_in(given))
@@ -234,6 +253,7 @@ class Stock:
 
     def __repr__(self) -> str:
         surveys = f"{len(self.surveys)} survey{'s' * (len(self.surveys) != 1)}{', tags' * bool(self.tags)}"
+        surveys = f"fleets {', '.join(fleet.name for fleet in self.fleets)}, " * bool(self.fleets) + surveys
         surveys += _replicates(self.catch)
         return f"Stock({self.name!r}, years {_span(self.years)}, ages {_span(self.ages)}, {surveys})"
 
@@ -250,8 +270,14 @@ class Stock:
             (names[short], _span(self.first_year + np.arange(values.shape[-2])), _range(values))
             for short, values in self.tables().items()
         ]
+        catches = [
+            (each.name, _span(self.years[(each.catch > 0.0).any(axis=-1).reshape(-1, len(self.years)).any(axis=0)]),
+             _span(each.ages or self.ages), _range(each.catch))
+            for each in (*self.fleets, *self.catch_sums)
+        ]  # fmt: skip
         return (
             f"<p><strong>{html.escape(self.name)}</strong>: {about}. Numbers are in thousands, and weights in kg.</p>"
+            + _html_table(("Fleet", "Years", "Ages", "Catches"), catches)
             + _html_table(("Survey", "Years", "Ages", "Time of year", "Values"), surveys)
             + _html_table(("Table", "Years", "Values"), tables)
         )
@@ -282,6 +308,68 @@ class Stock:
         if self.fbar is None:
             raise ValueError("The ages of mean F are not set: give `fbar`, or use the stock of a fit.")
         return slice(self.fbar[0] - self.first_age, self.fbar[1] - self.first_age + 1)
+
+    @property
+    def sum_years(self) -> tuple[int, ...]:
+        """The years in which the joint catch of several fleets is given."""
+        given = np.zeros(len(self.years), bool)
+        for each in self.catch_sums:
+            given |= (~np.isnan(each.catch)).any(axis=-1).reshape(-1, len(given)).any(axis=0)
+        return tuple(self.years[given].tolist())
+
+    def with_fleets(self, fleets: Sequence[Fleet], sums: Sequence[CatchSum] = ()) -> Stock:
+        """The stock as these fleets catch it: its catch is their sum, and its weights their means by number.
+
+        Without any fleets, it keeps its totals alone.
+        """
+        stock = replace(self, fleets=tuple(fleets), catch_sums=tuple(sums))
+        if not fleets:
+            return stock
+        tables = {name: stock.by_fleet(name) for name in OF_A_FLEET}
+        differing = [name for name in OF_A_FLEET if any(getattr(fleet, name) is not None for fleet in fleets)]
+        own = tuple(replace(fleet, **{name: fleet.table(name, self.biology) for name in differing}) for fleet in fleets)  # type: ignore[arg-type]
+        totals = mixed(tables, catch_shares(fleets, len(self.biology)))
+        biology = replace(self.biology, uncaught=None, **totals)
+        return replace(stock, catch=total_catch(fleets, sums), biology=biology, fleets=own)
+
+    def biology_of(self, fleet: Fleet) -> Biology:
+        """The stock's biology with a fleet's own weights and shares, as the biology of that fleet's catches."""
+        own = {name: fleet.table(name, self.biology) for name in OF_A_FLEET}
+        return replace(self.biology, uncaught=None, **own).beside(fleet.catch)
+
+    def by_fleet(self, name: str) -> Floats:
+        """A table of `biology` by fleet, year and age, as it was given. A stock without fleets counts as one."""
+        return stacked([fleet.table(name, self.biology) for fleet in self.fleets] or [getattr(self.biology, name)])
+
+    def split(self, f: Floats) -> Floats:
+        """F by year and age, divided as the catches in numbers are: by fleet, year and age.
+
+        Where the split is not known, it is that of the nearest year. A stock without fleets counts as one.
+        """
+        rows = f.shape[-2]
+        if not self.fleets:
+            return f[..., None, :, :]
+        return f[..., None, :, :] * catch_shares(self.fleets, max(rows, len(self.years)))[..., :rows, :]
+
+    def fleets_mapped(self, change: Callable[[Floats], Floats]) -> dict[str, Any]:
+        """The arguments of `replace` that apply a function to every table of the fleets and of their sums."""
+        return {name: tuple(each.map(change) for each in getattr(self, name)) for name in ("fleets", "catch_sums")}
+
+    def fleets_during(self, first: int, last: int) -> dict[str, Any]:
+        """The arguments of `replace` that give the fleets and their sums the catch years from `first` to `last`."""
+        shift, added = first - self.first_year, np.setdiff1d(np.arange(first, last + 1), self.years).tolist()
+
+        def moved(table: Floats) -> Floats:
+            before = [(0, 0)] * (table.ndim - 2) + [(max(-shift, 0), 0), (0, 0)]
+            return np.pad(table[..., max(shift, 0) :, :], before, constant_values=np.nan)
+
+        return {
+            name: tuple(
+                replace(each, catch=with_rows(each.catch, last - first + 1), absent_years=(*each.absent_years, *added))
+                for each in group
+            )
+            for name, group in self.fleets_mapped(moved).items()
+        }
 
     def tables(self) -> dict[str, Floats]:
         """Every table by SAM's name for it, without the empty years that pad some of them after the last catches."""
@@ -356,8 +444,21 @@ class Stock:
             name: np.where(np.arange(len(self.biology))[:, None] < kept, getattr(self.biology, name), np.nan)
             for name in OF_THE_CATCH
         }
+
+        def peel(each: Fleet | CatchSum) -> Any:
+            own = [year for year in self.years.tolist() if year not in (*each.absent_years, *self.added_years)]
+            own = own if isinstance(each, Fleet) else [year for year in own if year in self.sum_years]
+            gone = own[max(len(own) - years, 0) :]
+            catch = np.where(np.isin(self.years, gone)[:, None], np.nan, each.catch)[..., :kept, :]
+            rows = {
+                name: table[..., :kept, :] for name in OF_THE_CATCH if (table := getattr(each, name, None)) is not None
+            }
+            return replace(each, catch=catch, absent_years=(*each.absent_years, *gone), **rows)
+
         return replace(
             self,
+            fleets=tuple(map(peel, self.fleets)),
+            catch_sums=tuple(map(peel, self.catch_sums)),
             catch=np.where(np.isin(self.years, caught)[:, None], self.catch, np.nan)[..., :kept, :],
             biology=replace(self.biology, **cut).rows(slice(len(self.biology) - years)),
             surveys=tuple(survey.peeled(years) for survey in self.surveys),
@@ -389,7 +490,13 @@ class Stock:
         }
         biology = self.biology.map(pick)
         return replace(
-            self, catch=pick(self.catch), biology=biology, surveys=surveys, tags=tags, substitutes=substitutes
+            self,
+            catch=pick(self.catch),
+            biology=biology,
+            surveys=surveys,
+            tags=tags,
+            substitutes=substitutes,
+            **self.fleets_mapped(pick),
         )
 
 
