@@ -35,8 +35,12 @@ class Stability:
 
     Parameters
     ----------
-    f_target, b_trigger, b_lim
-        As for the rule itself.
+    f_target
+        Mean F over the stock's reference ages, per year.
+    b_trigger
+        The SSB, in tonnes, below which F is cut and the limit is lifted.
+    b_lim
+        The SSB, in tonnes, below which rules B and C depart from A.
     rule
         Which of the three it is. Only A suspends banking and borrowing, under `b_trigger`.
     """

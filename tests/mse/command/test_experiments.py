@@ -113,7 +113,7 @@ def test_haddock_starts_as_the_published_stable_cell_with_large_classes_would(fi
     study = shared / "reference/studies/wknsmse_haddock"
     cell = "hcr.f_target=0.28", "hcr.b_trigger=180000", "years=8", "statistics.short=5", "statistics.medium=1"
     small = f"stock.data={study / 'data'}", "iterations=96", "backend=serial", "out=o"
-    assert fishmse("+experiment=wknsmse_haddock_stability", *cell, *small) == 0
+    assert fishmse("+experiment=wknsmse_haddock", "hcr=wknsmse_stability", *cell, *small) == 0
     published = pd.read_csv(study / "published.csv").query("om == 'baseline' and stability == 1").iloc[0]
     found = pd.read_csv(tmp_path / "o/performance.csv").query("period == 'short'").set_index("statistic")
     for name in ("catch", "ssb", "fbar", "risk1"):

@@ -50,6 +50,7 @@ CONTEXTS = {
         f"rule {rule}": (f"{RULES} hcr={rule}", "rule")
         for rule in ("ices_b", "ices_c", "ices_msy", "eu_norway", "escapement", "harvest_rate", "three_year")
     },
+    "rule wknsmse": (f"{RULES} hcr=wknsmse_stability hcr.rule=B", "rule"),
     "rule ssb_slope": (f"{ON_DATA} estimator=shortcut hcr=ssb_slope", "rule"),
     "rule constant_f": (f"{ON_DATA} estimator=shortcut hcr=constant_f", "hcr"),
     **{f"assess {model}": (f"{ASSESS} estimator={model}", "estimator") for model in ("sam", "scaa", "tsa")},

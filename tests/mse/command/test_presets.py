@@ -108,9 +108,13 @@ def test_a_preset_has_one_recruitment_model_for_the_loop_and_the_reference_point
     assert curves.get(om.recruitment, [om.recruitment]) == sorted(points.curves)
     assert om.recruitment_b == (config.stock.b_lim if points.break_point == "b_lim" else points.break_point)
     assert (om.recruitment_rho, om.recruitment_fit) == (points.recruitment_rho, points.recruitment_fit)
-    age = {"faroe_haddock": 1, "north_sea_saithe": 3, "north_sea_haddock": 0, "north_sea_cod": 1}.get(
-        name.removesuffix("_2025")
-    )
+    age = {
+        "faroe_haddock": 1,
+        "north_sea_saithe": 3,
+        "north_sea_haddock": 0,
+        "wknsmse_haddock": 0,
+        "north_sea_cod": 1,
+    }.get(name.removesuffix("_2025"))
     assert points.first_year_class == (om.recruitment_years and om.recruitment_years[0] - age)
 
 
