@@ -24,6 +24,8 @@ class Settings:
     Lists become tuples, and numpy's scalars Python's, so that equal settings compare and hash as equal.
     """
 
+    _written_as = ""  # how a user types one, if it is itself the value of a key
+
     def __post_init__(self) -> None:
         for name, hint in _own_hints(typing.cast(Any, type(self))).items():
             value = getattr(self, name)
@@ -96,5 +98,7 @@ def describe(hint: Any) -> str:
         return "a function, or an object that can be called"
     if parts:
         return " or ".join(dict.fromkeys(map(describe, parts)))
+    if isinstance(hint, type) and issubclass(hint, Settings) and hint._written_as:
+        return hint._written_as
     names = {float: "a finite number", int: "a whole number", bool: "true or false", str: "text", Path: "text"}
     return names.get(hint, "null" if hint is type(None) else f"a {getattr(hint, '__name__', hint)}")

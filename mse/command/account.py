@@ -57,10 +57,12 @@ def reproduction(config: Config, stock: Stock | None) -> list[dict[str, str]]:
     """Refit the fit that the data were saved with, and say whether we reproduce it. A task reuses that refit."""
     if stock is None or stock.saved_fit is None:
         return []
+    own = config.estimator if "estimator" in config.uses else None
+    model = own if isinstance(own, Sam) and not stock.saved_fit.complete else Sam()  # its keys may stand for the script
     try:
-        checks = compared(Sam().fit(stock), Sam())
+        checks = compared(model.fit(stock), model)
     except InputError as error:
-        if "estimator" in config.uses and config.estimator == Sam():  # the task itself gives that refusal
+        if own == model:  # the task itself gives that refusal
             return []
         checks = [Check(NAME, "warning", f"We cannot refit {stock.saved_fit.source}: {error}")]
     for check in checks:

@@ -40,6 +40,7 @@ class Cells(Settings):
     """
 
     __pydantic_config__ = {"extra": "forbid"}
+    _written_as = "a table with years, ages or both, as {table:catch,years:[1978,1979],ages:1}"
 
     table: str | int
     years: int | tuple[int, int] | None = None

@@ -19,7 +19,7 @@ _IN_FLR = {
     "weights": {"g": r"g|gr|grams?", "kg": r"kgs?|kilograms?", "t": r"t|tonnes?|tons?"},
 }  # fmt: skip
 _USUAL_WORDS = re.compile(  # but not in quotes, in a key's value or in a path
-    r"(?:(?<=\d )t|(?<=\()t(?=\))|(?<![\w/\\'=.-])(?:thousand t|tonnes|thousands(?! of)|kg))(?![\w/\\'=-])"
+    r"(?:(?<=\d )t|(?<=\()t(?=\))|(?<![\w/\\'=.-])(?:thousand t|tonnes|(?:thousands|millions)(?! of)|kg))(?![\w/\\'=-])"
 )
 
 
@@ -41,6 +41,7 @@ class Units(Settings):
     """
 
     __pydantic_config__ = {"extra": "forbid"}
+    _written_as = "{numbers:...,weights:...}, with ones, thousands, millions or billions, and g, kg or t"
 
     numbers: Numbers = "thousands"
     weights: Weights = "kg"
@@ -68,6 +69,7 @@ class Units(Settings):
             "t": self.biomass,
             "tonnes": "tonnes" if self.biomass == "t" else self.biomass,
             "thousands": "single fish" if self.numbers == "ones" else self.numbers,
+            "millions": ("thousands", "millions", "billions", "trillions")[_POWERS[self.numbers]],
             "kg": self.weights,
         }
         return _USUAL_WORDS.sub(lambda found: words[found[0]], text)

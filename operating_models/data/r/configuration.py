@@ -1,5 +1,6 @@
 """SAM's configuration, from R's list or from FLSAM's control object."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from operating_models.data.r.objects import RObject, spelled
 from operating_models.data.saved import Rows, SavedConfiguration
 from operating_models.errors import InputError, require
 
+log = logging.getLogger(__name__)
 _OF_FLSAM = {
     "plus.group": "maxAgePlusGroup", "states": "keyLogFsta", "cor.F": "corFlag", "catchabilities": "keyLogFpar",
     "power.law.exps": "keyQpow", "f.vars": "keyVarF", "logN.vars": "keyVarLogN", "logP.vars": "keyVarLogP",
@@ -32,6 +34,11 @@ def read_configuration(path: Path, name: str | None = None) -> SavedConfiguratio
     catalogue = Catalogue([path], [name] if name else [], "estimator.config_object")
     if (found := catalogue.one("SAM configuration", "sam fit", "FLSAM fit")) is None:
         raise InputError(f"{path} holds no configuration of SAM, and no fit. {catalogue.contents()}")
+    if found.role == "sam fit":
+        log.warning(
+            "%s gives its configuration alone. For its weights, fixed parameters and bounds too, set stock.data=%s.",
+            found.content.place, path,
+        )  # fmt: skip
     return configuration_of(found)
 
 

@@ -36,7 +36,7 @@ def test_the_cells_that_are_named_become_missing_and_no_others(haddock):
         ("[{table:catch,years:1900}]", r"years \[1900,1900\] for catch, but .*cn.dat has 1984-2009"),
         ("[{table:catch,ages:[5,4]}]", r"ages \[5,4\]"),
         ("[{table:cach,years:2000}]", "stock.blank names 'cach'"),
-        ("[{table:catch}]", "stock.blank"),
+        ("[{table:catch}]", "stock.blank .* a table with years, ages or both"),
         ("[{table:catch,year:2000,ages:3}]", "stock.blank"),
         ("[{table:nm,years:2000}]", "natural mortality is missing at every age in 2000"),
     ],
@@ -101,3 +101,8 @@ def test_the_correction_reads_the_totals_of_the_folder(haddock, tmp_path):
 def test_labels_name_the_units_and_leave_other_words(text, expected):
     assert Units(weights="g").relabel(text) == (expected or text)
     assert Units().relabel(text) == text
+
+
+def test_an_axis_in_thousands_of_the_unit_moves_with_it():
+    axes = "Recruits (thousands), Recruits (millions), SSB (thousand t)"
+    assert Units(numbers="millions").relabel(axes) == "Recruits (millions), Recruits (billions), SSB (million t)"
