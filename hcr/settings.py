@@ -93,7 +93,8 @@ def describe(hint: Any) -> str:
     if origin in (tuple, list):
         return f"a list in brackets, each {describe(parts[0])}"
     if origin in (dict, collections.abc.Mapping):
-        return "a mapping, as {name:value}"
+        kinds: list[object] = [typing.get_origin(each) for last in parts[1:] for each in (last, *typing.get_args(last))]
+        return "a mapping, as {name:value}" + (f", where a value is {describe(parts[1])}" if tuple in kinds else "")
     if origin is collections.abc.Callable:
         return "a function, or an object that can be called"
     if parts:

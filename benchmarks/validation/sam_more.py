@@ -58,7 +58,7 @@ class Case:
         common = (sam.REFERENCE / "data" / about["data"]).iterdir() if "data" in about else ()
         for path in [*common, *self.folder.glob("*.dat"), self.folder / "model.cfg"]:
             shutil.copyfile(path, data / path.name)
-        keys = {key: about[key] for key in ("start", "map", "lower", "upper") if key in about}
+        keys: dict[str, Any] = {key: about[key] for key in ("start", "map", "lower", "upper") if key in about}
         if not hints:
             keys["start"] = {
                 name: [

@@ -18,6 +18,7 @@ from mse.simulation.truth.apart import Apart, same_data
 from mse.simulation.truth.depletion import Depleted
 from operating_models.data import Stock
 from operating_models.data.beyond import as_caught
+from operating_models.errors import require
 from operating_models.life_history import LifeHistory
 from operating_models.observation.sampling import Sampling
 from operating_models.processes.chains import tells_m
@@ -108,6 +109,11 @@ class Conditioner:
         """
         real = origin or truth
         if (data or truth.stock).added_years and not isinstance(estimator, Sam | Shortcut | Perfect):
+            require(
+                truth.stock.last_year not in truth.stock.added_years,
+                "A survey runs more than a year after the catches, which only SAM can assess. Use estimator=sam, or "
+                "leave those years out with stock.survey_years.",
+            )
             data = replace(as_caught(data or self.stock), fbar=truth.stock.fbar)  # only SAM fits years without catches
             truth = Apart(truth, data)
         if assumptions.survival_m is None and tells_m(truth.stock, om):

@@ -12,6 +12,7 @@ from mse.assessment.closures import closed_years
 from mse.assessment.fit import AgeFit, Check, Fit, StartingDraws
 from mse.assessment.fitted import Prediction, frame, simulated_stock
 from mse.assessment.sam import fields, parameters, residuals, start
+from mse.assessment.sam.checklist import Checklist, is_minimum
 from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.constraints import constraints_of
 from mse.assessment.sam.field_keys import check_with_fields
@@ -24,11 +25,10 @@ from mse.assessment.sam.refit import SamRefitter
 from mse.assessment.sam.reproduction import compared
 from mse.assessment.sam.weights import ObservationWeights
 from mse.numerics import optimum
-from operating_models.arrays import Flags, Floats
+from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.data.beyond import lengthened
-from operating_models.data.findings import listing, unlogged
-from operating_models.data.stock import is_closed
+from operating_models.data.findings import unlogged
 from operating_models.errors import require
 from operating_models.history import History
 from operating_models.observation.gear import Gear
@@ -38,8 +38,6 @@ from operating_models.streams import Streams
 if TYPE_CHECKING:
     import pandas as pd
 
-VAGUE = 2.0  # a standard deviation above this, on the log or logit scale, leaves a parameter undetermined
-FLAT = 0.02  # curvature under this is no sign of a saddle; such a direction is reported as undetermined
 INTERVAL = 2.0  # standard deviations either way, as in R
 JITTER = 0.25  # the standard deviation of the noise on a restart's starting values
 
@@ -96,9 +94,13 @@ class SamFit(AgeFit):
         usual = start.starting_values(self.stock, self.config, rough)
         theirs, ours = constraints.starts(usual), constraints.starts(usual, given=False)
         found = self._descend(theirs, rough)
-        if (np.isfinite(found.value) and found.level) or np.array_equal(theirs, ours):
+        if is_minimum(found):
             return found
-        return min(found, self._descend(ours, rough), key=lambda each: each.value)
+        again = [] if np.array_equal(theirs, ours) else [ours]
+        if len(ours) > 1 and self.config.recruitment.is_flexible:  # its lowest end may be singular
+            again = list(ours[:, None])
+        ends = [found, *(self._descend(each, rough) for each in again)]
+        return min(ends, key=lambda each: (not is_minimum(each), each.value))
 
     def _descend(self, starts: Floats, states: Blocks) -> optimum.Optimum:
         """Under heavy tails the states may have several modes, so set out from the fit without them."""
@@ -125,9 +127,9 @@ class SamFit(AgeFit):
         """What the loop needs to refit this model every year, starting from this fit."""
         states = self.laplace.unpack(self.optimum.states)
         vector, (lower, upper) = self.vector, self.constraints.bounds
-        held = np.array([name in self.settings.hold for name, _ in self._names])
+        held = np.array([name in self.settings.hold for name, _ in self._checklist.names])
         for name in self.settings.hold:
-            known = dict(self._names)
+            known = dict(self._checklist.names)
             require(name in known, f"estimator.hold names {name}, but this model's parameters are {', '.join(known)}.")
         return SamRefitter(
             self.stock, self.config, self.weights, self.settings.tolerance, vector, states,
@@ -241,11 +243,11 @@ class SamFit(AgeFit):
         at, shared = self._reported, self.constraints.shared
         sd = shared(np.where(at.free, np.sqrt(np.diag(at.covariance())), np.nan), np.nan)
         return frame({
-            "name": [name for name, _ in self._names],
-            "index": [index for _, index in self._names],
+            "name": [name for name, _ in self._checklist.names],
+            "index": [index for _, index in self._checklist.names],
             "estimate": np.where(shared(at.unused, False), np.nan, self.vector),
             "sd": sd,
-            "label": [parameters.label(self.config, self.stock, *each) for each in self._names],
+            "label": [parameters.label(self.config, self.stock, *each) for each in self._checklist.names],
         })  # fmt: skip
 
     def facts(self) -> dict[str, Any]:
@@ -258,54 +260,16 @@ class SamFit(AgeFit):
         }
 
     def checks(self) -> list[Check]:
-        """The gradient, the Hessian, parameters on bounds or undetermined, and years without a catch."""
-        at = self.optimum
-        if not np.isfinite(at.value):
-            return [self._no_mode(), *self._added_years()]
-        steepest = int(np.argmax(np.abs(at.gradient)))
-        corner = self.config.recruitment.curve == 61
-        values, vectors = np.linalg.eigh(np.nan_to_num(at.hessian[np.ix_(at.free, at.free)]))
-        flattest = np.flatnonzero(at.free)[np.argmax(np.abs(vectors[:, 0]))] if at.free.any() else 0
-        definite = np.isfinite(at.hessian).all() and (values > -FLAT).all()
-        return [
-            Check.of(
-                "Gradient",
-                at.level,
-                f"The largest gradient is {abs(at.gradient[steepest]):.1e}, for {self._name(steepest)}, "
-                f"and a further step would gain {at.gain:.0e} in log-likelihood.",
-                "The hockey stick's corner makes the likelihood jump: try the smooth stockRecruitmentModelCode 63."
-                if corner
-                else "Let that parameter share a key with a neighbour in model.cfg, or look for outliers in its data.",
-                fatal=True,
-            ),
-            Check.of(
-                "Hessian",
-                definite,
-                "No direction leads further down." if definite else f"This is no minimum along {self._name(flattest)}.",
-                "Simplify that part of model.cfg.",
-                fatal=True,
-            ),
-            Check.of(
-                "Bounds",
-                not at.on_bound.any(),
-                f"On a bound: {self._list(at.on_bound)}." if at.on_bound.any() else "No parameter is on a bound.",
-                "The data would take it past the bound that it was given. Simulations hold it there."
-                if self.constraints.chosen[at.on_bound].all()
-                else "A variance has gone to zero, or a correlation to one. Share its key, or use a simpler structure. "
-                "Simulations hold it there.",
-            ),
-            self._determined(),
-            *self._closures(),
-            *self._added_years(),
-            *compared(self, self.settings),
-        ]
+        """The gradient, the Hessian, parameters on bounds or undetermined, years without a catch, and a saved fit."""
+        found = self._checklist.checks()
+        return found + [*compared(self, self.settings)] if np.isfinite(self.optimum.value) else found
 
     def history(self, streams: Streams, *, uncertain: bool = True) -> History:
         """Parameters and states are drawn jointly. Undetermined parameters stay at their estimates."""
         at, read = self.optimum, self.interpreter
         if uncertain:
             vectors, states = at.draw(
-                streams.normal("sam", len(at.parameters) + len(at.states)), at.free & ~self._vague
+                streams.normal("sam", len(at.parameters) + len(at.states)), at.free & ~self._checklist.vague
             )
         else:
             vectors, states = (np.tile(values, (len(streams), 1)) for values in (at.parameters, at.states))
@@ -338,82 +302,7 @@ class SamFit(AgeFit):
         return np.exp(log_n), np.where(closed[:, None], 0.0, f_at_age(self.config, log_f))
 
     @cached_property
-    def _names(self) -> list[tuple[str, int]]:
-        return [
-            (name, index) for name, part in self.interpreter.parts.items() for index in range(part.stop - part.start)
-        ]
-
-    def _name(self, at: int) -> str:
-        name, index = self._names[at]
-        label = parameters.label(self.config, self.stock, name, index)
-        return f"{name}[{index}]" + (f" ({label})" if label else "")
-
-    def _list(self, which: Flags) -> str:
-        return ", ".join(self._name(int(at)) for at in np.flatnonzero(which))
-
-    @cached_property
-    def _vague(self) -> Flags:
-        """Hold the vaguest parameter until all others are determined. A log q may be vague through its power."""
-        limits = np.array([5.0 * VAGUE if name == "logFpar" else VAGUE for name, _ in self._names])
-        vague = np.zeros(len(limits), bool)
-        while (excess := np.sqrt(np.diag(self.optimum.covariance(self.optimum.free & ~vague))) / limits).max() > 1.0:
-            vague[np.argmax(excess)] = True
-        return vague
-
-    def _no_mode(self) -> Check:
-        """The first year's numbers have no prior, so those that nothing observes may fall without end."""
-        stock, finding = self.stock, "No numbers and F at age fit the data at the starting values."
-        caught = stock.ages[stock.catch[0] > 0.0]
-        if len(caught) and caught[-1] < stock.ages[-1]:
-            finding += f" In {stock.first_year} no fish over age {caught[-1]} is caught, so nothing fixes their number."
-            advice = f"Set stock.plus_group={caught[-1]} or lower, or start the data in a later year."
-        elif stock.first_year in stock.added_years:
-            finding += f" In {stock.first_year} there are only surveys, which may not see the oldest fish."
-            advice = "Start the surveys with the catches, by stock.survey_years, or lower stock.plus_group."
-        else:
-            advice = "Check the data for values of the wrong size, and lower stock.plus_group if old fish are rare."
-            if "config" in self.settings.files(stock):
-                advice += " Or try SAM's defaults: estimator.config=defaults."
-        return Check("States", "failed", finding, advice)
-
-    def _added_years(self) -> list[Check]:
-        if not (years := self.stock.added_years):
-            return []
-        finding = (
-            f"The surveys reach beyond the catches, to {listing(years)}. F there rests on the surveys and its random "
-            "walk, and the model's catch takes the weights of the nearest year."
-        )
-        if self.config.catchWeightModel:
-            finding += " Unlike in R, the modelled catch weights cover those years, which changes the likelihood."
-        advice = "If the fit fails or those years mislead, leave them out with stock.survey_years."
-        return [Check("Years without catches", "warning", finding, advice)]
-
-    def _closures(self) -> list[Check]:
-        rows = np.flatnonzero(is_closed(self.stock.catch))
-        if self.settings.closures or not len(rows):
-            return []
-        fbar = self.quantities(self.n, self.f)["fbar"][rows].mean()
-        finding = (
-            f"Every catch of {listing(self.stock.years[rows])} is 0. SAM takes that as missing, as R does, and "
-            f"estimates a fishery then, at a mean F of {fbar:.2g}. Forecasts and simulations inherit those catches"
-            + (", and take such an F for the status quo." if rows[-1] == len(self.stock.years) - 1 else ".")
-        )
-        advice = (
-            "If the fishery was closed, set estimator.closures=true, or om.assessment_settings={closures:true} "
-            "where SAM is only the truth."
-        )
-        return [Check("Closure", "warning", finding, advice)]
-
-    def _determined(self) -> Check:
-        if not self._vague.any():
-            return Check("Standard errors", "ok", "The data determine every parameter.")
-        scale_lost = self._vague[self.interpreter.parts["logFpar"]].any()
-        return Check.of(
-            "Standard errors",
-            False,
-            f"The data do not determine {self._list(self._vague)}.",
-            "A catchability is among them, so the stock's size may be unknown too. Share keys in keyLogFpar."
-            if scale_lost
-            else "Usually a variance has gone to zero, or a curve or correlation to its limit. Share its key, or drop "
-            "the option. Simulations hold it at its estimate.",
-        )
+    def _checklist(self) -> Checklist:
+        with np.errstate(all="ignore"):  # a failed fit may hold anything
+            series = self.quantities(self.n, self.f)
+        return Checklist(self.stock, self.interpreter, self.settings, self.constraints, self.optimum, series)

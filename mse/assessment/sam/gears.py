@@ -145,7 +145,7 @@ class Interpreter:
 
     def correlation_root(self, vectors: Floats, fleet: DataSeries, given: Floats) -> Floats | None:
         """Of the `given` matrices, and of obsCorStruct's in place of NaN. There is one vector, or one matrix."""
-        usual = np.eye(fleet.width)
+        usual: Floats = np.eye(fleet.width)
         if fleet.number in self._correlations:
             fetched = laplace.evaluate(self._correlations[fleet.number], _NONE, vectors, _NONE).fetched
             usual = fetched.reshape(-1, fleet.width, fleet.width)

@@ -66,7 +66,7 @@ def tables_of(given: GivenMatrices, fleet: DataSeries, used: Flags, stock: Stock
     table = np.where(used[:, None] & used, table, np.eye(fleet.width))
     diagonal, whole = table[:, ages, ages], ~np.isnan(table).any(axis=(1, 2))
 
-    def refuse(faulty: Flags, fault: str) -> None:
+    def refuse(faulty: Flags | np.bool_, fault: str) -> None:
         require(not faulty.any(), f"{source}: the matrix of {fleet.name} in {listing(years[faulty])} {fault}")
 
     refuse((diagonal <= 0.0).any(axis=1), "has a value of 0 or less on its diagonal. Correct it, or write NA.")

@@ -29,7 +29,7 @@ def read_variances(path: Path, fleet: DataSeries, stock: Stock, cv_form: CvForm 
         require(table.is_yearly, f"{path} has several values a year, but {fleet.name} has no ages. Keep one column.")
         values = values.at_ages(table.first_age, table.first_age)
     found, seen = np.broadcast_to(values.values, (fleet.length, fleet.width)), fleet.values(stock) > 0.0
-    if (odd := ((found <= 0.0) & seen).any(axis=1)).any():
+    if (odd := np.asarray(((found <= 0.0) & seen).any(axis=1))).any():
         where = values.at((values.values <= 0.0) & odd[:, None])
         require(False, f"{where}: the {what} of an observation is 0 or less. Give one above 0, or NA for no weight.")
     found = np.where(found > 0.0, found, np.nan)

@@ -53,6 +53,11 @@ class RecruitmentModel:
         return _CURVES[self.curve][1] + len(self.breaks) * (self.curve in (3, *SPLINES)) + self.depensation
 
     @property
+    def is_flexible(self) -> bool:
+        """Whether it is none of the usual models, and so has parameters that the data often fix only together."""
+        return self.code not in (0, 1, 2, 3, 61, 62, 63, 991, 992)
+
+    @property
     def break_place(self) -> int | None:
         """Which parameter is the log of a hockey stick's break point."""
         return {60: 1, 61: 1, 63: 0}.get(self.curve)

@@ -74,8 +74,8 @@ def _curves(model: RecruitmentModel, ssb: float, recruits: float) -> Floats:
         62: [[recruits, 1.0]],
         63: [[bend, recruits - bend - 0.7, bend - 1.0] for bend in bends],
     }
-    if model.code in by_curve:
-        return np.array(by_curve[model.code])
+    if not model.is_flexible:
+        return np.array(by_curve[model.curve])
     by_curve |= {
         60: [[0.0, bend, -1.0] for bend in bends],
         64: [[0.0, 0.0]],
