@@ -20,7 +20,7 @@ NOT_SETTINGS = (
     mse.Assessment, mse.Benchmark, mse.Comparison, mse.Tuning, hcr.RelativeOutlook,
 )  # fmt: skip
 NEEDED = {
-    "f_target": 0.3, "b_trigger": 8e4, "b_lim": 5e4, "rule": hcr.ConstantF(f_target=0.3),
+    "f_target": 0.3, "b_trigger": 8e4, "b_lim": 5e4, "table": "catch", "rule": hcr.ConstantF(f_target=0.3),
     "function": len, "values": len, "truth": mse.LifeHistory(), "estimator": mse.Perfect(),
 }  # fmt: skip
 
