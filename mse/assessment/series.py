@@ -1,5 +1,6 @@
 """The catch and the surveys as SAM numbers them, placed in the model's years and ages."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -74,7 +75,7 @@ def fleet_named(fleets: list[DataSeries], name: str, where: str) -> DataSeries:
     """By its name, in any case and spacing, or by its number, with the catch as 1."""
     matches = (
         [fleet for fleet in fleets if name.lower() == fleet.name.lower()]
-        or [fleet for fleet in fleets if name == str(fleet.number + 1)]
+        or [fleet for fleet in fleets if re.fullmatch(rf"{fleet.number + 1}([.,]0+)?", name)]
         or [fleet for fleet in fleets if squeezed(name) == squeezed(fleet.name)]
     )
     require(len(matches) == 1, f"{where} '{name[:60]}' is no fleet. Give its name, or 1 to {len(fleets)}.")
