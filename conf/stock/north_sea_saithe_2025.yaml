@@ -22,8 +22,9 @@ preset:
   # The recruitment of the stock annex of 2021, at today's Blim: a hockey stick, and the year classes from 1998.
   om: {assessment: sam, recruitment: hockey_stick, recruitment_b: 130090, recruitment_years: [2001, 2024],
        recruitment_rho: 0.0}
-  forecast: {biology_years: 3, selectivity_years: 3, recruitment_years: 10, recruitment: geometric_mean,
+  forecast: {draws: 100, biology_years: 3, selectivity_years: 3, recruitment_years: 10, recruitment: geometric_mean,
              intermediate: status_quo}
+  single_forecast: {draws: 1000}
   task_refpoints: {curves: [hockey_stick], break_point: b_lim, first_year_class: 1998, biology_years: [2015, 2024],
                    selectivity_years: [2020, 2024], recruitment_rho: 0.0, sigma_ssb: 0.2}
   scaa: {biomass_index: fishable_biomass}

@@ -17,11 +17,12 @@ from mse.command.help import options
 
 NOT_SETTINGS = (
     hcr.Advice, mse.Biology, mse.Stock, mse.Survey, mse.LifeStock, mse.Context, mse.Estimate, mse.Results, mse.Outcome,
-    mse.Assessment, mse.Benchmark, mse.Comparison, mse.Tuning, hcr.RelativeOutlook,
+    mse.Assessment, mse.Benchmark, mse.Comparison, mse.Tuning, hcr.RelativeOutlook, mse.Basis, mse.FittedCurve,
 )  # fmt: skip
 NEEDED = {
     "f_target": 0.3, "b_trigger": 8e4, "b_lim": 5e4, "table": "catch", "rule": hcr.ConstantF(f_target=0.3),
     "function": len, "values": len, "truth": mse.LifeHistory(), "estimator": mse.Perfect(),
+    "first_year": 2000, "year": 2020, "years": 3, "age": 5, "prevalence": 0.3,
 }  # fmt: skip
 
 
