@@ -60,7 +60,7 @@ class Stability:
         return kind(f_target=self.f_target, b_trigger=self.b_trigger, b_lim=self.b_lim)
 
     def __call__(self, outlook: hcr.Outlook, memory: hcr.Memory) -> hcr.Advice:
-        f = self._plain()(outlook)
+        f = np.asarray(self._plain()(outlook), float)
         tac = outlook.catch_at(f)
         held = memory.get("first", True).astype(bool) & (outlook.ssb >= self.b_trigger)
         memory["first"] = np.zeros(len(tac), bool)

@@ -24,7 +24,8 @@ _RELATIVE = {
 def headings(rows: pd.DataFrame, names: Names) -> dict[str, str]:
     """The statistics that a table of strategies shows: those on MSY points only where some row has them."""
     relative = {name: heading for name, heading in _RELATIVE.items() if name in rows}
-    return _PLAIN | relative | {"catch_variability": "Change in catch", "risk3": "Risk 3"} | names.own
+    plain = {name: heading for name, heading in _PLAIN.items() if name != "fbar" or "f_over_f_msy" not in relative}
+    return plain | relative | {"catch_variability": "Change in catch", "risk3": "Risk 3"} | names.own
 
 
 class Across:

@@ -85,7 +85,7 @@ class ConstantFishing:
         peak = int(np.argmin([loss(float(each), _ROUGH) for each in grid]))
         while True:
             low, high = max(peak - 1, 0), min(peak + 1, len(grid) - 1)
-            best = min((peak, low, high), key=lambda place: loss(grid[place]))
+            best = min((peak, low, high), key=lambda place: loss(float(grid[place])))
             if best == peak:
                 break
             peak = best

@@ -24,6 +24,7 @@ class Aim:
         self.limits, self.iterations, self._evaluate = limits, iterations, evaluate
         self._scores: dict[Place, Score] = {}  # of the present round
         self._at: dict[GridLine, int] = {}  # the place on each line that came nearest
+        self._crossed: set[GridLine] = set()  # the lines that cross the target in the present round
         self._rising: dict[GridLine, bool] = {}  # whether the statistic rises where the line crosses
 
     def run(self) -> Tuned:
@@ -32,10 +33,10 @@ class Aim:
         for count in (first, *later):
             if len(lines) == 1 and first < count < self.iterations:
                 continue
-            self._scores, walks = {}, [self._walk(line) for line in lines]
+            self._scores, self._crossed, walks = {}, set(), [self._walk(line) for line in lines]
             while wanted := [point for walk in walks for point in next(walk, ())]:
                 self._scores.update(zip(wanted, self._evaluate(wanted, count, False), strict=True))
-            lines.sort(key=lambda line: self._merit(self._scores[(self._at[line], *line)]), reverse=True)
+            lines.sort(key=lambda line: self._merit(line), reverse=True)
             lines = lines[: math.ceil(len(lines) * 0.6)]
         best = (self._at[lines[0]], *lines[0])
         if not self._reaches(self._scores[best]) or self._scores[best].broken(self.limits):
@@ -54,12 +55,13 @@ class Aim:
         _, low, high = score.limited[self.name]
         return low <= self.value <= high
 
-    def _merit(self, score: Score) -> tuple[float, ...]:
-        """A rule that is only within Monte Carlo error of the target must not win by what it gains from missing it."""
-        within = not score.broken(self.limits)
-        if self._near(score):
+    def _merit(self, line: GridLine) -> tuple[float, ...]:
+        """A line that only comes within Monte Carlo error of the target must not win by what it gains from the gap."""
+        score = self._scores[(self._at[line], *line)]
+        within = self._reaches(score) and not score.broken(self.limits)
+        if self._near(score) or (line in self._crossed and self._reaches(score)):
             return within, True, score.objective.value
-        return within and self._reaches(score), False, -abs(self._gap(score))
+        return within, False, -abs(self._gap(score))
 
     def _walk(self, line: GridLine) -> Iterator[list[Place]]:
         """Yields the places whose scores it needs next."""
@@ -78,6 +80,7 @@ class Aim:
             crossing = next(((a, b) for a, b in itertools.pairwise(gaps) if (gaps[a] < 0) != (gaps[b] < 0)), None)
             if crossing:
                 a, b = crossing
+                self._crossed.add(line)
                 self._rising[line], share = gaps[a] < 0, gaps[a] / (gaps[a] - gaps[b])
                 share = min(max(share, 0.1), 0.9) if math.isfinite(gaps[a] - gaps[b]) else 0.5
                 wanted = new([min(max(a + share * (b - a), a + 1), b - 1)]) if b - a > 1 else []
@@ -90,4 +93,7 @@ class Aim:
                 break
             yield wanted
         found = known()
-        self._at[line] = max(found, key=lambda place: self._merit(found[place])[1:])
+        if near := [place for place, score in found.items() if self._near(score)]:
+            self._at[line] = max(near, key=lambda place: found[place].objective.value)
+        else:
+            self._at[line] = min(found, key=lambda place: abs(self._gap(found[place])))

@@ -1,7 +1,6 @@
 # @package _global_
 # Three reference scenarios and one robustness test, each with its own reference points.
 defaults:
-  - override /estimator: shortcut
   - override /hcr: ices
 
 om: {find_points: true, points_iterations: 200, b_lim_share: 0.05}

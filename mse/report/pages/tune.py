@@ -61,12 +61,16 @@ def _scenarios(tuning: SearchTables) -> list[Section]:
     return [Section("By scenario", [Table(tuning.by_scenario(), caption), points])]
 
 
+def _label(tuning: SearchTables, statistic: str) -> str:
+    return literal(textwrap.fill(tuning.names.labels[statistic], 26))
+
+
 def _tried(tuning: SearchTables) -> Figure:
     rows, (first, *others) = tuning.searched, tuning.keys
     upright = [(rows[key], axis_label(key)) for key in others[:1]]
     upright += [(THOUSAND * rows.catch, CATCH), (100.0 * rows.risk3, "Risk 3 (%)")]
     for name in sorted({*tuning.target, tuning.objective} - {"catch", "risk3"}):
-        upright.insert(-1, (rows[name], literal(textwrap.fill(tuning.names.labels[name], 26))))
+        upright.insert(-1, (rows[name], _label(tuning, name)))
     figure, all_axes = panels(len(upright), columns=1, height=2.4, sharex=True)
     size, best = 8.0 + 60.0 * rows.iterations / rows.iterations.max(), rows.label == tuning.run["closest"]
     for axes, (values, label) in zip(all_axes, upright, strict=True):
@@ -75,6 +79,9 @@ def _tried(tuning: SearchTables) -> Figure:
         if tuning.run["best"]:
             axes.plot(rows[first][best], values[best], "*", ms=14, color=ORANGE, mec="black", label="Best")
         axes.set_ylabel(label)
+    for name, value in tuning.target.items():
+        for axes in (each for each in all_axes if each.get_ylabel() == _label(tuning, name)):
+            axes.axhline(value, color=ORANGE, linestyle=":", label="Target")
     all_axes[-1].axhline(100.0 * tuning.risk_limit, color=RED, linestyle="--", label="Risk limit")
     all_axes[-1].set_xlabel(axis_label(first))
     legend(figure)
