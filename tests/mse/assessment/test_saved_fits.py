@@ -95,7 +95,7 @@ def test_a_fit_with_matrices_weights_a_map_and_a_bound_is_reproduced(saved):
     assert fit.nll == pytest.approx(524.621202332, abs=1e-6)  # as R prints them
     assert fit.summary().ssb.iloc[-1] == pytest.approx(329_661.5172, rel=1e-4)
     assert verdict(fit).status == "ok" and verdict(fit).finding.startswith("We reproduce the fit of SAM 0.12.0")
-    assert verdict(fit.refit(saved.peeled(1))) is None
+    assert verdict(fit.refit(fit.stock.peeled(1))) is None
 
 
 def test_a_gap_is_a_warning_with_its_likely_cause(saved):
