@@ -55,7 +55,7 @@ from mse.studies.comparison import Comparison
 from mse.studies.outcome import Outcome
 from mse.studies.results import Results
 from mse.studies.tuning import Tuning
-from operating_models.data import Biology, Stock, Survey
+from operating_models.data import Biology, Stock, Survey, Tags
 from operating_models.data.edits import Cells
 from operating_models.data.unit_names import Units
 from operating_models.errors import InputError
@@ -79,7 +79,7 @@ __all__ = [
     "LifeStock", "LimitedData", "LognormalRecruits", "LowestRecruits", "MaturityAtSize", "MeanLength", "MeanOf",
     "MortalityEvent", "OperatingModel", "Options", "Outcome", "OwnEstimator", "Past", "Perfect", "PoorSpells", "Preset",
     "Procedure", "Process", "RefPointSettings", "RegularLargeClasses", "Results", "RunsOfYears", "Sam", "Sampling",
-    "Scaa", "Scenario", "Shortcut", "Spict", "State", "Statistic", "Statistics", "Stock", "Surba", "Survey",
+    "Scaa", "Scenario", "Shortcut", "Spict", "State", "Statistic", "Statistics", "Stock", "Surba", "Survey", "Tags",
     "Trajectories", "Tsa", "Tuning", "Units", "VaryingCatchability", "Xsa", "Yardsticks", "advise", "assess", "check",
     "compare", "fit", "forecast", "hindcast", "leave_one_out", "load", "mohn_rho", "plot", "plot_residuals", "preset",
     "project", "read", "read_assessment", "read_truth", "reference_points", "retrospective", "simulate", "tune",
