@@ -48,6 +48,8 @@ def read(
     *,
     fbar: tuple[int, int] | None = None,
     fbar_weighted: bool | None = None,
+    fleets: Sequence[str] | None = None,
+    sum_years: tuple[int, int] | None = None,
     plus_group: int | None = None,
     objects: str | Sequence[str] | None = None,
     units: Units | None = None,
@@ -73,6 +75,10 @@ def read(
         The first and last age of mean F. None is the fbarRange of the folder's model.cfg.
     fbar_weighted
         Whether mean F is weighted by the numbers at age. None is the preset's choice, or else the plain mean.
+    fleets
+        The catch fleets in the order of model.cfg, from cn_NAME.dat and so on. None is those that the data state.
+    sum_years
+        The first and last year in which cn.dat is used, as the sum of the fleets' catches.
     plus_group
         Gather this age and all older ones. None keeps the ages of the data.
     objects
@@ -109,7 +115,7 @@ def read(
         "fbar": fbar, "fbar_weighted": fbar_weighted, "plus_group": plus_group, "objects": objects, "units": units,
         "survey_file": survey_file, "surveys": surveys, "survey_ages": survey_ages, "survey_years": survey_years,
         "blank": blank, "sop_correction": sop_correction, "sop_totals": sop_totals, "components": components,
-        "tags": tags, "modelled": modelled,
+        "tags": tags, "modelled": modelled, "fleets": fleets, "sum_years": sum_years,
     }  # fmt: skip
     is_preset = source in Folders.of({}).options("stock") and not Path(source).exists()
     usual = Config({"stock": str(source)}).stock if is_preset else StockSettings(data=Path(source))

@@ -14,6 +14,7 @@ from mse.assessment.points import POINTS
 from mse.command.build import build
 from operating_models.data import Stock
 from operating_models.data.edits import Cells, Edits, Scaled, Totals
+from operating_models.data.fleet_names import FleetChoice
 from operating_models.data.folder import Reading, examine
 from operating_models.data.sheets import find_sheet
 from operating_models.data.sources import ADDRESSES, sam_config, source_folder, source_place
@@ -25,7 +26,7 @@ from operating_models.errors import InputError, require
 log = logging.getLogger(__name__)
 _CHANGE_THE_DATA = (
     "plus_group", "survey_file", "surveys", "survey_ages", "survey_years", "blank", "sop_correction", "tags",
-    "tag_ranges",
+    "tag_ranges", "sum_years",
 )  # fmt: skip
 
 
@@ -56,6 +57,11 @@ class StockSettings(Settings):
         The first and last age of mean F. None takes them from fbarRange in model.cfg.
     fbar_weighted
         Whether mean F is weighted by the numbers at age on 1 January, in every task. False takes the plain mean.
+    fleets
+        The catch fleets in the order of model.cfg, as in [F,C]. Their tables are cn_F.dat, cw_F.dat and so on. None is
+        those of a saved fit, of fleets.txt, or of R's numbered files, and [] reads cn.dat alone.
+    sum_years
+        The first and last year in which cn.dat is used, as the sum of the fleets' catches.
     plus_group
         The age at which all older fish are gathered. None keeps the ages of the data.
     survey_file
@@ -68,7 +74,7 @@ class StockSettings(Settings):
         The first and last year to use, by survey, as in {1:[1995,2009]}.
     blank
         The cells to treat as missing, as in [{table:catch,years:[1978,1979]},{table:2,years:2020,ages:[1,3]}]. A table
-        is the catch, a survey by name or number, or a table of biology such as mo.
+        is the catch or one of its fleets, a survey by name or number, or a table of biology such as mo.
     sop_correction
         What to scale in each year, so that the sum of products equals the reported total. None corrects nothing.
     sop_totals
@@ -115,6 +121,8 @@ class StockSettings(Settings):
     credit: str = ""
     fbar: tuple[int, int] | None = None
     fbar_weighted: bool = False
+    fleets: tuple[str | int, ...] | None = None
+    sum_years: tuple[int, int] | None = None
     plus_group: int | None = None
     survey_file: Path | None = None
     surveys: tuple[str | int, ...] | None = None
@@ -187,6 +195,7 @@ class StockSettings(Settings):
             objects=[self.objects] if isinstance(self.objects, str) else self.objects or (),
             edits=Edits(self.blank, self.sop_correction, self.sop_totals),
             stated_units=self.units,
+            fleets=FleetChoice(None if self.fleets is None else [str(name) for name in self.fleets], self.sum_years),
         )
         if reading.stock and (saved := reading.stock.saved_fit):
             changed = tuple(f"stock.{key}" for key in _CHANGE_THE_DATA if getattr(self, key))

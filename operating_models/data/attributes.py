@@ -17,7 +17,6 @@ _UNSUPPORTED = {
     "cov": "given covariances of the observations",
     "cov-weight": "given covariances of the observations",
     "cor": "given correlations of the observations",
-    "sumof": "a sum of several catch fleets",
     "part": "a survey of a spawning component",
 }
 _VECTOR = r"c\([^()]*\)|[^(),]+"
@@ -46,8 +45,10 @@ def split_attributes(lines: list[TextLine]) -> tuple[list[TextLine], list[Attrib
     return others, [Attribute(name, line, "".join("".join(texts).split())) for name, line, texts in parts]
 
 
-def with_attributes(table: DataTable, attributes: list[Attribute], findings: Findings) -> DataTable:
-    """With its weights. An attribute that would change R's fit in another way is refused."""
+def with_attributes(
+    table: DataTable, attributes: list[Attribute], findings: Findings, *, summed: bool = False
+) -> DataTable:
+    """With its weights, and its members if it may be `summed`. Any other that would change R's fit is refused."""
     for each in attributes:
         told = f"{each.line}: the attribute #'@{each.name}"
         if each.name in _UNSUPPORTED:
@@ -56,6 +57,8 @@ def with_attributes(table: DataTable, attributes: list[Attribute], findings: Fin
                 f"{told} stands for {_UNSUPPORTED[each.name]}, which is not supported. Remove it to fit without it."
                 + " estimator.matrices reads such matrices from a table." * each.name.startswith("co"),
             )
+        elif each.name == "sumof":
+            table = _with_members(table, each, findings, summed)
         elif each.name != "weight":
             findings.add("warning", f"{told} is not known, and has no effect. Weights go under #'@weight.")
         elif table.weights is not None:
@@ -65,6 +68,21 @@ def with_attributes(table: DataTable, attributes: list[Attribute], findings: Fin
                 table = replace(table, weights=_weights(each.text, table))
             except ValueError as error:
                 findings.add("error", f"{told} {error}. Correct it, or move the weights to weights.csv.")
+    return table
+
+
+def _with_members(table: DataTable, attribute: Attribute, findings: Findings, summed: bool) -> DataTable:
+    told = f"{attribute.line}: the attribute #'@sumof"
+    if not summed:
+        cure = "Name the fleets with stock.fleets and this file cn_sum.dat, or remove the attribute."
+        findings.add("error", f"{told} stands for a sum of several catch fleets, which is not supported here. {cure}")
+    elif table.members or not re.fullmatch(r"(c\()?\d{1,2}L?([:,]\d{1,2}L?){0,40}(?(1)\))", attribute.text):
+        findings.add("error", f"{told} must list the fleets once, as in 1:4 or c(1, 3). Correct it.")
+    else:
+        try:
+            return replace(table, members=tuple(int(number) for number in _numbers(attribute.text)))
+        except ValueError as error:
+            findings.add("error", f"{told} {error}. Correct it.")
     return table
 
 

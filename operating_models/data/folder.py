@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from operating_models.data import beyond, checks, crosstab, extent, lowestoft, s
 from operating_models.data.derived import derive
 from operating_models.data.edits import Edits
 from operating_models.data.findings import Findings
+from operating_models.data.fleet_names import FleetChoice
+from operating_models.data.fleet_tables import FleetTables
 from operating_models.data.limits import MAX_YEARS
-from operating_models.data.locate import Located
+from operating_models.data.locate import Located, Source
 from operating_models.data.measured import SWITCHES, modelled_in
 from operating_models.data.plus_group import with_plus_group
 from operating_models.data.r.attach import attach, name_rows
@@ -42,6 +45,7 @@ class Reading:
     files: dict[str, Path] = field(default_factory=dict)
     tables: dict[str, DataTable] = field(default_factory=dict)
     surveys: list[SurveyTable] = field(default_factory=list)
+    by_fleet: FleetTables = field(default_factory=FleetTables)  # `tables` has their totals
     saved: Contents = field(default_factory=Contents)  # what came from R's objects
     usable: set[str] = field(default_factory=set)  # the tables that fit the catch's years and ages
     stock: Stock | None = None  # with errors among the findings it serves further checks only, never a fit
@@ -61,6 +65,8 @@ def read_stock(
     plus_group: int | None = None,
     choice: SurveyChoice | None = None,
     modelled: Collection[str] | None = None,
+    fleets: Sequence[str] | None = None,
+    sum_years: tuple[int, int] | None = None,
 ) -> Stock:
     """Read and check a stock, from a folder, an index file or a workbook.
 
@@ -81,6 +87,10 @@ def read_stock(
         The survey file, and the surveys, ages and years to use. None is all that are found.
     modelled
         The tables of `Biology` that may have gaps, since SAM estimates them. None is those that model.cfg models.
+    fleets
+        The catch fleets, whose tables are cn_NAME.dat, cw_NAME.dat and so on. None is those that the data state.
+    sum_years
+        The first and the last year in which cn.dat is used, as the sum of the fleets.
 
     Returns
     -------
@@ -93,7 +103,15 @@ def read_stock(
     >>> read_stock(BUNDLED / "nea_haddock", fbar=(4, 7), plus_group=9)
     Stock('nea_haddock', years 1984-2009, ages 3-9, 4 surveys)
     """
-    return examine(folder, fbar=fbar, name=name, plus_group=plus_group, choice=choice, modelled=modelled).sound_stock()
+    return examine(
+        folder,
+        fbar=fbar,
+        name=name,
+        plus_group=plus_group,
+        choice=choice,
+        modelled=modelled,
+        fleets=FleetChoice(fleets, sum_years),
+    ).sound_stock()
 
 
 def examine(
@@ -107,15 +125,24 @@ def examine(
     objects: Sequence[str] = (),
     edits: Edits | None = None,
     stated_units: Units | None = None,
+    fleets: FleetChoice | None = None,
 ) -> Reading:
     """As `read_stock`, but it carries on past every fault and raises none. `objects` chooses among those of R."""
     reading, data, choice, edits = Reading(), Path(data).expanduser(), choice or SurveyChoice(), edits or Edits()
-    findings, tables = reading.findings, reading.tables
+    findings, tables, fleets = reading.findings, reading.tables, fleets or FleetChoice()
     with findings.catching():
-        found, saved = locate_all(data, choice.file, objects, findings)
+        found, saved = locate_all(data, choice.file, objects, findings, fleets)
         reading.folder, reading.saved = found.folder, saved
         reading.files |= saved.files
         _read_tables(found, reading)
+        if not _read_fleets(found, reading):
+            return reading
+        if reading.by_fleet.fleets:
+            edits = reading.by_fleet.add_totals(tables, fleets.sum_years, edits, findings)
+        require(
+            reading.by_fleet.fleets or not fleets.sum_years,
+            "stock.sum_years is set, but there are no fleets. Name them with stock.fleets, or leave the key out.",
+        )
         if edits.sop_correction and (totals := saved.totals.get(edits.sop_totals or "landings")):
             tables["landings"] = totals
         all_surveys = _read_surveys(found, choice, edits, reading)
@@ -125,7 +152,8 @@ def examine(
         aged = [survey for survey in reading.surveys if not survey.component]
         base = next((key for key in ("cn", "ln") if key in tables), None)
         if base and tables[base].first_year is not None and tables[base].first_age != NO_AGE:
-            tables[base] = extent.without_empty_years(tables[base], reading.surveys, findings)
+            if not reading.by_fleet.fleets:
+                tables[base] = extent.without_empty_years(tables[base], reading.surveys, findings)
             tables |= extent.with_common_ages(tables, tables[base], aged, findings)
         derive(found, tables, reading.files, findings)
         if "cn" not in tables:
@@ -134,6 +162,7 @@ def examine(
         modelled = _modelled(reading, modelled)
         fitting = _checked(reading, modelled)
         stock = _stock(name or saved.name or _name(data, found), found.folder, fitting, reading)
+        stock = reading.by_fleet.attached(stock) if reading.by_fleet.fleets else stock
         earlier = beyond.earlier_years(
             fitting, reading.surveys, beyond.first_described(fitting, reading.surveys, modelled)
         )
@@ -155,7 +184,7 @@ def examine(
 
 def _name(data: Path, found: Located) -> str:
     """That of a workbook, else of the folder. A folder named data goes by its parent's."""
-    if data.is_file() and found.tables["cn" if "cn" in found.tables else "ln"].sheet:
+    if data.is_file() and any(source.sheet for key, source in found.tables.items() if key in ("cn", "ln", "nm")):
         return data.stem
     folder = found.folder.resolve()
     return folder.parent.name if conf_beside(folder) or (data.is_dir() and data != found.folder) else folder.name
@@ -233,10 +262,8 @@ def _read_tables(found: Located, reading: Reading) -> None:
         with own.catching():
             if name in reading.saved.tables:
                 table = reading.saved.tables[name]
-            elif source.tabular:
-                table = crosstab.read_table(source.cells(), own, ("landings", "catch") if name == "landings" else ())
             else:
-                table = lowestoft.read_table(source.path, own)
+                table = _read(source, name, own, summed=name == "cn" and bool(found.fleets))
         for finding in own:  # no model reads the totals, so a fault in them stops none
             reading.findings.add("warning" if name == "landings" else finding.level, finding.message)
         if table and name == "lf" and _holds_numbers(table, reading.tables.get("cn")):
@@ -254,6 +281,46 @@ def _read_tables(found: Located, reading: Reading) -> None:
             reading.tables[name] = checks.check_values(name, table, reading.findings)
 
 
+def _read(source: Source, name: str, findings: Findings, *, summed: bool) -> DataTable | None:
+    if source.tabular:
+        return crosstab.read_table(source.cells(), findings, ("landings", "catch") if name == "landings" else ())
+    return lowestoft.read_table(source.path, findings, summed=summed)
+
+
+def _read_fleets(found: Located, reading: Reading) -> bool:
+    """Returns whether all their tables, and those that they share, could be read."""
+    findings, saved, files = reading.findings, reading.saved.by_fleet, reading.files
+    if not (found.fleets or saved.fleets):
+        return True
+    require(
+        not {"ln", "dn"} & set(reading.tables),
+        f"{files.get('ln') or files.get('dn')}: landings or discards in numbers cannot be shared among fleets. Give "
+        "each fleet its landed fraction, as in lf_NAME.dat, and remove this file.",
+    )
+    reading.by_fleet = replace(saved, fleets={}, sums={})
+    whole = {name for name in found.tables if name in NEEDED} <= set(reading.tables)
+    given: dict[str, dict[str, Any]] = {**saved.fleets, **found.fleets}
+    for fleet, sources in (given | {name: {"cn": each} for name, each in (saved.sums | found.sums).items()}).items():
+        tables = {}
+        for name, source in sources.items():
+            files[f"{name} {fleet}"] = source.path if isinstance(source, Source) else files["nm"]
+            files.setdefault(name, files[f"{name} {fleet}"])
+            with findings.catching():
+                table = (
+                    _read(source, name, findings, summed=fleet not in given) if isinstance(source, Source) else source
+                )
+                if table:
+                    tables[name] = checks.check_values(name, table, findings)
+        whole &= len(tables) == len(sources)
+        if fleet in given:
+            reading.by_fleet.fleets[fleet] = tables
+        elif tables:
+            reading.by_fleet.sums[fleet] = tables["cn"]
+    if found.fleet_list:
+        files["fleets"] = found.fleet_list
+    return whole
+
+
 def _holds_numbers(landed: DataTable, catch: DataTable | None) -> bool:
     """Older runs of SAM keep the landings in numbers in lf.dat."""
     if catch is None or landed.values.shape != catch.values.shape:
@@ -264,7 +331,9 @@ def _holds_numbers(landed: DataTable, catch: DataTable | None) -> bool:
 def _read_surveys(found: Located, choice: SurveyChoice, edits: Edits, reading: Reading) -> bool:
     """Returns whether all of them could be read."""
     findings = Findings()
-    reading.surveys = surveys.read_all(found, reading.saved.surveys, {CATCH, TAGS, *reading.tables}, findings)
+    reading.surveys = surveys.read_all(
+        found, reading.saved.surveys, {CATCH, TAGS, *reading.tables, *reading.by_fleet.catches}, findings
+    )
     everything = [survey.name for survey in reading.surveys]
     for key, source in found.tables.items():
         if key.startswith("survey "):

@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 import itertools
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 from operating_models.data.findings import Findings, Level
+from operating_models.data.fleet_names import BY_FLEET, FLEETS, FleetChoice, fleet_table
 from operating_models.data.limits import MAX_FILES
-from operating_models.data.lowestoft import ONE_FLEET, read_table, type_code
+from operating_models.data.lowestoft import BY_FLEETS, read_table, type_code
 from operating_models.data.roles import BY_CODE, BY_NAME, NEEDED, ROLES, named_in, squeezed
 from operating_models.data.sheets import OTHER_WORKBOOKS, SHEETS, WORKBOOKS, Sheet, read_sheet, read_sheets
 from operating_models.data.text import TextLine, read_lines
@@ -75,6 +76,10 @@ class Located:
     index: Path | None = None
     unsettled: set[str] = field(default_factory=set)  # tables whose absence is reported already
     given: set[str] = field(default_factory=set)  # tables whose file a setting names
+    fleets: dict[str, dict[str, Source]] = field(default_factory=dict)  # the tables of each, which are not in `sources`
+    sums: dict[str, Source] = field(default_factory=dict)
+    fleet_list: Path | None = None
+    whole_alone: bool = False  # the user wants no fleets, whatever files of theirs there are
 
     @property
     def unused(self) -> list[Source]:
@@ -82,10 +87,12 @@ class Located:
         return [source for source in free if source.name.lower() not in _FOR_OTHER_READERS]
 
 
-def locate(data: Path, findings: Findings, survey_file: Path | None = None) -> Located:
+def locate(
+    data: Path, findings: Findings, survey_file: Path | None = None, fleets: FleetChoice | None = None
+) -> Located:
     """`data` is a folder, an index file, a workbook, or the catch file of one set among several."""
     require(data.exists(), f"{data} does not exist. Set stock.data to the folder of your files, or to an index file.")
-    found = _locate(_data_folder(data), survey_file, findings)
+    found = _locate(_data_folder(data), survey_file, fleets or FleetChoice(), findings)
     _compare_codes(found, findings)
     return found
 
@@ -117,12 +124,35 @@ def _start(folder: Path, sources: list[Source], survey_file: Path | None) -> Loc
     return found
 
 
-def _locate(data: Path, survey_file: Path | None, findings: Findings) -> Located:
+def _set_fleets_aside(found: Located, choice: FleetChoice) -> None:
+    """Take the tables of the fleets and of their sums out of the sources."""
+    names, found.fleet_list = choice.listed(found.folder, [source.name for source in found.sources])
+    found.fleets, rest = {name: {} for name in names}, list[Source]()
+    for source in found.sources:
+        if role := fleet_table(source.name, names):
+            owner, key = (found.fleets[role[0]], role[1]) if role[0] in names else (found.sums, role[0])
+            require(key not in owner, f"{owner.get(key)} and {source} hold the same table of {role[0]}. Keep one.")
+            owner[key] = source
+        elif source.path.name != FLEETS or source.code is not None:
+            rest.append(source)
+    found.sources = rest
+    for name, tables in found.fleets.items():
+        require(
+            "cn" in tables,
+            f"{found.folder} has no catches of the fleet {name}. Add cn_{name}.dat, or correct "
+            f"{found.fleet_list or 'stock.fleets'}.",
+        )
+
+
+def _locate(data: Path, survey_file: Path | None, fleets: FleetChoice, findings: Findings) -> Located:
     if data.is_file() and data.suffix.lower() in WORKBOOKS + OTHER_WORKBOOKS and len(sheets := read_sheets(data)) > 1:
         found = _start(data.parent, [Source(data, sheet) for sheet in sheets], survey_file)
+        _set_fleets_aside(found, replace(fleets, names=fleets.names or ()))
         return _by_name(found, _catch(found, findings), findings)
     folder = data if data.is_dir() else data.parent
     found = _start(folder, [Source(path) for path in _files(folder)], survey_file)
+    _set_fleets_aside(found, fleets if data.is_dir() else replace(fleets, names=fleets.names or ()))
+    found.whole_alone = fleets.names is not None and not fleets.names
     if data.is_dir():
         plain = any(source.path.name.lower() == "cn.dat" for source in found.sources)
         if not plain and (index := _only_index(found)):
@@ -320,11 +350,16 @@ def _catch(found: Located, findings: Findings) -> Source | None:
     plain = [source for source in named if BY_NAME.get(squeezed(source.name)) == "cn"]
     best = [source for source in plain if source.path.name.lower() == "cn.dat"] or plain or named
     fleets = [source for source in named if any(_FLEET_MARK.fullmatch(a + b) for a, b in _affixes(source))]
-    if len(best) > 1 or (fleets and len(named) > 1):
+    if found.fleets:
+        for source in (source for source in named if source not in plain):
+            findings.add("warning", f"{source} is not read. If it is a fleet's catch, name that in stock.fleets.")
+        return next(iter(best), None) if plain else None
+    if len(best) > 1 or (fleets and len(named) > 1 and not found.whole_alone):
         findings.add(
             "error",
             f"{found.folder} has several tables of catch numbers ({', '.join(each.label for each in named)}). "
-            f"{ONE_FLEET} If they are versions of one table, set stock.data to the file to read.",
+            f"{BY_FLEETS} Give them in the order of model.cfg. If they are versions of one table, set stock.data to "
+            "the file to read.",
         )
         found.unsettled.add("cn")
     return best[0] if len(best) == 1 else None
@@ -345,10 +380,11 @@ def _by_name(found: Located, catch: Source | None, findings: Findings) -> Locate
 def _choose(found: Located, table: str, catch: Source | None, findings: Findings) -> None:
     """Named like the catch file, else plainly, else with the table's name as a word, else by its type code."""
     free = [source for source in found.unused if not (table == "survey" and source.tabular)]
+    guessed = table in NEEDED and not (found.fleets and table in BY_FLEET)  # a leftover may be another fleet's
     sure = [source for source in free if catch and table in _in_set(source, catch)]
     sure = sure or [source for source in free if BY_NAME.get(squeezed(source.name)) == table]
     best = sure
-    if not sure and table in NEEDED:
+    if not sure and guessed:
         best = [source for source in free if named_in(source.name) == {table} and source.code != 100]
         best = best or [source for source in free if source.code == ROLES[table].code and not named_in(source.name)]
     elif not sure and table == "survey":

@@ -16,7 +16,7 @@ from operating_models.data.table import NO_AGE, DataTable, SurveyTable, check_ti
 from operating_models.data.text import TextLine, is_unicode, numbered, read_text
 from operating_models.errors import require
 
-ONE_FLEET = "Only one catch fleet is supported: add up the fleets' catches, and average their weights by numbers."
+BY_FLEETS = "For several fleets, name the files cn_A.dat, cn_B.dat and so on, and set stock.fleets=[A,B]."
 _WHOLE = r"(-?\d{1,9})(?:\.0*)?"
 _PAIR = re.compile(rf'[\s"]*{_WHOLE}(?:[\s,;"]+|\s*[-–:]\s*){_WHOLE}\+?(?![\d.])')
 _CODE = re.compile(rf'[\s"]*{_WHOLE}(?![\d.])')
@@ -68,7 +68,7 @@ def type_code(path: Path) -> int | None:
     return pair[1] if pair and 0 < pair[1] < 100 else 0
 
 
-def read_table(path: Path, findings: Findings) -> DataTable | None:
+def read_table(path: Path, findings: Findings, *, summed: bool = False) -> DataTable | None:
     """A table under any format code: 1 (years by ages), 2 (by age), 3 (one value) or 5 (by year)."""
     lines, attributes = split_attributes(_lines(path))
     lines = [line for line in lines if has_content(line)]
@@ -92,7 +92,7 @@ def read_table(path: Path, findings: Findings) -> DataTable | None:
             "or 5 (by year)."
         )
     if len(body) > years and (second := _table_header(body)) is not None:
-        raise body[second].error(f"a second table starts here. Keep one table to a file. {ONE_FLEET}")
+        raise body[second].error(f"a second table starts here. Keep one table to a file. {BY_FLEETS}")
     if code in (2, 3) and len(body) > 1 and len(leading(body[0])) >= shapes[code].columns:
         if other := [line for line in body if _values(line) != _values(body[0])]:
             findings.add(
@@ -114,7 +114,7 @@ def read_table(path: Path, findings: Findings) -> DataTable | None:
         years_line=lines[0].number,
         ages_line=lines[1].number,
     )
-    return with_attributes(table, attributes, findings)
+    return with_attributes(table, attributes, findings, summed=summed)
 
 
 def _values(line: TextLine) -> list[str]:

@@ -317,6 +317,12 @@ class Stock:
             given |= (~np.isnan(each.catch)).any(axis=-1).reshape(-1, len(given)).any(axis=0)
         return tuple(self.years[given].tolist())
 
+    def series_names(self, *, by_fleet: bool = True) -> list[str]:
+        """What each row of SAM's keys stands for: the catch or its fleets, the surveys, the sums, and the tags."""
+        fleets, sums = (self.fleets, self.catch_sums) if by_fleet else ((), ())
+        names = [each.name for each in (*fleets, *self.surveys, *sums)]
+        return [*[CATCH] * (not fleets), *names, *[TAGS] * bool(self.tags)]
+
     def with_fleets(self, fleets: Sequence[Fleet], sums: Sequence[CatchSum] = ()) -> Stock:
         """The stock as these fleets catch it: its catch is their sum, and its weights their means by number.
 

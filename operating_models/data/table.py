@@ -30,6 +30,23 @@ class DataTable:
     years_line: int
     ages_line: int
     weights: Floats | None = None  # of each observation, for SAM; NaN for none
+    members: tuple[int, ...] | None = None  # of a sum of fleets, counted from 1
+
+    @classmethod
+    def without_lines(
+        cls, source: str, first_year: int, first_age: int, values: Floats, weights: Floats | None = None
+    ) -> DataTable:
+        """One that no text file holds."""
+        return cls(
+            source=source,
+            first_year=first_year,
+            first_age=first_age,
+            values=values,
+            lines=np.zeros(values.shape, np.int64),
+            years_line=0,
+            ages_line=0,
+            weights=None if weights is None or np.isnan(weights).all() else weights,
+        )
 
     @property
     def years(self) -> Ints:

@@ -16,7 +16,7 @@ from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data import Stock
 from operating_models.data.beyond import as_caught
 from operating_models.data.findings import Findings
-from operating_models.data.lowestoft import ONE_FLEET
+from operating_models.data.lowestoft import BY_FLEETS
 from operating_models.data.unread import holds_tags, unread_files
 from operating_models.errors import InputError
 
@@ -197,7 +197,7 @@ def read_config(path: Path, stock: Stock, name: str | None = None) -> SamConfig:
     file, default, fleets, findings = CfgFile.of(path, stock, name), default_config(stock), fleets_of(stock), Findings()
     fished = [row for row in file.rows("keyLogFsta") if any(word.isdecimal() for word in row)]
     wrapped = len({len(row) for row in file.rows("keyLogFsta")}) > 1
-    file.require("keyLogFsta", len(fished) < 2 or wrapped, f"has F states for {len(fished)} fleets. {ONE_FLEET}")
+    file.require("keyLogFsta", len(fished) < 2 or wrapped, f"has F states for {len(fished)} fleets. {BY_FLEETS}")
     _check_fleet_count(file, stock)
     values, known = (
         dict[str, Any](),

@@ -7,8 +7,7 @@ from typing import Any
 
 from operating_models.data.findings import Findings
 from operating_models.data.r.contents import Contents
-from operating_models.data.stock import CATCH, Stock
-from operating_models.data.tags import TAGS
+from operating_models.data.stock import Stock
 from operating_models.data.unit_names import Units, stated_unit
 
 _OF_THE_TAGS = ("logitReleaseSurvival", "logitRecapturePhi")
@@ -16,14 +15,14 @@ _OF_THE_TAGS = ("logitReleaseSurvival", "logitRecapturePhi")
 
 def name_rows(saved: Contents, surveys: Sequence[str], chosen: int) -> None:
     """A configuration without names is for all the `surveys` if it has their rows, unless as many are `chosen`."""
-    config, fleets = saved.configuration, (CATCH, *surveys, *[TAGS] * (saved.tags is not None))
+    config, fleets = saved.configuration, saved.series_names(surveys)
     if config and not config.fleets and len(config.keys.get("keyVarObs", ())) == len(fleets):
         saved.configuration = replace(config, fleets=fleets) if chosen != len(surveys) or saved.tags else config
 
 
 def attach(stock: Stock, saved: Contents, units: Units | None, findings: Findings) -> Stock:
     """What belongs to a fleet that is left out goes with it."""
-    fleets, script = [CATCH, *(survey.name for survey in stock.surveys), *[TAGS] * bool(stock.tags)], saved.script
+    fleets, script = stock.series_names(), saved.script
     if script:
         kept: dict[str, Any] = {
             part: {name: each for name, each in getattr(script, part).items() if stock.tags or name not in _OF_THE_TAGS}
@@ -43,7 +42,10 @@ def attach(stock: Stock, saved: Contents, units: Units | None, findings: Finding
 
 def totals_of(stock: Stock) -> tuple[float, ...]:
     """The sum of each table that a likelihood or SSB rests on. Empty years that a model adds leave it as it is."""
-    tables = [stock.catch, *(survey.index for survey in stock.surveys)]
+    tables = [
+        *(each.catch for each in (stock, *stock.fleets, *stock.catch_sums)),
+        *(survey.index for survey in stock.surveys),
+    ]
     tables += [stock.measured(name) for name in ("natural_mortality", "maturity", "stock_weight")]
     return tuple(math.fsum(table[table > 0.0]) for table in tables)
 

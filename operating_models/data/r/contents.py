@@ -1,18 +1,18 @@
 """What R's objects give to the reading of a stock."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
 from operating_models.arrays import Floats
+from operating_models.data.fleet_tables import FleetTables, renamed
 from operating_models.data.roles import ROLES
 from operating_models.data.sam_script import SamScript
 from operating_models.data.saved import SavedConfiguration, SavedFit
 from operating_models.data.stock import CATCH
 from operating_models.data.table import DataTable, SurveyTable
 from operating_models.data.tag_file import IN_R
+from operating_models.data.tags import TAGS
 from operating_models.errors import require
 
 
@@ -24,6 +24,7 @@ class Contents:
     files: dict[str, Path] = field(default_factory=dict)  # of each table, and of the surveys
     tables: dict[str, DataTable] = field(default_factory=dict)
     totals: dict[str, DataTable] = field(default_factory=dict)  # "catch" and "landings", in weight by year
+    by_fleet: FleetTables = field(default_factory=FleetTables)
     surveys: list[SurveyTable] = field(default_factory=list)
     components: tuple[str, ...] = ()  # the surveys of spawning components
     tags: Mapping[str, Floats] | None = None  # under R's names for the columns
@@ -39,6 +40,21 @@ class Contents:
         """Whether they are those of a fit, to which no file beside it may add."""
         return bool(self.fit and self.fit.complete)
 
+    def rename_fleets(self, names: Sequence[str], source: str) -> None:
+        """Wherever they are named."""
+        old, self.by_fleet = self.by_fleet.fleets, renamed(self.by_fleet, names, source)
+        new = dict(zip(old, names, strict=True))
+        if config := self.configuration:
+            self.configuration = replace(config, fleets=tuple(new.get(name, name) for name in config.fleets))
+        if script := self.script:
+            self.script = replace(
+                script, matrices={new.get(name, name): each for name, each in script.matrices.items()}
+            )
+
+    def series_names(self, surveys: Iterable[str]) -> tuple[str, ...]:
+        """Those of the rows of SAM's keys, with these surveys."""
+        return (*(self.by_fleet.fleets or [CATCH]), *surveys, *self.by_fleet.sums, *[TAGS] * (self.tags is not None))
+
     def tag_columns(self) -> dict[str, Floats]:
         """Under our names."""
         given = self.tags or {}
@@ -49,18 +65,7 @@ class Contents:
         return {ours: given[theirs] for theirs, ours in IN_R.items()}
 
 
-def table(source: str, first_year: int, first_age: int, values: Floats, weights: Floats | None = None) -> DataTable:
-    """One that has no lines."""
-    return DataTable(
-        source=source,
-        first_year=first_year,
-        first_age=first_age,
-        values=values,
-        lines=np.zeros(values.shape, np.int64),
-        years_line=0,
-        ages_line=0,
-        weights=None if weights is None or np.isnan(weights).all() else weights,
-    )
+table = DataTable.without_lines
 
 
 def distinct(names: Iterable[str]) -> list[str]:

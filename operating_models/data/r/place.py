@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from operating_models.data.findings import Findings
+from operating_models.data.fleet_names import FleetChoice
 from operating_models.data.locate import Located, Source, locate, survey_path
 from operating_models.data.r.assemble import KEY, assemble, results_beside, run_beside
 from operating_models.data.r.catalogue import r_files
@@ -14,7 +15,7 @@ from operating_models.errors import require
 
 
 def locate_all(
-    data: Path, survey_file: Path | None, names: Sequence[str], findings: Findings
+    data: Path, survey_file: Path | None, names: Sequence[str], findings: Findings, fleets: FleetChoice
 ) -> tuple[Located, Contents]:
     """Tables of text come first, unless `names` chooses objects, or a run keeps its configuration in its fit alone."""
     own = Findings()
@@ -24,8 +25,8 @@ def locate_all(
         if inside and names and not (survey_file and is_r_file(survey_file)):
             saved = inside
         else:
-            found = locate(data, own, survey_file)
-            has_catch = {"cn", "ln"} & (set(found.tables) | found.unsettled)
+            found = locate(data, own, survey_file, fleets)
+            has_catch = found.fleets or {"cn", "ln"} & (set(found.tables) | found.unsettled)
             saved = (_instead_of_text(found, findings) if data.is_dir() else None) if has_catch else inside
     if saved is None:
         findings += own
@@ -33,6 +34,8 @@ def locate_all(
     folder = saved if saved.is_dir() else saved.parent
     surveys = survey_path(folder, survey_file) if survey_file else None
     contents = assemble(saved, surveys, names, findings)
+    if fleets.names is not None and (fleets.names or contents.by_fleet.fleets):
+        contents.rename_fleets(fleets.names, str(saved))
     found = Located(
         folder, [], {name: Source(path) for name, path in contents.files.items() if name in contents.tables}
     )

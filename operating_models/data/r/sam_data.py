@@ -1,10 +1,12 @@
 """The data list of R's SAM, alone or as part of a fit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from operating_models.arrays import Floats, Ints
+from operating_models.data.fleet_names import BY_FLEET, MAX_FLEETS, numbered, sum_name
 from operating_models.data.limits import MAX_SURVEYS, MAX_VALUE
-from operating_models.data.lowestoft import ONE_FLEET
 from operating_models.data.r.contents import Contents, distinct, table
 from operating_models.data.r.objects import RObject
 from operating_models.data.r.quants import whole_labels
@@ -22,14 +24,28 @@ _TAG_COLUMNS = ("RecaptureY", "Yearclass", "Nscan", "R", "Type")
 def sam_data(data: RObject, conf: RObject) -> Contents:
     """`conf` gives the ages of the model. It is NULL for data that were saved before a fit."""
     types, seen = _fleet_types(data), _Observations(data)
-    names = [CATCH, *distinct([*data.slot("fleetNames").words(), *[""] * len(types)][1 : len(types)])]
+    names, caught = _names(data, types), types.count(_CATCH)
     youngest, oldest = (data[name].integers(len(types)).tolist() for name in ("minAgePerFleet", "maxAgePerFleet"))
     aged = [fleet for fleet, kind in enumerate(types) if kind in (_CATCH, _AT_AGE)]
     first = int(conf["minAge"].integers(1)[0]) if conf else min(youngest[fleet] for fleet in aged)
     last = int(conf["maxAge"].integers(1)[0]) if conf else max(oldest[fleet] for fleet in aged)
     span(data.place, first, last, "age")
-    catch = seen.table(0, CATCH, youngest[0], oldest[0]).at_ages(first, last, 0.0)
-    contents = Contents(tables={"cn": catch} | _biology(data, catch))
+    catches = {
+        fleet: seen.table(fleet, names[fleet], youngest[fleet], oldest[fleet])
+        for fleet, kind in enumerate(types)
+        if kind in (_CATCH, _SUM)
+    }
+    layers = _biology(data, min(int(each.years[0]) for each in catches.values()), range(first, last + 1), caught)
+    contents = Contents(tables={name: each[0] for name, each in layers.items() if len(each) == 1})
+    if names[0] == CATCH:
+        contents.tables = {"cn": catches[0].at_ages(first, last, 0.0)} | contents.tables
+    for fleet, catch in catches.items() if names[0] != CATCH else ():
+        if fleet < caught:
+            own = {name: each[fleet] for name, each in layers.items() if len(each) > 1}
+            contents.by_fleet.fleets[names[fleet]] = {"cn": catch} | own
+        else:
+            contents.by_fleet.sums[names[fleet]] = replace(catch, members=_members(data, fleet, types))
+    contents.by_fleet.ages = (first, last)
     starts, ends = (
         (data[name] or data["sampleTimes"]).vector(len(types)).tolist()
         for name in ("sampleTimesStart", "sampleTimesEnd")
@@ -37,7 +53,7 @@ def sam_data(data: RObject, conf: RObject) -> Contents:
     for fleet, (kind, name) in enumerate(zip(types, names, strict=True)):
         if kind == _TAGS:
             contents.tags, contents.tags_source = seen.tags(fleet), f"{data.place}, tags"
-        elif fleet:
+        elif fleet not in catches:
             ages = (NO_AGE, NO_AGE) if kind == _WITHOUT_AGES else (youngest[fleet], oldest[fleet])
             contents.surveys.append(SurveyTable(name, seen.table(fleet, name, *ages), starts[fleet], ends[fleet]))
             contents.components += (name,) * (kind == _COMPONENT)
@@ -51,21 +67,40 @@ def sam_data(data: RObject, conf: RObject) -> Contents:
 def _fleet_types(data: RObject) -> list[int]:
     types = data["fleetTypes"].integers().tolist()
     data["fleetTypes"].require(0 < len(types) <= MAX_SURVEYS + 2, "has no fleets, or too many")
+    caught, end = types.count(_CATCH), len(types) - (types[-1] == _TAGS)
+    surveys = types[caught : end - types.count(_SUM)]
     require(
-        types.count(_CATCH) < 2 and _SUM not in types,
-        f"{data.place} has {types.count(_CATCH)} catch fleets{' and a sum of them' * (_SUM in types)}. {ONE_FLEET}",
-    )
-    surveys = types[1 : -1 if types[-1] == _TAGS else None]
-    require(
-        types[0] == _CATCH and set(surveys) <= {_AT_AGE, _WITHOUT_AGES, _COMPONENT},
-        f"{data.place} has fleets of the types {', '.join(map(str, types))}. Only the catch (0), then surveys (2, 3 or "
-        "6), and then one table of tags (5) are supported.",
+        0 < caught <= MAX_FLEETS
+        and set(surveys) <= {_AT_AGE, _WITHOUT_AGES, _COMPONENT}
+        and types == [*[_CATCH] * caught, *surveys, *[_SUM] * types.count(_SUM), *[_TAGS] * (len(types) - end)],
+        f"{data.place} has fleets of the types {', '.join(map(str, types))}. Only catches (0), then surveys (2, 3 or "
+        "6), then sums of catches (7), and then one table of tags (5) are supported.",
     )
     require(
         not len(data["RecruitClimate"]),
         f"{data.place} has covariates of recruitment (RecruitClimate), which are not supported. Fit it without them.",
     )
     return types
+
+
+def _names(data: RObject, types: list[int]) -> list[str]:
+    """R's own names for catch fleets and their sums say nothing, so those go by their numbers."""
+    given = [*data.slot("fleetNames").words(), *[""] * len(types)][: len(types)]
+    caught, sums = types.count(_CATCH), [fleet for fleet, kind in enumerate(types) if kind == _SUM]
+    if caught == 1 and not sums:
+        return [CATCH, *distinct(given[1:])]
+    for fleet in range(caught):
+        if not given[fleet].strip() or given[fleet].startswith(("Fleet w.o. effort", "Residual catch")):
+            given[fleet] = numbered(fleet + 1)
+    for number, fleet in enumerate(sums, 1):
+        given[fleet] = sum_name(number * (len(sums) > 1))
+    return distinct(given)
+
+
+def _members(data: RObject, fleet: int, types: list[int]) -> tuple[int, ...]:
+    key = data["sumKey"].numbers(2)
+    data["sumKey"].require(key.shape == (len(types),) * 2 and (key[fleet] == 1.0).any(), "lacks the members of a sum")
+    return tuple((np.flatnonzero(key[fleet] == 1.0) + 1).tolist())
 
 
 class _Observations:
@@ -107,20 +142,23 @@ class _Observations:
         return columns | {"ReleaseY": self._aux[rows, 0], "r": self._values[rows]}
 
 
-def _biology(data: RObject, catch: DataTable) -> dict[str, DataTable]:
-    """R's model finds a row of the stock's tables by its place, whatever its label."""
+def _biology(data: RObject, first_catch: int, ages: range, fleets: int) -> dict[str, list[DataTable]]:
+    """One table for all fleets, or one for each. R finds a row of the stock's by its place, whatever its label."""
     tables, years = {}, data["years"].integers()
     data["years"].require(len(years) and (np.diff(years) == 1).all(), "is no run of years")
     span(data.place, int(years[0]), int(years[-1]), "year")
     for name, field in (_OF_THE_STOCK | _OF_THE_CATCH).items():
         content = data[field]
         values = content.numbers()
-        values = values[:, :, 0] if values.ndim == 3 and values.shape[2] == 1 else values
-        content.require(values.ndim == 2 and values.size, "is no table of years by ages")
+        values = values[:, :, None] if values.ndim == 2 else values
+        counts = (1, fleets) if name in BY_FLEET else (1,)
+        content.require(values.ndim == 3 and values.size and values.shape[2] in counts, "is no table of years by ages")
+        layers = np.moveaxis(values[: len(years), : len(ages)], 2, 0)
+        same = all(np.array_equal(layer, layers[0], equal_nan=True) for layer in layers)
         first = int(years[0])
         if name in _OF_THE_CATCH:
-            first = whole_labels(content, 0, "year")[0] if content.labels(0) else int(catch.years[0])
-        tables[name] = table(content.place, first, catch.first_age, values[: len(years), : len(catch.ages)])
+            first = whole_labels(content, 0, "year")[0] if content.labels(0) else first_catch
+        tables[name] = [table(content.place, first, ages[0], layer) for layer in layers[: 1 if same else None]]
     return tables
 
 

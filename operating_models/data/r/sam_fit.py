@@ -14,7 +14,6 @@ from operating_models.data.r.objects import RObject
 from operating_models.data.r.sam_data import sam_data
 from operating_models.data.sam_script import SamScript
 from operating_models.data.saved import SavedFit
-from operating_models.data.stock import CATCH
 from operating_models.errors import require
 
 Labels = tuple[int | None, ...]
@@ -30,7 +29,7 @@ def sam_fit(found: Candidate) -> Contents:
     fit = found.content
     fit["conf"].require(fit["conf"].kind == "list", "is not a list")
     contents = sam_data(fit["data"], fit["conf"])
-    fleets = (CATCH, *(survey.name for survey in contents.surveys), *["tags"] * (contents.tags is not None))
+    fleets = contents.series_names(survey.name for survey in contents.surveys)
     contents.configuration = replace(configuration_of(found), fleets=fleets)
     contents.script = _script(fit, contents.script or SamScript())
     contents.fit = replace(sam_results(fit), complete=True)

@@ -151,21 +151,19 @@ def test_a_gap_in_the_old_ages_is_not_added_as_zero(haddock):
     assert np.isnan(with_plus_group(replace(haddock, catch=catch), 7).catch).nonzero() == ([3], [4])
 
 
-@pytest.mark.parametrize(
-    "names", [("cn.dat", "cn2.dat"), ("cn_00001.dat", "cn_00002.dat"), ("trawl_cn.dat", "net_cn.dat")]
-)
-def test_two_catch_fleets_are_refused(folder, names):
+@pytest.mark.parametrize("names", [("cn.dat", "cn2.dat"), ("trawl_cn.dat", "net_cn.dat")])
+def test_two_catch_fleets_must_be_named(folder, names):
     text = (folder / "cn.dat").read_text()
     (folder / "cn.dat").unlink()
     for name in names:
         (folder / name).write_text(text)
-    with pytest.raises(InputError, match="Only one catch fleet is supported"):
+    with pytest.raises(InputError, match="set stock.fleets"):
         read_stock(folder)
 
 
-def test_two_catch_fleets_in_model_cfg_are_refused(folder):
+def test_two_catch_fleets_in_model_cfg_need_their_data(folder):
     (folder / "model.cfg").write_text("$keyLogFsta\n" + "0 1 2 3 4 5 6 7 7\n" * 2 + ("-1 " * 9 + "\n") * 4)
-    with pytest.raises(InputError, match="line 1: .*Only one catch fleet"):
+    with pytest.raises(InputError, match="line 1: .*set stock.fleets"):
         Sam().check(read_stock(folder))
 
 

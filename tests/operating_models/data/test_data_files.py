@@ -99,7 +99,7 @@ def test_format_codes(tmp_path, body, expected):
         (TABLE.replace("2001 2002", "2002 2001"), "line 3: the years run from 2002 to 2001"),
         (TABLE.replace("2001 2002", "1 999999999"), "line 3: .* limit of 500 years"),
         (TABLE.replace("1 3", "0 999999999"), "line 4: .* limit of 150 ages"),
-        (TABLE + TABLE, "second table starts here.*one catch fleet"),
+        (TABLE + TABLE, "second table starts here.*stock.fleets"),
         (b"PK\x03\x04\x00\x01\x00\x02abc", "not a text file"),
     ],
 )

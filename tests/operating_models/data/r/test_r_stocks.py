@@ -191,11 +191,6 @@ def test_a_run_folder_gives_its_tables_if_it_has_a_configuration_and_else_its_fi
     assert last.status == "warning" and "set stock.data=" in last.advice and "model.RData" in last.advice
 
 
-def test_a_fit_of_several_fleets_is_refused_by_name(shared):
-    with pytest.raises(InputError, match="has 2 catch fleets and a sum of them"):
-        mse.read(shared / "reference/sam_more/cod_sum_fleet/fit.RData")
-
-
 def places(thing, depth=0):
     """Every container in an object, with each of its keys."""
     inner = thing.value if thing.kind == "environment" else dict(enumerate(thing.value)) if thing.kind == "list" else {}
