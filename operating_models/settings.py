@@ -118,6 +118,15 @@ class OperatingModel(Settings):
         The standard deviation of the log of the catch over the TAC, or under effort control of F over the advised F.
     implementation_bias
         The median of that ratio. At 1.1 the fishery takes 10% too much.
+    fleet_implementation_sd
+        The same standard deviation for some fleets, by name, as {A:0.2}. The others have `implementation_sd`.
+    fleet_implementation_bias
+        The same median for some fleets, by name. The others have `implementation_bias`.
+    fleet_implementation_correlation
+        The correlation between the fleets' errors in one year. At 1, dividing a fleet changes no total.
+    discard_survival
+        The share of the discarded fish that lives: one for all, or by the fleet's name. They still count in the catch,
+        the TAC and the data, but not in the true F. The estimator is not told.
     max_f
         The highest mean F that the fishery can exert, per year. A TAC that needs more is not all taken.
     observation_error
@@ -200,6 +209,10 @@ class OperatingModel(Settings):
 
     implementation_sd: float = 0.0
     implementation_bias: float = 1.0
+    fleet_implementation_sd: dict[str | int, float] | None = None
+    fleet_implementation_bias: dict[str | int, float] | None = None
+    fleet_implementation_correlation: float = 1.0
+    discard_survival: float | dict[str | int, float] = 0.0
     max_f: float = 2.0
     observation_error: bool = True
     catch_sd: float | None = None
@@ -228,13 +241,16 @@ class OperatingModel(Settings):
         def within(keys: str, allowed: Callable[[float], bool], text: str) -> None:
             for key in keys.split():
                 given = getattr(self, key)
+                given = tuple(given.values()) if isinstance(given, dict) else given
                 for value in given if isinstance(given, tuple) else (given,):
                     require(value is None or allowed(value), f"{key} must be {text}, got {value}.")
 
         within("recruitment_a recruitment_b implementation_bias max_f", lambda x: x > 0, "above 0")
+        within("fleet_implementation_bias", lambda x: 0 < x < float("inf"), "above 0")
+        within("fleet_implementation_correlation discard_survival", lambda x: 0 <= x <= 1, "from 0 to 1")
         within("recruitment_factor m_factor", lambda x: 0 < x <= 100, "above 0 and at most 100 (1 is no change)")
         within("recruitment_sd implementation_sd weight_sd predation_sd catch_sd", lambda x: 0 <= x <= 5, "from 0 to 5")
-        within("base_m predation survey_sd_factor", lambda x: 0 <= x <= 5, "from 0 to 5")
+        within("base_m predation survey_sd_factor fleet_implementation_sd", lambda x: 0 <= x <= 5, "from 0 to 5")
         within("unreported_catch", lambda x: -0.9 <= x <= 5, "from -0.9 to 5")
         within("recruitment_rho weight_rho predation_rho", lambda x: -1 < x < 1, "between -1 and 1")
         within("catchability_drift", lambda x: -0.5 <= x <= 0.5, "from -0.5 to 0.5 (0.03 is 3% a year)")
@@ -283,6 +299,7 @@ class OperatingModel(Settings):
         usual = _defaults(
             *_CHANGES, "change_after", "large_class_chance", "large_class_factor", "weight_sd", "base_m", "predation",
             "predation_sd", "implementation_sd", "implementation_bias", "factors", "processes",
+            "fleet_implementation_sd", "fleet_implementation_bias", "discard_survival",
         )  # fmt: skip
         return replace(
             self, parameter_uncertainty=False, process_error=False, observation_error=False, resample=False,

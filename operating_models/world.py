@@ -13,12 +13,14 @@ from operating_models.errors import InputError
 from operating_models.fbar import Fbar
 from operating_models.fields import natural
 from operating_models.fishery import counted, f_for_catch
+from operating_models.fleets import Fleets, Ground, Quotas, needs_fleets
 from operating_models.history import History
 from operating_models.observation.survey_calendar import calendars
 from operating_models.observation.year_classes import seen_classes
 from operating_models.processes import chains
 from operating_models.processes.changes import changes_of
 from operating_models.processes.factors import as_processes
+from operating_models.processes.fleet_mix import Mix
 from operating_models.processes.interface import Course, Fitted, Past, Predrawn, State, Yearly
 from operating_models.processes.own_draw import at_levels, draw_levels
 from operating_models.processes.recruitment import Recruitment, fit_recruitment
@@ -28,6 +30,9 @@ from operating_models.streams import Streams
 LOOK_AHEAD = 2  # years beyond the last that an estimator with perfect knowledge may ask about
 FEWEST = 1e-30  # thousands of fish; keeps the logs of a collapsed stock finite
 ROUNDS = 3  # in which recruits of age 0 are reconciled with what they affect in the year of their birth
+
+Fishing = Callable[[], tuple[Floats, Flags]]
+"""Gives a year's F at age from the numbers as they stand, and where F is capped."""
 
 
 class World:
@@ -65,6 +70,11 @@ class World:
             vars(self.biology)[each.table][:, : self.first_row] = natural(each.table, each.states[:, : self.first_row])
         self.selectivity = np.empty_like(self.n[:, self.row :])  # its rows count from the first year to come
         self._tables = vars(self.biology) | {"selectivity": self.selectivity}
+        self._fishery: Fleets | None = None
+        if needs_fleets(stock, om):
+            mix = Mix.drawn(stock, om, estimate() if estimate and past_f is not None else history, streams, future)
+            self._fishery = Fleets(stock, history, om, mix, self.biology, self.selectivity)
+        self.fleets = self._fishery if stock.fleets else None
         self._course = Course(
             stock=stock, om=om, streams=streams, n=self.n, f=self.f, ssb=self.ssb, biology=self.biology,
             curve_recruits=self.n[..., 0].copy(),
@@ -80,6 +90,8 @@ class World:
         models = chains.begun(chains.our_models(stock, om, past_f, history.fields), past, streams, future)
         self.levels = draw_levels(stock, om, history.biology)
         models = at_levels(models, self.levels)
+        if self.fleets and self.fleets.mix.totals:
+            models = chains.joined(models, {"shares": [self.fleets.mix], "weights": [self.fleets.mix]})
         self._set_future(models)
         self._spawn(slice(self.row, self.known))
         self.seen = history.seen or seen_classes(stock, self.known, [gear is not None for gear in history.gears[1:]])
@@ -113,6 +125,8 @@ class World:
             om.implementation_sd * streams.normal("implementation", future)
         )
         self._overshoot *= self._factors.get("implementation", 1.0)
+        if self._fishery:
+            self._fishery.draw_errors(streams, self._overshoot, self._factors.get("implementation", 1.0))
         self._late_error = np.ones_like(self.n) if om.process_error_after_catch else None
         if self.known == self.row:
             self._age_into(self.row)
@@ -127,14 +141,20 @@ class World:
     def year(self) -> int:
         return self.stock.first_year + self.row
 
-    def fish(self, tac: Floats, effort: Floats | None = None, *, of_landings: bool = False) -> Flags:
+    def fish(
+        self, tac: Floats, effort: Floats | None = None, *, of_landings: bool = False, quotas: Quotas | None = None
+    ) -> Flags:
         """Take this year's TAC, or fish at the Fbar `effort`, with implementation error. Returns where F is capped.
 
-        Fishing a year again takes the place of the first time.
+        Fleets take their `quotas`, or else share the whole at this year's mix. Fishing a year again takes the place of
+        the first time.
         """
+        if fleets := self._fishery:
+            q = self.fleet_catchability(self.row)
+            return self._take(lambda: fleets.fish(self._ground(), tac, effort, quotas, q, of_landings=of_landings))
         wanted = tac if effort is None else effort * self.fleet_catchability(self.row)
         wanted = wanted * self._overshoot[:, self.row - self.first_row]
-        return self._take(wanted, self.om.max_f, by_effort=effort is not None, of_landings=of_landings)
+        return self._take(self._one_fleet(wanted, self.om.max_f, by_effort=effort is not None, of_landings=of_landings))
 
     def fleet_catchability(self, row: int) -> Floats:
         """Mean F per unit of effort, by replicate."""
@@ -155,14 +175,14 @@ class World:
         factors[:, self.first_row :] *= self._factors.get(table, 1.0)
         return factors
 
-    def replay(self, fbar: Floats) -> None:
+    def replay(self, fbar: Floats, multipliers: Floats | None = None) -> None:
         """Live through a run again, from the true Fbar that it recorded by replicate and year.
 
-        Afterwards the arrays hold what the processes did in that run, to rounding.
+        Fleets keep their drawn mix, unless their `multipliers` were recorded too. Afterwards the arrays hold what the
+        processes did in that run, to rounding.
         """
-        for recorded in fbar.T:
-            selected = self.fbar(self._pattern(), self.n[:, self.row])
-            self._take(recorded / selected, np.inf, by_effort=True)
+        for year, recorded in enumerate(fbar.T):
+            self._take(self._as_recorded(recorded, None if multipliers is None else multipliers[:, year]))
             self.step()
         self._suppose(self.row + 1)
         self._set_again(self.row + 1)
@@ -172,19 +192,37 @@ class World:
         row = self.row
         return self.fbar.pattern(self.selectivity[:, row - self.first_row], self.n[:, row], self.changes.kept[row])
 
-    def _take(self, wanted: Floats, cap: float, *, by_effort: bool, of_landings: bool = False) -> Flags:
+    def _ground(self) -> Ground:
+        row, changes = self.row, self.changes
+        return Ground(
+            row=row, n=self.n[:, row], exposed=self.exposed(row), reported=changes.reported[row], kept=changes.kept[row]
+        )
+
+    def _as_recorded(self, fbar: Floats, multipliers: Floats | None) -> Fishing:
+        if fleets := self._fishery:
+            return lambda: (fleets.fish_again(self._ground(), fbar, multipliers), np.zeros(len(fbar), bool))
+        return self._one_fleet(fbar / self.fbar(self._pattern(), self.n[:, self.row]), np.inf, by_effort=True)
+
+    def _one_fleet(self, wanted: Floats, cap: float, *, by_effort: bool, of_landings: bool = False) -> Fishing:
         row = self.row
         biology, selectivity = counted(self.biology.rows(row), of_landings), self._pattern()
+
+        def fishing() -> tuple[Floats, Flags]:
+            if by_effort:
+                return np.minimum(wanted, cap)[:, None] * selectivity, wanted > cap
+            fbar, capped = f_for_catch(
+                self.exposed(row) * self.changes.reported[row], selectivity, biology, wanted, cap
+            )
+            return fbar[:, None] * selectivity, capped
+
+        return fishing
+
+    def _take(self, fishing: Fishing) -> Flags:
+        row = self.row
         # Recruits of age 0 are caught in the year of their birth, which that catch affects if it precedes spawning.
         circular = self.stock.first_age == 0 and row >= self.seen
         for rounds_left in range(ROUNDS * circular, -1, -1):
-            if not by_effort:
-                fbar, capped = f_for_catch(
-                    self.exposed(row) * self.changes.reported[row], selectivity, biology, wanted, cap
-                )
-            else:
-                fbar, capped = np.minimum(wanted, cap), wanted > cap
-            self.f[:, row] = fbar[:, None] * selectivity
+            self.f[:, row], capped = fishing()
             self._spawn(row)
             if rounds_left:
                 self._recruit(row)
@@ -233,10 +271,22 @@ class World:
         """The numbers at age that the catch equation is applied to."""
         return self.n[:, row] if self._late_error is None else self.n[:, row] / self._late_error[:, row]
 
+    def catchable(self, row: int | slice) -> Floats:
+        """The numbers from which Baranov's equation gives the catch. F counts only the fish that die of it."""
+        return self.exposed(row) if self._fishery is None else self.exposed(row) / self._fishery.dying[:, row]
+
+    def caught(self, row: int | slice) -> Floats:
+        """The catch in numbers at age, with any discards that survive."""
+        return population.catch_numbers(self.catchable(row), self.f[:, row], self.biology.natural_mortality[:, row])
+
+    def fleet_record(self, row: int) -> dict[str, Floats]:
+        """A simulated year that has been fished, by replicate and fleet. It is empty without fleets."""
+        return self.fleets.record(row, self.n[:, row], self.caught(row), self.changes.kept[row]) if self.fleets else {}
+
     def record(self, row: int | slice) -> dict[str, Floats]:
         """The truth of a year that has been fished, or of several."""
         n, f, biology = self.n[:, row], self.f[:, row], self.biology.rows(row)
-        caught = population.catch_numbers(self.exposed(row), f, biology.natural_mortality)
+        caught = self.caught(row)
         kept = caught * self.changes.kept[row]
         return {
             "ssb": self.ssb[:, row],

@@ -11,7 +11,7 @@ from hcr import Advice, BaseOutlook, Plan, PlanError
 from hcr.outlook import with_ages
 from mse.assessment.estimator import Assessor, Estimate
 from mse.assessment.fit import AgeFit
-from mse.simulation.records import Records, error_note
+from mse.simulation.records import Records, error_note, fleet_records
 from mse.simulation.start import catch_change, first_advice, last_catches
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
@@ -124,6 +124,7 @@ class Simulation:
         return (
             true
             | decided
+            | fleet_records(world)
             | {"catch_change": catch_change(true["catch"], catches)}
             | error_note(errors, len(replicates))
         )

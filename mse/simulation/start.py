@@ -1,13 +1,18 @@
 """What is settled before the loop begins: the first TAC, and the catches that came before it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hcr import Advice
 from operating_models import population
 from operating_models.arrays import Floats
 from operating_models.data import Stock
+from operating_models.data.biology import OF_THE_CATCH
+from operating_models.data.fleets import mixed
 from operating_models.fishery import counted
 from operating_models.history import History
+from operating_models.processes.fleet_mix import past_shares
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
 from operating_models.world import World
@@ -27,6 +32,10 @@ def last_catches(stock: Stock, past: History, years: int, of: str = "catch") -> 
     """The catch in tonnes of so many last real years, by past and year. The first real year stands for any before."""
     rows = np.maximum(np.arange(-years, 0) + len(stock.years), 0)
     biology = counted(stock.biology.rows(rows), of == "landings")
+    if past.fleet_f is not None:  # its mix of fleets is not quite that of the catches
+        tables = {name: stock.by_fleet(name)[:, rows] for name in OF_THE_CATCH}
+        at_mix = mixed(tables, past_shares(stock, past)[:, :, rows])
+        biology = counted(replace(biology, **at_mix), of == "landings")
     caught = population.catch_numbers(past.n[:, rows], past.f[:, rows], biology.natural_mortality)
     return population.catch_weight(np.nan_to_num(caught), biology.map(np.nan_to_num))
 

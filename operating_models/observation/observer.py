@@ -8,6 +8,7 @@ from operating_models import population
 from operating_models.arrays import Floats
 from operating_models.data import Biology, Stock
 from operating_models.errors import require
+from operating_models.observation.fleet_reports import FleetReports, with_catch_sd
 from operating_models.observation.gear import Gear, Measure
 from operating_models.observation.measured_biology import MeasuredTable
 from operating_models.observation.survey_calendar import Calendar
@@ -58,7 +59,7 @@ class _Series:
                 drift: Floats | float = world.survey_catchability[:, row, None]
                 spread = world.changes.survey_sd[row]
                 if self.gear.measure in _CATCHES:
-                    n, drift, spread = world.exposed(row) * world.changes.reported[row], 1.0, 1.0
+                    n, drift, spread = world.catchable(row) * world.changes.reported[row], 1.0, 1.0
                 if self.share is not None:
                     n = n * self.share[:, row]
                 noise = self.normals[:, self.filled - self.real]
@@ -98,10 +99,8 @@ class Observer:
     def __init__(self, world: World) -> None:
         self.world, stock = world, world.data
         catch, *gears = world.history.gears
-        if catch is not None and world.om.catch_sd is not None:
-            with np.errstate(divide="ignore"):
-                log_sd = np.full_like(catch.log_sd, np.log(world.om.catch_sd))
-            catch = replace(catch, log_sd=log_sd, link=None, composition=False)
+        self._fleets = world.fleets and FleetReports(world, world.fleets, self._at_level)
+        catch = None if self._fleets and self._fleets.apart else with_catch_sd(catch, world.om.catch_sd)
         yearly = Calendar(name="catch", last_seen=stock.last_year, every=int(catch is not None))
         self._catch = _Series(world, "catch", stock.catch, stock.first_year, catch, yearly)
         self._surveys = [
@@ -119,7 +118,8 @@ class Observer:
         self._biology = extended(stock.biology, usual.map(lambda row: np.tile(row, (years, 1))), len(stock.years))
         self._told = _told_m(world, self._biology.natural_mortality, usual.natural_mortality)
         self._sampled = _SAMPLED if world.om.observe_biology else ()
-        sampled = {name: np.tile(getattr(self._biology, name), (len(world.streams), 1, 1)) for name in self._sampled}
+        own = (*self._sampled, *(self._fleets.mixes if self._fleets else ()))
+        sampled = {name: np.tile(getattr(self._biology, name), (len(world.streams), 1, 1)) for name in own}
         self._biology = replace(self._biology, **sampled)
         self._ahead = int(len(stock.biology) > len(stock.years))
         self._means = None if stock is world.stock else (usual, biology_pool(world.stock, world.om).mean(slice(None)))
@@ -143,11 +143,13 @@ class Observer:
     def observe(self) -> Stock:
         """The data at this year's meeting. Call it after the year is fished: a spring survey feels the year's F."""
         world, stock, row = self.world, self.world.data, self.world.year - self.world.data.first_year
-        for name in self._sampled:
-            table = getattr(self._biology, name)
-            if row > len(stock.years):
-                table[:, row - 1] = self._at_level(name, getattr(world.biology, name)[:, world.row - 1])
-            if self._ahead and world.om.remembers and row >= len(stock.biology):
+        sampled, catch = {name: getattr(self._biology, name) for name in self._sampled}, self._catch.so_far()
+        for name, table in sampled.items() if row > len(stock.years) else ():
+            table[:, row - 1] = self._at_level(name, getattr(world.biology, name)[:, world.row - 1])
+        if self._fleets:
+            catch = self._fleets.so_far(catch, self._biology)
+        if self._ahead and world.om.remembers and row >= len(stock.biology):
+            for table in sampled.values():
                 table[:, row] = table[:, row - 1]  # the best guess at the year of the meeting
         surveys, biology = (
             zip(stock.surveys, self._surveys, strict=True),
@@ -157,7 +159,8 @@ class Observer:
             biology = _with_m(biology, self._told[: row + FORESIGHT])
         return replace(
             stock,
-            catch=self._catch.so_far(),
+            catch=catch,
             biology=biology,
             surveys=tuple(replace(survey, index=series.so_far()) for survey, series in surveys),
+            **(self._fleets.beside(row + self._ahead) if self._fleets else {}),
         ).with_measurements({each.field.table: each.so_far() for each in self._measured})

@@ -163,7 +163,7 @@ class Sampler:
         """The catch in numbers. Where the fishery was closed, it is taken at the `token` F."""
         world, f = self.world, self.world.f[:, row]
         f = np.where(f.any(axis=1, keepdims=True), f, token * self._pattern)
-        caught = population.catch_numbers(world.exposed(row), f, self._biology(row).natural_mortality)
+        caught = population.catch_numbers(world.catchable(row), f, self._biology(row).natural_mortality)
         return caught * world.changes.reported[row]
 
     def _biomass(self, row: int) -> Floats:

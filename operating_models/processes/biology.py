@@ -146,19 +146,31 @@ class DrawnSelectivity(Process):
     f: Floats | None  # the past to draw from; None is each replicate's own
 
     def begin(self, past: Past, streams: Streams, years: int) -> Yearly:
-        stock, om, f = self.stock, self.om, past.f if self.f is None else self.f
-        used = fished_rows(stock, f, om.selectivity_years, "om.selectivity_years")
-        pool = selectivity_of(f[:, used], stock.fbar_columns)
-        if not om.resample:
-            pool = total(pool.swapaxes(1, 2))[:, None] / pool.shape[1]
-        drawn = streams.choice("selectivity", pool.shape[1], years)
-        return Predrawn({"selectivity": np.take_along_axis(pool, drawn[..., None], axis=1)})
+        f = past.f if self.f is None else self.f
+        return Predrawn({"selectivity": drawn_patterns(self.stock, self.om, f, streams, years)})
+
+
+def drawn_patterns(
+    stock: Stock, om: OperatingModel, f: Floats, streams: Streams, years: int, share: Floats | None = None
+) -> Floats:
+    """Selectivity by replicate, year to come and age. With a fleet's `share` of `f`, it is that fleet's part."""
+    used = fished_rows(stock, f, om.selectivity_years, "om.selectivity_years")
+    pool = selectivity_of(f[:, used], stock.fbar_columns)
+    if share is not None:
+        pool = pool * share[:, used]
+    if not om.resample:
+        pool = total(pool.swapaxes(1, 2))[:, None] / pool.shape[1]
+    return np.take_along_axis(pool, streams.choice("selectivity", pool.shape[1], years)[..., None], axis=1)
+
+
+def drawn_rows(pool: Biology, drawn: Ints, *, noisy: bool) -> Biology:
+    """The years `drawn` from the pool, or without noise its means."""
+    return pool.rows(drawn) if noisy else pool.mean(slice(None)).map(lambda row: row[None]).rows(np.zeros_like(drawn))
 
 
 def _drawn(stock: Stock, om: OperatingModel, pool: Biology, drawn: Ints, *, noisy: bool) -> Biology:
     """The years `drawn` from the pool, or without noise its means; with memory, carried on from the last real year."""
-    mean = pool.mean(slice(None))
-    future = pool.rows(drawn) if noisy else mean.map(lambda row: row[None]).rows(np.zeros_like(drawn))
+    mean, future = pool.mean(slice(None)), drawn_rows(pool, drawn, noisy=noisy)
     if not om.remembers:
         return future
     tables, seen = {}, stock.biology.observed()

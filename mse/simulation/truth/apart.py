@@ -45,6 +45,12 @@ class Apart:
             f"The truth's mean F is over ages {own.fbar}, and the manager's over {data.fbar}. Give both the same fbar "
             "and fbar_weighted.",
         )
+        ours, others = ([fleet.name for fleet in each.fleets] for each in (own, data))
+        require(
+            not others or ours == others,
+            f"The manager's data have the fleets {', '.join(others)}, and the truth's {', '.join(ours) or 'none'}. "
+            "Give both the same fleets in the same order, or the manager none.",
+        )
         years = slice(-min(len(own.years), len(data.years)), None)
         for table in ("cn", "sw", "cw"):
             ratio = median_ratio(*(each.tables()[table][: len(each.years)][years] for each in (own, data)))

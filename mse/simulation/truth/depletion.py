@@ -14,6 +14,7 @@ from operating_models.errors import require
 from operating_models.history import History, LogRecruits
 from operating_models.observation.gear import Gear
 from operating_models.observation.recruit_indices import Regression, by_recruitment, first_row
+from operating_models.processes.fleet_mix import past_shares
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
 from operating_models.world import World
@@ -78,7 +79,12 @@ class Depleted:
             replace(survey, index=values(survey, before.gears[1 + k] or residuals.survey_gear(data, k)))
             for k, survey in enumerate(data.surveys)
         )
-        return replace(data, catch=values(residuals.catches_of(data), residuals.catch_gear(data)), surveys=surveys)
+        catches, gear = residuals.catches_of(data), residuals.catch_gear(data)
+        fleets = {  # all are fished harder alike
+            name: tuple(replace(each, catch=values(replace(catches, index=each.catch), gear)) for each in group)
+            for name, group in (("fleets", data.fleets), ("catch_sums", data.catch_sums))
+        }
+        return replace(data, catch=values(catches, gear), surveys=surveys, **fleets)  # type: ignore[arg-type]
 
 
 def depleted(truth: Truth, om: OperatingModel, target: float, years: int) -> Depleted:
@@ -124,7 +130,8 @@ def _refished(stock: Stock, past: History, extra_f: Floats, recruits: Floats) ->
     n[..., 0] *= recruits[: n.shape[1]]
     for row in range(1, n.shape[1]):
         _age_into(row, n, f, past, biology)
-    return replace(past, n=n, f=f, original=past)
+    fleet_f = None if past.fleet_f is None else past_shares(stock, past) * f[:, None]
+    return replace(past, n=n, f=f, fleet_f=fleet_f, original=past)
 
 
 def _age_into(row: int, n: Floats, f: Floats, past: History, biology: Biology) -> None:

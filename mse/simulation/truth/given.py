@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,11 +14,12 @@ from mse.assessment.fbar import with_fbar
 from mse.simulation.truth import residuals
 from operating_models import population
 from operating_models.arrays import Floats
-from operating_models.data import Biology, Stock
+from operating_models.data import Biology, Fleet, Stock
 from operating_models.data.findings import listing
 from operating_models.data.stock import TABLE_NAMES
 from operating_models.errors import InputError, require
 from operating_models.history import History
+from operating_models.processes.fleet_mix import ratio
 from operating_models.processes.interface import WEIGHTS
 from operating_models.streams import Streams
 
@@ -96,13 +98,15 @@ class GivenTruth:
             first_year=first_year,
             catch=data.catch[skipped:],
             biology=data.biology.rows(slice(skipped, None)),
+            **data.fleets_during(first_year, data.last_year),
         )
         tables = self._complete(tables)
         self.draws = max(map(len, tables.values()))
         self.n, self.f = (np.broadcast_to(each, (self.draws, *each.shape[1:])) for each in map(tables.pop, "nf"))
         self.biology = self._with_parts(tables)
         central = {name: self._to_end(np.median(table, axis=0)) for name, table in self.biology.items()}
-        self.stock = replace(self.stock, biology=replace(self.stock.biology, **central))
+        fleets = tuple(self._at_own_level(fleet, central) for fleet in self.stock.fleets)
+        self.stock = replace(self.stock, biology=replace(self.stock.biology, **central), fleets=fleets)
         self._central = np.median(self.n, axis=0)[None], np.median(self.f, axis=0)[None]
         self._catch = residuals.catch_gear(self.stock)
         self._surveys = [residuals.survey_gear(self.stock, number) for number in range(len(data.surveys))]
@@ -156,6 +160,17 @@ class GivenTruth:
         m = self._biology_of(self.biology).natural_mortality
         mean, sd = residuals.survival_residuals(self.n, self.f, m, self.plus_group)
         return np.median(mean, axis=0), np.median(sd, axis=0)
+
+    def _at_own_level(self, fleet: Fleet, own: Mapping[str, Floats]) -> Fleet:
+        """A fleet keeps the ratio of its weights to the stock's. A share that the truth changes holds for all."""
+        usual, tables = self.stock.biology, dict[str, Any]()
+        for name in (name for name in own if getattr(fleet, name, None) is not None):
+            if name in WEIGHTS:
+                tables[name] = fleet.table(name, usual) * ratio(own[name], getattr(usual, name))
+            elif not np.allclose(ratio(own[name], getattr(usual, name)), 1.0, rtol=1e-3):
+                tables[name] = None
+                self.notes.append(f"The truth's own {TABLE_NAMES[name]} takes the place of that of {fleet.name}.")
+        return replace(fleet, **tables)
 
     def _biology_of(self, own: Mapping[str, Floats]) -> Biology:
         """The stock's, with these tables by draw."""
@@ -258,18 +273,18 @@ class GivenTruth:
     def _check_units(self) -> None:
         stock, rows = self.stock, slice(len(self.stock.years))
         n, f = (each[0, rows] for each in self._central)
-        ratio = median_ratio(population.catch_numbers(n, f, stock.biology.natural_mortality[rows]), stock.catch)
+        times = median_ratio(population.catch_numbers(n, f, stock.biology.natural_mortality[rows]), stock.catch)
         require(
-            1.0 / OTHER_UNIT < ratio < OTHER_UNIT,
-            f"{self.source}: N and F imply {ratio:.3g} times the catches of {stock.file('cn')}. Give N in thousands, "
+            1.0 / OTHER_UNIT < times < OTHER_UNIT,
+            f"{self.source}: N and F imply {times:.3g} times the catches of {stock.file('cn')}. Give N in thousands, "
             "and F per year.",
         )
         real = self.data.biology.rows(slice(stock.first_year - self.data.first_year, None))
         for name in WEIGHTS[:2]:
-            ratio = median_ratio(getattr(stock.biology, name), getattr(real, name))
+            times = median_ratio(getattr(stock.biology, name), getattr(real, name))
             require(
-                1.0 / OTHER_UNIT < ratio < OTHER_UNIT,
-                f"{self.source}: {name} is {ratio:.3g} times that of {stock.file(TABLE_NAMES[name])}. Give it in kg.",
+                1.0 / OTHER_UNIT < times < OTHER_UNIT,
+                f"{self.source}: {name} is {times:.3g} times that of {stock.file(TABLE_NAMES[name])}. Give it in kg.",
             )
 
     def _check_cohorts(self) -> None:
