@@ -82,7 +82,10 @@ class _Wait(Statistic):
         return intervals.pooled_median(values[..., -1:], weights)
 
     def sampled(self, values: Floats, weights: Weights = None) -> Sampled:
-        return Sampled.median(np.minimum(values[..., -1:], _NEVER), weights)
+        last = values[..., -1:]
+        longest = last[np.isfinite(last)].max(initial=0.0)
+        spread = Sampled.median(np.minimum(last, longest + 1.0), weights)  # an endless wait has no size
+        return Sampled(min(self.summarised(values, weights)[0], _NEVER), spread.influence)
 
 
 _under_b_lim = partial(_under, "b_lim")
