@@ -18,7 +18,7 @@ _BOUNDS = {
     **dict.fromkeys(("logSdLogFsta", "logSdLogN", "logSdLogObs", "logSdLogTotalObs", "sepFlogSd"), (-9.0, np.inf)),
     "logSdLogP": (-4.5, np.inf),
     "rhop": (-0.998, 0.998),
-    "logitRecapturePhi": (-np.inf, 12.0),
+    "logitRecapturePhi": (-np.inf, 15.0),
     "logSdMO": (-np.inf, 20.0),
     **dict.fromkeys(("logSdLogSW", "logSdLogCW", "logSdLogNM"), (-13.0, np.inf)),
     **dict.fromkeys(("logPhiSW", "logPhiCW", "logPhiMO", "logPhiNM"), (-20.0, 16.0)),

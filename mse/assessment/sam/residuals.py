@@ -130,7 +130,7 @@ def one_step_ahead(
         at = laplace.evaluate(model.program, rows, observed, start)
         nll[count], slope[count] = at.value, at.gradient[np.arange(len(count)), order[count - 1]]
     with np.errstate(all="ignore"):
-        slope = slope[1:]
+        slope, nll = slope[1:], np.where(np.isfinite(nll), nll, np.nan)  # after a step without a mode, none is 0
         residual = np.sign(slope) * np.sqrt(lambertw(slope**2 * np.exp(2.0 * np.diff(nll)) / (2.0 * np.pi)).real)
     table = frame({
         "fleet": [[*(each[0] for each in tables), TAGS][int(k)] for k in number[order]],

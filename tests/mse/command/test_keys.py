@@ -223,6 +223,7 @@ UNTRIED = {
     "om.find_points om.b_lim_share": "they are slow, and test_yardsticks.py tries them",
     "stock.objects estimator.config_object": "they name objects of R, which test_r_stocks.py tries",
     "stock.blank stock.sop_* stock.units": "they edit or label the tables as read, which test_data_edits.py tries",
+    "stock.components stock.tag* stock.modelled": "they need data of their own, and test_tags_and_gaps.py tries them",
     "stock.credit": "it is a line of the report",
     "om.factors": "it names a table, which test_factors.py tries",
     "om.processes statistics.extra": "they name code, which test_own_parts.py tries",
