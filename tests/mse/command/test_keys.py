@@ -105,7 +105,6 @@ VALUES = {
     "om.depleted_ssb": "150000",
     "estimator.surveys": "[1]",
     **dict.fromkeys(["om.b_lim", "om.b_pa", "om.b_trigger"], "400000"),
-    "statistics.rebuild_to": "b_trigger",
     "om.base_m": "0.1",
     "om.lost_surveys": "[1]",
     "hcr.max_tac_change": "0.02",
@@ -178,7 +177,6 @@ VALUES = {
 """Values to try before those guessed from the key's type."""
 
 COMPANIONS = {
-    "statistics.rebuild_to": "om.b_trigger=900000",
     "om.depletion_years": "om.depleted_ssb=150000",
     "om.weight_rho": "om.weight_sd=0.1",
     "om.predation_sd": "om.predation=[0.2]",
@@ -219,6 +217,7 @@ UNTRIED = {
     "stock.survey_file estimator.calibration forecast.rct3_indices lengths.file": "likewise",
     "stock.subfolder sampling.length_key": "they name a folder and a table, which test_experiments.py tries",
     "om.data om.truth om.truth_object": "they name other data, which test_truth.py tries",
+    "statistics.rebuild_to": "these stocks start above their points, and test_pool.py tries it",
     "om.role om.weight": "they act on a pool of scenarios, which test_sets.py tries",
     "om.find_points om.b_lim_share": "they are slow, and test_yardsticks.py tries them",
     "stock.objects estimator.config_object": "they name objects of R, which test_r_stocks.py tries",
