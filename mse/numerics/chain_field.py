@@ -73,5 +73,5 @@ def transition(link: Floats, own: Floats) -> tuple[Floats, Floats]:
         left, right = np.linalg.solve(middle, again), np.linalg.solve(middle, forth)
         near, far, forth = near - forth @ left, far - again @ right, -forth @ right
         again = forth.swapaxes(-1, -2)
-    covariance = np.linalg.inv(late + own + near)
-    return -covariance @ back, np.linalg.cholesky(0.5 * (covariance + covariance.swapaxes(-1, -2)))
+    covariance = np.linalg.inv(late + own + near).astype(np.float64)
+    return -covariance @ back, np.linalg.cholesky(covariance).astype(np.float64)

@@ -118,7 +118,7 @@ class Survey:
 
     def peeled(self, years: int) -> Survey:
         """Without so many last years. As in R, a spawning component has no years after its last value."""
-        seen = self.years[(self.index > 0.0).any(axis=-1)] if self.component else ()
+        seen = self.years[(self.index > 0.0).any(axis=-1)] if self.component else self.years
         return self.until(int(seen[-1] if len(seen) else self.last_year) - years)
 
 

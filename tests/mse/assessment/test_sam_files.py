@@ -168,12 +168,14 @@ def test_a_new_key_that_is_on_is_refused(folder, key, on):
         Sam().check(read_stock(folder))
 
 
-def test_a_model_for_the_gaps_in_the_biology_is_refused_by_name(folder):
+def test_gaps_in_the_biology_pass_where_the_estimators_configuration_models_them(folder):
     (folder / "nm.dat").write_text((folder / "nm.dat").read_text().replace("0.2", "NA", 1))
     (folder / "nm.dat").write_text(re.sub(r"NA\d*", "NA", (folder / "nm.dat").read_text()))
     set_key(folder, "mortalityModel", "\n1")
-    with pytest.raises(InputError, match=r"(?s)natural mortality is missing.*\$mortalityModel asks for"):
-        Config({"stock": "custom", "stock.data": str(folder)}).stock.read()
+    keys, other = {"stock": "custom", "stock.data": str(folder)}, (folder / "model.cfg").rename(folder / "other.cfg")
+    with pytest.raises(InputError, match=r"natural mortality is missing.*\$mortalityModel 1"):
+        Config(keys).stock.read()
+    assert Config(keys | {"estimator.config": str(other)}).stock.read().modelled == ("natural_mortality",)
 
 
 def test_the_check_names_tags_and_every_unread_file(folder, fishmse, tmp_path):
