@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from benchmarks.validation import xsa as validation
 from benchmarks.validation._known_stock import known_stock, noisy
 from mse.assessment.forecast.assumptions import Assumptions
-from mse.assessment.forecast.last_year import last_year
+from mse.assessment.forecast.years import first_year
 from mse.assessment.refit import AgeAssessor
 from mse.assessment.xsa import Xsa
 from operating_models.data import Survey
@@ -91,8 +91,8 @@ def test_a_closure_breaks_neither_the_fit_nor_the_forecast(closed):
     np.testing.assert_allclose(fit.n[-1], n[-1], rtol=0.03)
     assessor = AgeAssessor.of(fit, Assumptions())
     assert assessor.begin(Streams(1, range(3)), 1)(noisy(stock, range(3))).ok.all()
-    last = last_year(Assumptions(), stock, fit.n, fit.f, plus_group=True, m_of_year_entered=False)
-    np.testing.assert_allclose(last.assume(2021).selectivity, f[0] / f[0, 4], rtol=0.05)
+    last = first_year(fit, Assumptions()).projection
+    np.testing.assert_allclose(last.next(np.zeros((1, 1))).selectivity[0, 0], f[0] / f[0, 4], rtol=0.05)
 
 
 def test_a_cohort_without_catch_or_index_is_forecast_at_the_mean():
@@ -103,8 +103,8 @@ def test_a_cohort_without_catch_or_index_is_forecast_at_the_mean():
     assert "age 1 in 2020" in next(
         check.finding for check in fit.checks() if check.status == "warning" and check.name == "Survivors"
     )
-    last = last_year(Assumptions(), stock, fit.n, fit.f, plus_group=True, m_of_year_entered=False)
-    assert last.n[0] == pytest.approx(np.exp(np.log(fit.n[-11:-1, 0]).mean()))
+    last = first_year(fit, Assumptions()).projection
+    assert last.n[0, 0, 0] == pytest.approx(np.exp(np.log(fit.n[-11:-1, 0]).mean()))
 
 
 def test_the_bootstrap_is_centred_and_does_not_depend_on_the_chunk(haddock):
