@@ -55,7 +55,8 @@ def by_name(given: Mapping[str | int, float] | None, usual: float, stock: Stock,
 
 def needs_fleets(stock: Stock, om: OperatingModel) -> bool:
     """Whether the fishery is more than one fleet that kills all that it catches."""
-    return bool(stock.fleets or om.discard_survival or om.fleet_implementation_sd or om.fleet_implementation_bias)
+    named = om.fleet_implementation_sd or om.fleet_implementation_bias or isinstance(om.discard_survival, dict)
+    return bool(stock.fleets or named or (om.discard_survival and (stock.biology.landed_fraction < 1.0).any()))
 
 
 class Fleets:
@@ -80,7 +81,6 @@ class Fleets:
             for name, table in self._tables.items():
                 drawn = ratio(getattr(biology, name)[:, past], getattr(stock.biology, name)[past])
                 table[:, past, place] = getattr(own, name)[past] * (drawn if name in WEIGHTS else 1.0)
-        self._mix_tables(past)
         self._fished = self._first - 1
         self._drawn = self.shares[:, self._fished], selectivity[:, 0]  # of the row that is being fished
         given = om.discard_survival
@@ -89,6 +89,8 @@ class Fleets:
         self.dying = np.ones_like(biology.maturity)  # the share of the fish caught that dies, by replicate, row and age
         self.multipliers = np.zeros(self.shares.shape[:3])
         self._dead_f, self._tac = np.zeros(self.shares.shape), np.full((len(shares), rows, len(self.names)), np.nan)
+        self._dead_f[:, past] = self.shares[:, past] * history.f[:, past, None]
+        self._mix_tables(past)
 
     def draw_errors(self, streams: Streams, common: Floats, factors: Floats | float) -> None:
         """`common` is the stock's factor on what is ordered, by replicate and year to come, `factors` included.
@@ -211,7 +213,7 @@ class Fleets:
     def _mix_tables(self, rows: slice) -> None:
         tables = {name: table[:, rows].swapaxes(1, 2) for name, table in self._tables.items()}
         totals = mixed(tables, self.shares[:, rows].swapaxes(1, 2))
-        if "f_before_spawning" in tables and rows.start is not None:  # only the fish that die are lost to the spawners
+        if "f_before_spawning" in tables:  # only the fish that die are lost to the spawners
             name = "f_before_spawning"
             totals |= mixed({name: tables[name]}, self._dead_f[:, rows].swapaxes(1, 2))
         for name, table in totals.items():

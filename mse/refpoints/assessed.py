@@ -57,6 +57,19 @@ class Assessed:
             seen=seen_classes(fit.stock, years),
         )
 
+    def fleet_mix(self, years: tuple[int, int]) -> str:
+        """A sentence on the mix of fleets in those years, for which the points hold. It is empty without fleets."""
+        stock, rows = self.stock, slice(years[0] - self.stock.first_year, years[1] + 1 - self.stock.first_year)
+        if not stock.fleets:
+            return ""
+        caught = population.catch_numbers(self.n, self.f, self.biology.natural_mortality)
+        tonnes = np.nansum((stock.split(caught) * stock.by_fleet("catch_weight")[:, : len(caught)])[:, rows], (1, 2))
+        shares = (f"{fleet.name} {own / tonnes.sum():.0%}" for fleet, own in zip(stock.fleets, tonnes, strict=True))
+        return (
+            f"The points hold for the current mix of fleets, that of {years[0]}-{years[1]}, with all fleets scaled "
+            f"alike. Their shares of the catch were {', '.join(shares)}. Another allocation has other points."
+        )
+
     @property
     def biology(self) -> Biology:
         return self.stock.biology.rows(slice(len(self.n)))

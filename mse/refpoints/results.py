@@ -93,6 +93,7 @@ class ReferencePoints:
 
     def __repr__(self) -> str:
         rows = [f"  {name:<12}{value:>12}" for name, value, _ in self._headline()]
+        rows += [self.facts["fleet_mix"]] if "fleet_mix" in self.facts else []
         return "\n".join([self._title(), *rows, *(f"Warning: {text}" for text in self.facts["warnings"])])
 
     def _repr_html_(self) -> str:
@@ -100,7 +101,8 @@ class ReferencePoints:
         with pd.option_context("display.max_colwidth", None):
             shown = table.to_html(index=False, border=0)
         warnings = "".join(f"<p>Warning: {escape(text)}</p>" for text in self.facts["warnings"])
-        return f"<p><strong>{escape(self._title())}</strong></p>{shown}{warnings}"
+        mix = f"<p>{escape(self.facts['fleet_mix'])}</p>" if "fleet_mix" in self.facts else ""
+        return f"<p><strong>{escape(self._title())}</strong></p>{shown}{mix}{warnings}"
 
     def _title(self) -> str:
         facts = self.facts
@@ -229,6 +231,7 @@ def reference_points(
             "suggestion_reason": work.suggestion[1],
             "break_point": work.break_point,
             "warnings": [*work.warnings, *doubts],
+            **({"fleet_mix": mix} if (mix := assessed.fleet_mix(work.pools.selectivity_years)) else {}),
         },
     )
 

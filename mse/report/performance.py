@@ -8,7 +8,7 @@ import pandas as pd
 
 from mse.report.blocks import Section, Table, Verdict
 from mse.report.text import number, percent
-from mse.simulation import built_in
+from mse.simulation import built_in, by_fleet
 
 
 class Names:
@@ -18,7 +18,9 @@ class Names:
         extra = run.get("extra_statistics", ())
         self.own: dict[str, str] = {each["name"]: each["label"] for each in extra}
         ours = map(vars, built_in.statistics(rebuild_to=run.get("rebuild_to", "b_lim")))
-        known = {each["name"]: each for each in (*ours, *extra)}
+        of_fleets = {each.name: vars(each) for each in by_fleet.statistics(run.get("fleets", ()))}
+        self.of_fleets = set(of_fleets) - set(self.own)
+        known = {each["name"]: each for each in (*ours, *of_fleets.values(), *extra)}
         self.labels: dict[str, str] = {name: each["label"] for name, each in known.items()}
         self.floors = {name for name, each in known.items() if each["better"] == "higher"}
         self._percent = {name for name, each in known.items() if each["percent"]}
@@ -34,16 +36,21 @@ class Names:
         return f"{value} ({low}{' to ' if low.startswith('-') else '-'}{high})"
 
 
+def interval_of(row: Mapping[Any, Any]) -> dict[str, float]:
+    """A row of performance.csv, as `Names.with_interval` takes it."""
+    name = row["statistic"]
+    return {name: row["value"], f"{name}_low": row["low"], f"{name}_high": row["high"]}
+
+
 def headline_table(performance: pd.DataFrame, run: Mapping[str, Any], *, intervals: bool = False) -> pd.DataFrame:
     """Statistics down, and the short, medium and long term across."""
     table, names = dict[str, dict[str, str]](), Names(run)
-    shown = performance[performance.period != "all"]
+    shown = performance[(performance.period != "all") & ~performance.statistic.isin(names.of_fleets)]
     if not shown.high[shown.statistic == "years_to_rebuild"].any():  # there was nothing to rebuild
         shown = shown[~shown.statistic.isin({"years_to_rebuild", "rebuilt"} - set(names.own))]
     for row in shown.to_dict("records"):
         name, column = row["statistic"], f"{row['period'].capitalize()} ({row['first_year']}-{row['last_year']})"
-        ends = {name: row["value"], f"{name}_low": row["low"], f"{name}_high": row["high"]}
-        text = names.with_interval(ends, name) if intervals else names.shown(name, row["value"])
+        text = names.with_interval(interval_of(row), name) if intervals else names.shown(name, row["value"])
         label = names.labels.get(name, name)
         table.setdefault(column, {})[f"{label} ({name})" if label in table.get(column, ()) else label] = text
     return pd.DataFrame(table).fillna("").rename_axis("Statistic").reset_index()

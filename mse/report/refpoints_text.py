@@ -42,6 +42,7 @@ def notes(points: pd.DataFrame, facts: dict[str, Any], task: dict[str, Any]) -> 
         found = [Verdict("ok", f"Type {facts['stock_type']} was chosen. {suggestion}")]
     if missing := points.name[points.name.isin(HEADLINE) & points.value.isna()].tolist():
         found.append(Verdict("warning", f"The data do not define {', '.join(missing)}. The basis of each says why."))
+    found += [Verdict("ok", facts["fleet_mix"])] if "fleet_mix" in facts else []
     found += [Verdict("warning", text) for text in facts["warnings"]]
     if loop := facts.get("feedback"):
         trouble = "In the loop {failed_fits:,} of {fits:,} fits failed, and F was capped {capped_f:,} times.".format(

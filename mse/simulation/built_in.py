@@ -35,10 +35,10 @@ def _green(run: Trajectories) -> ArrayLike:
     return (run.ssb >= run.b_msy) & (run.fbar <= run.f_msy)
 
 
-def _tac_change(run: Trajectories) -> Floats:
-    """Not a number in the first years, which have no TAC of one advice before."""
+def yearly_change(column: str, run: Trajectories) -> Floats:
+    """Not a number in the first years, which have no value of one advice before."""
     lag, changes = run.advice_interval, np.full(run.tac.shape, np.nan)
-    changes[:, lag:] = catch_change(run.tac[:, lag:], run.tac[:, :lag])
+    changes[:, lag:] = catch_change(run[column][:, lag:], run[column][:, :lag])
     return changes
 
 
@@ -53,7 +53,7 @@ def _rebuilt(point: str, skip: int, run: Trajectories) -> ArrayLike:
     return np.isfinite(_waited(point, skip, run))
 
 
-class _WithGaps(Statistic):
+class WithGaps(Statistic):
     """A statistic that no replicate has in some years. A period is judged by its other years."""
 
     def by_year(self, run: Trajectories, *, finite: bool = True) -> Floats:
@@ -88,7 +88,7 @@ class _Wait(Statistic):
         return Sampled(min(self.summarised(values, weights)[0], _NEVER), spread.influence)
 
 
-_under_b_lim = partial(_under, "b_lim")
+_under_b_lim, _tac_change = partial(_under, "b_lim"), partial(yearly_change, "tac")
 CORE = (
     Statistic(lambda run: run.catch, name="catch", label="Catch (t)", summary="median", better="higher"),
     Statistic(lambda run: run.ssb, name="ssb", label="SSB (t)", summary="median", better="higher"),
@@ -119,7 +119,7 @@ def statistics(points: Collection[str] = POINTS, rebuild_to: str = "b_lim", skip
     found = [
         *CORE,
         Statistic(lambda run: run.landings, name="landings", label="Landings (t)", summary="median", better="higher"),
-        _WithGaps(_tac_change, name="tac_variability", label="Change in TAC", summary="median", percent=True),
+        WithGaps(_tac_change, name="tac_variability", label="Change in TAC", summary="median", percent=True),
     ]
     for point in (each for each in ("b_pa", "b_trigger") if each in points):
         under, label = partial(_under, point), POINT_LABELS[point]

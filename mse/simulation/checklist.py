@@ -12,6 +12,7 @@ from mse.assessment.calibration import error_in_f
 from mse.assessment.fit import AgeFit, Check
 from mse.assessment.real_bias import PEELS, real_rho
 from mse.assessment.shortcut import Informed
+from mse.simulation.by_fleet import fleet_checks
 from mse.simulation.going_on import assumptions
 from mse.simulation.loop import Simulation
 from mse.simulation.records import Records
@@ -44,6 +45,7 @@ def checklist(simulation: Simulation, world: World, records: Records, b_lim: flo
         *_weights(world),
         *_surveys(world, simulation.years),
         *assumptions(world),
+        *fleet_checks(world, records),
         *_effort(simulation),
         *_processes(simulation, world, len(records["ssb"])),
         _closures(world, records),
@@ -214,7 +216,7 @@ def _effort(simulation: Simulation) -> Iterator[Check]:
     elif varied:
         yield Check("Effort", "ok", "F per unit of effort follows om.processes.fleet_catchability.")
     else:
-        sd = simulation.om.implementation_sd
+        sd = max([simulation.om.implementation_sd, *(simulation.om.fleet_implementation_sd or {}).values()])
         yield Check.of(
             "Effort",
             sd > 0.0,

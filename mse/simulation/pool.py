@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from hcr.errors import require
 from mse.simulation import built_in, intervals
+from mse.simulation.by_fleet import statistic_names
 from mse.simulation.paired import Sampled
 from mse.simulation.statistic import Statistic, Trajectories
 from mse.simulation.statistics import Statistics
@@ -23,7 +24,7 @@ YEARLY_COLUMNS = ["strategy", "event", "year", "value", "low", "high"]
 class Pool:
     """One procedure's runs, each measured against its own scenario's points.
 
-    It has the statistics that the points of every scenario allow.
+    It has the statistics that the points of every scenario allow, and those of the fleets if all have the same.
     """
 
     def __init__(
@@ -38,11 +39,12 @@ class Pool:
         given = np.ones(len(runs)) if weights is None else np.array(weights, float)
         self._weights = given / given.sum() if len(runs) > 1 else None
         self._points = [name for name in runs[0].points if all(name in run.points for run in runs)]
+        self._fleets = runs[0].fleets if all(run.fleets == runs[0].fleets for run in runs) else ()
         self.periods = settings.periods(len(self.years))
 
     @cached_property
     def statistics(self) -> dict[str, Statistic]:
-        return {each.name: each for each in self.settings.given(self._points)}
+        return {each.name: each for each in self.settings.given(self._points, self._fleets)}
 
     def _values(self, of: Callable[[Trajectories], ArrayLike]) -> Floats:
         return np.asarray(of(self.runs[0])) if self._weights is None else np.stack([of(run) for run in self.runs], 1)
@@ -76,7 +78,9 @@ class Pool:
 
     def paired(self) -> dict[str, Sampled]:
         """The long-term statistics in which strategies are compared."""
-        return {name: self.sampled(name) for name in (*built_in.PAIRED, *(each.name for each in self.settings.own))}
+        fleets = [name for (_, measure), name in statistic_names(self._fleets).items() if measure == "catch"]
+        names = (*built_in.PAIRED, *fleets, *(each.name for each in self.settings.own))
+        return {name: self.sampled(name) for name in names}
 
 
 def worst_case(tables: Sequence[pd.DataFrame], signs: Mapping[str, float]) -> pd.DataFrame:

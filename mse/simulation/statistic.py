@@ -13,6 +13,7 @@ from hcr.settings import Settings
 from mse.simulation import intervals
 from mse.simulation.intervals import Interval, Weights
 from mse.simulation.paired import Sampled
+from mse.simulation.records import fleets_in
 from operating_models.arrays import Floats, Ints
 
 _OF_EVENTS = ("share", "ever", "worst_year")
@@ -26,7 +27,8 @@ class Trajectories:
     """What a statistic is worked out from: every column of trajectories.parquet, by replicate and year.
 
     A column is an attribute, such as `ssb` and `catch` in tonnes, `fbar`, `recruits` in thousands, or `tac`.
-    The arrays are read-only.
+    Where the truth has `fleets`, each has its own `catch`, `fbar`, `tac`, `landings` and `discards`, as in
+    `run["catch/A"]`. The arrays are read-only.
 
     Parameters
     ----------
@@ -63,6 +65,7 @@ class Trajectories:
         self.points: dict[str, float] = {"b_lim": b_lim} | {k: v for k, v in (points or {}).items() if k != "b_lim"}
         vars(self).update(self.points)
         self.advice_interval: int = advice_interval
+        self.fleets: tuple[str, ...] = fleets_in(self._columns)
         self.years: Ints = first_year + np.arange(columns["ssb"].shape[1])
 
     def __getattr__(self, name: str) -> Floats:

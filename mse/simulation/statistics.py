@@ -1,13 +1,13 @@
 """How a run is judged: its statistics, the periods that they cover, and its risk limit."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
 from hcr.settings import Settings
-from mse.simulation import built_in
+from mse.simulation import built_in, by_fleet
 from mse.simulation.statistic import Statistic, Trajectories
 from operating_models.errors import require
 
@@ -61,8 +61,8 @@ class Statistics(Settings):
         """Those of `extra`."""
         return tuple(map(Statistic.of, self.extra))
 
-    def given(self, points: Collection[str]) -> tuple[Statistic, ...]:
-        """The built-in statistics that the scenario's `points` allow, and then those of `extra`.
+    def given(self, points: Collection[str], fleets: Sequence[str] = ()) -> tuple[Statistic, ...]:
+        """The built-in statistics that the scenario's `points` allow, those of its `fleets`, and those of `extra`.
 
         One of a user's takes the place of a built-in one of its name.
         """
@@ -72,7 +72,7 @@ class Statistics(Settings):
             f"{', or om.find_points=true' * (self.rebuild_to == 'b_msy')}.",
         )
         taken = {each.name for each in self.own}
-        ours = built_in.statistics(points, self.rebuild_to, self.skip)
+        ours = (*built_in.statistics(points, self.rebuild_to, self.skip), *by_fleet.statistics(fleets))
         return (*(each for each in ours if each.name not in taken), *self.own)
 
     def periods(self, years: int) -> dict[str, slice]:

@@ -297,6 +297,7 @@ def run_strategies(
         "fit_warnings": [*dict.fromkeys(text for entry in fished for text in entry.facts["fit_warnings"])],
         "checks": [asdict(check) for check in gathered(checklists)],
         "extra_statistics": list(extra.values()),
+        "fleets": [*dict.fromkeys(fleet for entry in fished for fleet in entry.facts["fleets"])],
         "rebuild_to": fished[0].facts["rebuild_to"],
         "swept": list(strategies[0].values),
         "strategies": [each.row for each in done],

@@ -18,6 +18,7 @@ from operating_models.arrays import Floats
 from operating_models.data import Stock, flr
 from operating_models.data.beyond import lengthened
 from operating_models.data.measured import SWITCHES
+from operating_models.data.sheets import text_safe
 from operating_models.data.writing import naming, write_lines, write_stock, write_table
 from operating_models.errors import require
 
@@ -109,6 +110,9 @@ def _simulation(stored: Stored, folder: Path) -> list[str]:
             _write(flr.series_frame(table), folder / f"{name}.csv")
             flr.write_series(table, str(stored.run.get("stock", "")), folder / name)
             files += [f"{name}.csv", f"{name}/"]
+    if stored.has("fleets.parquet"):
+        _write(text_safe(stored.table("fleets.parquet")), folder / "fleets.csv")
+        files.append("fleets.csv")
     return files
 
 

@@ -2,14 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from hcr import Plan
 from hcr.errors import require, suggest
 from hcr.settings import Settings
-from mse.simulation import built_in
+from mse.simulation import built_in, by_fleet
 from mse.simulation.statistic import POINTS
 from mse.simulation.statistics import Statistics
 from mse.studies.search import expected_work
@@ -124,15 +124,22 @@ class Goal(Settings):
     def period_of(self, name: str) -> Period:
         return self.risk_period if name in built_in.RISKS else self.period
 
-    def check_statistics(self, statistics: Statistics, points: Collection[str]) -> None:
-        """Refuse a statistic that a scenario with these `points` does not have, or a value that it cannot take."""
-        known, possible = ({each.name: each for each in statistics.given(some)} for some in (points, POINTS))
+    def check_statistics(
+        self, statistics: Statistics, points: Collection[str], fleets: Sequence[str] | None = None
+    ) -> None:
+        """Refuse a statistic that a scenario with these `points` does not have, or a value that it cannot take.
+
+        Those of fleets are let pass until the `fleets` are known.
+        """
+        known, possible = ({each.name: each for each in statistics.given(x, fleets or ())} for x in (points, POINTS))
         named: list[tuple[str, str, float | None]] = [
             *((f"task.limits.{name}", name, value) for name, value in self.limits.items()),
             *((f"task.target.{name}", name, value) for name, value in self.target.items()),
             (f"task.{'minimise' if self.minimise else 'maximise'}={self.objective}", self.objective, None),
         ]
         for key, name, value in named:
+            if fleets is None and name.startswith(by_fleet.PREFIX) and name not in possible:
+                continue
             prefix, alike = key.removesuffix(name), [each for each in possible if name and name in each][:1]
             require(name in possible, f"{key} is not a statistic. {suggest(name, alike or list(possible), prefix)}")
             needs = [

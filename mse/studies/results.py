@@ -12,7 +12,7 @@ from mse.report.stored import Stored
 from mse.simulation.checklist import checklist
 from mse.simulation.loop import Simulation
 from mse.simulation.pool import Pool
-from mse.simulation.records import Records, counts_of, first_error, long_table
+from mse.simulation.records import FLEET_COLUMNS, MULTIPLIERS, Records, counts_of, first_error, fleet_table, long_table
 from mse.simulation.statistic import Trajectories
 from mse.simulation.statistics import Statistics
 from mse.studies.outcome import Facts, Outcome, warnings_in
@@ -20,6 +20,7 @@ from mse.studies.outcome import Facts, Outcome, warnings_in
 HISTORY_REPLICATES = 200
 """The past is kept for so many replicates: enough to draw its fan."""
 _FILES = ("trajectories.parquet", "history.parquet", "performance")
+FLEETS = "fleets.parquet"
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +41,9 @@ class Results:
         Every setting that was used, by section.
     probabilities
         A row per event and year, such as an SSB under Blim: its chance, with a 95% Monte Carlo interval.
+    fleets
+        A row per replicate, year and fleet, with its catch, its part of the mean F, and its TAC. It is empty unless the
+        truth has fleets.
 
     Examples
     --------
@@ -55,6 +59,7 @@ class Results:
     facts: Facts
     settings: Facts = field(default_factory=dict, kw_only=True)
     probabilities: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    fleets: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
     @classmethod
     def of(cls, stored: Stored) -> "Results":
@@ -62,7 +67,8 @@ class Results:
         found = Outcome.of(stored)
         with stored.in_use():
             trajectories, history, table = (found.tables[name] for name in _FILES)
-            results = cls(trajectories, table, history, found.facts, settings=found.settings)
+            fleets = found.tables.get(FLEETS, pd.DataFrame())
+            results = cls(trajectories, table, history, found.facts, settings=found.settings, fleets=fleets)
             yearly = found.tables.get("probabilities")
             if yearly is None:  # an earlier release wrote none
                 skip = found.settings["statistics"]["skip"]
@@ -73,7 +79,8 @@ class Results:
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables by the name of their file."""
         tables = dict(zip(_FILES, (self.trajectories, self.history, self.performance), strict=True))
-        return tables | ({} if self.probabilities.empty else {"probabilities": self.probabilities})
+        further = {"probabilities": self.probabilities, FLEETS: self.fleets}
+        return tables | {name: table for name, table in further.items() if not table.empty}
 
     def by_replicate(self) -> Trajectories:
         """The trajectories as arrays by replicate and year, as a `Statistic` gets them."""
@@ -84,6 +91,9 @@ class Results:
         columns = {
             str(name): table[name].to_numpy().reshape(shape) for name in table if name not in ("iteration", "year")
         }
+        for fleet, own in () if self.fleets.empty else self.fleets.groupby("fleet", sort=False):
+            rows = table[["iteration", "year"]].merge(own, how="left")
+            columns |= {f"{name}/{fleet}": rows[name].to_numpy().reshape(shape) for name in FLEET_COLUMNS}
         points, interval = self.facts.get("points"), self.facts.get("advice_interval", 1)
         return Trajectories(
             columns, int(table.year.min()), self.facts["b_lim"], points=points, advice_interval=interval
@@ -135,7 +145,8 @@ def collect(
     stock, count = simulation.truth.stock, len(records["ssb"])
     world, first_year = simulation.world(range(1, min(count, HISTORY_REPLICATES) + 1)), simulation.first_year
     if simulation.om.processes:  # what they give depends on the fishing
-        world.replay(records["fbar"][: len(world.streams)])
+        first = slice(len(world.streams))
+        world.replay(records["fbar"][first], records[MULTIPLIERS][first] if world.fleets else None)
     long = settings.periods(simulation.years)["long"]
     facts = {
         "strategy": strategy,
@@ -143,6 +154,7 @@ def collect(
         "fbar": stock.fbar,
         "fbar_weighted": stock.fbar_weighted,
         "recruit_age": stock.first_age,
+        "fleets": list(run.fleets),
         "b_lim": b_lim,
         "points": run.points,
         "rebuild_to": settings.rebuild_to,
@@ -168,4 +180,5 @@ def collect(
     pool = Pool([run], settings)
     past = long_table(world.record(slice(world.first_row)), stock.first_year)
     table, yearly = pool.performance(strategy), pool.probabilities(strategy)
-    return Results(long_table(records, first_year), table, past, facts, probabilities=yearly)
+    fleets = fleet_table(records, first_year)
+    return Results(long_table(records, first_year), table, past, facts, probabilities=yearly, fleets=fleets)

@@ -33,7 +33,9 @@ from mse.studies.sets import Sets
 from mse.studies.simulation import results_of
 from mse.studies.trial import Trial
 
-_OF_THE_WORLD = ("stock", "b_lim", "checks", "recruitment", "surveys", "fit_warnings", "extra_statistics", "rebuild_to")
+_OF_THE_WORLD = (
+    "stock", "b_lim", "checks", "recruitment", "surveys", "fit_warnings", "extra_statistics", "rebuild_to", "fleets",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,7 +117,10 @@ class _Trials:
         self.base = arenas[next(iter(self.sets.shares))].trial
         self.points = {label: points_of(each.trial.scenario, place, each.key) for label, each in arenas.items()}
         self.sets.warn_of_lacking(self.points)
-        known = self.base.statistics.given({name for each in self.points.values() for name in each})
+        points = {name for each in self.points.values() for name in each}
+        fleets = [fleet.name for fleet in self.base.scenario.past.stock.fleets]
+        goal.check_statistics(self.base.statistics, points, fleets)
+        known = self.base.statistics.given(points, fleets)
         self.signs = {each.name: -1.0 if each.better == "higher" else 1.0 for each in known}  # lower is then better
         self.tables: dict[tuple[str, str], pd.DataFrame] = {}  # by label and stage, for the most replicates
         self.counts: dict[tuple[str, str], Counter[str]] = {}
@@ -230,7 +235,7 @@ class _Trials:
         return {
             name: pd.concat([table.assign(scenario=scenario) for scenario, table in part.items()], ignore_index=True)
             for name, part in parts.items()
-        }, {key: facts[key] for key in ("stock", "extra_statistics", "rebuild_to")} | {
+        }, {key: facts[key] for key in ("stock", "extra_statistics", "rebuild_to", "fleets")} | {
             "checks": list(map(asdict, checks)),
             "fit_warnings": [*dict.fromkeys(text for each in found.values() for text in each.facts["fit_warnings"])],
             "sets": self.sets.facts(self.points),

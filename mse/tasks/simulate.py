@@ -12,6 +12,7 @@ from mse.command.progress import replicates
 from mse.command.strategy import LOOP_SETTINGS, check_simulation, conditioner_of, inputs_of, trial_of
 from mse.command.sweep import Member
 from mse.execution.chunks import Job
+from mse.report import fleets
 from mse.report.comparison import SweepTables
 from mse.report.performance import headline_table, points_text, trouble, verdict
 from mse.simulation.conditioning import Conditioner
@@ -41,6 +42,8 @@ class Simulate(Task):
         console.show_checklist(facts)
         print(f"{facts['stock']}: {_name(config)}, {config.run.iterations} replicates by {config.run.years} years")
         console.show_table(headline_table(performance, facts))
+        if facts["fleets"]:
+            console.show_table(fleets.fleet_table(performance, facts))
         if set(points) - {"b_lim"}:
             print(points_text(points))
         print(verdict(performance, facts).text, trouble(facts), sep="\n")
@@ -80,6 +83,8 @@ class Simulate(Task):
             console.show_checklist(found.facts)
             print(tables.title)
             console.show_table(tables.short_table())
+            if found.facts["fleets"]:
+                console.show_table(fleets.catches_by_strategy(tables))
             if sets and len(tables.pooled) > 1:
                 print(f"By scenario: {tables.chosen}")
                 console.show_table(tables.across(tables.chosen).table())

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from mse.report import fleets
 from mse.report import simulation_plots as plots
 from mse.report.assessment_text import fit_warnings
 from mse.report.blocks import Block, Page, Plot, Section, Table, Verdict
@@ -45,6 +46,7 @@ def page(stored: Stored) -> Page:
                 ),
             ],
         ),
+        *_fleets(stored, performance),
         Section("The rule", _rule(trajectories, run)),
         Section("Estimate against truth", _estimates(trajectories)),
         Section("Failed fits", _failures(trajectories, run)),
@@ -52,6 +54,12 @@ def page(stored: Stored) -> Page:
     ]
     size = f"{config['iterations']:,} replicates by {config['years']} years, seed {config['seed']}"
     return Page(f"{run['stock']}: management strategy evaluation", f"Strategy: {run['strategy']}. {size}.", sections)
+
+
+def _fleets(stored: Stored, performance: pd.DataFrame) -> list[Section]:
+    if not stored.run.get("fleets"):
+        return []
+    return [Section("Fleets", fleets.run_blocks(stored.table("fleets.parquet"), performance, stored.run))]
 
 
 def _rule(trajectories: pd.DataFrame, run: dict[str, Any]) -> list[Block]:

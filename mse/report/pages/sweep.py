@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from mse.report import fleets
 from mse.report import sweep_plots as plots
 from mse.report.assessment_text import fit_warnings
 from mse.report.blocks import Block, Page, Plot, Section, Table
@@ -41,12 +42,14 @@ def page(stored: Stored) -> Page:
         "first year's TAC is taken: it is the floor for risk. Numbers are those of the table.",
         rows[NUMBERS],
     )
+    differences = stored.table("differences", ["strategy", "reference"])
     sections = [
         *checklist_sections(run),
         Section("Verdict", overview),
         Section("Catch and risk", _maps(comparison)),
         Section("Trade-offs", [trade_offs]),
-        Section("Paired differences", _differences(stored.table("differences", ["strategy", "reference"]), comparison)),
+        Section("Fleets", fleets.sweep_blocks(comparison, differences) if run.get("fleets") else []),
+        Section("Paired differences", _differences(differences, comparison)),
         Section("Other periods and failed fits", [*_details(comparison), listing(run, folded=True)]),
     ]
     counts = ", ".join(f"{count:,}" for count in sorted(set(rows.iterations)))

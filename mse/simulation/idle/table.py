@@ -161,7 +161,7 @@ _WHAT_THE_ESTIMATOR_READS = (
 )
 
 _THE_TRUTH = (
-    Row("om: implementation_* observ* catch_sd catchability_drift lost_surveys survey_* assessment_interval",
+    Row("om: *implementation_* observ* catch_sd catchability_drift lost_surveys survey_* assessment_interval",
         lambda s: s.task == "refpoints" and not s.options.feedback,
         "in {task} at a constant true F, with no manager. Add task.feedback=true."),
     Row("om: recruitment_sd recruitment_rho recruitment_noise large_class_*",
@@ -173,6 +173,13 @@ _THE_TRUTH = (
         "on the years to come, whose maturity runs_of_years replaces."),
     Row("om: base_m predation*", lambda s: s.has_process("mortality", RunsOfYears),
         "on the years to come, whose M runs_of_years replaces."),
+    Row("om: fleet_implementation_correlation",
+        lambda s: (s.truth and len(s.truth.stock.fleets) < 2) or s.from_life_history,
+        "unless the true stock has several fleets. Name them in stock.fleets."),
+    Row("om: fleet_implementation_correlation", lambda s: not (s.om.implementation_sd or s.om.fleet_implementation_sd),
+        "without implementation error. Add om.implementation_sd=0.1, say."),
+    Row("om: discard_survival", lambda s: s.truth and not (s.truth.stock.biology.landed_fraction < 1.0).any(),
+        "where the data have no discards. Give the landed fractions in lf.dat."),
     Row("om: weight_rho", lambda s: s.om.weight_sd == 0, "while om.weight_sd is 0. Add om.weight_sd=0.1, say."),
     Row("om: predation_rho", lambda s: s.om.predation_sd == 0, "while om.predation_sd is 0. Raise that."),
     Row("om: maturity",
