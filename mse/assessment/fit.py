@@ -14,6 +14,8 @@ from mse.assessment.fitted import Prediction, fitted_values, frame, predictions,
 from operating_models import population
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data import Biology, Stock
+from operating_models.data.fleets import stacked
+from operating_models.data.stock import CATCH
 from operating_models.errors import InputError
 from operating_models.fbar import Fbar
 from operating_models.history import History
@@ -62,6 +64,7 @@ class StartingDraws:
     survival_sd: Floats
     survival_shift: Floats | None = None  # the mean error in log numbers at age
     f_step_root: Floats | None = None  # times standard normals, this gives a year's change in log F at age
+    fleet_f: Floats | None = None  # by draw, fleet and age, if the model has fleets. `f_step_root` is then by fleet too
     fields: Mapping[str, Floats] = field(default_factory=dict)  # errors of modelled biology by draw, year ahead and age
 
 
@@ -264,9 +267,38 @@ class AgeFit(StockFit):
         """Fishing mortality per year, with a row per year and a column per age."""
         return self._by_age(self.f)
 
+    def fleet_quantities(self, n: Floats, fleet_f: Floats, biology: Biology | None = None) -> dict[str, Floats]:
+        """Mean F and the model's catch in tonnes, by fleet and year, from some N and F by fleet."""
+        stock, rows = self.stock, slice(len(self.n))
+        weights = stacked(
+            [stock.biology_of(each).catch_weight for each in stock.fleets] or [stock.biology.catch_weight]
+        )
+        z = fleet_f.sum(axis=-3) + (biology or stock.biology).natural_mortality[..., rows, :]
+        caught = fleet_f * (n * population.mean_decay(z))[..., None, :, :]
+        return {
+            "fbar": Fbar.of(stock)(fleet_f, n[..., None, :, :]),
+            "catch": np.where(self.years <= stock.last_year, population.total(caught * weights[:, rows]), np.nan),
+        }
+
+    def fleet_summary(self) -> pd.DataFrame:
+        """Mean F and the model's catch in tonnes, with a row per fleet and year."""
+        return self._by_fleet(self.fleet_quantities(self.n, self.fleet_f))
+
+    def fleet_mortality(self) -> pd.DataFrame:
+        """Fishing mortality per year, with a row per fleet and year, and a column per age."""
+        return self._by_fleet({int(age): self.fleet_f[..., k] for k, age in enumerate(self.stock.ages)})
+
+    def _by_fleet(self, columns: Mapping[Any, Floats]) -> pd.DataFrame:
+        names = [fleet.name for fleet in self.stock.fleets] or [CATCH]
+        keys = {"fleet": np.repeat(names, len(self.n)), "year": np.tile(self.years, len(names))}
+        return frame(keys | {name: values.ravel() for name, values in columns.items()})
+
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The summary, the parameters, and N and F at age, by file name."""
-        return super().tables() | {"n": self.numbers(), "f": self.mortality()}
+        """The summary, the parameters, N and F at age, and any fleets' F and catch, by file name."""
+        tables = super().tables() | {"n": self.numbers(), "f": self.mortality()}
+        if self.stock.fleets:
+            tables |= {"fleet_summary": self.fleet_summary(), "fleet_f": self.fleet_mortality()}
+        return tables
 
     def facts(self) -> dict[str, Any]:
         """The single figures that run.json records, with the ages of mean F."""

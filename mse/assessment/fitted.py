@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mse.assessment.series import DataSeries
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
+from operating_models.data.fleets import total_catch
 from operating_models.observation.gear import Gear
 from operating_models.streams import Streams
 
@@ -24,11 +26,16 @@ def frame(data: Any, **options: Any) -> pd.DataFrame:
     return pd.DataFrame(data, **options)
 
 
-def fleet_tables(stock: Stock) -> Iterator[tuple[str, Ints, Ints, Floats]]:
+def fleet_tables(stock: Stock, series: Sequence[DataSeries] | None = None) -> Iterator[tuple[str, Ints, Ints, Floats]]:
     """The name, years, ages and values of the catch and of each survey. A survey without ages has the age -1.
 
-    A spawning component has its periods in their place.
+    A spawning component has its periods in their place. A model of several fleets gives its own `series`.
     """
+    if series is not None:
+        for each in series:
+            years = stock.first_year + np.arange(each.rows.start, each.rows.stop)
+            yield each.name, years, each.labels(stock), each.values(stock)
+        return
     yield "catch", stock.years, stock.ages, stock.catch
     for survey in stock.surveys:
         yield survey.name, survey.years, survey.labels, survey.index
@@ -62,23 +69,42 @@ def predictions(stock: Stock, n: Floats, f: Floats, gears: Sequence[Gear | None]
     return found
 
 
-def fitted_values(stock: Stock, predicted: Sequence[Prediction]) -> pd.DataFrame:
+def fitted_values(
+    stock: Stock, predicted: Sequence[Prediction], series: Sequence[DataSeries] | None = None
+) -> pd.DataFrame:
     """A fleet without error has no residuals."""
+    tables = fleet_tables(stock, series)
     with np.errstate(divide="ignore", invalid="ignore"):
         return residual_table([
             (name, years, ages, values, log_fitted, (np.log(values) - log_fitted) / sd)
-            for (name, years, ages, values), (log_fitted, sd) in zip(fleet_tables(stock), predicted, strict=True)
+            for (name, years, ages, values), (log_fitted, sd) in zip(tables, predicted, strict=True)
         ])  # fmt: skip
 
 
 def simulated_stock(
-    stock: Stock, predicted: Sequence[Prediction], gears: Sequence[Gear | None], streams: Streams
+    stock: Stock,
+    predicted: Sequence[Prediction],
+    gears: Sequence[Gear | None],
+    streams: Streams,
+    series: Sequence[DataSeries] | None = None,
 ) -> Stock:
     """New observations about the fitted values, by replicate. What is missing, or not modelled, stays as it is."""
     tables = []
-    for k, ((*_, values), (log_fitted, sd), gear) in enumerate(zip(fleet_tables(stock), predicted, gears, strict=True)):
+    for k, ((*_, values), (log_fitted, sd), gear) in enumerate(
+        zip(fleet_tables(stock, series), predicted, gears, strict=True)
+    ):
         normals = streams.normal(f"self-test {k}", *values.shape)
         drawn = np.exp(log_fitted + (gear.errors(log_fitted, sd, normals) if gear else sd * normals))
         tables.append(np.where((values > 0.0) & np.isfinite(drawn), drawn, values))
-    surveys = tuple(replace(survey, index=table) for survey, table in zip(stock.surveys, tables[1:], strict=True))
-    return replace(stock, catch=tables[0], surveys=surveys)
+    caught = sum(each.source == "fleets" for each in series or ())
+    after = max(caught, 1) + len(stock.surveys)
+    indices = zip(stock.surveys, tables[max(caught, 1) : after], strict=True)
+    stock = replace(stock, surveys=tuple(replace(survey, index=table) for survey, table in indices))
+    if not (series and caught):
+        return replace(stock, catch=tables[0])
+    fleets = tuple(replace(fleet, catch=table) for fleet, table in zip(stock.fleets, tables[:caught], strict=True))
+    sums = []
+    for each, own, table in zip(stock.catch_sums, series[after:], tables[after:], strict=True):
+        sums.append(replace(each, catch=np.tile(each.catch, (len(streams), 1, 1))))
+        sums[-1].catch[:, own.rows] = table
+    return replace(stock, catch=total_catch(fleets, sums), fleets=fleets, catch_sums=tuple(sums))

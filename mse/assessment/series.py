@@ -3,11 +3,13 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
-from operating_models.arrays import Floats, Ints
+from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data import Stock
+from operating_models.data.fleets import Catches
 from operating_models.data.roles import squeezed
 from operating_models.data.stock import CATCH, TABLE_NAMES
 from operating_models.errors import require
@@ -15,15 +17,34 @@ from operating_models.errors import require
 
 @dataclass(frozen=True)
 class DataSeries:
-    """The catch or one survey. R's SAM calls each a fleet, as model.cfg and the tables of residuals do."""
+    """The catch, a fleet's, a sum of those, or a survey. R's SAM calls each a fleet, as our residuals do too."""
 
-    number: int  # 0 is the catch
+    number: int  # its row in model.cfg; 0 is the catch, or its first fleet
     name: str
     aged: bool
     rows: slice
     columns: slice  # the first column alone, for a fleet without ages
     time: float
     periods: int = 0  # of a spawning component, which has no ages: they share the keys of the first column
+    source: Literal["catch", "fleets", "surveys", "catch_sums"] = "catch"  # the field of `Stock` that holds it
+    place: int = 0  # within that field
+    own_columns: tuple[int, int] | None = None  # of a fleet or sum with fewer ages than the stock: the first and last
+    absent: tuple[int, ...] = ()  # the model's rows in which its table has no row
+    members: tuple[int, ...] = ()  # of a sum, by their numbers
+
+    @property
+    def is_catch(self) -> bool:
+        """Whether it has F states of its own."""
+        return self.source in ("catch", "fleets")
+
+    @property
+    def has_age(self) -> Flags:
+        first, last = self.own_columns or (0, self.width)
+        return (first <= np.arange(self.width)) & (np.arange(self.width) <= last)
+
+    @property
+    def has_row(self) -> Flags:
+        return ~np.isin(np.arange(self.rows.start, self.rows.stop), self.absent)
 
     @property
     def width(self) -> int:
@@ -44,13 +65,32 @@ class DataSeries:
         return at if 0 <= at[0] < self.length and 0 <= at[1] < self.width else None
 
     def values(self, stock: Stock) -> Floats:
-        return stock.surveys[self.number - 1].index if self.number else stock.catch
+        match self.source:
+            case "surveys":
+                return stock.surveys[self.place].index
+            case "fleets":
+                return stock.fleets[self.place].catch
+            case "catch_sums":
+                return stock.catch_sums[self.place].catch[..., self.rows, :]
+        return stock.catch
+
+    def labels(self, stock: Stock) -> Ints:
+        """What a table of results calls each of its columns."""
+        return stock.surveys[self.place].labels if self.source == "surveys" else stock.ages
 
 
-def fleets_of(stock: Stock, model: str = "SAM") -> list[DataSeries]:
-    """The catch and then each survey. One that lies outside the model's years or ages is refused."""
+def fleets_of(stock: Stock, model: str = "SAM", *, by_fleet: bool = False) -> list[DataSeries]:
+    """The catch and then each survey. One that lies outside the model's years or ages is refused.
+
+    `by_fleet` puts the stock's fleets in place of the catch, and their sums after the surveys.
+    """
     fleets = [DataSeries(0, CATCH, True, slice(0, len(stock.years)), slice(0, len(stock.ages)), 0.0)]
-    for survey in stock.surveys:
+    if by_fleet:
+        fleets = [
+            _of_catches(stock, each, k, slice(0, len(stock.years)), source="fleets", place=k)
+            for k, each in enumerate(stock.fleets)
+        ]
+    for place, survey in enumerate(stock.surveys):
         where = f"{stock.file('survey')}: {survey.name}"
         require(
             survey.first_year >= stock.first_year,
@@ -67,8 +107,26 @@ def fleets_of(stock: Stock, model: str = "SAM") -> list[DataSeries]:
         rows = slice(first, first + len(survey.years))
         time = 0.5 * (survey.start + survey.end)
         periods = survey.index.shape[-1] * survey.component
-        fleets.append(DataSeries(len(fleets), survey.name, survey.first_age is not None, rows, columns, time, periods))
+        fleets.append(
+            DataSeries(
+                len(fleets), survey.name, survey.first_age is not None, rows, columns, time, periods, "surveys", place
+            )
+        )
+    names = [fleet.name for fleet in stock.fleets]
+    for place, each in enumerate(stock.catch_sums if by_fleet else ()):
+        known = np.flatnonzero((each.catch > 0.0).any(axis=-1).reshape(-1, len(stock.years)).any(axis=0))
+        rows = slice(int(known[0]), int(known[-1]) + 1) if len(known) else slice(0, 0)
+        members = tuple(map(names.index, each.members))
+        fleets.append(_of_catches(stock, each, len(fleets), rows, source="catch_sums", place=place, members=members))
     return fleets
+
+
+def _of_catches(stock: Stock, each: Catches, number: int, rows: slice, **rest: Any) -> DataSeries:
+    own = each.ages and (each.ages[0] - stock.first_age, each.ages[1] - stock.first_age)
+    absent = tuple(year - stock.first_year for year in each.absent_years)
+    return DataSeries(
+        number, each.name, True, rows, slice(0, len(stock.ages)), 0.0, own_columns=own, absent=absent, **rest
+    )
 
 
 def fleet_named(fleets: list[DataSeries], name: str, where: str) -> DataSeries:
@@ -88,9 +146,11 @@ def model_years(stock: Stock) -> int:
     return max(released, *(int(fleet.rows.stop) for fleet in fleets_of(stock)))
 
 
-def check_data(stock: Stock, treatments: Ints, model: str = "SAM", estimated: Collection[str] = ()) -> None:
+def check_data(
+    stock: Stock, treatments: Ints, model: str = "SAM", estimated: Collection[str] = (), *, by_fleet: bool = False
+) -> None:
     """Refuse data that leave the model undefined. It needs no value in the tables of biology that are `estimated`."""
-    fleets, years = fleets_of(stock, model), model_years(stock)
+    fleets, years = fleets_of(stock, model, by_fleet=by_fleet), model_years(stock)
     require(
         len(stock.years) >= 4 and len(stock.ages) >= 2,
         f"{stock.file('cn')}: {model} needs at least 4 years and 2 ages. Add data, or use a data-limited method.",

@@ -1,4 +1,4 @@
-"""SAM, the state-space assessment model of Nielsen and Berg (2014), for stocks with one catch fleet."""
+"""SAM, the state-space assessment model of Nielsen and Berg (2014)."""
 
 from mse.assessment.sam.settings import Sam
 

@@ -15,8 +15,6 @@ from operating_models.data.r.configuration import read_configuration
 from operating_models.data.r.serialised import is_r_file
 from operating_models.data.saved import SavedConfiguration
 from operating_models.data.spelling import to_number
-from operating_models.data.stock import CATCH
-from operating_models.data.tags import TAGS
 from operating_models.data.text import TextLine, read_lines
 from operating_models.errors import InputError, require
 
@@ -45,8 +43,7 @@ class CfgFile:
             return cls(path)
         if (own := stock.saved_config) and path.resolve() == own.path.resolve() and not name:
             return cls(own)
-        fleets = [CATCH, *(survey.name for survey in stock.surveys), *[TAGS] * bool(stock.tags)]
-        return cls(read_configuration(path, name).for_fleets(fleets))
+        return cls(read_configuration(path, name).for_fleets(stock.series_names()))
 
     def _read(self, path: Path) -> None:
         rows, heads = None, dict[str, TextLine]()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mse.assessment.sam.config import SamConfig
-from mse.assessment.series import DataSeries, fleets_of, model_years
+from mse.assessment.series import DataSeries, model_years
 from mse.numerics import gaussian
 from mse.numerics.graph import Expr, concatenate, exp, log_sum_exp
 from operating_models.arrays import Floats, Ints
@@ -29,7 +29,7 @@ class Spawners:
 
     @classmethod
     def of(cls, stock: Stock, config: SamConfig) -> "Spawners":
-        fleets = [fleet for fleet in fleets_of(stock) if fleet.periods]
+        fleets = [fleet for fleet in config.series(stock) if fleet.periods]
         rows = [fleet.rows.start + np.flatnonzero((fleet.values(stock) > 0.0).any(axis=-1)) for fleet in fleets]
         seen = [k for k, each in enumerate(rows) if len(each)]
         span = int(np.ptp(np.concatenate(rows))) + 1 if seen else 0

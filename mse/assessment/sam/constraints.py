@@ -11,7 +11,6 @@ from hcr.errors import suggest
 from mse.assessment.sam import parameters
 from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.keys import SamKeys
-from mse.assessment.series import fleets_of
 from mse.numerics.graph import Expr, concatenate
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data import Stock
@@ -65,7 +64,7 @@ class Constraints:
 
 def constraints_of(stock: Stock, config: SamConfig, keys: SamKeys) -> Constraints:
     """Those of the keys, laid name by name over those that came with the data."""
-    parts = parameters.layout(config, fleets_of(stock))
+    parts = parameters.layout(config, config.series(stock))
     size, given = parameters.size_of(parts), {key: _given(stock, keys, key, parts) for key in _KEYS}
     source, start = np.arange(size), np.full(size, np.nan)
     for key in ("start", "map"):

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mse.assessment.sam.config import SamConfig
+from mse.assessment.sam.config import FBlock, SamConfig
 from mse.assessment.sam.parameters import unstructured_size
-from mse.assessment.series import DataSeries, fleets_of
+from mse.assessment.series import DataSeries
 from mse.numerics.graph import Expr, concatenate, exp, sqrt, tanh
 from operating_models.arrays import Ints
 from operating_models.data import Stock
@@ -20,22 +20,31 @@ def pick(values: Expr, keys: Ints) -> Expr:
 
 
 def f_log_sd(config: SamConfig, theta: Theta) -> Expr:
-    """Each F state takes the key of its youngest age."""
-    youngest = [int(np.argmax(config.keyLogFsta[0] == state)) for state in range(config.f_states)]
-    return theta["logSdLogFsta"][config.keyVarF[0, youngest]]
+    """Each F state takes the key of its first fleet and youngest age."""
+    return theta["logSdLogFsta"][config.keyVarF[config.first_uses]]
 
 
-def f_rho(config: SamConfig, theta: Theta) -> Expr:
+def f_rho(block: FBlock, theta: Theta) -> Expr:
     graph = theta["itrans_rho"].graph
-    return tanh(theta["itrans_rho"][0]) if config.corFlag in (1, 2) else graph.lift(0.99 * (config.corFlag == 4))
+    return graph.lift(0.99 * (block.flag == 4)) if block.rho is None else tanh(theta["itrans_rho"][block.rho])
+
+
+def f_correlations(block: FBlock, theta: Theta, distances: Ints) -> Expr:
+    """Between two states of a fleet whose numbers are so far apart."""
+    rho = f_rho(block, theta).node()
+    powers = [rho.graph.lift(np.ones(1))]
+    for _ in range(np.ptp(block.states)):
+        powers.append((powers[-1] * rho if block.flag == 2 else rho[None]).node())
+    return concatenate(powers)[distances]
 
 
 def f_correlation(config: SamConfig, theta: Theta) -> Expr:
-    rho, states = f_rho(config, theta).node(), np.arange(config.f_states)
-    powers = [rho.graph.lift(np.ones(1))]
-    for _ in states[1:]:
-        powers.append((powers[-1] * rho if config.corFlag == 2 else rho[None]).node())
-    return concatenate(powers)[np.abs(states[:, None] - states)]
+    """Of all the states."""
+    states, parts = np.arange(config.f_states), []
+    for block in config.f_blocks():
+        both = np.outer(*[np.isin(states, block.states)] * 2)
+        parts.append(f_correlations(block, theta, np.abs(states[:, None] - states) * both) * both)
+    return sum(parts[1:], parts[0])
 
 
 def structure(config: SamConfig, fleet: DataSeries) -> str:
@@ -73,7 +82,8 @@ def total_keys(config: SamConfig, stock: Stock, fleet: DataSeries) -> Ints:
     none. The empty years that lengthen the catches to the surveys' years are no rows.
     """
     years, keys = np.arange(fleet.rows.start, fleet.rows.stop), np.zeros(fleet.length, np.int64)
-    for earlier in filter(config.is_composition, fleets_of(stock)[: fleet.number]):
-        added = np.isin(stock.first_year + years, () if earlier.number else stock.added_years)
+    for earlier in filter(config.is_composition, config.series(stock)[: fleet.number]):
+        added = np.isin(stock.first_year + years, stock.added_years if earlier.is_catch else ())
+        added |= np.isin(years, earlier.absent)
         keys += (earlier.rows.start <= years) & (years < earlier.rows.stop) & ~added
     return keys

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse.assessment.sam import covariance, observations
+from mse.assessment.sam import covariance, observations, sums
 from mse.assessment.sam.covariance import pick
 from mse.assessment.sam.observations import ABSOLUTE
 from mse.assessment.sam.states import States
@@ -19,6 +19,8 @@ def log_sd_of(states: States, weights: ObservationWeights, fleet: DataSeries, pr
     if not fleet.aged and config.keyBiomassTreat[k] in ABSOLUTE:
         return observations.log_sd_of_total(states, fleet)
     plain = pick(theta["logSdLogObs"], config.keyVarObs[k, fleet.columns])[None]
+    if fleet.members:
+        plain = sums.log_sd(states, fleet)
     if config.is_composition(fleet):
         return _log_sd_of_composition(states, fleet, plain)
     weight, extra = weights.of(fleet), np.full((fleet.length, fleet.width), -1)
@@ -27,7 +29,7 @@ def log_sd_of(states: States, weights: ObservationWeights, fleet: DataSeries, pr
             extra[cell] = key
     links = config.predVarObsLink[k, fleet.columns]
     weighted = ~np.isnan(weight)
-    linked = (links >= 0) & fleet.aged & ~weighted & (extra < 0)
+    linked = (links >= 0) & (fleet.aged and not fleet.members) & ~weighted & (extra < 0)
     if not (weighted.any() or linked.any() or (extra >= 0).any()):
         return plain
     half_log_weight = 0.5 * np.log(np.where(weighted, weight, 1.0))
@@ -70,9 +72,18 @@ def observation_terms(
     log_sd: Expr,
     present: Flags,
     gate: Expr,
+    pulls: list[Expr] | None = None,
 ) -> list[Expr]:
-    """The negative log density of a fleet's present residuals. Each term is multiplied by its gate."""
+    """The negative log density of a fleet's present residuals. Each term is multiplied by its gate.
+
+    To `pulls` it adds what the correlations of a sum's missing values do to the states.
+    """
     config, terms = states.config, list[Expr]()
+    if fleet.members and sums.is_correlated(states, fleet):
+        joint, pull = sums.correlated_terms(states, fleet, residual * exp(-log_sd), present, gate)
+        if pulls is not None:
+            pulls.append(pull)
+        return [joint, (log_sd * gate * present).sum()]
     if config.is_composition(fleet):
         ages, residual, predicted = np.flatnonzero(config.usable(fleet)), residual.node(), predicted.node()
         total = log_sum_exp((predicted + residual)[:, ages]) - log_sum_exp(predicted[:, ages])

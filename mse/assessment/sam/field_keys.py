@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.assessment.sam.config import SamConfig
-from mse.assessment.series import check_data, fleets_of, model_years
+from mse.assessment.series import check_data, model_years
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
 from operating_models.data.findings import Finding, Findings, listing
@@ -55,7 +55,7 @@ class FieldKeys:
 
     def is_tied(self, stock: Stock, config: SamConfig) -> bool:
         """Whether N and F depend on it. Otherwise it is a problem of its own, within the same program."""
-        fleets = fleets_of(stock)
+        fleets = config.series(stock)
         treatments = {config.keyBiomassTreat[each.number] for each in fleets if not (each.aged or each.periods)}
         spawners = config.stockRecruitmentModelCode not in (0, 3, 62) or any(each.periods for each in fleets)
         return {
@@ -79,7 +79,12 @@ def fields_of(config: SamConfig) -> list[FieldKeys]:
 
 def check_with_fields(stock: Stock, config: SamConfig) -> None:
     """Refuse data that leave the model undefined, such as a table that cannot determine its field."""
-    check_data(stock, config.keyBiomassTreat, estimated=[field.table for field in fields_of(config)])
+    check_data(
+        stock,
+        config.keyBiomassTreat,
+        estimated=[field.table for field in fields_of(config)],
+        by_fleet=config.fleet_count > 0,
+    )
     for field in fields_of(config):
         file, switch, values = stock.file(TABLE_NAMES[field.table]), SWITCHES[field.table], field.measured(stock)
         zeros = (with_rows(stock.measured(field.table), len(values)) == 0.0) & np.isnan(values)

@@ -76,7 +76,7 @@ class FurtherFit:
         spawners = components.Spawners.of(self.stock, self.config)
         if not spawners.numbers:
             return None
-        years, names = model_years(self.stock), tuple(self.stock.surveys[k - 1].name for k in spawners.numbers)
+        years, names = model_years(self.stock), tuple(self.config.series(self.stock)[k].name for k in spawners.numbers)
         places = self.model.blocks.get(components.STATES, np.zeros((years, 0), np.int64))[spawners.rows(years)]
         return Components(surveys=names, log_ratios=states[:, places], step_root=spawners.root(self._theta(vectors)))
 

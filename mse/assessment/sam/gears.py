@@ -10,29 +10,40 @@ from mse.assessment.sam.components import PERIODS, period_keys
 from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.observations import ABSOLUTE, MEASURES, WITH_POWER
 from mse.assessment.sam.weights import RECENT, ObservationWeights
-from mse.assessment.series import DataSeries, fleets_of, model_years
+from mse.assessment.series import DataSeries, model_years
 from mse.numerics import laplace
 from mse.numerics.graph import Expr, Graph, exp
 from mse.numerics.program import Program
 from mse.numerics.sparsity import compile_graph
 from operating_models import tails
-from operating_models.arrays import Floats, Ints
+from operating_models.arrays import Flags, Floats, Ints
 from operating_models.components import shares_of
 from operating_models.data import Stock
+from operating_models.fishery import over_fleets
 from operating_models.history import LogRecruits
 from operating_models.observation.gear import Gear, Measure
 
 _NONE = np.zeros(0)
 
 
+def f_by_fleet(config: SamConfig, log_f: Floats) -> Floats:
+    """From states along the last axis: F by catch fleet and age."""
+    return np.exp(log_f).take(config.f_keys, axis=-1) * (config.f_keys >= 0)
+
+
 def f_at_age(config: SamConfig, log_f: Floats) -> Floats:
-    keys = config.keyLogFsta[0]
-    return np.exp(log_f).take(keys, axis=-1) * (keys >= 0)
+    return over_fleets(f_by_fleet(config, log_f))
+
+
+def fished(config: SamConfig, log_f: Floats, closed: Flags) -> tuple[Floats, Floats]:
+    """F by year and age, and by fleet, year and age. It is 0 where `closed`, which is by fleet and year."""
+    f = np.where(np.swapaxes(closed, -1, -2)[..., None], 0.0, f_by_fleet(config, log_f))
+    return over_fleets(f), np.moveaxis(f, -2, -3)
 
 
 def plain_gear(stock: Stock, config: SamConfig, fleet: DataSeries) -> Gear:
     """What the fleet measures, with a catchability of 1."""
-    measure, ages = Measure.NUMBERS_AT_AGE if fleet.number else Measure.CATCH_AT_AGE, fleet.columns
+    measure, ages = Measure.CATCH_AT_AGE if fleet.is_catch else Measure.NUMBERS_AT_AGE, fleet.columns
     if fleet.periods:
         measure = Measure.LARVAE
     elif not fleet.aged:
@@ -48,7 +59,7 @@ class Interpreter:
     """Reads parameter vectors, a row per replicate. Its formulas are the likelihood's own."""
 
     def __init__(self, stock: Stock, config: SamConfig, weights: ObservationWeights) -> None:
-        self.stock, self.config, self.weights, self.fleets = stock, config, weights, fleets_of(stock)
+        self.stock, self.config, self.weights, self.fleets = stock, config, weights, config.series(stock)
         self.parts = parameters.layout(config, self.fleets)
 
     def pick(self, vectors: Floats, name: str, keys: Ints, none: float = 0.0) -> Floats:
@@ -110,19 +121,48 @@ class Interpreter:
             )
         return found
 
-    def gear(self, vectors: Floats, fleet: DataSeries) -> Gear:
+    def gears(self, vectors: Floats, fleet_f: Floats) -> list[Gear | None]:
+        """Of every series, with None for a sum, and for one without data. `fleet_f` is by fleet, year and age."""
+        return [
+            self.gear(vectors, each, fleet_f) if not each.members and (each.values(self.stock) > 0).any() else None
+            for each in self.fleets
+        ]
+
+    def total_gear(self, vectors: Floats, fleet_f: Floats) -> Gear:
+        """The catch of all fleets, with the errors of a sum at the last catch year's mix, but no correlations."""
+        with np.errstate(divide="ignore"):
+            log_sd = np.log(self._sd_of_total(vectors, fleet_f))
+        seen = np.isfinite(log_sd)
+        return Gear(
+            measure=Measure.CATCH_AT_AGE,
+            ages=slice(0, len(self.stock.ages)),
+            log_q=np.where(seen, 0.0, np.nan),
+            log_sd=np.where(seen, log_sd, 0.0),
+        )
+
+    def _sd_of_total(self, vectors: Floats, fleet_f: Floats | None) -> Floats:
+        """By replicate and age, of the log catch of all fleets."""
+        keys = self.config.keyVarObs[: len(self.config.f_keys)]
+        sds = np.exp(self.pick(vectors, "logSdLogObs", keys))
+        if fleet_f is None or not self.config.fleet_count:
+            return sds[:, 0]
+        f = fleet_f[:, len(self.stock.years) - 1] + 1e-300 * (self.config.f_keys >= 0)
+        shares = f / np.maximum(f.sum(axis=0), 1e-300)
+        return np.sqrt(over_fleets((sds * shares * (keys >= 0)) ** 2))
+
+    def gear(self, vectors: Floats, fleet: DataSeries, fleet_f: Floats | None = None) -> Gear:
         """The fleet in future years: unscaled, and with its recent weights."""
         config, k, columns = self.config, fleet.number, fleet.columns
         gear, treatment = plain_gear(self.stock, config, fleet), None if fleet.aged else config.keyBiomassTreat[k]
         if treatment in ABSOLUTE:
-            return replace(gear, sd_at_age=np.exp(self.pick(vectors, "logSdLogObs", config.keyVarObs[0])))
+            return replace(gear, sd_at_age=self._sd_of_total(vectors, fleet_f))
         log_sd, weight = self.pick(vectors, "logSdLogObs", config.keyVarObs[k, columns]), self.weights.future(fleet)
         weighted = 0.5 * np.log(weight) if config.fixVarToWeight[k] else log_sd - 0.5 * np.log(weight)
         links = np.where(
             np.isnan(weight) & fleet.aged & (not config.is_composition(fleet)), config.predVarObsLink[k, columns], -1
         )
-        powers = np.where(k > 0 and treatment in (None, *WITH_POWER), config.keyQpow[k, columns], -1)
-        log_q = self.pick(vectors, "logFpar", np.where(k > 0, config.keyLogFpar[k, columns], -1))
+        powers = np.where(not fleet.is_catch and treatment in (None, *WITH_POWER), config.keyQpow[k, columns], -1)
+        log_q = self.pick(vectors, "logFpar", np.where(fleet.is_catch, -1, config.keyLogFpar[k, columns]))
         if fleet.periods:
             powers, periods = config.keyQpow[k, :1], self.pick(vectors, PERIODS, period_keys(self.fleets, fleet))
             log_q = (log_q + np.log(shares_of(periods))) * np.exp(self.pick(vectors, "logQpow", powers))

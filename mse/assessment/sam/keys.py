@@ -27,6 +27,9 @@ class SamKeys(Settings):
         came with the data if there is one, and "defaults" takes SAM's default configuration.
     config_object
         The name of the configuration or the fit, where that file of R's holds several.
+    by_fleet
+        Whether the stock's fleets are fitted apart, and not their total. None does so unless the configuration has the
+        rows of a single catch.
     weights
         A table of the weights of single observations. None takes the weights.csv of the data's folder, if there is one.
     cvs
@@ -55,6 +58,7 @@ class SamKeys(Settings):
 
     config: Path | str | None = None
     config_object: str | None = None
+    by_fleet: bool | None = None
     weights: Path | str | None = None
     cvs: dict[str | int, Path] = field(default_factory=dict, hash=False)
     cv_form: CvForm = "lognormal"
@@ -99,9 +103,9 @@ class SamKeys(Settings):
         """One line on the settings and the weights that a fit uses."""
         files = self.files(stock)
         config, own = files.get("config"), () if str(self.weights) == "defaults" else stock.observation_weights
-        sources = [stock.file("cn" if name == CATCH else "survey") for name in own] + [str(files.get("weights"))] * (
-            "weights" in files
-        )
+        sources = [
+            str(stock.files.get(f"cn {name}") or stock.file("cn" if name == CATCH else "survey")) for name in own
+        ] + [str(files.get("weights"))] * ("weights" in files)
         sources += [str(path) for key, path in files.items() if key.startswith(("cvs ", "variances "))]
         told = f"SAM uses the configuration in {config}" if config else "SAM uses its default configuration"
         told += f", and the observation weights in {' and '.join(dict.fromkeys(sources))}" * bool(sources) + "."

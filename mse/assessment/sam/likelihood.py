@@ -8,7 +8,7 @@ from mse.assessment.sam.constraints import Constraints
 from mse.assessment.sam.model import SamModel
 from mse.assessment.sam.states import States
 from mse.assessment.sam.weights import ObservationWeights
-from mse.assessment.series import DataSeries, fleets_of
+from mse.assessment.series import DataSeries
 from mse.numerics import gaussian
 from mse.numerics.graph import Expr, Graph, concatenate, normal
 from mse.numerics.sparsity import compile_graph
@@ -32,7 +32,7 @@ def build_model(
     Of a fleet with correlated errors, a replicate has either all the sampled ages of such a year or none.
     """
     graph = Graph()
-    vector = graph.parameters(parameters.size_of(parameters.layout(config, fleets_of(stock))))
+    vector = graph.parameters(parameters.size_of(parameters.layout(config, config.series(stock))))
     states = States(stock, config, constraints.applied(vector) if constraints else vector, closed_from, real)
     process = processes.process(states, LOOP_ROUNDING if real else 0.0)
     terms, offsets = [process.sum() + processes.first_year(states)], list[Expr]()
@@ -46,7 +46,7 @@ def build_model(
 
 def sampled_ages(stock: Stock, fleet: DataSeries, real: Floats) -> Flags:
     """The ages that a fleet goes on reporting. A truth simulates none that its own model left out."""
-    if not fleet.number:
+    if fleet.source != "surveys":
         return np.asarray((real > 0.0).any(axis=0))
     return np.asarray(~np.isnan(fleet.values(stock)[..., len(real) :, :].reshape(-1, fleet.width)).all(axis=0))
 
@@ -84,13 +84,14 @@ def _add_fleet(
         residual, present = residual * present + unknown, present | kept
         if kept[known:].any():  # in a year that a replicate lacks, they integrate to 1
             terms.append((normal(unknown[known:], 0.0) * (1.0 - gate[known:]) * kept[known:]).sum())
+    pulls, rows = list[Expr](), fleet.has_row[:, None]
     terms += errors.observation_terms(
-        states, weights, fleet, predicted, residual, log_sd, present, gate.broadcast(shape)
+        states, weights, fleet, predicted, residual, log_sd, present, gate.broadcast(shape), pulls
     )
     if share := states.config.tail_share(fleet):  # R integrates out the values that are left out here
-        left_out = int((states.config.correlated(fleet) & ~present[:known]).sum())
+        left_out = int((states.config.correlated(fleet) & ~present[:known] & rows[:known]).sum())
         terms.append(states.graph.lift(left_out * gaussian.laplace_error(share)))
     if log_sd.has_states():  # as in R, a missing observation still pulls on the states through its variance
-        pull = (log_sd * (used - gate * present)).sum()
-        terms.append(pull)
-        offsets.append(-pull)
+        pulls.append((log_sd * ((used & (rows | present)) - gate * present)).sum())
+    terms += pulls
+    offsets += [-pull for pull in pulls]

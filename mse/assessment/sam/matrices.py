@@ -18,9 +18,9 @@ log = logging.getLogger(__name__)
 COLUMNS = ("fleet", "kind", "year", "age", "other_age", "value")
 
 
-def read_matrices(path: Path, stock: Stock) -> dict[str, GivenMatrices]:
+def read_matrices(path: Path, stock: Stock, *, by_fleet: bool = False) -> dict[str, GivenMatrices]:
     """By the name of the fleet. Cells that it lacks, as it does once its years or ages are cut, are left out."""
-    found, faults, idle, fleets = dict[str, GivenMatrices](), [], list[int](), fleets_of(stock)
+    found, faults, idle, fleets = dict[str, GivenMatrices](), [], list[int](), fleets_of(stock, by_fleet=by_fleet)
     rows = read_sheet(path).records(COLUMNS)
     require(rows, f"{path} has no rows under its header. Add them, or leave out estimator.matrices.")
     for row in rows:
@@ -43,6 +43,8 @@ def _enter(found: dict[str, GivenMatrices], row: dict[str, Cell], fleet: DataSer
         raise row["kind"].error(f"the kind is '{kind[:40]}'. Use {', '.join(get_args(MatrixKind))}.")
     if not fleet.aged:
         raise row["fleet"].error(f"{fleet.name} has no ages, so it takes no matrix. Give it estimator.variances.")
+    if fleet.members:
+        raise row["fleet"].error(f"{fleet.name} is a sum, which takes its correlations from its members. Remove it.")
     given = found.setdefault(fleet.name, GivenMatrices(cast(MatrixKind, kind), {}))
     if kind != given.kind:
         raise row["kind"].error(f"{fleet.name} has the kind {given.kind} in an earlier line. Keep to one kind.")

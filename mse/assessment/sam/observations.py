@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mse.assessment.sam import sums
 from mse.assessment.sam.components import PERIODS, log_shares, period_keys
 from mse.assessment.sam.covariance import pick
 from mse.assessment.sam.states import States
@@ -20,11 +21,13 @@ WITH_POWER, ABSOLUTE = (0, 2), (3, 4)
 def predicted(states: States, fleet: DataSeries) -> Expr:
     """The log observations of a fleet without error, by its own years and ages."""
     config, k = states.config, fleet.number
-    if k == 0:
+    if fleet.members:
+        return sums.log_catch(states, fleet)
+    if fleet.is_catch:
         keys = np.full((fleet.length, fleet.width), -1)
         kept = config.keyScaledYears <= states.stock.last_year
         keys[config.keyScaledYears[kept] - states.stock.first_year] = config.keyParScaledYA[kept]
-        return states.log_catch - pick(states.theta["logScale"], keys)
+        return states.log_catches[k] - pick(states.theta["logScale"], keys)
     if fleet.periods:
         return _larvae(states, fleet)
     treatment = None if fleet.aged else config.keyBiomassTreat[k]
@@ -58,14 +61,22 @@ def _larvae(states: States, fleet: DataSeries) -> Expr:
 def log_sd_of_total(states: States, fleet: DataSeries) -> Expr:
     """The error of an absolute total follows from those of the catches at age."""
     parts = _catch_parts(states, MEASURES[states.config.keyBiomassTreat[fleet.number]])
-    variance = exp(2.0 * states.theta["logSdLogObs"][states.config.keyVarObs[0, states.fished]])
+    keys = states.config.keyVarObs[: len(states.keys)][states.keys >= 0]
+    if (keys < 0).any():  # ages that a fleet fishes, but does not report
+        parts, keys = parts[:, keys >= 0], keys[keys >= 0]
+    variance = exp(2.0 * states.theta["logSdLogObs"][keys])
     log_sd = 0.5 * log((square(parts) * variance).sum(-1)) - log(parts.sum(-1))
     return log_sd[np.minimum(np.arange(fleet.rows.start, fleet.rows.stop), log_sd.shape[0] - 1), None]
 
 
 def _catch_parts(states: States, measure: Measure) -> Expr:
-    weight = "landed_weight" if measure == Measure.LANDINGS else "catch_weight"
-    return states.weighed(states.log_catch, weight)[:, states.fished]
+    return _by_fleet(states, states.log_catches, "landed_weight" if measure == Measure.LANDINGS else "catch_weight")
+
+
+def _by_fleet(states: States, log_numbers: list[Expr], weight: str) -> Expr:
+    """Each fleet's numbers times its weights: by year, and then fleet after fleet at the ages that it fishes."""
+    parts = [states.weighed(each, weight, fleet=k)[:, states.keys[k] >= 0] for k, each in enumerate(log_numbers)]
+    return concatenate(parts, axis=1)
 
 
 def _log_total(states: States, measure: Measure, time: float) -> Expr:
@@ -76,8 +87,8 @@ def _log_total(states: States, measure: Measure, time: float) -> Expr:
             return log(_catch_parts(states, measure).sum(-1))
         case Measure.FISHABLE_BIOMASS:
             rows = len(states.stock.years)
-            parts = (states.log_fished[:, states.keys] + states.log_n - 0.5 * states.z)[:rows]
-            weighed = states.weighed(parts, "catch_weight")[:, states.fished]
+            parts = [(log_f + states.log_n - 0.5 * states.z)[:rows] for log_f in states.log_fleet_f]
+            weighed = _by_fleet(states, parts, "catch_weight")
             return log(weighed.sum(-1)) - log(states.f[:rows].sum(-1))
         case Measure.BIOMASS:
             return log(states.weighed(states.log_n - time * states.z, "stock_weight").sum(-1))

@@ -5,7 +5,7 @@ import numpy as np
 from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.field_keys import fields_of
 from mse.assessment.sam.recruitment import SPLINES
-from mse.assessment.series import DataSeries, fleets_of
+from mse.assessment.series import DataSeries
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
 
@@ -60,7 +60,7 @@ def layout(config: SamConfig, fleets: list[DataSeries]) -> dict[str, slice]:
         "transfIRARdist": keyed(config.keyCorObs),
         "sigmaObsParUS": sum(unstructured_size(config, fleet) for fleet in fleets),
         "rec_pars": config.recruitment.size,
-        "itrans_rho": int(config.corFlag in (1, 2)),
+        "itrans_rho": sum(flag in (1, 2) for flag in config.f_flags),
         "rhop": int(len(config.keyVarLogP) > 0),
         "logScale": keyed(config.keyParScaledYA),
         "logitReleaseSurvival": config.tag_types,
@@ -88,12 +88,15 @@ def size_of(parts: dict[str, slice]) -> int:
 
 def r_starts(stock: Stock, config: SamConfig) -> Floats:
     """Where R starts each parameter, and so where a map fixes one that is given no start."""
-    parts, model = layout(config, fleets_of(stock)), config.recruitment
+    parts, model = layout(config, config.series(stock)), config.recruitment
     starts = np.zeros(size_of(parts))
     for name, value in _R_STARTS.items():
         starts[parts[name]] = value
-    starts[parts["logAlphaSCB"]] = [-np.log(each.periods) for each in fleets_of(stock) for _ in range(1, each.periods)]
-    caught = np.quantile(np.log(stock.catch[stock.catch > 0.0]), 0.95)
+    starts[parts["logAlphaSCB"]] = [
+        -np.log(each.periods) for each in config.series(stock) for _ in range(1, each.periods)
+    ]
+    catches = np.vstack([each.values(stock) for each in config.series(stock) if each.is_catch])
+    caught = np.quantile(np.log(catches[catches > 0.0]), 0.95)
     most = caught + np.log(2.0 / -np.expm1(-2.0 * np.nanmax(stock.biology.natural_mortality)))
     by_curve = {60: [0.0, most, 0.0], 61: [most + np.log(2.0), most], 63: [most, np.log(0.5), np.log(20.0)]}
     own = [0.0] * (model.size - model.depensation)
@@ -141,24 +144,28 @@ def label(config: SamConfig, stock: Stock, name: str, index: int) -> str:
         return f"tags of type {index + 1}"
     if name == "logSdLogP":
         return "; ".join(
-            np.array([each.name for each in fleets_of(stock) if each.periods])[1:][config.keyVarLogP == index]
+            np.array([each.name for each in config.series(stock) if each.periods])[1:][config.keyVarLogP == index]
         )
     if name == "logAlphaSCB":
-        return [f"{each.name}, period {period}" for each in fleets_of(stock) for period in range(1, each.periods)][
+        return [f"{each.name}, period {period}" for each in config.series(stock) for period in range(1, each.periods)][
             index
         ]
     if name == "initN":
         return f"age {stock.ages[index]}"
     if name == "initF":
-        return span("age", stock.ages[config.keyLogFsta[0] == index])
+        fleet = config.first_uses[0][index]
+        whose = f"{stock.fleets[fleet].name}, " if config.fleet_count else ""
+        return whose + span("age", stock.ages[config.f_keys[fleet] == index])
+    if name == "itrans_rho" and config.fleet_count:
+        return "".join(stock.fleets[block.fleet].name for block in config.f_blocks() if block.rho == index)
     if name == "logSdLogTotalObs":
-        return [fleet.name for fleet in fleets_of(stock) if config.is_composition(fleet)][index]
+        return [fleet.name for fleet in config.series(stock) if config.is_composition(fleet)][index]
     if name == "logScale":
         return span("year", config.keyScaledYears[(config.keyParScaledYA == index).any(axis=1)])
     if name == "sigmaObsParUS":
-        return [fleet.name for fleet in fleets_of(stock) for _ in range(unstructured_size(config, fleet))][index]
+        return [fleet.name for fleet in config.series(stock) for _ in range(unstructured_size(config, fleet))][index]
     owners = []
-    for fleet in fleets_of(stock) if name in _KEYS else ():
+    for fleet in config.series(stock) if name in _KEYS else ():
         columns = fleet.gaps if name == "transfIRARdist" else fleet.columns
         ages = stock.ages[columns][getattr(config, _KEYS[name])[fleet.number, columns] == index]
         if len(ages):

@@ -41,14 +41,21 @@ def _f_process(states: States) -> Expr:
 
 def _f_steps(states: States, steps: Expr) -> Expr:
     config, theta = states.config, states.theta
-    log_sd, density = covariance.f_log_sd(config, theta), gaussian.with_tails(config.fracMixF)
-    if config.corFlag == 0 or config.f_states == 1:
-        return density(steps, log_sd).sum(-1)
-    if config.corFlag == 2:
-        terms = gaussian.chain(steps * exp(-log_sd), covariance.f_rho(config, theta), density)
-    else:
-        terms = gaussian.correlated(steps * exp(-log_sd), covariance.f_correlation(config, theta), density)
-    return terms.sum(-1) + log_sd.sum().node()
+    log_sds, density, found = covariance.f_log_sd(config, theta), gaussian.with_tails(config.fracMixF), list[Expr]()
+    for block in config.f_blocks():
+        own, log_sd, gaps = steps[:, block.states], log_sds[block.states], np.diff(block.states)
+        if block.flag == 0:
+            found.append(density(own, log_sd).sum(-1))
+            continue
+        z = own * exp(-log_sd)
+        if block.flag == 2:
+            rho = covariance.f_rho(block, theta) if (gaps == 1).all() else covariance.f_correlations(block, theta, gaps)
+            terms = gaussian.chain(z, rho, density)
+        else:
+            distances = np.abs(block.states[:, None] - block.states)
+            terms = gaussian.correlated(z, covariance.f_correlations(block, theta, distances), density)
+        found.append(terms.sum(-1) + log_sd.sum().node())
+    return sum(found[1:], found[0])
 
 
 def _n_process(states: States, rounding: float) -> Expr:

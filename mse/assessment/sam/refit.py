@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mse.assessment.closures import closed_years
 from mse.assessment.fit import Refit
 from mse.assessment.sam import fields, start
 from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.constraints import Constraints
-from mse.assessment.sam.gears import f_at_age
+from mse.assessment.sam.gears import fished
 from mse.assessment.sam.likelihood import build_model, sampled_ages
 from mse.assessment.sam.model import Blocks, SamModel
+from mse.assessment.sam.states import closed
 from mse.assessment.sam.weights import ObservationWeights
-from mse.assessment.series import fleets_of, model_years
+from mse.assessment.series import model_years
 from mse.numerics import laplace, optimum
 from operating_models.arrays import Floats, Ints
 from operating_models.data import Stock
@@ -56,7 +56,7 @@ class SamRefitter:
         built = _models.setdefault(self.token, {})
         shape = tuple(
             (fleet.length, sampled_ages(observed, fleet, fleet.values(self.stock)).tobytes() * (fleet.width > 1))
-            for fleet in fleets_of(observed)
+            for fleet in self.config.series(observed)
         )
         if shape not in built:
             built[shape] = build_model(
@@ -65,8 +65,12 @@ class SamRefitter:
         return built[shape]
 
 
-def _cells(stock: Stock) -> int:
-    return sum(fleet.length * fleet.width for fleet in fleets_of(stock))
+def _catch_names(stock: Stock) -> list[str]:
+    return [each.name for each in (*stock.fleets, *stock.catch_sums)]
+
+
+def _cells(stock: Stock, config: SamConfig) -> int:
+    return sum(fleet.length * fleet.width for fleet in config.series(stock))
 
 
 class SamWarmStart:
@@ -74,7 +78,7 @@ class SamWarmStart:
 
     def __init__(self, base: SamRefitter, replicates: int) -> None:
         self.base, self.bounds = base, base.bounds
-        self.cells = _cells(base.stock)
+        self.cells = _cells(base.stock, base.config)
 
         def each(values: Floats) -> Floats:
             return np.broadcast_to(values, (replicates, *values.shape))
@@ -88,10 +92,16 @@ class SamWarmStart:
             f"A survey runs more than a year after the catches ({observed.last_year}), and the truth does not. Take "
             "the truth from SAM too, or leave those years out with stock.survey_years.",
         )
+        config = self.base.config
+        require(
+            not config.fleet_count or _catch_names(observed) == _catch_names(self.base.stock),
+            "SAM fits the fleets apart, but the truth does not have the same ones. Give it those fleets, or set "
+            "estimator.by_fleet=false.",
+        )
         shown, observed = observed.first_year, with_earlier_years(observed)
         base, model = self.base, self.base.model(observed)
         self._extend(observed)
-        self.cells, before = _cells(observed), self.cells
+        self.cells, before = _cells(observed, base.config), self.cells
         inverse_hessian = self.inverse_hessian * (before / self.cells)  # curvature grows with the data
         data, states = model.data(observed), model.pack(self.states)
         end = laplace.minimise(
@@ -113,16 +123,19 @@ class SamWarmStart:
         n, estimates = np.exp(self.states["logN"]), fields.estimates(base.config, self.states)
         rows = slice(shown - observed.first_year, None)
         estimates = {name: table[:, rows] for name, table in estimates.items()}
-        return Refit(n=n[:, rows], f=self._f(observed)[:, rows], ok=ok, retried=retried, estimates=estimates)
+        f, fleet_f = self._f(observed)
+        by_fleet = fleet_f[:, :, rows] if base.config.fleet_count else None
+        return Refit(n=n[:, rows], f=f[:, rows], ok=ok, retried=retried, estimates=estimates, fleet_f=by_fleet)
 
-    def _f(self, observed: Stock) -> Floats:
-        closed = closed_years(observed, self.states["logF"].shape[1], self.base.closed_from)
-        return np.where(closed[..., None], 0.0, f_at_age(self.base.config, self.states["logF"]))
+    def _f(self, observed: Stock) -> tuple[Floats, Floats]:
+        """In all, and by fleet."""
+        config, log_f = self.base.config, self.states["logF"]
+        return fished(config, log_f, closed(observed, config, log_f.shape[1], self.base.closed_from))
 
     def _extend(self, observed: Stock) -> None:
         """Add the new years' states: last year's F and recruits, and the survivors. `pack` does the other blocks."""
         while (row := self.states["logN"].shape[1]) < model_years(observed):
-            n, f = np.exp(self.states["logN"][:, -1]), self._f(observed)[:, -1]
+            n, f = np.exp(self.states["logN"][:, -1]), self._f(observed)[0][:, -1]
             m = np.exp(self.states["logNM"]) if "logNM" in self.states else observed.biology.natural_mortality
             z = f + m[..., min(row, m.shape[-2]) - 1, :]
             later = np.log(survivors(n, z, n[:, 0], bool(self.base.config.maxAgePlusGroup[0])))
@@ -140,7 +153,7 @@ class SamWarmStart:
         """
         at = laplace.evaluate(model.program, data[rows], self.parameters[rows], states[rows], decrement=1e-4)
         end.parameters[rows], end.states[rows] = self.parameters[rows], at.states
-        end.inverse_hessian[rows] = self.base.inverse_hessian * (_cells(self.base.stock) / self.cells)
+        end.inverse_hessian[rows] = self.base.inverse_hessian * (_cells(self.base.stock, self.base.config) / self.cells)
         end.gain[rows] = np.where(np.isfinite(at.value), 0.0, np.inf)
 
     def _retry_cold(

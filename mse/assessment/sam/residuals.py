@@ -75,7 +75,7 @@ def one_step_ahead(
 
     graph = Graph()
     states = States(stock, config, graph.lift(vector), closed_from)
-    fleets, tables = [fleet for fleet in states.fleets if fleet.length], list(fleet_tables(stock))
+    fleets, tables = [fleet for fleet in states.fleets if fleet.length], list(fleet_tables(stock, states.fleets))
     expected = predictions(stock, config, weights, vector, estimates, closed_from)
     predicted = [observations.predicted(states, fleet) for fleet in fleets]
     log_sds = [errors.log_sd_of(states, weights, fleet, each) for fleet, each in zip(fleets, predicted, strict=True)]
@@ -90,7 +90,7 @@ def one_step_ahead(
     cells, starts = [], {name: estimates[name] for name in states.blocks}
     for fleet, prediction, log_sd in zip(fleets, predicted, log_sds, strict=True):
         _, years, ages, values = tables[fleet.number]
-        used = values > 0.0 if fleet.periods else np.broadcast_to(config.usable(fleet), values.shape)
+        used = values > 0.0 if fleet.periods else config.usable(fleet) & fleet.has_row[:, None]
         missing, row = used & ~(values > 0.0), np.indices(values.shape)[0]
         if config.is_composition(fleet):
             gate, unknown = graph.data(values.shape) * (used & ~missing), errors.unknown_errors(states, fleet, used)

@@ -51,7 +51,13 @@ class Sam(SamKeys, AgeModel):
         stock, files = lengthened(stock.as_measured()), self.files(stock)
         if self.config is None and stock.folder and not stock.saved_config:
             _name_other_configurations(stock.folder, files.get("config"))
-        config = read_config(files["config"], stock, self.config_object) if "config" in files else default_config(stock)
+        require(
+            stock.fleets or not self.by_fleet, "estimator.by_fleet is true, but there are no fleets. Set stock.fleets."
+        )
+        if "config" in files:
+            config = read_config(files["config"], stock, self.config_object, self.by_fleet)
+        else:
+            config = default_config(stock, self.by_fleet)
         first, last = config.fbarRange.tolist()
         require(
             stock.fbar in (None, (first, last)) or 10 not in config.keyBiomassTreat,
@@ -61,9 +67,8 @@ class Sam(SamKeys, AgeModel):
         stock = replace(stock, fbar=stock.fbar or (first, last))
         check_tables(stock, "SAM", [each.table for each in fields_of(config)])
         check_with_fields(stock, config)
-        if ((stock.catch > 0.0).any(axis=0) & (config.keyLogFsta[0] < 0)).any():
-            log.warning("keyLogFsta is -1 at an age with catches. As in R, the fit leaves those catches out.")
-        require(np.any(config.keyLogFsta[0, stock.fbar_columns] >= 0), "No age of mean F is fished. Change stock.fbar.")
+        _warn_of_catches(stock, config, self.by_fleet)
+        require(np.any(config.f_keys[:, stock.fbar_columns] >= 0), "No age of mean F is fished. Change stock.fbar.")
         constraints_of(stock, config, self)
         return stock, config, weights_of(stock, config, self)
 
@@ -77,6 +82,22 @@ class Sam(SamKeys, AgeModel):
         from mse.assessment.sam.fit import SamFit  # loads the compiler, so after the checks
 
         return SamFit(*checked, self)
+
+
+def _warn_of_catches(stock: Stock, config: SamConfig, by_fleet: bool | None) -> None:
+    fleets = config.series(stock)
+    for fleet in (fleet for fleet in fleets if fleet.source != "surveys"):
+        if ((fleet.values(stock) > 0.0).any(axis=0) & ~config.usable(fleet)).any():
+            whose = f" of {fleet.name}" * (config.fleet_count > 0)
+            log.warning("keyLogFsta is -1 at an age with catches%s. As in R, the fit leaves those catches out.", whose)
+    if stock.fleets and not config.fleet_count and by_fleet is None:
+        log.info("The configuration has one catch, so SAM fits the fleets' total, and splits F by their catches.")
+    if not (config.maxAgePlusGroup[0] or fleets[0].has_age[-1]):
+        log.warning(
+            "The first fleet, %s, lacks the oldest age, and its maxAgePlusGroup is 0. As in R, the stock then has no "
+            "plus group. To have one, set that first value to 1, or name another fleet first.",
+            fleets[0].name,
+        )
 
 
 def _name_other_configurations(folder: Path, used: Path | None) -> None:

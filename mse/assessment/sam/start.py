@@ -7,7 +7,7 @@ from mse.assessment.sam.config import SamConfig
 from mse.assessment.sam.gears import f_at_age, formula, plain_gear
 from mse.assessment.sam.model import Blocks
 from mse.assessment.sam.recruitment import RecruitmentModel
-from mse.assessment.series import fleets_of, model_years
+from mse.assessment.series import model_years
 from mse.numerics import laplace
 from mse.numerics.graph import Graph
 from operating_models import population
@@ -22,8 +22,12 @@ def rough_states(stock: Stock, config: SamConfig) -> Blocks:
     further = fields.rough_fields(stock, config)
     stock = stock.with_estimates(fields.estimates(config, further))
     years, m = model_years(stock), np.nanmean(stock.biology.natural_mortality, axis=0)
-    seen = stock.catch > 0.0
-    usual = np.log(np.where(seen, stock.catch, 1.0)).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+    catches = np.stack([each.values(stock) for each in config.series(stock) if each.is_catch])
+    counts = (catches > 0.0).sum(axis=1)
+    by_fleet = np.log(np.where(catches > 0.0, catches, 1.0)).sum(axis=1) / np.maximum(counts, 1)
+    seen, usual = counts > 0, np.logaddexp.reduce(np.where(counts > 0, by_fleet, -np.inf), axis=0)
+    with np.errstate(invalid="ignore"):  # a fleet has a small share of an age at which only others are seen
+        log_shares = np.where(seen, by_fleet - usual, np.where(seen.any(axis=0), -5.0, 0.0))
     log_n = np.where(
         seen.any(axis=0), usual - np.log(population.catch_numbers(np.ones(1), np.full(1, 0.3), m)), -np.inf
     )
@@ -32,19 +36,19 @@ def rough_states(stock: Stock, config: SamConfig) -> Blocks:
         lift = max(log_n[age + 1] + m[age] - log_n[age], 0.0) if np.isfinite(log_n[age]) else 0.0
         log_n[age], log_f[age] = max(log_n[age], log_n[age + 1] + m[age]), log_f[age] - lift
     log_n = np.where(np.isfinite(log_n), log_n, log_n[np.isfinite(log_n)].min())
-    by_state = [log_f[config.keyLogFsta[0] == state].mean() for state in range(config.f_states)]
+    by_state = [(log_f + log_shares)[config.f_keys == state].mean() for state in range(config.f_states)]
     return {"logN": np.tile(log_n, (years, 1)), "logF": np.tile(by_state, (years, 1))} | further
 
 
 def starting_values(stock: Stock, config: SamConfig, rough: Blocks) -> Floats:
     """Parameters that suit the rough states. A row for each start to be tried."""
-    parts = parameters.layout(config, fleets_of(stock))
+    parts = parameters.layout(config, config.series(stock))
     start, log_n, log_f = parameters.r_starts(stock, config), rough["logN"], rough["logF"]
     stock = stock.with_estimates(fields.estimates(config, rough))
     for name, value in (_STARTS | fields.starting_values(stock, config)).items():
         start[parts[name]] = value
     start[parts["logSdLogN"].start + config.keyVarLogN[0]] = -0.35
-    for fleet in fleets_of(stock):
+    for fleet in config.series(stock):
         if fleet.periods:  # counts of larvae are noisy, and from too small a start a share's variance is drawn to 0
             start[parts["logSdLogObs"].start + config.keyVarObs[fleet.number, 0]] = 0.0
     start[parts["logFpar"]] = _catchabilities(stock, config, log_n, log_f)
@@ -99,7 +103,7 @@ def _curves(model: RecruitmentModel, ssb: float, recruits: float) -> Floats:
 
 def _catchabilities(stock: Stock, config: SamConfig, log_n: Floats, log_f: Floats) -> Floats:
     sums, counts = np.zeros((2, config.keyLogFpar.max() + 1))
-    for fleet in fleets_of(stock)[1:]:
+    for fleet in (each for each in config.series(stock) if each.source == "surveys"):
         n, f = np.exp(log_n[fleet.rows]), f_at_age(config, log_f[fleet.rows])
         with np.errstate(divide="ignore", invalid="ignore"):
             gaps = np.log(fleet.values(stock)) - plain_gear(stock, config, fleet).predict(

@@ -53,20 +53,23 @@ class ObservationWeights:
             table[: len(real)] = real
         return table
 
-    def later_by(self, years: int) -> "ObservationWeights":
-        """For a model that starts so much later, as it does without the survey that began before the catches."""
+    def later_by(self, years: int, catches: int = 1) -> "ObservationWeights":
+        """For a model that starts so much later, as it does without the survey that began before the catches.
+
+        The first so many series are `catches`, which start with the model.
+        """
 
         def cut(tables: dict[int, Floats]) -> dict[int, Floats]:
-            return {number: table if number else table[years:] for number, table in tables.items()}
+            return {number: table if number >= catches else table[years:] for number, table in tables.items()}
 
         return ObservationWeights(cut(self.tables), cut(self.correlations))
 
-    def records(self, stock: Stock) -> dict[str, list[dict[str, object]]]:
+    def records(self, stock: Stock, series: list[DataSeries]) -> dict[str, list[dict[str, object]]]:
         """The rows of files that `estimator.weights` and `estimator.matrices` would read to the same effect."""
         found: dict[str, list[dict[str, object]]] = {"weights": [], "matrices": []}
-        for fleet in fleets_of(stock):
+        for fleet in series:
             years = stock.first_year + fleet.rows.start
-            ages = stock.surveys[fleet.number - 1].labels if fleet.number else stock.ages
+            ages = fleet.labels(stock)
             weights = self.of(fleet)
             found["weights"] += [
                 {"fleet": fleet.number + 1, "year": years + y, "age": ages[a], "weight": weights[y, a]}
@@ -88,8 +91,8 @@ class ObservationWeights:
 
 def weights_of(stock: Stock, config: SamConfig, keys: SamKeys) -> ObservationWeights:
     """From all their sources. A fleet's CVs or variances come first, then its weights, then its matrices' diagonals."""
-    files, fleets, correlations = keys.files(stock), fleets_of(stock), dict[int, Floats]()
-    tables = {} if str(keys.weights) == "defaults" else _listed(stock, files.get("weights"))
+    files, fleets, correlations = keys.files(stock), config.series(stock), dict[int, Floats]()
+    tables = {} if str(keys.weights) == "defaults" else _listed(stock, files.get("weights"), config.fleet_count > 0)
     for number, (path, table) in _of_precision(stock, config, keys).items():
         if number in tables:
             log.warning("%s gives the weights of %s, so its other weights are not used.", path, fleets[number].name)
@@ -97,7 +100,10 @@ def weights_of(stock: Stock, config: SamConfig, keys: SamKeys) -> ObservationWei
     script = stock.sam_script if keys.matrices is None else None
     given, source = (script.matrices, script.source) if script else ({}, "")
     if path_of_matrices := files.get("matrices"):
-        given, source = matrices.read_matrices(path_of_matrices, stock), str(path_of_matrices)
+        given, source = (
+            matrices.read_matrices(path_of_matrices, stock, by_fleet=config.fleet_count > 0),
+            str(path_of_matrices),
+        )
     for fleet in (fleet for fleet in fleets if fleet.name in given):
         k, kind = fleet.number, given[fleet.name].kind
         diagonal, correlations[k] = matrices.tables_of(given[fleet.name], fleet, config.usable(fleet), stock, source)
@@ -120,8 +126,8 @@ def weights_of(stock: Stock, config: SamConfig, keys: SamKeys) -> ObservationWei
             tables.pop(k, None)
             correlations.pop(k, None)
     caught = np.setdiff1d(stock.years, stock.added_years)[-1] + 1 - stock.first_year
-    for each in (each for each in (tables, correlations) if 0 in each):
-        each[0] = each[0][:caught]  # the catch's recent years are its last real ones
+    for each in (tables, correlations):  # a catch's recent years are its last real ones
+        each |= {k: table[:caught] for k, table in each.items() if fleets[k].is_catch}
     return ObservationWeights(tables, correlations)
 
 
@@ -130,7 +136,7 @@ def _of_precision(stock: Stock, config: SamConfig, keys: SamKeys) -> dict[int, t
     found = dict[int, tuple[Path, Floats]]()
     for key, form in (("cvs", keys.cv_form), ("variances", None)):
         for name, given in getattr(keys, key).items():
-            fleet, path = fleet_named(fleets_of(stock), str(name), f"estimator.{key}:"), given.expanduser()
+            fleet, path = fleet_named(config.series(stock), str(name), f"estimator.{key}:"), given.expanduser()
             require(fleet.number not in found, f"{fleet.name} has two tables of CVs or variances. Remove one.")
             variances, fixed = read_variances(path, fleet, stock, form), config.fixVarToWeight[fleet.number]
             require(
@@ -141,10 +147,13 @@ def _of_precision(stock: Stock, config: SamConfig, keys: SamKeys) -> dict[int, t
     return found
 
 
-def _listed(stock: Stock, path: Path | None) -> dict[int, Floats]:
+def _listed(stock: Stock, path: Path | None, by_fleet: bool) -> dict[int, Floats]:
     """The stock's own. A fleet that the file lists takes the file's instead."""
-    tables, listed = dict[int, Floats](), read_weights(path, stock).tables if path else {}
-    for fleet in fleets_of(stock):
+    tables, listed = dict[int, Floats](), read_weights(path, stock, by_fleet=by_fleet).tables if path else {}
+    idle = [each.name for each in (*stock.fleets, *stock.catch_sums) if each.name in stock.observation_weights]
+    if idle and not by_fleet:
+        log.warning("SAM fits the total catch, so the weights of %s are not used.", ", ".join(idle))
+    for fleet in fleets_of(stock, by_fleet=by_fleet):
         if (cells := stock.observation_weights.get(fleet.name)) and fleet.number in listed:
             log.warning(
                 "%s has weights for %s, so those under #'@weight in its own file are not used.", path, fleet.name
@@ -157,12 +166,12 @@ def _listed(stock: Stock, path: Path | None) -> dict[int, Floats]:
     return tables | listed
 
 
-def read_weights(path: Path, stock: Stock) -> ObservationWeights:
+def read_weights(path: Path, stock: Stock, *, by_fleet: bool = False) -> ObservationWeights:
     """From the columns fleet, year, age and weight.
 
     A fleet is its number, with the catch as 1, or its name. A fleet without ages takes age -1 or none.
     """
-    fleets, tables, faults, idle = fleets_of(stock), dict[int, Floats](), [], list[int]()
+    fleets, tables, faults, idle = fleets_of(stock, by_fleet=by_fleet), dict[int, Floats](), [], list[int]()
     for row in read_sheet(path).records(("fleet", "year", "age", "weight")):
         try:
             fleet = fleet_named(fleets, row["fleet"].text, f"{row['fleet']}:")
