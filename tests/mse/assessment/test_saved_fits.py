@@ -12,38 +12,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mse
-from benchmarks.harness import SHARED
+from benchmarks.official import CASES, WHOLE, from_converted, from_original
 from mse.assessment.sam import reproduction
 
 FIT = Path(__file__).parents[2] / "data" / "r" / "haddock.RData"
-CASES = sorted(path.parent.name for path in SHARED.glob("official/*/case.json"))
-WHOLE = (
-    "cod.27.47d20", "her.27.20-24", "her.27.3a47d", "mac.27.nea", "ple.27.420", "ple.27.7e", "pok.27.3a46",
-    "whb.27.1-91214",
-)  # fmt: skip
-"""The cases whose original/ is known to hold all their inputs. Any other may fall back on its converted files."""
-
-
-def from_original(folder, case):
-    stock = mse.read(folder / "original", survey_file=case.get("survey_file"), surveys=case.get("surveys_used"))
-    configs = [] if stock.sam_config else sorted(stock.folder.glob("*.cfg"))
-    return mse.Sam(config=configs[0] if configs else None).fit(stock)
-
-
-def from_converted(folder, case):
-    stock = mse.read(folder, components=case.get("components"))
-    sizes, starts, maps = mse.Sam().fit(stock).parameters().name.value_counts() if _scripted(case) else {}, {}, {}
-    for each in case.get("fixed", ()):
-        starts.setdefault(each["name"], [None] * sizes[each["name"]])[each["index"]] = each["value"]
-        maps.setdefault(each["name"], [*range(sizes[each["name"]])])[each["index"]] = None
-    for each in case.get("shared_parameters", ()):
-        for index in each["indices"]:
-            maps.setdefault(each["name"], [*range(sizes[each["name"]])])[index] = each["indices"][0]
-    return mse.Sam(start=starts, map=maps).fit(stock)
-
-
-def _scripted(case):
-    return "fixed" in case or "shared_parameters" in case
 
 
 def assert_as_in_r(fit, folder, case):
