@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from mse.refpoints.assessed import Assessed
-from mse.refpoints.point import ReferencePoint, tonnes
+from mse.refpoints.point import ReferencePoint
 from mse.refpoints.recruitment import Pairs, likeliest, limit_of
+from operating_models.data.unit_names import tonnes
 
 Z95 = 1.645
 TYPES = {

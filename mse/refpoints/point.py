@@ -18,7 +18,3 @@ class ReferencePoint:
     @property
     def known(self) -> bool:
         return math.isfinite(self.value)
-
-
-def tonnes(value: float) -> str:
-    return f"{value:,.0f} t" if value >= 100 else f"{value:.3g} t"

@@ -12,12 +12,13 @@ from mse.refpoints.b_lim import TYPES, Z95, b_lim_by_type, suggest_type
 from mse.refpoints.by_curve import ByCurve, points_of
 from mse.refpoints.eqsim import EqSim
 from mse.refpoints.per_recruit import PerRecruit, per_recruit_of
-from mse.refpoints.point import ReferencePoint, tonnes
+from mse.refpoints.point import ReferencePoint
 from mse.refpoints.pools import pools_of
 from mse.refpoints.reading import NEAR_MSY, Smooth, f_at_risk, peaks
 from mse.refpoints.recruitment import NAMES, draw_curves, likeliest, limit_of, pairs_of
 from mse.refpoints.settings import HIGHEST_REFERENCE_F, RefPointSettings
 from operating_models.arrays import Floats
+from operating_models.data.unit_names import tonnes
 from operating_models.errors import require
 from operating_models.processes.stock_recruit import near_b_lim
 from operating_models.streams import Streams

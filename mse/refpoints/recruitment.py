@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mse.refpoints.assessed import Assessed
-from mse.refpoints.point import tonnes
 from mse.refpoints.settings import RefPointSettings
 from operating_models.arrays import Flags, Floats, Ints
+from operating_models.data.unit_names import tonnes
 from operating_models.errors import InputError, require
 from operating_models.processes.recruitment import FEWEST_PAIRS
 from operating_models.processes.stock_recruit import CURVES, best_curves, lag_one_correlation, log_mean_over_median

@@ -12,12 +12,13 @@ from mse.assessment.fit import AgeFit
 from mse.refpoints.assessed import Assessed, read_assessment
 from mse.refpoints.curve_checks import checks_table, failures
 from mse.refpoints.periods import periods_table
-from mse.refpoints.point import ReferencePoint, tonnes
+from mse.refpoints.point import ReferencePoint
 from mse.refpoints.procedure import IcesProcedure
 from mse.refpoints.recruitment import curves_table, fits_table
 from mse.refpoints.retrospective import retrospective_table
 from mse.refpoints.settings import RefPointSettings
 from operating_models.data import Stock
+from operating_models.data.unit_names import tonnes
 from operating_models.errors import require
 from operating_models.streams import Streams
 

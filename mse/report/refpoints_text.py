@@ -70,7 +70,7 @@ def changes(periods: pd.DataFrame) -> str:
         return "Recruits per spawner show no change point."
     spans = (f"{first}-{last}: {cell(mean)}" for first, last, mean in periods.itertuples(index=False))
     return (
-        f"Recruits per spawner, in thousands per tonne, change between year classes ({'; '.join(spans)}). "
+        f"Recruits per kg of spawners change between year classes ({'; '.join(spans)}). "
         "SSB itself can cause that. task.first_year_class chooses the pairs."
     )
 

@@ -20,6 +20,7 @@ from mse.simulation.truth.checks import truth_checks
 from operating_models.arrays import Floats
 from operating_models.data.findings import listing
 from operating_models.data.stock import is_closed
+from operating_models.data.unit_names import tonnes
 from operating_models.errors import InputError
 from operating_models.population import mean_f
 from operating_models.processes import chains
@@ -129,7 +130,7 @@ def _break_point(world: World, b_lim: float) -> Check:
         return Check.of(
             "Break point",
             near_b_lim(point, b_lim),
-            f"The hockey stick breaks at {point:,.0f} t, {point / b_lim:.2f} times Blim.",
+            f"The hockey stick breaks at {tonnes(point)}, {point / b_lim:.2f} times Blim.",
             f"The break can decide the verdict. Try om.recruitment=hockey_stick om.recruitment_b={b_lim:.0f}.",
         )
     usual = float(np.median(world.ssb[:, : world.known]))
@@ -144,7 +145,7 @@ def _break_point(world: World, b_lim: float) -> Check:
     return Check.of(
         "Break point",
         share >= IMPAIRED,
-        f"At Blim the curve gives {share:.0%} of the recruits that it gives at the past's median SSB, {usual:,.0f} t.",
+        f"At Blim the curve gives {share:.0%} of the recruits that it gives at the past's median SSB, {tonnes(usual)}.",
         f"The curve can decide the verdict. Try om.recruitment=hockey_stick om.recruitment_b={b_lim:.0f}.",
     )
 
@@ -156,8 +157,8 @@ def _ssb_range(world: World, long: Floats) -> Check:
     return Check.of(
         "Range of SSB",
         low <= median <= high,
-        f"The long-term median, {median:,.0f} t, is {'within the past' if low <= median <= high else where} "
-        f"({low:,.0f} to {high:,.0f} t).",
+        f"The long-term median, {tonnes(median)}, is {'within the past' if low <= median <= high else where} "
+        f"({tonnes(low).removesuffix(' t')} to {tonnes(high)}).",
         "No data show how recruitment and growth behave there. Try another om.recruitment, or om=low_recruitment.",
     )
 

@@ -21,6 +21,7 @@ from mse.simulation.truth.depletion import depleted
 from mse.simulation.truth.given import GivenTruth
 from mse.simulation.yardsticks import Role, Yardsticks, check_weight
 from operating_models.data import Stock
+from operating_models.data.unit_names import tonnes
 from operating_models.life_history import LifeHistory
 from operating_models.life_stock import LifeStock
 from operating_models.observation.sampling import Sampling
@@ -222,7 +223,7 @@ class Scenario(Settings):
         source = past.model if isinstance(past, AgeFit) else source
         name = f" {self.name!r}" * bool(self.name)
         share = self.yardsticks.b_lim_share
-        limit = f"{share:.1%} of B0" if share else f"{self.limit:,.0f} t"
+        limit = f"{share:.1%} of B0" if share else f"{tonnes(self.limit)}"
         return f"Scenario{name}: {self.past.stock.name} from {source}, Blim {limit}"
 
 

@@ -15,6 +15,7 @@ from mse.report.assessment_text import OF_LANDINGS, by_year, intermediate_text, 
 from mse.simulation.conditioning import Conditioner
 from mse.studies.catch_advice import advise
 from mse.studies.outcome import Outcome
+from operating_models.data.unit_names import tonnes
 from operating_models.errors import require
 
 
@@ -73,7 +74,7 @@ class Forecast(Options, Task):
 def _show(outcome: Outcome) -> None:
     facts, options, now = outcome.facts, outcome.tables["catch_options"], outcome.tables["lead_up"].iloc[-1]
     print(f"{facts['stock']}: catch options for {now.year + 1:.0f}, from {facts['model']}")
-    print(f"{intermediate_text(facts, int(now.year))}: F {now.fbar:.3f}, catch {now.catch:,.0f} t.")
+    print(f"{intermediate_text(facts, int(now.year))}: F {now.fbar:.3f}, catch {tonnes(now.catch)}.")
     if facts["tac_of"] == "landings":
         print(OF_LANDINGS)
     console.show_table(options_table(options))

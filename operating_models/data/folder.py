@@ -19,7 +19,7 @@ from operating_models.data.measured import SWITCHES, modelled_in
 from operating_models.data.plus_group import with_plus_group
 from operating_models.data.r.attach import attach, name_rows
 from operating_models.data.r.contents import Contents
-from operating_models.data.r.place import locate_all
+from operating_models.data.r.place import locate_all, totals_beside
 from operating_models.data.roles import BY_NAME, NEEDED, squeezed
 from operating_models.data.sheets import find_sheet
 from operating_models.data.stock import CATCH, TABLE_NAMES, Biology, Stock
@@ -134,6 +134,8 @@ def examine(
         found, saved = locate_all(data, choice.file, objects, findings, fleets)
         reading.folder, reading.saved = found.folder, saved
         reading.files |= saved.files
+        if edits.sop_correction and saved.tables and not saved.totals:
+            found.tables |= totals_beside(found.folder)
         _read_tables(found, reading)
         if not _read_fleets(found, reading):
             return reading

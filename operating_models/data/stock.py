@@ -276,7 +276,8 @@ class Stock:
             for each in (*self.fleets, *self.catch_sums)
         ]  # fmt: skip
         return (
-            f"<p><strong>{html.escape(self.name)}</strong>: {about}. Numbers are in thousands, and weights in kg.</p>"
+            f"<p><strong>{html.escape(self.name)}</strong>: {about}. "
+            + self.units.relabel("Numbers are in thousands, and weights in kg.</p>")
             + _html_table(("Fleet", "Years", "Ages", "Catches"), catches)
             + _html_table(("Survey", "Years", "Ages", "Time of year", "Values"), surveys)
             + _html_table(("Table", "Years", "Values"), tables)

@@ -19,7 +19,8 @@ _IN_FLR = {
     "weights": {"g": r"g|gr|grams?", "kg": r"kgs?|kilograms?", "t": r"t|tonnes?|tons?"},
 }  # fmt: skip
 _USUAL_WORDS = re.compile(  # but not in quotes, in a key's value or in a path
-    r"(?:(?<=\d )t|(?<=\()t(?=\))|(?<![\w/\\'=.-])(?:thousand t|tonnes|(?:thousands|millions)(?! of)|kg))(?![\w/\\'=-])"
+    r"(?:(?<=\d )t|(?<=\()t(?=\))|(?<=Recruits \()millions"
+    r"|(?<![\w/\\'=.-])(?:thousand t|tonnes|(?<!none for )thousands(?! of)|kg))(?![\w/\\'=-])"
 )
 
 
@@ -73,6 +74,11 @@ class Units(Settings):
             "kg": self.weights,
         }
         return _USUAL_WORDS.sub(lambda found: words[found[0]], text)
+
+
+def tonnes(value: float) -> str:
+    """A biomass in a sentence. It keeps three digits, since the data's unit may be a million times larger."""
+    return f"{value:,.0f} t" if abs(value) >= 99.95 else f"{value:.3g} t"
 
 
 def stated_unit(what: str, text: str) -> str | None:

@@ -55,7 +55,7 @@ class AdaptFit(AgeFit):
     def refit(self, stock: Stock) -> AdaptFit:
         """Check and fit other data of the same stock, without the bootstrap."""
         check_data(stock, self.adapt)
-        return AdaptFit(stock, replace(self.adapt, bootstraps=0))
+        return AdaptFit(replace(stock, fbar=stock.fbar or self.stock.fbar), replace(self.adapt, bootstraps=0))
 
     def restarts(self, streams: Streams) -> list[Fit]:
         """The fit again from jittered starting values, once per stream."""

@@ -13,6 +13,7 @@ from mse.simulation.truth.given import GivenTruth
 from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.data.roles import ROLES
+from operating_models.data.unit_names import tonnes
 from operating_models.observation.observer import reported_tonnes
 from operating_models.world import World
 
@@ -132,7 +133,7 @@ def _depletion(truth: Depleted, simulation: Simulation, world: World) -> Check:
         "Depletion",
         (simulation.first_tac or 0.0) <= usual,
         f"F in {last + 1 - truth.years}-{last} is {truth.factor:.2f} times the estimate, which leaves an SSB of "
-        f"{truth.ssb:,.0f} t in {last + 1}. The manager's catches and surveys are changed to agree.",
-        f"The first TAC is above the last catch of the depleted stock, {usual:,.0f} t. Lower stock.tac, or set it to "
+        f"{tonnes(truth.ssb)} in {last + 1}. The manager's catches and surveys are changed to agree.",
+        f"The first TAC is above the last catch of the depleted stock, {tonnes(usual)}. Lower stock.tac, or set it to "
         "null.",
     )

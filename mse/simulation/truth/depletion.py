@@ -10,6 +10,7 @@ from mse.simulation.truth import residuals
 from operating_models import population
 from operating_models.arrays import Floats
 from operating_models.data import Biology, Stock, Survey
+from operating_models.data.unit_names import tonnes
 from operating_models.errors import require
 from operating_models.history import History, LogRecruits
 from operating_models.observation.gear import Gear
@@ -112,12 +113,12 @@ def depleted(truth: Truth, om: OperatingModel, target: float, years: int) -> Dep
     (_, most), (_, least) = at(low), at(high)
     require(
         target < most,
-        f"om.depleted_ssb is {target:,.0f} t, but the truth starts from {most:,.0f} t as it is. Give a lower SSB.",
+        f"om.depleted_ssb is {tonnes(target)}, but the truth starts from {tonnes(most)} as it is. Give a lower SSB.",
     )
     require(
         target >= least,
-        f"om.depleted_ssb is {target:,.0f} t, but {years} years with a mean F of up to {om.max_f:g} leave "
-        f"{least:,.0f} t. Raise it, om.depletion_years or om.max_f.",
+        f"om.depleted_ssb is {tonnes(target)}, but {years} years with a mean F of up to {om.max_f:g} leave "
+        f"{tonnes(least)}. Raise it, om.depletion_years or om.max_f.",
     )
     for _ in range(HALVINGS):
         found, ssb = at(0.5 * (low + high))

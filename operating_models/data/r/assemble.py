@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from operating_models.data.findings import Findings
+from operating_models.data.r.attach import name_rows
 from operating_models.data.r.catalogue import Candidate, Catalogue, r_files
 from operating_models.data.r.configuration import configuration_of
 from operating_models.data.r.contents import Contents
@@ -77,6 +78,8 @@ def _stock(catalogue: Catalogue, findings: Findings) -> tuple[Contents, list[Can
     if settings := catalogue.one("SAM configuration") if apart else catalogue.one("SAM configuration", "FLSAM fit"):
         used.append(settings)
         contents.configuration = configuration_of(settings)
+        if main.role != "FLStock":  # SAM's own list has its surveys in the order of the rows
+            name_rows(contents, [survey.name for survey in contents.surveys])
         contents.fbar = None if "fbarRange" in contents.configuration.keys else contents.fbar
     if main.role == "FLStock" and len(results := catalogue.every("FLSAM fit")) == 1 and len(results[0].route) == 1:
         contents.fit = flsam_results(results[0].content)

@@ -13,7 +13,7 @@ from operating_models.data.unit_names import Units, stated_unit
 _OF_THE_TAGS = ("logitReleaseSurvival", "logitRecapturePhi")
 
 
-def name_rows(saved: Contents, surveys: Sequence[str], chosen: int) -> None:
+def name_rows(saved: Contents, surveys: Sequence[str], chosen: int | None = None) -> None:
     """A configuration without names is for all the `surveys` if it has their rows, unless as many are `chosen`."""
     config, fleets = saved.configuration, saved.series_names(surveys)
     if config and not config.fleets and len(config.keys.get("keyVarObs", ())) == len(fleets):

@@ -10,6 +10,7 @@ from operating_models.data.r.assemble import KEY, assemble, results_beside, run_
 from operating_models.data.r.catalogue import r_files
 from operating_models.data.r.contents import Contents
 from operating_models.data.r.serialised import is_r_file
+from operating_models.data.roles import BY_NAME, squeezed
 from operating_models.data.unread import conf_beside
 from operating_models.errors import require
 
@@ -46,6 +47,17 @@ def locate_all(
         contents.name = contents.name or (run.parent if run.name.lower() in ("run", "data") else run).name
     contents.name = contents.name or saved.stem
     return found, contents
+
+
+def totals_beside(folder: Path) -> dict[str, Source]:
+    """SAM's objects hold no reported totals, so a correction of the sum of products takes them from a file."""
+    paths = [path for path in sorted(folder.glob("*.[dD][aA][tT]")) if BY_NAME.get(squeezed(path.stem)) == "landings"]
+    require(
+        len(paths) < 2,
+        f"{folder} has several files of totals for stock.sop_correction: {', '.join(path.name for path in paths)}. "
+        "Keep one.",
+    )
+    return {"landings": Source(paths[0])} if paths else {}
 
 
 def _instead_of_text(found: Located, findings: Findings) -> Path | None:

@@ -1,6 +1,7 @@
 """Blank cells, the correction of the sum of products, and the names of units."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from operating_models.data.edits import Edits
 from operating_models.data.findings import Findings
 from operating_models.data.folder import BUNDLED
 from operating_models.data.r.contents import table
+from operating_models.data.unit_names import tonnes
 from operating_models.data.writing import write_table
 
 
@@ -106,3 +108,10 @@ def test_labels_name_the_units_and_leave_other_words(text, expected):
 def test_an_axis_in_thousands_of_the_unit_moves_with_it():
     axes = "Recruits (thousands), Recruits (millions), SSB (thousand t)"
     assert Units(numbers="millions").relabel(axes) == "Recruits (millions), Recruits (billions), SSB (million t)"
+
+
+def test_other_uses_of_the_words_are_left_and_a_large_unit_keeps_three_digits(haddock):
+    units, text = Units(numbers="billions"), "Acoustic (millions): use one decimal mark, and none for thousands."
+    assert units.relabel(text) == text
+    assert units.relabel(f"{tonnes(0.4321)}, {tonnes(1234.5678)}") == "0.432 million t, 1,235 million t"
+    assert "Numbers are in billions" in replace(haddock, units=units)._repr_html_()

@@ -21,6 +21,7 @@ from operating_models.data.r.flr import SLOT_OF
 from operating_models.data.r.objects import NULL, RObject
 from operating_models.data.r.quants import read_fl_stock
 from operating_models.data.r.serialised import read_objects
+from operating_models.data.writing import write_table
 from operating_models.errors import InputError
 
 FIT = Path(__file__).parents[3] / "data" / "r" / "haddock.RData"
@@ -99,6 +100,22 @@ def test_chosen_surveys_keep_their_own_rows_of_a_saved_configuration():
     whole, part = (mse.Sam().inputs(mse.read(FIT, surveys=choice)) for choice in (None, [4, 2]))
     assert_array_equal(part[1].keyLogFpar, whole[1].keyLogFpar[[0, 4, 2]])
     assert not part[0].sam_script.matrices
+
+
+def test_surveys_in_another_order_keep_their_rows_of_a_configuration_beside_sams_data(monkeypatch):
+    whole, fit = mse.Sam().inputs(mse.read(FIT))[1], read_objects(FIT)["fit"]
+    changed_in_memory(monkeypatch, {"dat": fit["data"], "conf": fit["conf"]})
+    turned = mse.Sam().inputs(mse.read(FIT, surveys=[4, 3, 2, 1]))[1]
+    assert_array_equal(turned.keyLogFpar, whole.keyLogFpar[[0, 4, 3, 2, 1]])
+
+
+def test_totals_beside_a_fit_correct_its_sum_of_products(tmp_path):
+    stock = mse.read(path := shutil.copy(FIT, tmp_path))
+    totals = 1.25 * np.nansum(stock.catch * stock.biology.catch_weight, axis=1)
+    write_table(tmp_path / "caton.dat", "totals", 1, stock.first_year, stock.ages.tolist(), totals)
+    factors = np.where(np.isnan(stock.catch).any(axis=1, keepdims=True), 1.0, 1.25)
+    assert_allclose(mse.read(path, sop_correction="numbers").catch, factors * stock.catch)
+    assert 1.25 in factors and "landings" not in mse.read(path).files
 
 
 def test_flr_objects_give_the_same_stock_in_one_file_or_several(haddock, tmp_path):
