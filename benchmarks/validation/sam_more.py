@@ -1,4 +1,4 @@
-"""SAM's further options beside R's stockassessment: each case of one catch fleet, built through the public keys."""
+"""SAM's further options beside R's stockassessment: each case, built through the public keys."""
 
 import json
 import shutil
@@ -14,13 +14,18 @@ import mse
 from benchmarks.harness import SHARED, markdown
 from benchmarks.validation import sam
 from mse.assessment.sam.fit import SamFit
+from operating_models.data.findings import Findings
 from operating_models.data.folder import read_stock
+from operating_models.data.lowestoft import read_table
 from operating_models.data.surveys import SurveyChoice
+from operating_models.data.writing import write_table
 
 ORDER = 11
 REFERENCE = SHARED / "reference" / "sam_more"
 _UNDERSTOOD = {
     "data",
+    "catch_fleets",
+    "sum_fleets",
     "tags",
     "components",
     "weights",
@@ -83,7 +88,26 @@ class Case:
         choice = SurveyChoice(
             components=about.get("components"), tags=tags.get("file"), tag_ranges=tags.get("keep", {})
         )
-        return read_stock(data, choice=choice), mse.Sam(**keys)
+        return read_stock(data, choice=choice, **self._fleets(data)), mse.Sam(**keys)
+
+    def _fleets(self, data: Path) -> dict[str, Any]:
+        """Give each fleet's files the names that the reader looks for. Returns the keys that go with them."""
+        fleets, sums = self.about.get("catch_fleets", []), self.about.get("sum_fleets", [])
+        for fleet in fleets:
+            for table in set(fleet) - {"name"}:
+                (data / f"{table}_{fleet['name']}.dat").write_bytes((data / fleet[table]).read_bytes())
+        if len(sums) == 1 and sums[0]["cn"] == "cn.dat" and len(sums[0]["sum_of"]) == len(fleets):
+            years = sums[0].get("years") or (data / "cn.dat").read_text().splitlines()[2].split()[:2]
+            return {"fleets": [fleet["name"] for fleet in fleets], "sum_years": tuple(map(int, years))}
+        tables = [read_table(data / each["cn"], Findings(), summed=True) for each in sums]
+        for each in sums:
+            (data / each["cn"]).unlink(missing_ok=True)
+        for number, (each, table) in enumerate(zip(sums, tables, strict=True), 1):
+            first, last = each.get("years") or table.years[[0, -1]]
+            path = data / ("cn_sum.dat" if len(sums) == 1 else f"cn_sum_{number:05d}.dat")
+            notes = ["#'@sumof", f"##' c({', '.join(map(str, each['sum_of']))})"]
+            write_table(path, "A sum", 2, first, table.ages, table.during(first, last - first + 1).values, notes)
+        return {"fleets": [fleet["name"] for fleet in fleets]} if fleets else {}
 
     def fit(self, *, hints: bool = False) -> SamFit:
         with tempfile.TemporaryDirectory() as scratch:
@@ -94,11 +118,16 @@ class Case:
         """In the negative log-likelihood, and the largest relative ones in the series and in their interval ends."""
         return sam.Case(self.name, self.folder, mse.Sam(), self.folder).gaps(fit)
 
+    def gap_by_fleet(self, fit: SamFit) -> float:
+        """The largest relative gap in any fleet's F at age."""
+        theirs = pd.read_csv(self.folder / "f.csv").iloc[:, 2:].to_numpy()
+        ours = fit.fleet_mortality().iloc[:, 2:].to_numpy()
+        return float((abs(ours - theirs) / theirs.clip(1e-300)).max())
+
 
 def cases() -> Iterator[Case]:
     for path in sorted(REFERENCE.glob("*/case.json")):
-        if "catch_fleets" not in (case := Case(path.parent)).about:
-            yield case
+        yield Case(path.parent)
 
 
 def section() -> str:

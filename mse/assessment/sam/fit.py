@@ -139,7 +139,10 @@ class SamFit(AgeFit):
         return min(ends, key=lambda each: (not is_minimum(each), each.value))
 
     def _descend(self, starts: Floats, states: Blocks) -> optimum.Optimum:
-        """Under heavy tails the states may have several modes, so set out from the fit without them."""
+        """Under heavy tails the states may have several modes, so set out from the fit without them.
+
+        In the years of a sum only their random walks divide F among the fleets, so their variances are freed last.
+        """
         bounds, model = self.constraints.bounds, self.laplace
         if self.config.has_tails:
             plain = build_model(
@@ -148,6 +151,11 @@ class SamFit(AgeFit):
             ends = optimum.descend(plain.program, plain.data(self.stock), starts, plain.pack(states), 1e-4, bounds)
             best = int(np.argmin(ends.value))
             starts, states = ends.parameters[[best]], plain.unpack(ends.states[best])
+        elif any(each.members and each.length for each in self.interpreter.fleets):
+            held = np.isin(np.arange(starts.shape[1]), np.r_[self.interpreter.parts["logSdLogFsta"]])
+            narrow = np.where(held, starts[0], bounds[0]), np.where(held, starts[0], bounds[1])
+            ends = optimum.descend(model.program, model.data(self.stock), starts, model.pack(states), 1e-3, narrow)
+            starts, states = ends.parameters, model.unpack(ends.states[np.argmin(ends.value)])
         return optimum.fit(model.program, model.data(self.stock), starts, model.pack(states), bounds)
 
     def refit(self, stock: Stock) -> SamFit:

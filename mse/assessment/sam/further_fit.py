@@ -138,4 +138,4 @@ class FurtherFit:
             "low": natural(field.table, values - reach),
             "high": natural(field.table, values + reach),
         }
-        return frame({"table": field.table} | {name: each.ravel() for name, each in table.items()})
+        return frame({"table": field.table} | {name: np.ravel(each) for name, each in table.items()})

@@ -1,4 +1,4 @@
-"""Every reference case of SAM's further options that has one catch fleet, beside R."""
+"""Every reference case of SAM's further options, beside R."""
 
 import json
 
@@ -24,6 +24,8 @@ def test_a_cold_fit_matches_r(shared, case):
     nll, series, ends = case.gaps(fit)
     assert fit.converged and abs(nll) < 1e-4 and series < 1e-5 and ends < 1e-3
     assert fit.facts()["n_parameters"] == json.loads((case.folder / "fit.json").read_text())["n_parameters"]
+    if fit.stock.fleets:
+        assert case.gap_by_fleet(fit) < 1e-5
 
 
 def test_fixed_and_tied_parameters_are_reported_as_in_r(shared):
