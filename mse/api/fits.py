@@ -58,6 +58,7 @@ def read(
     survey_ages: Ranges | None = None,
     survey_years: Ranges | None = None,
     blank: Sequence[Cells] | None = None,
+    zero_gaps: bool | None = None,
     sop_correction: Scaled | None = None,
     sop_totals: Totals | None = None,
     components: Sequence[str | int] | None = None,
@@ -95,6 +96,8 @@ def read(
         The first and last year to use, by survey.
     blank
         The cells to treat as missing.
+    zero_gaps
+        Whether a missing catch at age is 0, in a year that has a catch. A saved sam fit keeps its zeros as missing.
     sop_correction
         What to scale in each year, "numbers" or "weights", so that the sum of products equals the reported total.
     sop_totals
@@ -115,7 +118,7 @@ def read(
         "fbar": fbar, "fbar_weighted": fbar_weighted, "plus_group": plus_group, "objects": objects, "units": units,
         "survey_file": survey_file, "surveys": surveys, "survey_ages": survey_ages, "survey_years": survey_years,
         "blank": blank, "sop_correction": sop_correction, "sop_totals": sop_totals, "components": components,
-        "tags": tags, "modelled": modelled, "fleets": fleets, "sum_years": sum_years,
+        "tags": tags, "modelled": modelled, "zero_gaps": zero_gaps, "fleets": fleets, "sum_years": sum_years,
     }  # fmt: skip
     is_preset = source in Folders.of({}).options("stock") and not Path(source).exists()
     usual = Config({"stock": str(source)}).stock if is_preset else StockSettings(data=Path(source))

@@ -75,6 +75,8 @@ class StockSettings(Settings):
     blank
         The cells to treat as missing, as in [{table:catch,years:[1978,1979]},{table:2,years:2020,ages:[1,3]}]. A table
         is the catch or one of its fleets, a survey by name or number, or a table of biology such as mo.
+    zero_gaps
+        Whether a missing catch at age is 0, in a year that has a catch. A saved sam fit keeps its zeros as missing.
     sop_correction
         What to scale in each year, so that the sum of products equals the reported total. None corrects nothing.
     sop_totals
@@ -129,6 +131,7 @@ class StockSettings(Settings):
     survey_ages: dict[str | int, tuple[int, int]] | None = None
     survey_years: dict[str | int, tuple[int, int]] | None = None
     blank: tuple[Cells, ...] = ()
+    zero_gaps: bool = False
     sop_correction: Scaled | None = None
     sop_totals: Totals | None = None
     components: tuple[str | int, ...] | None = None
@@ -193,7 +196,7 @@ class StockSettings(Settings):
             choice=choice,
             modelled=self.modelled,
             objects=[self.objects] if isinstance(self.objects, str) else self.objects or (),
-            edits=Edits(self.blank, self.sop_correction, self.sop_totals),
+            edits=Edits(self.blank, self.sop_correction, self.sop_totals, self.zero_gaps),
             stated_units=self.units,
             fleets=FleetChoice(None if self.fleets is None else [str(name) for name in self.fleets], self.sum_years),
         )

@@ -89,6 +89,7 @@ class Edits:
     blank: Sequence[Cells] = ()
     sop_correction: Scaled | None = None
     sop_totals: Totals | None = None  # what the reported totals are; None where there are no discards
+    zero_gaps: bool = False  # whether a missing catch is none, before all else
 
     def __post_init__(self) -> None:
         require(
@@ -98,6 +99,8 @@ class Edits:
 
     def apply(self, tables: dict[str, DataTable], findings: Findings) -> None:
         """To the tables of the catch and the biology, which have the same ages."""
+        if self.zero_gaps:
+            tables["cn"] = _with_zeros(tables["cn"], findings)
         if self.sop_correction:
             tables |= _corrected(tables, self.sop_correction, self.sop_totals, findings)
         for cells in self.blank:
@@ -111,6 +114,16 @@ class Edits:
 
 
 _PARTS = ("landings", "ln", "dn")  # no model reads them
+
+
+def _with_zeros(catch: DataTable, findings: Findings) -> DataTable:
+    """A whole year that is missing is rarely a closure, so it stays missing."""
+    gaps = np.isnan(catch.values) & (catch.values > 0.0).any(axis=1, keepdims=True)
+    if gaps.any():
+        findings.add("note", f"{catch.source}: stock.zero_gaps makes the missing catch 0 {catch.which(gaps)}.")
+    else:
+        findings.add("warning", f"stock.zero_gaps has no effect: {catch.source} has no gap in a year with a catch.")
+    return replace(catch, values=np.where(gaps, 0.0, catch.values))
 
 
 def _corrected(

@@ -1,6 +1,6 @@
 """What R's SAM takes from a script and not from model.cfg. A saved fit brings it along with its data."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 MatrixKind = Literal["cor", "cov", "cov-weight"]
@@ -24,3 +24,15 @@ class SamScript:
     lower: dict[str, tuple[float | None, ...]] = field(default_factory=dict)
     upper: dict[str, tuple[float | None, ...]] = field(default_factory=dict)
     matrices: dict[str, GivenMatrices] = field(default_factory=dict)
+
+    def shortened(self, name: str, count: int) -> "SamScript":
+        """With only the first `count` elements of a parameter. Bounds go by the free labels, in their order."""
+        lists = {key: dict(getattr(self, key)) for key in ("start", "map", "lower", "upper")}
+        for key, each in lists.items():
+            values = each.pop(name, ())
+            if key in ("lower", "upper") and (labels := self.map.get(name)):
+                free = sorted({label for label in labels if label is not None})
+                values = tuple(value for label, value in zip(free, values, strict=False) if label in labels[:count])
+            if values[:count]:
+                each[name] = values[:count]
+        return replace(self, start=lists["start"], map=lists["map"], lower=lists["lower"], upper=lists["upper"])

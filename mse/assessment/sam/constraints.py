@@ -14,12 +14,15 @@ from mse.assessment.sam.keys import SamKeys
 from mse.numerics.graph import Expr, concatenate
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data import Stock
+from operating_models.data.sam_script import SamScript
 from operating_models.errors import require
 
 log = logging.getLogger(__name__)
 
 FIXED = -1
 _KEYS = ("start", "map", "lower", "upper")
+_KEYED_BY_SURVEY = ("logFpar", "logQpow", "logSdLogObs", "transfIRARdist", "predVarObs", "logXtraSd")
+_IN_ORDER_OF_SURVEYS = ("sigmaObsParUS", "logSdLogTotalObs", "logAlphaSCB")
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,9 +122,27 @@ def _values(count: int) -> str:
     return f"{count} value{'s' * (count != 1)}"
 
 
+def _script(stock: Stock, keys: SamKeys, parts: Mapping[str, slice]) -> SamScript | None:
+    """The lists that came with the data. Keys keep their numbers where surveys are cut, so only the last ones go."""
+    script = stock.sam_script if str(keys.config) != "defaults" else None
+    changed = stock.saved_fit.changed if stock.saved_fit else ()
+    if script and keys.config is None and {"stock.surveys", "stock.survey_ages"} & set(changed):
+        for name in _KEYED_BY_SURVEY:
+            script = script.shortened(name, parts[name].stop - parts[name].start)
+        for name in _IN_ORDER_OF_SURVEYS:
+            if name not in script.map and all(len({*side.get(name, ())}) < 2 for side in (script.lower, script.upper)):
+                script = script.shortened(name, parts[name].stop - parts[name].start)
+            elif name not in keys.map:
+                log.warning(
+                    "%s fixes, ties or bounds %s by position, and the surveys have changed. Check it in "
+                    "parameters.csv, or give estimator.map.%s.", script.source, name, name,
+                )  # fmt: skip
+    return script
+
+
 def _given(stock: Stock, keys: SamKeys, key: str, parts: Mapping[str, slice]) -> dict[str, tuple[str, Sequence[Any]]]:
     """By parameter: what to call the list in a message, and the list."""
-    script = stock.sam_script if str(keys.config) != "defaults" else None
+    script = _script(stock, keys, parts)
     present = [name for name, part in parts.items() if part.stop > part.start]
     fixed = [name for name, labels in (script.map if script else {}).items() if set(labels) == {None}]
     if script and (spare := [name for name in fixed if name not in present]):
@@ -132,6 +153,9 @@ def _given(stock: Stock, keys: SamKeys, key: str, parts: Mapping[str, slice]) ->
         if script and (name in present or name not in fixed)
     }
     found |= {name: (f"estimator.{key}.{name}", values) for name, values in getattr(keys, key).items()}
+    for name, own in script.start.items() if script and key == "start" else ():
+        if name in keys.start and len(own) == len(given := keys.start[name]):
+            found[name] = found[name][0], [x if y is None else y for x, y in zip(own, given, strict=True)]
     for name, (told, values) in found.items():
         cure = f"Its parameters are {', '.join(present)}." if name in parts else suggest(name, present)
         require(name in present or (name in parts and not values), f"{told} names no parameter of this model. {cure}")

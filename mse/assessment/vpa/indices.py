@@ -139,7 +139,8 @@ def check_catches(stock: Stock, model: str) -> None:
         f"{stock.file('cn')} has {len(stock.ages)} ages and {len(stock.years)} years. {model} needs 3 of each.",
     )
     for bad, fault, cure in (
-        (np.isnan(stock.catch), "missing", "Enter it (0 for no catch), or use estimator=sam, which allows gaps."),
+        (np.isnan(stock.catch), "missing", "Enter it (0 for no catch), or use estimator=sam, which allows gaps. If "
+         "the gaps within a year are zeros, as in a saved fit, set stock.zero_gaps=true."),
         (stock.catch < 0.0, "negative", "Correct it."),
     ):  # fmt: skip
         if bad.any():

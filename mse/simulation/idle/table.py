@@ -293,7 +293,7 @@ _THE_STOCK = (
     Row("stock: b_* f_* refpoints", lambda s: s.task == "assess" and (s.limited or s.by(Surba)),
         "in {task} with {estimator}, which gives no absolute SSB or F to set beside them."),
     Row("stock: survey*", lambda s: s.from_life_history, "with stock=life_history, which has no surveys at age."),
-    Row("stock: objects blank sop_*", lambda s: s.from_life_history or (s.task == "assess" and s.limited),
+    Row("stock: objects blank zero_gaps sop_*", lambda s: s.from_life_history or (s.task == "assess" and s.limited),
         "here, where no tables at age are read."),
     Row("stock: b_trigger f_pa", lambda s: s.task == "assess", "in {task}. task=forecast gives each a row."),
     Row("stock: f_*", lambda s: s.task == "check", "in {task}, which holds only tonnes against the data."),

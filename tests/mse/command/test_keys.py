@@ -221,6 +221,7 @@ UNTRIED = {
     "om.role om.weight": "they act on a pool of scenarios, which test_sets.py tries",
     "om.find_points om.b_lim_share": "they are slow, and test_yardsticks.py tries them",
     "stock.objects estimator.config_object": "they name objects of R, which test_r_stocks.py tries",
+    "stock.zero_gaps": "it needs a catch with gaps, which test_r_stocks.py tries",
     "stock.blank stock.sop_* stock.units": "they edit or label the tables as read, which test_data_edits.py tries",
     "stock.components stock.tag* stock.modelled": "they need data of their own, and test_tags_and_gaps.py tries them",
     "stock.credit": "it is a line of the report",

@@ -15,12 +15,19 @@ from r_files import R, fl_index, fl_stock, named_numbers, quant, save, save_rds
 
 import mse
 from mse.assessment.sam.config import default_config
+from mse.assessment.sam.constraints import constraints_of
+from mse.assessment.sam.parameters import layout
+from mse.assessment.series import fleets_of
+from operating_models.data.edits import Edits
+from operating_models.data.findings import Findings
 from operating_models.data.folder import BUNDLED, examine
 from operating_models.data.r import catalogue
+from operating_models.data.r.contents import table
 from operating_models.data.r.flr import SLOT_OF
 from operating_models.data.r.objects import NULL, RObject
 from operating_models.data.r.quants import read_fl_stock
 from operating_models.data.r.serialised import read_objects
+from operating_models.data.sam_script import SamScript
 from operating_models.data.writing import write_table
 from operating_models.errors import InputError
 
@@ -116,6 +123,43 @@ def test_totals_beside_a_fit_correct_its_sum_of_products(tmp_path):
     factors = np.where(np.isnan(stock.catch).any(axis=1, keepdims=True), 1.0, 1.25)
     assert_allclose(mse.read(path, sop_correction="numbers").catch, factors * stock.catch)
     assert 1.25 in factors and "landings" not in mse.read(path).files
+
+
+def limits_of(name, model=None, **keys):
+    model = model or mse.Sam()
+    stock, config, _ = model.inputs(mse.read(FIT, **keys))
+    return constraints_of(stock, config, model), layout(config, fleets_of(stock))[name]
+
+
+def test_the_last_surveys_take_their_ties_and_bounds_with_them():
+    (whole, every), (cut, kept) = (limits_of("logSdLogObs", surveys=choice) for choice in (None, [1, 2]))
+    assert (cut.source[kept] - kept.start).tolist() == [0, 1, 1]
+    assert SamScript(map={"a": (3, 1, None, 0)}, lower={"a": (0.0, 0.1, 0.3)}).shortened("a", 3) == SamScript(
+        map={"a": (3, 1, None)}, lower={"a": (0.1, 0.3)}
+    )
+    assert_array_equal(cut.lower[kept], whole.lower[every][:3])
+
+
+def test_rs_own_bounds_go_with_an_unstructured_survey_that_is_left_out():
+    stock = mse.read(FIT, surveys=[2])
+    script = replace(stock.sam_script, lower={"sigmaObsParUS": (-10.0,) * 15})
+    assert mse.Sam().check(replace(stock, sam_script=script)).surveys[0].name == stock.surveys[0].name
+
+
+def test_a_start_for_a_free_element_leaves_the_fixed_one_as_it_was_saved():
+    limits, part = limits_of("logSdLogN", mse.Sam(start={"logSdLogN": (-1.0, None)}))
+    assert limits.start[part].tolist() == [-1.0, -2.0]
+
+
+def test_the_gaps_of_a_fit_can_be_zeros_again(haddock):
+    with pytest.raises(InputError, match="stock.zero_gaps=true"):
+        mse.Xsa().check(mse.read(FIT))
+    stock, catch = mse.read(FIT, zero_gaps=True), haddock.catch.copy()
+    catch[4, 1] = 0.0
+    assert_allclose(mse.Xsa().check(stock).catch, catch, rtol=1e-13)
+    tables = {"cn": table("cn", 2001, 1, np.array([[1.0, np.nan], [np.nan, np.nan]]))}
+    Edits(zero_gaps=True).apply(tables, Findings())
+    assert_array_equal(tables["cn"].values, [[1.0, 0.0], [np.nan, np.nan]])
 
 
 def test_flr_objects_give_the_same_stock_in_one_file_or_several(haddock, tmp_path):
