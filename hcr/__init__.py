@@ -1,6 +1,7 @@
 """What a manager decides: harvest rules, and the parts of a plan that compose with them."""
 
 from hcr.advice import Advice
+from hcr.allocation import Allocation
 from hcr.base import HarvestRule
 from hcr.control import Control
 from hcr.empirical import Chr, Rb, Rfb, TwoOverThree
@@ -17,6 +18,7 @@ from hcr.transfers import Transfers
 
 __all__ = [
     "Advice",
+    "Allocation",
     "BaseOutlook",
     "Chr",
     "ConstantF",

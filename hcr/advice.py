@@ -1,15 +1,16 @@
 """What a rule answers."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from hcr.outlook import Floats
+from hcr.outlook import Flags, Floats
 
 
 @dataclass(frozen=True, kw_only=True)
 class Advice:
     """Next year's TAC for each replicate. A rule returns one to set tonnes rather than F.
 
-    A rule may set `tac`, `f` and `biomass`. The plan fills in the rest.
+    A rule may set `tac`, `f`, `biomass` and `fleet_tac`. The plan fills in the rest.
 
     Parameters
     ----------
@@ -29,6 +30,15 @@ class Advice:
         year's SSB.
     of_landings
         Whether the TAC counts the landings alone.
+    fleet_tac
+        The parts of `tac` that belong to some fleets, by name. The others divide the rest. None is one TAC for all.
+    fleet_allowed
+        Each fleet's TAC after banking and borrowing. None is `fleet_tac` itself.
+    fleet_effort
+        For the fleets that are held to an effort, a multiple of their F in the last real year. Their `fleet_tac` is
+        only the catch that is expected.
+    allocation_met
+        Whether the fleets' TACs meet both the rule and the allocation, as far as the manager can tell.
 
     Examples
     --------
@@ -45,3 +55,12 @@ class Advice:
     effort: Floats | None = None
     biomass: Floats | None = None
     of_landings: bool = False
+    fleet_tac: Mapping[str, Floats] | None = None
+    fleet_allowed: Mapping[str, Floats] | None = None
+    fleet_effort: Mapping[str, float] | None = None
+    allocation_met: Flags | None = None
+
+    @classmethod
+    def of_fleets(cls, fleet_tac: Mapping[str, Floats], biomass: Floats | None = None) -> "Advice":
+        """The advice whose TAC is the sum of the fleets' own."""
+        return cls(tac=sum(fleet_tac.values()), fleet_tac=fleet_tac, biomass=biomass)  # type: ignore[arg-type]

@@ -3,7 +3,7 @@
 import inspect
 import signal
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -48,6 +48,8 @@ def ask(rule: Rule, outlook: BaseOutlook, count: int, memory: Memory) -> Advice:
     if isinstance(answer, Advice):
         if answer.by_effort or answer.effort is not None or answer.allowed_catch is not None:
             raise PlanError(f"{who} may set only tac, f and biomass in its Advice. For effort, add hcr.control=effort.")
+        if any(each is not None for each in (answer.fleet_allowed, answer.fleet_effort, answer.allocation_met)):
+            raise PlanError(f"{who} may set only fleet_tac by fleet. For a fleet's effort, add hcr.fixed_effort.")
         if answer.of_landings:
             raise PlanError(f"{who} may not set of_landings in its Advice. Add hcr.tac_of=landings.")
         arrays: dict[str, Any] = {
@@ -55,6 +57,12 @@ def ask(rule: Rule, outlook: BaseOutlook, count: int, memory: Memory) -> Advice:
             for key in ("tac", "f", "biomass")
             if (value := getattr(answer, key)) is not None or key == "tac"
         }
+        if answer.fleet_tac is not None:
+            if not isinstance(answer.fleet_tac, Mapping) or not answer.fleet_tac:
+                raise PlanError(f"{who} gave a fleet_tac without names. Give tonnes by name, as {{'trawl': tonnes}}.")
+            own = {str(name): _per_replicate(value, count, who) for name, value in answer.fleet_tac.items()}
+            valid = np.all([tonnes >= 0.0 for tonnes in own.values()], axis=0)
+            arrays |= {"fleet_tac": own, "tac": np.where(valid, arrays["tac"], np.nan)}
         return replace(answer, **arrays)
     f = _per_replicate(answer, count, who)
     return Advice(tac=np.where(f >= 0.0, need_ages(outlook, "catch_at", who, _CURE).catch_at(f), np.nan), f=f)

@@ -93,6 +93,9 @@ class Outlook(BaseOutlook, Protocol):
     def catch_at(self, f: Floats) -> Floats:
         """The catch in the TAC year at `f`, or its landings if the TAC is of those."""
 
+    def fleet_catch_at(self, f: Floats) -> Mapping[str, Floats]:
+        """That catch by the name of each fleet. It is empty for a stock without fleets."""
+
     def f_for_catch(self, catch: Floats) -> Floats:
         """The F that takes `catch` in the TAC year."""
 

@@ -9,12 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hcr.advice import Advice
-from hcr.asking import Rule, ask
+from hcr.allocation import Allocation
+from hcr.asking import Rule, ask, name_of
 from hcr.base import HarvestRule
 from hcr.control import Control
+from hcr.errors import PlanError, require
 from hcr.limits import TacLimit
 from hcr.memory import Memory
 from hcr.outlook import BaseOutlook, Flags, Floats, Kind, Outlook, need_ages, with_ages
+from hcr.quotas import Fishery, FleetQuotas
 from hcr.settings import Settings
 from hcr.transfers import Transfers
 
@@ -37,6 +40,8 @@ class Plan(Settings):
         Banking and borrowing.
     control
         Whether a TAC or an effort is set, and for how many years.
+    allocation
+        How the TAC is divided among the fleets.
 
     Examples
     --------
@@ -49,6 +54,16 @@ class Plan(Settings):
     limit: TacLimit = TacLimit()
     transfers: Transfers = Transfers()
     control: Control = Control()
+    allocation: Allocation = Allocation()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key, _ in self.allocation.named:
+            require(
+                self.control.control == "tac",
+                f"hcr.{key} divides a TAC, and hcr.control=effort sets none. Set hcr.control=tac, and hold a fleet to "
+                "its effort with hcr.fixed_effort.",
+            )
 
     @property
     def _declared(self) -> HarvestRule:
@@ -78,15 +93,15 @@ class Plan(Settings):
                 return float(argument.default)
         return getattr(self.rule, "b_trigger", None)
 
-    def begin(self, first: Advice, *, at_once: bool = False) -> "Manager":
+    def begin(self, first: Advice, *, at_once: bool = False, fishery: Fishery | None = None) -> "Manager":
         """Start managing some replicates, whose first TAC is already set. `at_once`, that is last year's."""
-        return Manager(self, first, at_once)
+        return Manager(self, first, at_once, fishery)
 
 
 class Manager:
     """Carries a plan out, year after year. The quota is the TAC, or under effort control the effort."""
 
-    def __init__(self, plan: Plan, first: Advice, at_once: bool = False) -> None:
+    def __init__(self, plan: Plan, first: Advice, at_once: bool = False, fishery: Fishery | None = None) -> None:
         self.plan, self.advice, self._quota, self._at_once = plan, first, first.tac, at_once
         self._by_effort = plan.control.control == "effort"
         if self._by_effort:
@@ -100,6 +115,13 @@ class Manager:
         self._catchability = np.ones(first.tac.shape)  # F per effort, as the manager sees it
         self._last_effort: Floats | None = None
         self._memory = Memory(len(first.tac))
+        self._fleets: FleetQuotas | None = None
+        self._by_fleet: bool | None = None  # whether the rule answers by fleet
+        if fishery is None:
+            plan.allocation.terms((), (0,))  # refuses any name
+        else:
+            self._fleets = FleetQuotas(plan.allocation, fishery, first.tac, name_of(plan.rule))
+            self.advice = self._fleets.added_to(self.advice)
 
     def decide(self, outlook: BaseOutlook, usable: Flags) -> Flags:
         """Replace `advice` with next year's, and return where the rule gave an answer if one was due.
@@ -108,21 +130,32 @@ class Manager:
         """
         if self._of_landings:
             need_ages(outlook, "landings", "hcr.tac_of=landings", "Set hcr.tac_of=catch")
+        outlook = self._fleets.seen(outlook) if self._fleets else outlook
         plan, answer = self.plan, ask(self.plan.rule, outlook, len(usable), self._memory)
+        fleets = self._fleets_for(answer)
         wanted = self._effort_for(answer, _for_effort(outlook), usable) if self._by_effort else answer.tac
         answered = np.isfinite(wanted) & (wanted >= 0.0) & np.isfinite(answer.tac)
         due = usable & (self._years_left == 0)
         decided = due & answered
         self._memory.keep(decided)
-        limited = plan.limit(wanted, self._quota, outlook, plan.b_trigger, answer.biomass)
+        last = np.where(fleets.closed, 0.0, self._quota) if fleets else self._quota
+        limited = plan.limit(wanted, last, outlook, plan.b_trigger, answer.biomass)
         self._quota = quota = np.where(decided, limited, self._quota)
         self._years_left = np.where(decided, plan.control.tac_years - 1, np.maximum(self._years_left - 1, 0))
 
         f = quota * self._catchability if self._by_effort else self._f_of(quota, answer, outlook, usable)
+        if fleets:
+            quota, divided_f = fleets.renew(outlook, answer, quota, decided)
+            if f is not None and divided_f is not None:
+                f = np.where(decided & (np.abs(divided_f - f) > 1e-9 * f), divided_f, f)
+            self._quota = quota
         allowed = None
         if plan.transfers:
             free = decided & ~plan.transfers.suspended(outlook, f, plan.b_trigger, answer.biomass)
-            allowed, self._balance = plan.transfers.settle(quota, self._balance, self._turn, free)
+            if fleets:
+                allowed = fleets.settle(plan.transfers, self._turn, free)
+            else:
+                allowed, self._balance = plan.transfers.settle(quota, self._balance, self._turn, free)
         self._turn += decided
 
         if self._by_effort:
@@ -132,7 +165,21 @@ class Manager:
             self.advice = Advice(tac=expected, f=f, by_effort=True, effort=effort, of_landings=self._of_landings)
         else:
             self.advice = Advice(tac=quota, f=f, allowed_catch=allowed, of_landings=self._of_landings)
+        if fleets:
+            self.advice = fleets.added_to(self.advice)
         return answered | ~due
+
+    def _fleets_for(self, answer: Advice) -> FleetQuotas | None:
+        """The fleets' quotas, if the allocation or the rule gives them any."""
+        who, fleets, own = f"The rule {name_of(self.plan.rule)}", self._fleets, answer.fleet_tac is not None
+        if own and fleets is None:
+            raise PlanError(f"{who} answers by fleet, but the stock has none. Name them in stock.fleets.")
+        if own and self._by_effort:
+            raise PlanError(f"{who} gives TACs by fleet, and hcr.control=effort sets none. Set hcr.control=tac.")
+        if self._by_fleet not in (None, own):  # else a replicate would depend on those that it is run with
+            raise PlanError(f"{who} answers by fleet in some years only. Set fleet_tac in every year, or in none.")
+        self._by_fleet = own
+        return fleets if own or self.plan.allocation else None
 
     def _f_of(self, tac: Floats, answer: Advice, outlook: BaseOutlook, usable: Flags) -> Floats | None:
         """The F that the TAC stands for. Without a usable assessment it is last year's."""

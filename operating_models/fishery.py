@@ -8,6 +8,8 @@ from operating_models.arrays import Flags, Floats
 from operating_models.data import Biology
 from operating_models.population import mean_decay, mean_f, total
 
+OTHER_AGES = 0.1  # a fleet whose mean F is under this share of its highest F fishes other ages than those of mean F
+
 
 def selectivity_of(f: Floats, columns: slice) -> Floats:
     """F at age, scaled to an Fbar of 1."""
@@ -49,6 +51,13 @@ def fleet_catch_numbers(n: Floats, fleet_f: Floats, m: Floats) -> Floats:
 def over_fleets(values: Floats) -> Floats:
     """The sum over the fleets, of values that end in the axes fleet and age."""
     return total(values.swapaxes(-1, -2))
+
+
+def effort_unit(last_f: Floats, patterns: Floats, columns: slice) -> Floats:
+    """The multiplier on each fleet's pattern that gives its last mean F again, over all ages if it fishes others."""
+    usual = mean_f(last_f, columns) > OTHER_AGES * last_f.max(axis=-1)
+    last, now = (np.where(usual, mean_f(each, columns), total(each)) for each in (last_f, patterns))
+    return np.where(now > 0.0, last / np.where(now > 0.0, now, 1.0), 0.0)
 
 
 def f_for_catches(

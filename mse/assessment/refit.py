@@ -109,17 +109,18 @@ class AgeAssessor(Assessor):
         if (pool := self.noise) is not None:
             windows = (pool.window(start, self.assumptions.draws) for start in streams.uniform("forecast", years).T)
 
-        measured = 0  # the rows of real biology, which are all that the first assessment has
+        measured, real_years = 0, 0  # the rows of real biology and catches, which are all that the first assessment has
 
         def assess(observed: Stock) -> Estimate:
-            nonlocal measured
+            nonlocal measured, real_years
             told, measured = closures.told(observed), measured or len(observed.biology)
-            return self._estimate(told, refit(told), closures, next(windows), measured)
+            real_years = real_years or len(observed.years)
+            return self._estimate(told, refit(told), closures, next(windows), measured, real_years)
 
         return assess
 
     def _estimate(
-        self, observed: Stock, fit: Refit, closures: Closures, noise: Noise | None, measured: int
+        self, observed: Stock, fit: Refit, closures: Closures, noise: Noise | None, measured: int, real_years: int
     ) -> Estimate:
         observed = observed.with_estimates(fit.estimates)
         coming = Coming(
@@ -129,6 +130,8 @@ class AgeAssessor(Assessor):
             f=fit.f,
             m_of_year_entered=self.m_of_year_entered,
             measured=measured,
+            fleet_f=fit.by_fleet(observed) if observed.fleets else None,
+            real_years=real_years,
         )
         last = last_year(coming, plus_group=self.plus_group)
         now = into_assessment_year(last, observed, fit.f)

@@ -5,10 +5,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from hcr import Advice, Outlook
+from hcr.allocation import Division, Terms
 from mse.assessment.calibration import (
     ADVICE_COLUMNS,
     TREND_YEARS,
@@ -24,14 +26,16 @@ from mse.assessment.estimator import Assessor, Context, Estimate, Estimator
 from mse.assessment.fit import converged
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.forecast.intermediate import Recent
+from mse.assessment.forecast.mix import FleetMix
 from mse.assessment.forecast.outlook import AgeOutlook, ForecastYear, intermediate_year
 from mse.assessment.forecast.projection import Assumed, Projection
 from mse.assessment.real_bias import PEELS, real_rho
-from operating_models.arrays import Floats
+from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
 from operating_models.errors import InputError, require
 from operating_models.fbar import Fbar
 from operating_models.population import total_biomass
+from operating_models.processes.fleet_mix import own_tables
 from operating_models.streams import Streams
 from operating_models.world import World
 
@@ -220,15 +224,23 @@ def _seen(world: World, row: int, factor: Floats, recruits: Floats) -> Projectio
 
     def assume(year: int) -> Assumed:
         later = min(year - stock.first_year, world.n.shape[1] - 1)
-        selectivity = world.selectivity[:, later - world.first_row]
-        return Assumed(biology=world.biology.rows(later), selectivity=selectivity, recruits=recruits)
+        biology, selectivity, mix = world.biology.rows(later), world.selectivity[:, later - world.first_row], None
+        if fleets := world.fleets:
+            (shares, selectivity), own, last = fleets.drawn(later), fleets.biology(later), world.first_row - 1
+            real_f = (world.f[:, last] / factor[:, None])[:, None] * fleets.shares[:, last]
+            tables = {name: getattr(own, name) for name in own_tables(stock)}
+            mix = FleetMix(names=fleets.names, shares=shares, tables=tables, real_f=real_f)
+            biology = mix.totals(biology)
+        return Assumed(biology=biology, selectivity=selectivity, recruits=recruits, fleets=mix)
 
+    now = assume(stock.first_year + row)
     return Projection(
         year=stock.first_year + row,
         first_age=stock.first_age,
         n=world.n[:, row] * factor[:, None],
-        selectivity=world.selectivity[:, row - world.first_row],
-        biology=world.biology.rows(row),
+        selectivity=cast(Floats, now.selectivity),
+        biology=now.biology,
+        fleets=now.fleets,
         assume=assume,
         fbar=world.fbar,
         plus_group=world.history.plus_group,
@@ -249,6 +261,8 @@ class _Calibrated(AgeOutlook):
         seen = _seen(world, row, ssb_factor, ssb_factor * world.recruits_next_year())
         seen = replace(seen, of_landings=usual.now.projection.of_landings)
         true = replace(seen, n=world.exposed(row).copy(), selectivity=seen.pattern, fbar=Fbar(seen.fbar.columns))
+        if seen.fleets:
+            true = replace(true, fleets=replace(seen.fleets, real_f=seen.fleets.real_f * ssb_factor[:, None, None]))
         return cls(
             usual.now,
             usual.fishing,
@@ -265,14 +279,32 @@ class _Calibrated(AgeOutlook):
     def ahead(self) -> ForecastYear:
         return ForecastYear(self.seen)
 
+    def _truly(self, f: Floats) -> tuple[ForecastYear, Floats]:
+        return ForecastYear(self.true).allocated(self._true_terms, f * self.f_factor)
+
+    @property
+    def _true_terms(self) -> Terms | None:
+        return self.terms and replace(self.terms, second_f=self.terms.second_f * self.f_factor)
+
     def catch_at(self, f: Floats) -> Floats:
-        return self.true.quota(f * self.f_factor)
+        year, f = self._truly(f)
+        return year.catch_at(f)
+
+    def fleet_catch_at(self, f: Floats) -> dict[str, Floats]:
+        year, f = self._truly(f)
+        return year.fleet_catch_at(f)
+
+    def division(self, target: Floats, of_catch: Flags) -> Division:
+        target = np.where(of_catch, target, target * self.f_factor)
+        found = ForecastYear(self.true).sharing.solve(cast(Terms, self._true_terms), target, of_catch)[1]
+        return replace(found, f=found.f / self.f_factor)
 
     def later(self, f: Floats) -> "_Calibrated":
-        usual, true = super().later(f), self.true.next(f * self.f_factor)
+        usual, (year, f) = super().later(f), self._truly(f)
+        true = year.projection.next(f)
         seen = usual.ahead.projection
         true = replace(true, selectivity=seen.pattern)
         return replace(self, now=usual.now, fishing=usual.fishing, tac=usual.tac, at_once=False, seen=seen, true=true)
 
     def f_for_catch(self, catch: Floats) -> Floats:
-        return self.true.f_for_catch(catch) / self.f_factor
+        return super().f_for_catch(catch) if self.terms else self.true.f_for_catch(catch) / self.f_factor

@@ -11,11 +11,14 @@ from hcr import Advice, BaseOutlook, Plan, PlanError
 from hcr.outlook import with_ages
 from mse.assessment.estimator import Assessor, Estimate
 from mse.assessment.fit import AgeFit
+from mse.assessment.forecast.fishery import fishery_of
+from mse.assessment.forecast.intermediate import fleet_quotas
 from mse.simulation.records import Records, error_note, fleet_records
 from mse.simulation.start import catch_change, first_advice, last_catches
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
 from operating_models.errors import InputError, require
+from operating_models.fleets import Quotas
 from operating_models.history import History
 from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
@@ -53,7 +56,7 @@ class Simulation:
             f"om.change_after is {self.om.change_after}, so nothing changes in a run of years={self.years}. "
             "Lower it, or run longer.",
         )
-        self._start(self.world(range(1, 2)))
+        self.plan.begin(self._start(self.world(range(1, 2)))[0], fishery=fishery_of(self.truth.stock, self.plan))
         if self.om.processes:
             try_processes(self.world)
 
@@ -100,8 +103,8 @@ class Simulation:
         observe, assess = self.assessor.observer(world), self.assessor.begin(world.streams, self.years)
         first, catches = self._start(world)
         at_once = self.assessor.advises_at_once
-        manager = self.plan.begin(first, at_once=at_once)
-        rows, errors = [], dict[int, str]()
+        manager = self.plan.begin(first, at_once=at_once, fishery=fishery_of(world.stock, self.plan))
+        rows, advised, errors = [], [], dict[int, str]()
         for year in range(self.years):
             # This year's TAC was set last year. It is fished first, since a spring survey feels the year's F.
             advice = manager.advice
@@ -116,6 +119,7 @@ class Simulation:
                     advice = manager.advice
                     capped = _fish(world, advice)
                 rows.append(_decisions(advice, estimate, outlook, due, answered) | {"f_capped": capped})
+            advised.append(advice)
             world.step()
         decided = {name: np.stack([row[name] for row in rows], axis=1) for name in rows[0]}
         if at_once:  # a year's row holds the SSB that the next year's TAC rests on
@@ -124,7 +128,7 @@ class Simulation:
         return (
             true
             | decided
-            | fleet_records(world)
+            | _with_quotas(fleet_records(world), advised)
             | {"catch_change": catch_change(true["catch"], catches)}
             | error_note(errors, len(replicates))
         )
@@ -132,7 +136,21 @@ class Simulation:
 
 def _fish(world: World, advice: Advice) -> Flags:
     allowed = advice.tac if advice.allowed_catch is None else advice.allowed_catch
-    return world.fish(allowed, advice.effort, of_landings=advice.of_landings)
+    quotas = None
+    if advice.fleet_tac is not None and world.fleets:
+        tonnes, effort = fleet_quotas(advice, world.fleets.names)
+        quotas = Quotas(catch=tonnes, effort=np.broadcast_to(effort, tonnes.shape))
+    return world.fish(allowed, advice.effort, of_landings=advice.of_landings, quotas=quotas)
+
+
+def _with_quotas(records: Records, advised: list[Advice]) -> Records:
+    """With each fleet's TAC before banking and borrowing, and where the allocation was met, if there is one."""
+    if advised[-1].fleet_tac is not None:
+        records["allocation_met"] = np.ones((len(advised[-1].tac), len(advised)), bool)
+    for year, advice in enumerate(advised):
+        for fleet, tonnes in (advice.fleet_tac or {}).items():
+            records[f"tac/{fleet}"][:, year], records["allocation_met"][:, year] = tonnes, advice.allocation_met
+    return records
 
 
 def _decisions(advice: Advice, estimate: Estimate, outlook: BaseOutlook, due: bool, answered: Flags) -> Records:

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
-from hcr import Plan
+from hcr import Allocation, Plan
 from hcr.asking import Rule
 from mse.assessment.fit import AgeFit, converged, warnings_of
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.forecast.catch_options import Options, catch_options
 from mse.assessment.forecast.recruits import rct3_tables
-from mse.assessment.forecast.years import check_targets, first_year, project
+from mse.assessment.forecast.targets import Target, check_targets
+from mse.assessment.forecast.years import first_year, project
 from mse.studies.arguments import check_seed, check_tac, estimates_settings, expect, known_points
 from mse.studies.description import as_plain, plain, plan_settings, settings_of, stock_settings
 from mse.studies.outcome import Outcome
@@ -25,7 +26,7 @@ def advise(
     tac: float | None = None,
     forecast: Assumptions | None = None,
     options: Options | None = None,
-    targets: Sequence[Mapping[str, float]] = (),
+    targets: Sequence[Target] = (),
     seed: int = 1,
 ) -> Outcome:
     """Forecast the catch options for the TAC year, as `task=forecast` does.
@@ -48,6 +49,7 @@ def advise(
         Further rows: values of F, catches, changes of the TAC and levels of SSB.
     targets
         One target a year from the assessment's last, such as `[{"scale": 1}, {"f": 0.3}]`, for a longer projection.
+        A target may hold the settings of an `hcr.Allocation` too.
     seed
         The seed of the draws.
 
@@ -55,7 +57,7 @@ def advise(
     -------
     Outcome
         Its tables are "catch_options", "lead_up" (the years before the TAC year), the fit's "summary", and with
-        `targets` their "forecast". Biomass and catch are in tonnes.
+        `targets` their "forecast". Biomass and catch are in tonnes. Columns by fleet are named as catch_NAME.
 
     Examples
     --------
@@ -77,11 +79,13 @@ def advise(
     known, assumptions, options = known_points(points), forecast or Assumptions(), options or Options()
     plan = rule if rule is None or isinstance(rule, Plan) else Plan(rule)
 
+    allocation = plan.allocation if plan else Allocation()
+
     found = catch_options(converged(fit), assumptions, options, points=known, plan=plan, tac=tac, seed=seed)
     tables = {"catch_options": found.options, "lead_up": found.lead_up, "summary": fit.summary()}
     tables |= rct3_tables(assumptions, fit.stock, fit.n)
     if targets:
-        tables["forecast"] = project(first_year(fit, assumptions, seed), targets, known.get("b_lim"))
+        tables["forecast"] = project(first_year(fit, assumptions, seed), targets, known.get("b_lim"), allocation)
     untold = tac is None and assumptions.intermediate == "tac"
     facts = {
         "stock": fit.stock.name,
@@ -90,6 +94,8 @@ def advise(
         "points": known,
         "fit_warnings": warnings_of(fit),
     }
+    if names := [fleet.name for fleet in fit.stock.fleets]:
+        facts |= {"fleets": names, "allocation": allocation.describe(names)}
     settings = {
         "seed": seed,
         "task": {"option": "forecast"} | as_plain(options) | {"targets": list(map(dict, targets))},

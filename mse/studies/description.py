@@ -85,7 +85,7 @@ def settings_of(part: Any) -> dict[str, Any]:
 
 def plan_settings(plan: Plan) -> dict[str, Any]:
     """The keys of the rule and its limit, and of the other parts that are in use."""
-    used = [part for part in (plan.transfers, plan.control) if part != type(part)()]
+    used = [part for part in (plan.transfers, plan.control, plan.allocation) if part != type(part)()]
     settings = {key: value for part in (plan.limit, *used) for key, value in as_plain(part).items()}
     return as_plain(plan.rule) | {key: value for key, value in settings.items() if key not in as_plain(plan.rule)}
 

@@ -13,7 +13,7 @@ from hcr.errors import require, suggest
 from mse.simulation.own import rule_with_settings
 from mse.studies.description import as_plain, keys_of
 
-_PARTS = ("limit", "transfers", "control")
+_PARTS = ("limit", "transfers", "control", "allocation")
 
 
 def rule_keys(plan: Plan) -> list[str]:

@@ -13,6 +13,7 @@ from operating_models.arrays import Floats
 from operating_models.data import Stock
 from operating_models.data.sheets import find_sheet
 from operating_models.errors import require
+from operating_models.processes.fleet_mix import own_tables
 from operating_models.settings import Years, rows_of
 
 
@@ -141,6 +142,12 @@ class Assumptions(Settings):
             for method in methods:
                 if isinstance(method, ForecastMethod):
                     method.check(stock, f"forecast.methods.{name}")
+        for name in filter(self.shapes, ("landed_fraction", "f_before_spawning")):
+            require(
+                name not in own_tables(stock),
+                f"forecast.methods or forecast.given sets one {name} for the stock, but its fleets have their own. "
+                "Remove it, or give the coming years in the fleets' files.",
+            )
         first = self.first_recruits(stock, length)
         require(
             stock.first_year + length - first < min(len(stock.ages), length - 1),

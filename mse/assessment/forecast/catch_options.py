@@ -1,16 +1,21 @@
 """The ICES catch-options table."""
 
+import logging
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hcr import Advice, Plan, TacLimit, Transfers
+from hcr import Advice, Allocation, Plan, TacLimit, Transfers
+from hcr.allocation import PRIORITY, Terms
 from hcr.asking import name_of
+from hcr.quotas import Fishery
 from hcr.settings import Settings
 from mse.assessment.fit import AgeFit
 from mse.assessment.forecast.assumptions import Assumptions
+from mse.assessment.forecast.fishery import fishery_of
 from mse.assessment.forecast.intermediate import Recent, follows_advice
 from mse.assessment.forecast.outlook import AgeOutlook
 from mse.assessment.forecast.years import DrawnYear, OutOfReach, first_year, summarised, year_row
@@ -20,6 +25,8 @@ from operating_models.arrays import Floats
 from operating_models.errors import require
 from operating_models.fbar import Fbar
 
+log = logging.getLogger(__name__)
+_FIXED_ALONE = "Fixed fleets alone"
 _COLUMNS = ("catch", "landings", "discards", "bycatch", "fbar", "ssb", "ssb_next")
 
 
@@ -85,20 +92,29 @@ def catch_options(
         lead_up.append(year_row(year, year.scaled(1.0), b_lim))
     recent = Recent.of(fit.stock, fit.n[None], fit.f[None], len(fit.stock.years), assumptions)
     year = year.after(fit.stock.last_year).counting(counted == "landings")
-    f_status_quo = year.at_status_quo(recent)
-    f_now = f_status_quo if at_once else _intermediate_f(year, recent, assumptions, tac, counted)
+    allocation, names = plan.allocation if plan else Allocation(), [fleet.name for fleet in fit.stock.fleets]
+    terms = allocation.terms(names, fit.stock.ages.tolist()) if allocation else None
+    f_now = f_status_quo = year.at_status_quo(recent)
     if not at_once:
-        lead_up.append(year_row(year, f_now, b_lim))
+        year, f_now = _intermediate(year, recent, assumptions, tac, counted, terms)
+        lead_up.append(year_row(year, f_now, b_lim, terms))
     elif not lead_up:
         lead_up.append(_last_catch_year(fit))
     last_tac, ahead = lead_up[-1][counted] if tac is None else tac, year if at_once else year.next(f_now)
 
-    wanted = [("F = 0", "f", 0.0), ("F status quo", "f", float(np.median(f_status_quo)))]
-    notes = {}
+    terms = terms and ahead.triggered(terms, year.central(f_now))
+    wanted = [("F status quo", "f", float(np.median(f_status_quo)))]
+    if terms and terms.fixed.any():
+        wanted.insert(0, (_FIXED_ALONE, "f", 0.0))
+    notes, own = {}, {}
     if plan is not None:
         outlook = AgeOutlook(year, f_now, np.array([last_tac]), recent.last, recent.ssb, at_once)
-        advised, notes["Rule"] = _rule_option(plan, outlook, tac is None)
-        wanted.append(("Rule", counted, advised))
+        advice, notes["Rule"] = _rule_option(plan, outlook, tac is None, fishery_of(fit.stock, plan))
+        wanted.append(("Rule", counted, float(advice.tac[0])))
+        if advice.fleet_tac is not None:
+            own["Rule"] = _as_advised(terms or allocation.terms(names, fit.stock.ages.tolist()), advice.fleet_tac)
+            if not np.all(advice.allocation_met):
+                notes["Rule"] = f"{notes['Rule']} {_unmet('Rule')}".strip()
     wanted += [(POINTS[key], "f", points[key]) for key in ("f_msy", "f_pa", "f_lim") if key in points]
     if "f_msy" in points:
         wanted += [(f"{times:g} x Fmsy", "f", times * points["f_msy"]) for times in options.f_msy_multiples]
@@ -108,9 +124,34 @@ def catch_options(
     levels = {POINTS[key]: points[key] for key in ("b_lim", "b_pa", "b_trigger") if key in points}
     levels |= {f"{tonnes:,.0f} t": tonnes for tonnes in options.ssb}
     wanted += [(f"SSB {ahead.projection.year + 1} = {name}", "ssb_next", tonnes) for name, tonnes in levels.items()]
-    rows = [_row(ahead, *each, last_tac, counted, b_lim) for each in wanted]
+    rows = [_row(ahead, *each, last_tac, counted, b_lim, own.get(each[0], terms)) for each in wanted]
+    closed = _row(ahead, "F = 0", "f", 0.0, last_tac, counted, b_lim, None)
+    rows.insert(0, closed | {name: 0.0 for name in rows[0] if name.startswith("second_f")})
     rows = [row | {"note": row["note"] or notes.get(row["option"], "")} for row in rows]
     return CatchOptions(pd.DataFrame(rows), pd.DataFrame(lead_up))
+
+
+def _unmet(option: str) -> str:
+    return f"{option}: this option and the allocation cannot both be met. {PRIORITY}"
+
+
+def _as_advised(terms: Terms, fleet_tac: Mapping[str, Floats]) -> Terms:
+    """With the TACs of the fleets that no key names, which a rule may have set."""
+    tonnes = np.column_stack(list(fleet_tac.values()))
+    return replace(terms, catch=np.where(terms.free, tonnes, terms.catch))
+
+
+def _intermediate(
+    year: DrawnYear, recent: Recent, assumptions: Assumptions, tac: float | None, counted: str, terms: Terms | None
+) -> tuple[DrawnYear, Floats]:
+    """The year and each draw's Fbar. A TAC is divided as the advice would have divided it."""
+    f = _intermediate_f(year, recent, assumptions, tac, counted)
+    if not terms or tac is None or not follows_advice(year.catch_at, recent, assumptions, Advice(tac=np.array([tac]))):
+        return year, f
+    year, f, met = year.meeting(counted, tac, year.triggered(terms, year.central(f)))
+    if not met:
+        log.warning("stock.tac and the allocation cannot both be met in %d. %s", year.projection.year, PRIORITY)
+    return year, f
 
 
 def _intermediate_f(
@@ -139,6 +180,11 @@ def _last_catch_year(fit: AgeFit) -> dict[str, Any]:
     stock, row = fit.stock, len(fit.stock.years) - 1
     n, f, biology = fit.n[row], fit.f[row], stock.biology.rows(row)
     caught = population.catch_numbers(n, f, biology.natural_mortality)
+    by_fleet = {
+        f"{series}_{fleet.name}": values[place, row]
+        for series, values in (fit.fleet_quantities(fit.n, fit.fleet_f) if stock.fleets else {}).items()
+        for place, fleet in enumerate(stock.fleets)
+    }
     return {"year": stock.last_year} | summarised({
         "recruits": n[0],
         "ssb": population.spawning_biomass(n, f, biology),
@@ -146,40 +192,44 @@ def _last_catch_year(fit: AgeFit) -> dict[str, Any]:
         "catch": population.catch_weight(caught, biology),
         "landings": population.landings_weight(caught, biology),
         "discards": population.discards_weight(caught, biology),
-    })  # fmt: skip
+    } | by_fleet)  # fmt: skip
 
 
 def _row(
-    year: DrawnYear, option: str, kind: str, value: float, last_tac: float, counted: str, b_lim: float | None
+    year: DrawnYear, option: str, kind: str, value: float, last_tac: float, counted: str, b_lim: float | None,
+    terms: Terms | None,
 ) -> dict[str, Any]:
     row: dict[str, Any] = {"option": option, "year": year.projection.year}
     try:
-        outcome = year.outcome(year.f_for(kind, value))
+        year, f, met = year.meeting(kind, value, terms)
     except OutOfReach as error:
         return row | {"note": str(error)}
+    outcome = year.outcome(f)
     row |= summarised({name: outcome[name] for name in _COLUMNS if name in outcome})
     row["ssb_change"] = row["ssb_next"] / row["ssb"] - 1.0
     row["tac_change"] = row[counted] / last_tac - 1.0 if last_tac else np.nan
     if b_lim and outcome["ssb"].size > 1:
         row["p_below_b_lim"] = float(np.mean(outcome["ssb_next"] < b_lim))
-    return row | {"note": ""}
+    row |= summarised(year.fleet_outcome(f, terms))
+    return row | {"note": "" if met or option in (_FIXED_ALONE, "Rule") else _unmet(option)}
 
 
-def _rule_option(plan: Plan, outlook: AgeOutlook, tac_assumed: bool) -> tuple[float, str]:
-    """The TAC before banking and borrowing, and a note on what shaped it."""
+def _rule_option(plan: Plan, outlook: AgeOutlook, tac_assumed: bool, fishery: Fishery | None) -> tuple[Advice, str]:
+    """The advice before banking and borrowing, and a note on what shaped it."""
     notes = ["The rule's row is before banking and borrowing."] if plan.transfers else []
     plan = replace(plan, transfers=Transfers())
-    tac, unlimited = _rule_tac(plan, outlook), _rule_tac(replace(plan, limit=TacLimit()), outlook)
+    advice, free = (_advice(each, outlook, fishery) for each in (plan, replace(plan, limit=TacLimit())))
+    tac, unlimited = advice.tac[0], free.tac[0]
     if tac != unlimited:
         notes.append(f"The limit on change holds the rule at {tac:,.0f} t; without it the catch is {unlimited:,.0f} t.")
         if tac_assumed:
             year, what = outlook.ahead.projection.year - 1, plan.control.tac_of
             notes.append(f"It counts from the {what} of {year}: give the real TAC as stock.tac.")
-    return tac, " ".join(notes)
+    return advice, " ".join(notes)
 
 
-def _rule_tac(plan: Plan, outlook: AgeOutlook) -> float:
-    manager = plan.begin(Advice(tac=outlook.tac, f=outlook.f_now))
+def _advice(plan: Plan, outlook: AgeOutlook, fishery: Fishery | None) -> Advice:
+    manager = plan.begin(Advice(tac=outlook.tac, f=outlook.f_now), fishery=fishery)
     with np.errstate(all="ignore"):
         answered = manager.decide(outlook, np.ones(1, bool))[0]
     name = name_of(plan.rule)
@@ -188,4 +238,4 @@ def _rule_tac(plan: Plan, outlook: AgeOutlook) -> float:
         f"The rule {name} gave no valid answer for {outlook.ahead.projection.year}. "
         "It must return a finite F of 0 or more.",
     )
-    return float(manager.advice.tac[0])
+    return manager.advice

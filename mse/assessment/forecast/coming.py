@@ -2,21 +2,23 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from hcr.asking import ends_own_code, explain, name_of
 from hcr.errors import InputError, PlanError
 from mse.assessment.forecast.assumptions import Assumptions, assessed_rows
-from mse.assessment.forecast.methods.interface import BIOLOGY, SHARES, Basis, Method
+from mse.assessment.forecast.methods.interface import BIOLOGY, SHARES, WEIGHTS, Basis, Method
+from mse.assessment.forecast.mix import FleetMix, fleet_patterns, shares_of
 from mse.assessment.forecast.projection import Assumed
 from mse.assessment.forecast.recruits import coming_recruits, recruit_draws, recruit_pool, with_unseen_cohorts
 from operating_models.arrays import Floats
 from operating_models.data import Biology, Stock
 from operating_models.data.biology import OF_THE_CATCH
-from operating_models.fishery import selectivity_of
+from operating_models.fishery import over_fleets, selectivity_of
 from operating_models.population import total
+from operating_models.processes.fleet_mix import own_tables, ratio
 
 
 class MethodError(InputError, PlanError):
@@ -33,6 +35,8 @@ class Coming:
     f: Floats
     m_of_year_entered: bool
     measured: int | None = None  # the rows of real biology. In the loop, a later one after the catches is a guess
+    fleet_f: Floats | None = None  # by replicate, fleet, year and age, for a forecast by fleet
+    real_years: int | None = None  # the rows of real catches. None is all
     _years: dict[int, Assumed] = field(default_factory=dict)
     _kept: dict[Any, Any] = field(default_factory=dict)
 
@@ -50,6 +54,11 @@ class Coming:
     def latest_selectivity(self) -> Floats:
         """That of the last year that was not closed."""
         return selectivity_of(self._latest_fished, self.stock.fbar_columns)
+
+    @cached_property
+    def latest_shares(self) -> Floats:
+        """The fleets' shares of F in the assessment's last year."""
+        return shares_of(self._fleet_patterns(slice(-1, None)))
 
     def numbers(self) -> Floats:
         """On 1 January of the assessment's last year."""
@@ -77,6 +86,7 @@ class Coming:
                 recruits=self.recruits(year)[:, 0] if year > self.last_year else self.n[:, -1, 0],
                 survival_m=biology.natural_mortality if entered else None,
                 survival=survival,
+                fleets=self._fleets(year),
             )
         return self._years[year]
 
@@ -103,15 +113,63 @@ class Coming:
 
     @cached_property
     def _latest_fished(self) -> Floats:
+        if self.fleet_f is not None:
+            return over_fleets(self._fleet_patterns(slice(-1, None)))
         back = np.argmax(self.f[:, ::-1, self.stock.fbar_columns].any(axis=-1), axis=-1)
         return np.take_along_axis(self.f, (self.f.shape[1] - 1 - back)[:, None, None], axis=1)[:, 0]
 
     @cached_property
     def _selectivity(self) -> Floats:
         columns = self.stock.fbar_columns
+        if self.fleet_f is not None:
+            return selectivity_of(over_fleets(self._fleet_patterns(self._rows("selectivity_years"))), columns)
         summed = total(self.f[:, self._rows("selectivity_years")].swapaxes(-1, -2))
         fished = summed[:, columns].any(axis=-1, keepdims=True)
         return selectivity_of(np.where(fished, summed, self._latest_fished), columns)
+
+    def _fleet_patterns(self, rows: slice) -> Floats:
+        return fleet_patterns(cast(Floats, self.fleet_f), rows)
+
+    @cached_property
+    def _mix(self) -> FleetMix | None:
+        """Without its tables, which go by year."""
+        if self.fleet_f is None:
+            return None
+        return FleetMix(
+            names=tuple(fleet.name for fleet in self.stock.fleets),
+            shares=shares_of(self._fleet_patterns(self._rows("selectivity_years"))),
+            tables={},
+            real_f=self.fleet_f[:, :, (self.real_years or len(self.stock.years)) - 1],
+        )
+
+    @cached_property
+    def _of_fleets(self) -> list[tuple[Biology, Biology]]:
+        """Each fleet's data, and their means."""
+        return [(own, own.mean(self._rows("biology_years"))) for own in map(self.stock.biology_of, self.stock.fleets)]
+
+    def _usual_fleets(self, year: int, common: Biology) -> FleetMix | None:
+        """Each fleet's tables are averaged apart. One that has no value at an age takes the stock's."""
+        if self._mix is None or not (names := own_tables(self.stock)):
+            return self._mix
+        own, tables = [self._usual(year, *each) for each in self._of_fleets], {}
+        for name in names:
+            values = np.stack(np.broadcast_arrays(*(getattr(each, name) for each in own)), axis=-2)
+            tables[name] = np.where(np.isnan(values), getattr(common, name)[..., None, :], values)
+        return replace(self._mix, tables=tables)
+
+    def _fleets(self, year: int) -> FleetMix | None:
+        """What changes a weight of the whole catch changes each fleet's in proportion."""
+        made = self.biology(year)
+        mix: FleetMix | None
+        mix, usual = self._kept["fleets", year]
+        if mix is None or made is usual:
+            return mix
+        factors = {name: ratio(getattr(made, name), getattr(usual, name))[..., None, :] for name in WEIGHTS}
+        return replace(mix, tables={name: table * factors.get(name, 1.0) for name, table in mix.tables.items()})
+
+    def _usual(self, year: int, data: Biology, means: Biology) -> Biology:
+        row = year - self.stock.first_year
+        return data.rows(row).filled(means) if row < len(data) else means
 
     def _scaled(self, selectivity: Floats, year: int) -> Floats:
         if self._real and not selectivity[:, self.stock.fbar_columns].any():
@@ -127,8 +185,10 @@ class Coming:
 
     def biology(self, year: int) -> Biology:
         if ("biology", year) not in self._kept:
-            row, data = year - self.stock.first_year, self.stock.biology
-            usual = data.rows(row).filled(self._means) if row < len(data) else self._means
+            row, usual = year - self.stock.first_year, self._usual(year, self.stock.biology, self._means)
+            if (mix := self._usual_fleets(year, usual)) is not None:
+                usual = mix.totals(usual)
+            self._kept["fleets", year] = mix, usual
             fields = {name: each[..., min(row, each.shape[-2] - 1), :] for name, each in self.stock.estimates.items()}
             biology = usual = replace(usual, **fields) if fields else usual
             for name in filter(self.assumptions.shapes, BIOLOGY if year > self.stock.last_year else ()):

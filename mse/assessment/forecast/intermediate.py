@@ -1,6 +1,6 @@
 """The F of the intermediate year: that of the advice in force, the status quo, or that of last year's catch."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -78,6 +78,12 @@ def advised_f(f_for_catch: Callable[[Floats, float], Floats], assumptions: Assum
     if advice.by_effort and advice.f is not None:
         return advice.f
     return f_for_catch(_allowed(advice), assumptions.max_intermediate_f)
+
+
+def fleet_quotas(advice: Advice, fleets: Sequence[str]) -> tuple[Floats, Floats]:
+    """The tonnes that each fleet may take, by replicate, and its effort where it is held to that instead."""
+    tonnes, effort = advice.fleet_allowed or advice.fleet_tac or {}, advice.fleet_effort or {}
+    return np.column_stack([tonnes[name] for name in fleets]), np.array([effort.get(name, np.nan) for name in fleets])
 
 
 def _allowed(advice: Advice) -> Floats:

@@ -10,6 +10,7 @@ from operating_models.arrays import Floats, Ints
 from operating_models.data import Biology
 from operating_models.fields import shifted
 from operating_models.population import total
+from operating_models.processes.fleet_mix import ratio
 from operating_models.streams import Streams
 
 _PAIRS = 1000  # in the pool that the loop's forecasts draw from
@@ -20,7 +21,7 @@ class Step:
     """One year's noise, by replicate and draw."""
 
     survival: Floats  # factors at age
-    f: Floats  # factors on F at age
+    f: Floats  # factors on F at age, by fleet too if the model has fleets
     recruits: Floats  # uniform from 0 to 1, to pick a past year with
 
 
@@ -43,6 +44,8 @@ class Noise:
             np.divide(x, at, out=np.ones_like(x), where=(at > 0.0) & (x > 0.0))
             for x, at in ((drawn.n, fit.n[-1]), (drawn.f, fit.f[-1]))
         )
+        if drawn.fleet_f is not None:
+            f = np.where(drawn.fleet_f > 0.0, ratio(drawn.fleet_f, fit.fleet_f[:, -1]), 1.0)
         return cls(replace(drawn, n=n, f=f), streams, mirrored, np.arange(draws)[None])
 
     @classmethod
@@ -62,11 +65,9 @@ class Noise:
         if number not in self._steps:
             streams, ages, root = self.streams, self.factors.n.shape[-1], self.factors.f_step_root
             survival = self.factors.survival_sd * streams.normal(f"survival {number}", ages)
-            f = (
-                np.zeros_like(survival)
-                if root is None
-                else total(root * streams.normal(f"F {number}", 1, root.shape[1]))
-            )
+            f = np.zeros_like(survival)
+            if root is not None:
+                f = total(root * streams.normal(f"F {number}", *[1] * (root.ndim - 1), root.shape[-1]))
             self._steps[number] = Step(np.exp(survival), np.exp(f), streams.uniform(f"recruits {number}"))
         pool = self._steps[number]
         picks = np.append(pool.recruits, 1.0 - pool.recruits) if self.mirrored else pool.recruits

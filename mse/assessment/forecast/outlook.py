@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import numpy as np
 
 from hcr import Advice
+from hcr.allocation import Division, Terms
 from hcr.outlook import Kind
 from mse.assessment.forecast.assumptions import Assumptions
-from mse.assessment.forecast.intermediate import Recent, advised_f, follows_advice
+from mse.assessment.forecast.intermediate import Recent, advised_f, fleet_quotas, follows_advice
+from mse.assessment.forecast.mix import TRACE
 from mse.assessment.forecast.projection import HIGHEST_FORECAST_F, Projection
+from mse.assessment.forecast.sharing import Sharing
 from operating_models.arrays import Flags, Floats
 
 
@@ -70,6 +73,42 @@ class ForecastYear:
         """The Fbar by replicate that takes `tonnes`, at most `cap`."""
         return self.projection.f_for_catch(tonnes, cap)
 
+    def fleet_catch_at(self, f: Floats) -> dict[str, Floats]:
+        """As `catch_at`, by the name of each fleet."""
+        stock = self.projection
+        if stock.fleets is None:
+            return {}
+        tonnes = stock.by_fleet(self.at_f(f))["landings" if stock.of_landings else "catch"]
+        return {name: self.central(tonnes[..., place]) for place, name in enumerate(stock.fleets.names)}
+
+    @cached_property
+    def sharing(self) -> Sharing:
+        """The fleets, whose multipliers are all 1 at an Fbar of 1."""
+        return Sharing(self.projection, self.projection.fleet_f(self.at_f(1.0)), self.central)
+
+    def with_multipliers(self, multipliers: Floats) -> tuple[Self, Floats]:
+        """The year at the mix that each fleet's own multiplier gives, and its Fbar by replicate."""
+        trace = TRACE / self.central(self.projection.selectivity.max(axis=-1))[:, None]
+        fleet_f = self.sharing.fleet_f(np.where(multipliers > 0.0, multipliers, trace))
+        projection, fbar = self.projection.fished_by(fleet_f)
+        return self._moved(projection, fbar), np.where(multipliers.any(axis=-1), self.central(fbar), 0.0)
+
+    def _moved(self, projection: Projection, fbar: Floats) -> Self:
+        return replace(self, projection=projection)
+
+    def allocated(self, terms: Terms | None, f: Floats | float) -> tuple[Self, Floats]:
+        """The year at the mix that any `terms` give at an Fbar of `f`, and the Fbar that they leave it with."""
+        if terms is None:
+            return self, np.asarray(f)
+        return self.with_multipliers(self.sharing.solve(terms, np.asarray(f), np.zeros(1, bool))[0])
+
+    def triggered(self, terms: Terms, f: Floats) -> Terms:
+        """With the second F target cut by this year's SSB, at an Fbar of `f`."""
+        if not terms.second_b_trigger:
+            return terms
+        cut = np.minimum(self.ssb_at(f) / terms.second_b_trigger, 1.0)
+        return replace(terms, second_f=terms.second_f * cut, second_b_trigger=0.0)
+
 
 @dataclass(frozen=True)
 class AgeOutlook:
@@ -83,6 +122,7 @@ class AgeOutlook:
     f_last: Floats
     history: Callable[[], Floats]  # gives `past_ssb`
     at_once: bool = False  # the current year is the TAC year
+    terms: Terms | None = None  # of the allocation among the fleets. None scales them all alike
 
     @property
     def year(self) -> int:
@@ -104,7 +144,16 @@ class AgeOutlook:
 
     def later(self, f: Floats) -> AgeOutlook:
         f = np.broadcast_to(f, self.tac.shape)
-        return AgeOutlook(self.ahead, self.ahead.at_f(f), self.catch_at(f), self.f_last, self.history)
+        year, fbar = self.ahead.allocated(self.terms, f)
+        return AgeOutlook(year, year.at_f(fbar), self.catch_at(f), self.f_last, self.history, terms=self.terms)
+
+    def under(self, terms: Terms) -> Self | None:
+        if self.now.projection.fleets is None:
+            return None
+        return replace(self, terms=self.ahead.triggered(terms, self.f_now))
+
+    def division(self, target: Floats, of_catch: Flags) -> Division:
+        return self.ahead.sharing.solve(cast(Terms, self.terms), target, of_catch)[1]
 
     @cached_property
     def f_now(self) -> Floats:
@@ -116,20 +165,29 @@ class AgeOutlook:
 
     @cached_property
     def ssb(self) -> Floats:
-        return self.ssb_at(self.f_now)
+        return self.ahead.ssb_at(self.f_now)
 
     def ssb_at(self, f: Floats) -> Floats:
-        return self.ahead.ssb_at(f)
+        year, f = self.ahead.allocated(self.terms, f)
+        return year.ssb_at(f)
 
     def ssb_after(self, f: Floats) -> Floats:
-        fishing = self.ahead.at_f(f)
-        return self.ahead.central(self.ahead.next(fishing).projection.ssb(fishing))
+        year, f = self.ahead.allocated(self.terms, f)
+        fishing = year.at_f(f)
+        return year.central(year.next(fishing).projection.ssb(fishing))
 
     def catch_at(self, f: Floats) -> Floats:
-        return self.ahead.catch_at(f)
+        year, f = self.ahead.allocated(self.terms, f)
+        return year.catch_at(f)
+
+    def fleet_catch_at(self, f: Floats) -> dict[str, Floats]:
+        year, f = self.ahead.allocated(self.terms, f)
+        return year.fleet_catch_at(f)
 
     def f_for_catch(self, catch: Floats) -> Floats:
-        return self.ahead.f_for_catch(catch)
+        if self.terms is None:
+            return self.ahead.f_for_catch(catch)
+        return np.minimum(self.division(catch, np.ones(1, bool)).f, HIGHEST_FORECAST_F)
 
     def biomass(self, first_age: int, *, now: bool = False) -> Floats:
         year = self.now if now else self.ahead
@@ -142,6 +200,12 @@ def intermediate_year(now: ForecastYear, recent: Recent, assumptions: Assumption
     f = now.unadvised(recent, assumptions)
     if assumptions.intermediate == "none":
         return AgeOutlook(now, f, advice.tac, recent.last, recent.ssb, at_once=True)
-    if (advised := follows_advice(now.catch_at, recent, assumptions, advice)).any():
+    advised = follows_advice(now.catch_at, recent, assumptions, advice)
+    if advice.fleet_tac is not None and now.projection.fleets is not None:
+        tonnes, effort = fleet_quotas(advice, now.projection.fleets.names)
+        taken = now.sharing.for_quotas(tonnes, effort, assumptions.max_intermediate_f)
+        now, fbar = now.with_multipliers(np.where(advised[:, None], taken, now.central(f)[:, None]))
+        f = now.at_f(fbar)
+    elif advised.any():
         f = np.where(now.for_draws(advised), now.at_f(advised_f(now.f_for_catch, assumptions, advice)), f)
     return AgeOutlook(now, f, advice.tac, recent.last, recent.ssb)

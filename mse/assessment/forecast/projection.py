@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mse.assessment.forecast.mix import FleetMix, shares_of, without_traces
 from operating_models import fishery, population
 from operating_models.arrays import Floats
 from operating_models.data import Biology
@@ -26,6 +27,7 @@ class Assumed:
     recruits: Floats
     survival_m: Floats | None = None  # M on the way into this year; None is that of the year left
     survival: Floats | None = None  # a factor on the numbers at age on 1 January
+    fleets: FleetMix | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +43,7 @@ class Projection:
     fbar: Fbar
     plus_group: bool = True
     of_landings: bool = False  # a TAC counts the landings alone
+    fleets: FleetMix | None = None
 
     @cached_property
     def pattern(self) -> Floats:
@@ -77,15 +80,53 @@ class Projection:
     def f_for_catch(self, tonnes: Floats, cap: float = HIGHEST_FORECAST_F) -> Floats:
         return fishery.f_for_catch(self.n, self.pattern, self._counted, tonnes, cap)[0]
 
+    @property
+    def mix(self) -> FleetMix:
+        """For what is asked only of a stock with fleets."""
+        if self.fleets is None:
+            raise ValueError("This forecast has no fleets.")
+        return self.fleets
+
+    def fleet_f(self, f: Floats) -> Floats:
+        """By fleet and age."""
+        return self.f_at_age(f)[..., None, :] * self.mix.shares
+
+    @cached_property
+    def counted_by_fleet(self) -> Floats:
+        """The kg of a fish caught that count against a TAC, by fleet and age."""
+        return fishery.counted(self.mix.each(self.biology), self.of_landings).catch_weight
+
+    def by_fleet(self, f: Floats) -> dict[str, Floats]:
+        """Each fleet's tonnes and mean F, along a last axis."""
+        own, caught = self.mix.each(self.biology), self.caught(f)[..., None, :] * self.mix.shares
+        found = {
+            "catch": population.catch_weight(caught, own),
+            "landings": population.landings_weight(caught, own),
+            "discards": population.discards_weight(caught, own),
+            "fbar": self.fbar(self.fleet_f(f), self.n[..., None, :]),
+        }
+        return {name: without_traces(values) for name, values in found.items()}
+
+    def fished_by(self, fleet_f: Floats) -> tuple[Projection, Floats]:
+        """At the mix of this F by fleet and age, and the Fbar that it comes to."""
+        f, mix = fishery.over_fleets(fleet_f), replace(self.mix, shares=shares_of(fleet_f))
+        selectivity = fishery.selectivity_of(f, self.fbar.columns)
+        return replace(self, selectivity=selectivity, biology=mix.totals(self.biology), fleets=mix), self.mean_f(f)
+
     def next(self, f: Floats) -> Projection:
         """A year later, after fishing at Fbar `f`."""
         entered = self.assume(self.year + 1)
         m = self.biology.natural_mortality if entered.survival_m is None else entered.survival_m
         n = population.survivors(self.n, self.f_at_age(f) + m, entered.recruits, self.plus_group)
+        fleets, biology = entered.fleets, entered.biology
+        if fleets and entered.selectivity is None:
+            fleets = replace(fleets, shares=self.mix.shares)
+            biology = fleets.totals(biology)
         return replace(
             self,
             year=self.year + 1,
             n=n if entered.survival is None else n * entered.survival,
             selectivity=self.selectivity if entered.selectivity is None else entered.selectivity,
-            biology=entered.biology,
+            biology=biology,
+            fleets=fleets,
         )

@@ -2,31 +2,36 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from hcr.allocation import PRIORITY, Allocation, Terms
 from mse.assessment.fit import AgeFit
 from mse.assessment.fitted import frame
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.forecast.coming import Coming
 from mse.assessment.forecast.intermediate import Recent
 from mse.assessment.forecast.last_year import last_year
+from mse.assessment.forecast.mix import without_traces
 from mse.assessment.forecast.noise import Noise
 from mse.assessment.forecast.outlook import ForecastYear
 from mse.assessment.forecast.projection import HIGHEST_FORECAST_F, Assumed, Projection
+from mse.assessment.forecast.targets import Target, check_targets
 from operating_models import population
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Biology
 from operating_models.errors import InputError, require
+from operating_models.fbar import Fbar
 from operating_models.fishery import selectivity_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
-TARGETS = ("scale", "f", "catch", "landings", "catch_exact", "ssb_next")
+log = logging.getLogger(__name__)
 
 
 class OutOfReach(InputError):
@@ -58,6 +63,9 @@ class DrawnYear(ForecastYear):
         projection, usual_f = self.disturb(self.projection.next(f), np.where(closed, self.usual_f, f))
         return replace(self, projection=projection, usual_f=usual_f, closed=closed)
 
+    def _moved(self, projection: Projection, fbar: Floats) -> Self:
+        return replace(self, projection=projection, usual_f=fbar)
+
     def after(self, last_catch_year: int) -> DrawnYear:
         """The year after the catches, from an assessment's last year, which may be that one already."""
         return self.next(self.scaled(1.0)) if self.projection.year == last_catch_year else self
@@ -87,7 +95,28 @@ class DrawnYear(ForecastYear):
         each = np.broadcast_to(tonnes, len(self.usual_f))[:, None]
         return np.minimum(median(self.projection.f_for_catch(each, 10.0 * HIGHEST_FORECAST_F) / self.at_f(1.0)), cap)
 
-    def f_for(self, kind: str, value: float) -> Floats:
+    def meeting(self, kind: str, value: float, terms: Terms | None) -> tuple[DrawnYear, Floats, bool]:
+        """As `f_for`, under an allocation: the year at the fleets' new mix, each draw's Fbar, and whether all is met."""
+        if terms is None:
+            return self, self.f_for(kind, value), True
+        require(
+            self.bycatch is None,
+            "forecast.bycatch is a fixed part of the whole catch, which an allocation changes. Remove it, and give the "
+            "bycatch as a fleet of its own.",
+        )
+        require(kind != "catch_exact", "A target of catch_exact cannot be divided among fleets. Give it as catch.")
+        year, of_catch = self, kind in ("catch", "landings")
+        if of_catch and (kind == "landings") == self.projection.of_landings:
+            target = value
+        else:
+            of_catch, target = False, float(np.median(self.f_for(kind, value, terms)))
+        multipliers, found = year.sharing.solve(terms, np.array([target]), np.array([of_catch]))
+        year, f = year.with_multipliers(multipliers)
+        if of_catch and (not found.met[0] or f[0] > HIGHEST_FORECAST_F) and year.catch_at(f)[0] < value * 0.999:
+            raise OutOfReach(f"No F gives {value:,.0f} t of {kind} in {year.projection.year} under the allocation.")
+        return year, year.at_f(f), bool(found.met[0])
+
+    def f_for(self, kind: str, value: float, terms: Terms | None = None) -> Floats:
         """Each draw's Fbar under a target for their median, for one replicate."""
         if kind == "scale":
             return self.scaled(value)
@@ -98,7 +127,8 @@ class DrawnYear(ForecastYear):
         series = kind.removesuffix("_exact")
 
         def reached(f: float) -> float:
-            return float(np.median(self.outcome(self.at_f(f), only=series)[series]))
+            year, fbar = self.allocated(terms, f)
+            return float(np.median(year.outcome(year.at_f(fbar), only=series)[series]))
 
         ends = {f: reached(f) for f in (0.0, HIGHEST_FORECAST_F)}
         if not min(ends.values()) <= value <= max(ends.values()):
@@ -125,6 +155,21 @@ class DrawnYear(ForecastYear):
         }
         return {name: compute() for name, compute in series.items() if only in (None, name)}
 
+    def fleet_outcome(self, f: Floats, terms: Terms | None = None) -> dict[str, Floats]:
+        """By draw, named as catch_NAME, with any second mean F of the `terms`. It is empty without fleets."""
+        stock = self.projection
+        if stock.fleets is None:
+            return {}
+        found = {
+            f"{series}_{name}": values[..., place]
+            for series, values in stock.by_fleet(f).items()
+            for place, name in enumerate(stock.fleets.names)
+        }
+        if terms is not None and terms.second.any():
+            second = Fbar(terms.second_columns, stock.fbar.weighted)
+            found["second_f"] = without_traces(second(stock.f_at_age(f), stock.n))
+        return found
+
 
 def start(coming: Coming, last: Projection, noise: Noise | None) -> DrawnYear:
     """An assessment's last year, from the projection that stands in it."""
@@ -149,9 +194,13 @@ def start(coming: Coming, last: Projection, noise: Noise | None) -> DrawnYear:
             recruits=entered.recruits[:, None],
             survival_m=None if entered.survival_m is None else biology.natural_mortality,
             survival=None if entered.survival is None else by_draw(entered.survival),
+            fleets=entered.fleets and entered.fleets.by_draw(),
         )
 
-    def shifted(year: Projection, numbers: Floats, f_at_age: Floats) -> tuple[Projection, Floats]:
+    def shifted(year: Projection, numbers: Floats, f_at_age: Floats, factor: Floats | float) -> tuple[Projection, Floats]:
+        if np.ndim(factor) > numbers.ndim:  # each fleet has noise of its own
+            return replace(year, n=numbers).fished_by(f_at_age[..., None, :] * year.mix.shares * factor)
+        f_at_age = f_at_age * factor
         moved = replace(year, n=numbers, selectivity=selectivity_of(f_at_age, columns))
         return moved, moved.mean_f(f_at_age)
 
@@ -163,17 +212,17 @@ def start(coming: Coming, last: Projection, noise: Noise | None) -> DrawnYear:
         numbers[..., 0] = coming.recruits(entered.year, step.recruits)
         if (survival := last.assume(entered.year).survival) is not None:
             numbers[..., 0] *= survival[:, :1]
-        return shifted(entered, numbers, replace(entered, n=numbers).f_at_age(fbar) * (step.f if own_pattern else 1.0))
+        return shifted(entered, numbers, replace(entered, n=numbers).f_at_age(fbar), step.f if own_pattern else 1.0)
 
     fbar, (n_factor, f_factor) = last.mean_f(coming.f[:, -1]), noise.start() if noise else (1.0, 1.0)
     numbers = by_draw(last.n) * n_factor
     for age in coming.replaced if noise else ():
         drawn_recruits = coming.recruits(last.year - age, noise.step(-age).recruits)  # type: ignore[union-attr]
         numbers[..., age] = last.n[:, age, None] * drawn_recruits / coming.recruits(last.year - age)
-    fishing = by_draw(last.f_at_age(np.where(fbar > 0.0, fbar, 1.0))) * f_factor
-    drawn = replace(last, biology=biology_of(last.year, last.biology), assume=assume)
+    fishing = by_draw(last.f_at_age(np.where(fbar > 0.0, fbar, 1.0)))
+    drawn = replace(last, biology=biology_of(last.year, last.biology), assume=assume, fleets=last.fleets and last.fleets.by_draw())
     return DrawnYear(
-        *shifted(drawn, numbers, fishing),
+        *shifted(drawn, numbers, fishing, f_factor),
         fbar[:, None] == 0.0,
         disturb,
         assumptions.rule_ssb == "of_median_numbers",
@@ -184,7 +233,8 @@ def first_year(fit: AgeFit, assumptions: Assumptions, seed: int = 1) -> DrawnYea
     """The last year of one fit. With draws it has the fit's uncertainty, and later years have process noise."""
     assumptions.check(fit.stock, len(fit.n))
     coming = Coming(
-        assumptions=assumptions, stock=fit.stock, n=fit.n[None], f=fit.f[None], m_of_year_entered=fit.m_of_year_entered
+        assumptions=assumptions, stock=fit.stock, n=fit.n[None], f=fit.f[None], m_of_year_entered=fit.m_of_year_entered,
+        fleet_f=fit.fleet_f[None] if fit.stock.fleets else None,
     )
     noise = Noise.of(fit, assumptions.draws, seed) if assumptions.draws else None
     year = start(coming, last_year(coming, plus_group=fit.plus_group), noise)
@@ -201,30 +251,28 @@ def summarised(outcome: Mapping[str, Floats]) -> dict[str, Any]:
     return row
 
 
-def year_row(year: DrawnYear, f: Floats, b_lim: float | None) -> dict[str, Any]:
+def year_row(year: DrawnYear, f: Floats, b_lim: float | None, terms: Terms | None = None) -> dict[str, Any]:
     outcome = year.outcome(f)
     del outcome["ssb_next"]
     risk = {"p_below_b_lim": float(np.mean(outcome["ssb"] < b_lim))} if b_lim and f.size > 1 else {}
-    return {"year": year.projection.year, **summarised(outcome), **risk}
+    return {"year": year.projection.year, **summarised(outcome), **risk, **summarised(year.fleet_outcome(f, terms))}
 
 
-def check_targets(targets: Sequence[Mapping[str, float]]) -> None:
-    for target in targets:
-        require(
-            isinstance(target, Mapping)
-            and len(target) == 1
-            and set(target) <= set(TARGETS)
-            and all(0 <= value < np.inf for value in target.values()),
-            f"targets has {target}. Give each year one value of 0 or more, under one of {', '.join(TARGETS)}.",
-        )
+def project(
+    year: DrawnYear, targets: Sequence[Target], b_lim: float | None = None, allocation: Allocation | None = None
+) -> pd.DataFrame:
+    """A row per target. The first is for `year` itself.
 
-
-def project(year: DrawnYear, targets: Sequence[Mapping[str, float]], b_lim: float | None = None) -> pd.DataFrame:
-    """A row per target. The first is for `year` itself."""
-    check_targets(targets)
-    rows = []
-    for target in targets:
-        f = year.f_for(*next(iter(target.items())))
-        rows.append(year_row(year, f, b_lim))
+    A target without an allocation of its own takes `allocation`, unless it scales last year's F.
+    """
+    rows, stock = [], year.projection
+    names, ages = stock.fleets.names if stock.fleets else (), range(stock.first_age, stock.first_age + stock.n.shape[-1])
+    for kind, value, own in check_targets(targets):
+        chosen = own or (allocation if allocation and kind != "scale" else Allocation())
+        terms = year.triggered(chosen.terms(names, ages, "targets" if own else "hcr"), median(year.scaled(1.0)))
+        year, f, met = year.meeting(kind, value, terms if chosen else None)
+        rows.append(year_row(year, f, b_lim, terms) | ({"allocation_met": met} if names else {}))
+        if not met:
+            log.warning("The target for %d and its allocation cannot both be met. %s", year.projection.year, PRIORITY)
         year = year.next(f)
     return frame(rows)
