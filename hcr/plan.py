@@ -116,7 +116,7 @@ class Manager:
         self._last_effort: Floats | None = None
         self._memory = Memory(len(first.tac))
         self._fleets: FleetQuotas | None = None
-        self._by_fleet: bool | None = None  # whether the rule answers by fleet
+        self.answers_by_fleet: bool | None = None  # the rule does; None until it has been asked
         if fishery is None:
             plan.allocation.terms((), (0,))  # refuses any name
         else:
@@ -176,9 +176,9 @@ class Manager:
             raise PlanError(f"{who} answers by fleet, but the stock has none. Name them in stock.fleets.")
         if own and self._by_effort:
             raise PlanError(f"{who} gives TACs by fleet, and hcr.control=effort sets none. Set hcr.control=tac.")
-        if self._by_fleet not in (None, own):  # else a replicate would depend on those that it is run with
+        if self.answers_by_fleet not in (None, own):  # else a replicate would depend on those that it is run with
             raise PlanError(f"{who} answers by fleet in some years only. Set fleet_tac in every year, or in none.")
-        self._by_fleet = own
+        self.answers_by_fleet = own
         return fleets if own or self.plan.allocation else None
 
     def _f_of(self, tac: Floats, answer: Advice, outlook: BaseOutlook, usable: Flags) -> Floats | None:

@@ -12,7 +12,7 @@ from operating_models.data.fleets import mixed
 from operating_models.data.stock import CATCH
 from operating_models.errors import require
 from operating_models.fbar import Fbar
-from operating_models.fishery import counted, f_for_catch, f_for_catches, fleet_catch_numbers, over_fleets
+from operating_models.fishery import counted, effort_unit, f_for_catch, f_for_catches, fleet_catch_numbers, over_fleets
 from operating_models.history import History
 from operating_models.population import mean_f, total
 from operating_models.processes.fleet_mix import Mix, own_tables, past_shares, ratio
@@ -21,7 +21,6 @@ from operating_models.settings import OperatingModel
 from operating_models.streams import Streams
 
 FEWEST_DEATHS = 1e-12  # for each fish caught; above 0, so that the catch can still be told from the deaths
-OTHER_AGES = 0.1  # a fleet whose mean F is under this share of its highest F fishes other ages than those of mean F
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,6 +115,10 @@ class Fleets:
         drawn = {name: table[:, :, row - self._first] for name, table in self.mix.tables.items()}
         return replace(common, **{k: v * getattr(common, k) if k in WEIGHTS else v for k, v in drawn.items()})
 
+    def drawn(self, row: int) -> tuple[Floats, Floats]:
+        """The shares and the selectivity of the current year or a later one, before any quota changes the mix."""
+        return self._drawn if row == self._fished else (self.shares[:, row], self._selectivity[:, row - self._first])
+
     def fish(
         self, ground: Ground, tac: Floats, effort: Floats | None, quotas: Quotas | None, per_effort: Floats,
         *, of_landings: bool,
@@ -191,9 +194,7 @@ class Fleets:
         if quotas.f is not None:
             held = quotas.f * ratio(np.ones_like(held), self.fbar(patterns, n[:, None]), 0.0)
         if quotas.effort is not None:
-            last, now = (mean_f(each, self.fbar.columns) for each in (self._last_f, patterns))
-            usual = last > OTHER_AGES * self._last_f.max(axis=-1)
-            unit = np.where(usual, ratio(last, now, 0.0), ratio(total(self._last_f), total(patterns), 0.0))
+            unit = effort_unit(self._last_f, patterns, self.fbar.columns)
             held = np.where(np.isnan(quotas.effort), held, quotas.effort * unit)
         return held
 

@@ -11,6 +11,7 @@ import pandas as pd
 from hcr import Advice, Allocation, Plan, TacLimit, Transfers
 from hcr.allocation import PRIORITY, Terms
 from hcr.asking import name_of
+from hcr.plan import Manager
 from hcr.quotas import Fishery
 from hcr.settings import Settings
 from mse.assessment.fit import AgeFit
@@ -109,12 +110,13 @@ def catch_options(
     notes, own = {}, {}
     if plan is not None:
         outlook = AgeOutlook(year, f_now, np.array([last_tac]), recent.last, recent.ssb, at_once)
-        advice, notes["Rule"] = _rule_option(plan, outlook, tac is None, fishery_of(fit.stock, plan))
+        manager, notes["Rule"] = _rule_option(plan, outlook, tac is None, fishery_of(fit.stock, plan))
+        advice = manager.advice
         wanted.append(("Rule", counted, float(advice.tac[0])))
-        if advice.fleet_tac is not None:
+        if manager.answers_by_fleet and advice.fleet_tac:
             own["Rule"] = _as_advised(terms or allocation.terms(names, fit.stock.ages.tolist()), advice.fleet_tac)
-            if not np.all(advice.allocation_met):
-                notes["Rule"] = f"{notes['Rule']} {_unmet('Rule')}".strip()
+        if advice.allocation_met is not None and not advice.allocation_met[0]:
+            notes["Rule"] = f"{notes['Rule']} {_unmet('Rule')}".strip()
     wanted += [(POINTS[key], "f", points[key]) for key in ("f_msy", "f_pa", "f_lim") if key in points]
     if "f_msy" in points:
         wanted += [(f"{times:g} x Fmsy", "f", times * points["f_msy"]) for times in options.f_msy_multiples]
@@ -214,21 +216,21 @@ def _row(
     return row | {"note": "" if met or option in (_FIXED_ALONE, "Rule") else _unmet(option)}
 
 
-def _rule_option(plan: Plan, outlook: AgeOutlook, tac_assumed: bool, fishery: Fishery | None) -> tuple[Advice, str]:
-    """The advice before banking and borrowing, and a note on what shaped it."""
+def _rule_option(plan: Plan, outlook: AgeOutlook, tac_assumed: bool, fishery: Fishery | None) -> tuple[Manager, str]:
+    """The manager with its advice before banking and borrowing, and a note on what shaped it."""
     notes = ["The rule's row is before banking and borrowing."] if plan.transfers else []
     plan = replace(plan, transfers=Transfers())
-    advice, free = (_advice(each, outlook, fishery) for each in (plan, replace(plan, limit=TacLimit())))
-    tac, unlimited = advice.tac[0], free.tac[0]
+    manager, free = (_decided(each, outlook, fishery) for each in (plan, replace(plan, limit=TacLimit())))
+    tac, unlimited = manager.advice.tac[0], free.advice.tac[0]
     if tac != unlimited:
         notes.append(f"The limit on change holds the rule at {tac:,.0f} t; without it the catch is {unlimited:,.0f} t.")
         if tac_assumed:
             year, what = outlook.ahead.projection.year - 1, plan.control.tac_of
             notes.append(f"It counts from the {what} of {year}: give the real TAC as stock.tac.")
-    return advice, " ".join(notes)
+    return manager, " ".join(notes)
 
 
-def _advice(plan: Plan, outlook: AgeOutlook, fishery: Fishery | None) -> Advice:
+def _decided(plan: Plan, outlook: AgeOutlook, fishery: Fishery | None) -> Manager:
     manager = plan.begin(Advice(tac=outlook.tac, f=outlook.f_now), fishery=fishery)
     with np.errstate(all="ignore"):
         answered = manager.decide(outlook, np.ones(1, bool))[0]
@@ -238,4 +240,4 @@ def _advice(plan: Plan, outlook: AgeOutlook, fishery: Fishery | None) -> Advice:
         f"The rule {name} gave no valid answer for {outlook.ahead.projection.year}. "
         "It must return a finite F of 0 or more.",
     )
-    return manager.advice
+    return manager

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from hcr.allocation import PRIORITY, Allocation, Terms
+from hcr.allocation import PRIORITY, SLACK, Allocation, Terms
 from mse.assessment.fit import AgeFit
 from mse.assessment.fitted import frame
 from mse.assessment.forecast.assumptions import Assumptions
@@ -112,7 +112,8 @@ class DrawnYear(ForecastYear):
             of_catch, target = False, float(np.median(self.f_for(kind, value, terms)))
         multipliers, found = year.sharing.solve(terms, np.array([target]), np.array([of_catch]))
         year, f = year.with_multipliers(multipliers)
-        if of_catch and (not found.met[0] or f[0] > HIGHEST_FORECAST_F) and year.catch_at(f)[0] < value * 0.999:
+        short = not found.met[0] and not terms.fixed.all() and year.catch_at(f)[0] < value * (1.0 - SLACK)
+        if of_catch and (short or f[0] > HIGHEST_FORECAST_F):
             raise OutOfReach(f"No F gives {value:,.0f} t of {kind} in {year.projection.year} under the allocation.")
         return year, year.at_f(f), bool(found.met[0])
 
