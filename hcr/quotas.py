@@ -67,7 +67,10 @@ class FleetQuotas:
             expected, met, f = found.catch, found.met, found.f
         tonnes, adds_up = terms.divide(tac, expected)
         decided = decided & np.isfinite(tonnes).all(axis=-1)
-        self._tac, self._met = np.where(decided[:, None], tonnes, self._tac), np.where(decided, met & adds_up, self._met)
+        self._tac, self._met = (
+            np.where(decided[:, None], tonnes, self._tac),
+            np.where(decided, met & adds_up, self._met),
+        )
         whole = summed(self._tac)
         return np.where(np.abs(whole - tac) <= 1e-9 * tac, tac, whole), f
 
@@ -103,7 +106,9 @@ class FleetQuotas:
         if ((excess > SLACK * answer.tac) | (named.all() & (-excess > SLACK * answer.tac))).any():
             raise PlanError(f"{who} gave TACs by fleet that do not add up to its tac. Use hcr.Advice.of_fleets(...).")
         if not others and not named.all():
-            raise PlanError(f"{who} and hcr.{next(iter(keys.values()))} leave no fleet to take the rest. Leave one out.")
+            raise PlanError(
+                f"{who} and hcr.{next(iter(keys.values()))} leave no fleet to take the rest. Leave one out."
+            )
         scale = (tac / np.where(answer.tac > 0.0, answer.tac, 1.0))[:, None]
         reopened = (answer.tac <= 0.0)[:, None]  # a limit may keep open what the rule has closed: at last year's mix
         last = self._tac * (tac / np.maximum(summed(self._tac), 1e-300))[:, None]

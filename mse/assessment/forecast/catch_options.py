@@ -198,7 +198,13 @@ def _last_catch_year(fit: AgeFit) -> dict[str, Any]:
 
 
 def _row(
-    year: DrawnYear, option: str, kind: str, value: float, last_tac: float, counted: str, b_lim: float | None,
+    year: DrawnYear,
+    option: str,
+    kind: str,
+    value: float,
+    last_tac: float,
+    counted: str,
+    b_lim: float | None,
     terms: Terms | None,
 ) -> dict[str, Any]:
     row: dict[str, Any] = {"option": option, "year": year.projection.year}

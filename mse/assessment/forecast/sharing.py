@@ -100,7 +100,7 @@ class Sharing:
 
 @dataclass(frozen=True, eq=False)
 class _AtOneZ:
-    """The problem while the catch `rates` are constant. The fleets' `costs` times their multipliers are to be `goal`."""
+    """The problem while the catch `rates` are constant. The `costs` times the multipliers are to add up to `goal`."""
 
     terms: Terms
     rates: Floats

@@ -96,7 +96,7 @@ class DrawnYear(ForecastYear):
         return np.minimum(median(self.projection.f_for_catch(each, 10.0 * HIGHEST_FORECAST_F) / self.at_f(1.0)), cap)
 
     def meeting(self, kind: str, value: float, terms: Terms | None) -> tuple[DrawnYear, Floats, bool]:
-        """As `f_for`, under an allocation: the year at the fleets' new mix, each draw's Fbar, and whether all is met."""
+        """As `f_for`, under an allocation: the year at its new mix, each draw's Fbar, and whether all is met."""
         if terms is None:
             return self, self.f_for(kind, value), True
         require(
@@ -198,7 +198,9 @@ def start(coming: Coming, last: Projection, noise: Noise | None) -> DrawnYear:
             fleets=entered.fleets and entered.fleets.by_draw(),
         )
 
-    def shifted(year: Projection, numbers: Floats, f_at_age: Floats, factor: Floats | float) -> tuple[Projection, Floats]:
+    def shifted(
+        year: Projection, numbers: Floats, f_at_age: Floats, factor: Floats | float
+    ) -> tuple[Projection, Floats]:
         if np.ndim(factor) > numbers.ndim:  # each fleet has noise of its own
             return replace(year, n=numbers).fished_by(f_at_age[..., None, :] * year.mix.shares * factor)
         f_at_age = f_at_age * factor
@@ -221,7 +223,9 @@ def start(coming: Coming, last: Projection, noise: Noise | None) -> DrawnYear:
         drawn_recruits = coming.recruits(last.year - age, noise.step(-age).recruits)  # type: ignore[union-attr]
         numbers[..., age] = last.n[:, age, None] * drawn_recruits / coming.recruits(last.year - age)
     fishing = by_draw(last.f_at_age(np.where(fbar > 0.0, fbar, 1.0)))
-    drawn = replace(last, biology=biology_of(last.year, last.biology), assume=assume, fleets=last.fleets and last.fleets.by_draw())
+    drawn = replace(
+        last, biology=biology_of(last.year, last.biology), assume=assume, fleets=last.fleets and last.fleets.by_draw()
+    )
     return DrawnYear(
         *shifted(drawn, numbers, fishing, f_factor),
         fbar[:, None] == 0.0,
@@ -234,7 +238,11 @@ def first_year(fit: AgeFit, assumptions: Assumptions, seed: int = 1) -> DrawnYea
     """The last year of one fit. With draws it has the fit's uncertainty, and later years have process noise."""
     assumptions.check(fit.stock, len(fit.n))
     coming = Coming(
-        assumptions=assumptions, stock=fit.stock, n=fit.n[None], f=fit.f[None], m_of_year_entered=fit.m_of_year_entered,
+        assumptions=assumptions,
+        stock=fit.stock,
+        n=fit.n[None],
+        f=fit.f[None],
+        m_of_year_entered=fit.m_of_year_entered,
         fleet_f=fit.fleet_f[None] if fit.stock.fleets else None,
     )
     noise = Noise.of(fit, assumptions.draws, seed) if assumptions.draws else None
@@ -267,7 +275,10 @@ def project(
     A target without an allocation of its own takes `allocation`, unless it scales last year's F.
     """
     rows, stock = [], year.projection
-    names, ages = stock.fleets.names if stock.fleets else (), range(stock.first_age, stock.first_age + stock.n.shape[-1])
+    names, ages = (
+        stock.fleets.names if stock.fleets else (),
+        range(stock.first_age, stock.first_age + stock.n.shape[-1]),
+    )
     for kind, value, own in check_targets(targets):
         chosen = own or (allocation if allocation and kind != "scale" else Allocation())
         terms = year.triggered(chosen.terms(names, ages, "targets" if own else "hcr"), median(year.scaled(1.0)))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import brentq
 from toy_fleets import Split, halves, young_and_old
 
 import hcr
@@ -17,6 +18,7 @@ from operating_models.settings import OperatingModel
 
 XSA, RULE = mse.Xsa(qage=7, fse=1.0), hcr.ConstantF(f_target=0.3)
 SECOND = {"second_fleet": "small", "second_ages": (3, 3), "second_f_target": 0.05}
+PERFECT, USUAL = mse.Perfect(), mse.Assumptions()
 NAMES = ("small", "trawl", "line")
 
 
@@ -41,7 +43,7 @@ def plan(rule=RULE, *parts, **keys):
     return hcr.Plan(rule, *parts, allocation=hcr.Allocation(**keys))
 
 
-def run(truth, plan, estimator=mse.Perfect(), replicates=range(1, 5), forecast=mse.Assumptions(), **om):
+def run(truth, plan, estimator=PERFECT, replicates=range(1, 5), forecast=USUAL, **om):
     assessor = estimator.prepare(Context(stock=truth.stock, assumptions=forecast))
     om = OperatingModel(**{"parameter_uncertainty": False} | om)
     return Simulation(truth=truth, om=om, assessor=assessor, plan=plan, years=5, seed=2).run(replicates)
@@ -57,15 +59,13 @@ def test_a_year_by_fleet_is_baranovs_equation_with_each_fleets_own_mean_weights(
     stock, f = fit.stock, fit.fleet_f[:, -1]
     alive = fit.n[-1] * np.exp(-fit.f[-1] - stock.biology.natural_mortality[len(fit.n) - 1])
     n = np.r_[row["recruits"], alive[:-2], alive[-2:].sum()]
-    means, m = f[:, stock.fbar_columns].mean(axis=1), stock.biology.natural_mortality[len(fit.n)]
+    means, m = f[:, stock.fbar_columns].mean(axis=1), stock.biology.natural_mortality[-3:].mean(axis=0)
     weights = stock.by_fleet("catch_weight")[:, len(fit.n) - 3 : len(fit.n)].mean(axis=1)
 
     def catches(small):
         fishing = f * np.array([small, row["fbar_trawl"] / means[1], row["fbar_line"] / means[2]])[:, None]
         z = fishing.sum(axis=0) + m
         return (n * fishing / z * (1 - np.exp(-z)) * weights).sum(axis=1)
-
-    from scipy.optimize import brentq
 
     found = catches(brentq(lambda small: catches(small)[0] - 900, 0, 100, xtol=1e-13))
     np.testing.assert_allclose([row[f"catch_{name}"] for name in NAMES], found, rtol=1e-8)
@@ -78,7 +78,7 @@ def test_a_year_by_fleet_is_baranovs_equation_with_each_fleets_own_mean_weights(
 @settings(max_examples=12, deadline=None, derandomize=True)
 @given(st.floats(0.05, 1.2), st.floats(0.0, 0.9), st.floats(0.04, 0.4), st.sampled_from([0, 40]), st.booleans())
 def test_two_f_targets_and_a_share_are_met_together_and_their_catch_leads_back(fit, f, share, second, draws, weighted):
-    fit = replace(fit, stock=replace(fit.stock, fbar_weighted=weighted))
+    fit = XSA.fit(replace(fit.stock, fbar_weighted=weighted))
     keys = SECOND | {"second_f_target": second, "shares": {"line": share}}
     row = mse.project(fit, [{"scale": 1}, {"f": f, **keys}], draws=draws).iloc[1]
     assert row.fbar == pytest.approx(f, rel=1e-7)
@@ -185,7 +185,9 @@ def test_fleets_bank_their_own_quota_and_keep_it_for_several_years(fit):
 
 def test_a_rule_answers_by_fleet_and_a_limit_scales_its_quotas(fit):
     def own(outlook):
-        return hcr.Advice.of_fleets({"small": 10.0, "trawl": 3e4, "line": 0 * outlook.fleet_catch_at(0.3)["line"] + 2e4})
+        return hcr.Advice.of_fleets(
+            {"small": 10.0, "trawl": 3e4, "line": 0 * outlook.fleet_catch_at(0.3)["line"] + 2e4}
+        )
 
     np.testing.assert_allclose(by_fleet(run(fit, hcr.Plan(own)), "catch")[:, 1:] / [10, 3e4, 2e4], 1)
     held = run(fit, hcr.Plan(own, hcr.TacLimit(max_tac_change=0.1)))
