@@ -66,7 +66,7 @@ case("two_sums", list(since(fleets[[1]], 1993), since(fleets[[2]], 1995), since(
 case("indices", fleets, function(conf) {
   conf$keyBiomassTreat[6:10] <- c(0, 1, 2, 3, 4)
   conf$keyLogFpar[9:10, ] <- conf$keyVarObs[9:10, ] <- -1
-  conf$keyLogFsta[3, 4] <- 13
+  conf$keyLogFsta[3, 4] <- conf$keyLogFsta[3, 3]
   conf
 }, more = local({
   catch <- rowSums(tables$cn * tables$cw)

@@ -1,6 +1,6 @@
 """The public Python interface. Everything that is not named in `__all__` here may change."""
 
-from mse.api.fits import fit, forecast, plot, plot_residuals, project, read
+from mse.api.fits import fit, forecast, plot, plot_fleets, plot_residuals, project, read
 from mse.api.presets import Preset, preset
 from mse.api.studies import compare, load, simulate, tune
 from mse.assessment.adapt import Adapt
@@ -55,7 +55,7 @@ from mse.studies.comparison import Comparison
 from mse.studies.outcome import Outcome
 from mse.studies.results import Results
 from mse.studies.tuning import Tuning
-from operating_models.data import Biology, Stock, Survey, Tags
+from operating_models.data import Biology, CatchSum, Fleet, Stock, Survey, Tags
 from operating_models.data.edits import Cells
 from operating_models.data.unit_names import Units
 from operating_models.errors import InputError
@@ -72,16 +72,16 @@ from operating_models.processes.year_classes import PoorSpells, RegularLargeClas
 from operating_models.settings import OperatingModel
 
 __all__ = [
-    "Adapt", "AgeFit", "Assessment", "Assessor", "Assumptions", "Backend", "Basis", "Benchmark", "Biology", "Cells",
-    "CohortCurve", "CohortIncrement", "CohortLine", "Comparison", "Context", "CopyOf", "DensityGrowth",
+    "Adapt", "AgeFit", "Assessment", "Assessor", "Assumptions", "Backend", "Basis", "Benchmark", "Biology", "CatchSum",
+    "Cells", "CohortCurve", "CohortIncrement", "CohortLine", "Comparison", "Context", "CopyOf", "DensityGrowth",
     "DensityMaturity", "DensityMortality", "Empirical", "Estimate", "Estimator", "Feedback", "Fit", "FittedCurve",
-    "FlatFrom", "ForecastMethod", "GivenTruth", "Infection", "InputError", "Lbi", "Lbspr", "LengthFile", "LifeHistory",
-    "LifeStock", "LimitedData", "LognormalRecruits", "LowestRecruits", "MaturityAtSize", "MeanLength", "MeanOf",
-    "MortalityEvent", "OperatingModel", "Options", "Outcome", "OwnEstimator", "Past", "Perfect", "PoorSpells", "Preset",
-    "Procedure", "Process", "RefPointSettings", "RegularLargeClasses", "Results", "RunsOfYears", "Sam", "Sampling",
-    "Scaa", "Scenario", "Shortcut", "Spict", "State", "Statistic", "Statistics", "Stock", "Surba", "Survey", "Tags",
-    "Trajectories", "Tsa", "Tuning", "Units", "VaryingCatchability", "Xsa", "Yardsticks", "advise", "assess", "check",
-    "compare", "fit", "forecast", "hindcast", "leave_one_out", "load", "mohn_rho", "plot", "plot_residuals", "preset",
-    "project", "read", "read_assessment", "read_truth", "reference_points", "retrospective", "simulate", "tune",
-    "with_predation",
+    "FlatFrom", "Fleet", "ForecastMethod", "GivenTruth", "Infection", "InputError", "Lbi", "Lbspr", "LengthFile",
+    "LifeHistory", "LifeStock", "LimitedData", "LognormalRecruits", "LowestRecruits", "MaturityAtSize", "MeanLength",
+    "MeanOf", "MortalityEvent", "OperatingModel", "Options", "Outcome", "OwnEstimator", "Past", "Perfect", "PoorSpells",
+    "Preset", "Procedure", "Process", "RefPointSettings", "RegularLargeClasses", "Results", "RunsOfYears", "Sam",
+    "Sampling", "Scaa", "Scenario", "Shortcut", "Spict", "State", "Statistic", "Statistics", "Stock", "Surba", "Survey",
+    "Tags", "Trajectories", "Tsa", "Tuning", "Units", "VaryingCatchability", "Xsa", "Yardsticks", "advise", "assess",
+    "check", "compare", "fit", "forecast", "hindcast", "leave_one_out", "load", "mohn_rho", "plot", "plot_fleets",
+    "plot_residuals", "preset", "project", "read", "read_assessment", "read_truth", "reference_points", "retrospective",
+    "simulate", "tune", "with_predation",
 ]  # fmt: skip

@@ -253,6 +253,19 @@ def plot(result: Fit | Results, refits: Refits | None = None) -> Figure:
     return relabelled(figure, result.stock.units) if isinstance(result, StockFit) else figure
 
 
+def plot_fleets(fit: AgeFit) -> Figure:
+    """Draw each fleet's mean F, its catch, its share of the catch and its recent F at age.
+
+    Examples
+    --------
+    >>> stock = mse.read("nea_haddock")
+    >>> stock = stock.with_fleets([mse.Fleet(name=name, catch=stock.catch / 2) for name in ("trawl", "line")])
+    >>> figure = mse.plot_fleets(mse.fit(stock, mse.Xsa(qage=7, fse=1.0)))
+    """
+    expect("fit", fit, AgeFit, "the result of mse.fit, for a model with numbers at age")
+    return relabelled(assessment_plots.fleets(fit.fleet_summary(), fit.fleet_mortality()), fit.stock.units)
+
+
 def plot_residuals(fit: AgeFit) -> Figure:
     """Draw the standardised residuals as bubbles by fleet, year and age. SAM's are one step ahead.
 

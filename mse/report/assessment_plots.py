@@ -54,6 +54,32 @@ def stock_summary(
     return figure
 
 
+def fleets(table: pd.DataFrame, f: pd.DataFrame) -> Figure:
+    """Each fleet's mean F and catch by year, its share of the catch, and its recent F at age."""
+    figure, (fbar, catch, shares, at_age) = panels(4)
+    groups = list(table.groupby("fleet", sort=False))
+    colours = [COLOURS[k % len(COLOURS)] for k in range(len(groups))]
+    recent = f[f.year.isin(table.year[table.catch.notna()].drop_duplicates().nlargest(5))]
+    for (name, rows), colour in zip(groups, colours, strict=True):
+        for axes, series in ((fbar, "fbar"), (catch, "catch")):
+            _estimate(axes, rows, series, colour, str(name))
+        mean = recent[recent.fleet == name].drop(columns=["fleet", "year"]).mean()
+        at_age.plot(mean.index.astype(int), mean.to_numpy(), color=colour, linewidth=2, marker="o", markersize=3)
+    for axes, series in ((fbar, "fbar"), (catch, "catch")):
+        _from_zero(axes, table[series].max() * SERIES[series][1])
+        for band in axes.collections:
+            band.set_label("")
+    caught = np.array([rows.catch for _, rows in groups])
+    with np.errstate(invalid="ignore"):
+        shares.stackplot(groups[0][1].year, 100.0 * caught / caught.sum(axis=0), colors=colours, linewidth=0)
+    by_year(shares, "Share of the catch (%)")
+    shares.set_ylim(0.0, 100.0)
+    at_age.set(xlabel="Age (years)", ylabel=f"F in {recent.year.min()}-{recent.year.max()} (per year)", ylim=(0, None))
+    at_age.xaxis.set_major_locator(MaxNLocator(integer=True))
+    legend(figure, 6)
+    return figure
+
+
 def refits(summary: pd.DataFrame, series: pd.DataFrame, label: str | None, years: int | None = None) -> Figure:
     """Other fits over the main one. `label` formats a run's name; without it they share one colour."""
     names = [name for name in ("ssb", *RATES, "recruits") if name in summary]

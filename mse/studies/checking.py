@@ -1,6 +1,6 @@
 """Read and check a stock's data, and fit nothing."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from mse.studies.description import as_plain, plain, settings_of
 from mse.studies.outcome import Facts, Outcome
 from operating_models.data import Stock, long_form, units
 from operating_models.data.findings import Findings, unlogged
+from operating_models.data.fleet_names import FleetChoice
 from operating_models.data.folder import Reading, examine
 from operating_models.data.lowestoft import read_surveys
 from operating_models.data.sheets import find_sheet
@@ -62,6 +63,8 @@ def check(
     model: StockModel[StockFit] | Method | None = None,
     *,
     fbar: tuple[int, int] | None = None,
+    fleets: Sequence[str] | None = None,
+    sum_years: tuple[int, int] | None = None,
     plus_group: int | None = None,
     name: str | None = None,
     points: Mapping[str, float | None] | None = None,
@@ -81,6 +84,10 @@ def check(
         The model or data-limited method that you mean to use, whose refusal is an error. None is `Sam()`.
     fbar
         The first and last age of mean F. None takes them from model.cfg.
+    fleets
+        The catch fleets in the order of model.cfg, from cn_NAME.dat and so on. None is those that the data state.
+    sum_years
+        The first and last year in which cn.dat is used, as the sum of the fleets' catches.
     plus_group
         The age that gathers all older ones. None keeps the ages of the data.
     name
@@ -111,7 +118,7 @@ def check(
     expect("length_file", length_file, LengthFile | None, "an mse.LengthFile(...)")
     check_tac(tac)
     data, model, known = Path(folder).expanduser(), model or Sam(), known_points(points)
-    reading = examine(data, fbar=fbar, name=name, plus_group=plus_group)
+    reading = examine(data, fbar=fbar, name=name, plus_group=plus_group, fleets=FleetChoice(fleets, sum_years))
     own = {} if isinstance(model, Method) else {settings_of(model)["option"]: model}
     inspection = Inspection(
         data=data,
@@ -125,7 +132,9 @@ def check(
     )
     settings = {
         "task": {"option": "check"},
-        "stock": {"option": "python", "data": data, "fbar": fbar, "plus_group": plus_group, "tac": tac} | known,
+        "stock": {"option": "python", "data": data, "fbar": fbar, "plus_group": plus_group, "tac": tac}
+        | known
+        | ({} if fleets is None else {"fleets": fleets, "sum_years": sum_years}),
         "estimator": settings_of(model),
         "life_history": as_plain(inspection.life_history),
         "lengths": as_plain(inspection.length_file),
@@ -170,6 +179,7 @@ class Inspection:
             if sound:
                 tables |= screening_tables(stock)
         sources = {name: each.source for name, each in reading.tables.items()}
+        sources |= {name: each.source for name, each in reading.by_fleet.named().items()}
         sources |= {survey.name: survey.table.source for survey in reading.surveys}
         with findings.catching():
             limited = {name: path for name in TABLES if data.is_dir() and (path := find_sheet(data, name))}

@@ -34,6 +34,11 @@ class FleetTables:
     def catches(self) -> dict[str, DataTable]:
         return {name: tables["cn"] for name, tables in self.fleets.items()} | self.sums
 
+    def named(self) -> dict[str, DataTable]:
+        """Every table, under a name such as "cw A"."""
+        tables = self.fleets | {name: {"cn": table} for name, table in self.sums.items()}
+        return {f"{short} {name}": table for name, own in tables.items() for short, table in own.items()}
+
     def add_totals(
         self, tables: dict[str, DataTable], sum_years: tuple[int, int] | None, edits: Edits, findings: Findings
     ) -> Edits:
@@ -233,9 +238,11 @@ class FleetTables:
             kept = [*total.years, *np.array(years)[~np.isnan(mean).all(axis=1)]]
             table = _table(f"{source} with the other fleets", first, ages[0], mean)
             young = max(min(total.first_age, ages[0] + int(np.argmax(~np.isnan(mean).all(axis=0)))), ages[0])
-            found[short] = table.during(min(kept), max(kept) - min(kept) + 1).at_ages(young, ages[1])
+            found[short] = table = table.during(int(min(kept)), max(kept) - min(kept) + 1).at_ages(young, ages[1])
             for tables, layer in zip(self.fleets.values(), by_fleet[short], strict=True):
-                tables[short] = _table(source, first, ages[0], layer)
+                tables[short] = _table(tables.get(short, table).source, first, ages[0], layer).during(
+                    int(table.years[0]), len(table.years)
+                )
         return found
 
 

@@ -33,6 +33,8 @@ def page(stored: Stored) -> Page:
     sections = [Section("Checklist", checklist)]
     if run["converged"]:
         sections.append(Section("Estimates", _estimates(summary, run)))
+    if run["converged"] and stored.has("fleet_summary"):
+        sections.append(Section("Fleets", _fleets(stored)))
     if "biology" in run["captions"]:
         caption = "by age: the measurements, and the estimate with its 95% interval. It runs on for ten years."
         plotted = [
@@ -67,6 +69,14 @@ def _estimates(summary: pd.DataFrame, run: dict[str, Any]) -> list[Block]:
         caption += " The catch is the model's."
     figure = plots.stock_summary(summary, run["config"]["stock"])
     return [Plot(figure, caption, by_year(summary)), Table(latest_years(summary, run))]
+
+
+def _fleets(stored: Stored) -> list[Block]:
+    table, f = (stored.table(name, text=["fleet"]) for name in ("fleet_summary", "fleet_f"))
+    caption = "Each fleet's mean F and the model's catch, with 95% intervals."
+    if "fbar_low" not in table:
+        caption = "The model fits the total catch. Its F is divided at each age as the fleets' catches in numbers are."
+    return [Plot(plots.fleets(table, f), caption, table)]
 
 
 def _residuals(stored: Stored) -> list[Section]:
