@@ -10,14 +10,18 @@ from mse.assessment.fbar import with_fbar
 from mse.assessment.fit import AgeFit, converged
 from mse.assessment.left_out import check_tables
 from operating_models import population
-from operating_models.arrays import Floats
+from operating_models.arrays import Floats, Ints
 from operating_models.data import Biology, Stock, crosstab
 from operating_models.data.findings import Findings
+from operating_models.data.fleets import mixed, stacked
 from operating_models.data.sheets import find_sheet, read_sheet
 from operating_models.data.table import DataTable
 from operating_models.errors import InputError, require
 from operating_models.fbar import Fbar
+from operating_models.fishery import selectivity_of
 from operating_models.observation.year_classes import seen_classes
+from operating_models.processes.fleet_mix import own_tables, shares_of
+from operating_models.processes.interface import WEIGHTS
 
 log = logging.getLogger(__name__)
 FILES = ("n.csv", "f.csv")
@@ -35,6 +39,7 @@ class Assessed:
     sigma_ssb: float | None = None  # standard errors of the logs in the last year, where the model has them
     sigma_f: float | None = None
     seen: int | None = None  # the years whose recruits rest on an observation; None is all
+    fleet_f: Floats | None = None  # by fleet, year and age; None divides F as the catches are divided
 
     @classmethod
     def of(cls, fit: AgeFit) -> "Assessed":
@@ -55,6 +60,7 @@ class Assessed:
             sigma_ssb=error("ssb"),
             sigma_f=error("fbar"),
             seen=seen_classes(fit.stock, years),
+            fleet_f=fit.fleet_f[:, :years] if fit.stock.fleets else None,
         )
 
     def fleet_mix(self, years: tuple[int, int]) -> str:
@@ -63,7 +69,7 @@ class Assessed:
         if not stock.fleets:
             return ""
         caught = population.catch_numbers(self.n, self.f, self.biology.natural_mortality)
-        tonnes = np.nansum((stock.split(caught) * stock.by_fleet("catch_weight")[:, : len(caught)])[:, rows], (1, 2))
+        tonnes = np.nansum((caught * self.shares * stock.by_fleet("catch_weight")[:, : len(caught)])[:, rows], (1, 2))
         shares = (f"{fleet.name} {own / tonnes.sum():.0%}" for fleet, own in zip(stock.fleets, tonnes, strict=True))
         return (
             f"The points hold for the current mix of fleets, that of {years[0]}-{years[1]}, with all fleets scaled "
@@ -71,8 +77,28 @@ class Assessed:
         )
 
     @property
+    def shares(self) -> Floats:
+        """Each fleet's share of F, by fleet, year and age."""
+        return shares_of(self.stock, self.f, self.fleet_f)
+
+    @property
     def biology(self) -> Biology:
-        return self.stock.biology.rows(slice(len(self.n)))
+        """Each year's, at that year's mix of fleets."""
+        stock, years = self.stock, len(self.n)
+        biology = stock.biology.rows(slice(years))
+        tables = {name: stock.by_fleet(name)[:, :years] for name in own_tables(stock)}
+        return replace(biology, **mixed(tables, self.shares)) if tables else biology  # type: ignore[arg-type]
+
+    def at_mix(self, pool: Biology, rows: slice, fished: Ints) -> Biology:
+        """The `pool` of those rows with the catch weights that it would have had at the mix of the `fished` years."""
+        stock = self.stock
+        if not (names := own_tables(stock)):
+            return pool
+        own = [each.rows(rows).filled(each.mean(rows)) for each in map(stock.biology_of, stock.fleets)]
+        selectivity = selectivity_of(self.f[fished], stock.fbar_columns)
+        amounts = (self.shares[:, fished] * selectivity).sum(axis=1, keepdims=True)
+        found = mixed({name: stacked([getattr(each, name) for each in own]) for name in names}, amounts)
+        return replace(pool, uncaught=None, **{name: found[name] for name in names if name in WEIGHTS})
 
     @property
     def ssb(self) -> Floats:

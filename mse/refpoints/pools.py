@@ -55,7 +55,8 @@ def pools_of(assessed: Assessed, settings: RefPointSettings, key: str | None = N
     fished = fished_rows(stock, assessed.f, getattr(settings, fishery_key), f"task.{fishery_key}")
     selectivity = selectivity_of(assessed.f[fished], stock.fbar_columns)
     landed, mean_landed = _landed(stock.catch[fished], past.landed_fraction[fished])
-    pool = _without_gaps(stock, past.rows(alive).filled(past.mean(alive)), biology_key)
+    pool = assessed.at_mix(past.rows(alive).filled(past.mean(alive)), alive, fished)
+    pool = _without_gaps(stock, pool, biology_key)
     same = {
         "f_before_spawning": past.rows(fished).mean(slice(None)).filled(pool.mean(slice(None))).f_before_spawning,
         "m_before_spawning": pool.m_before_spawning.mean(axis=0),

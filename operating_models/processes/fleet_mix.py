@@ -43,12 +43,14 @@ def _or_common(mine: Floats, common: Floats) -> Floats:
     return np.where(np.isnan(mine), common, mine)
 
 
+def shares_of(stock: Stock, f: Floats, fleet_f: Floats | None) -> Floats:
+    """Each fleet's share of F, ending in fleet, year and age. Without `fleet_f` it is that of the catch."""
+    by_catch = stock.split(np.ones_like(f))
+    return by_catch if fleet_f is None else ratio(fleet_f, fleet_f.sum(axis=-3, keepdims=True), by_catch)
+
+
 def past_shares(stock: Stock, history: History) -> Floats:
-    """Each fleet's share of F, by replicate, fleet, year and age."""
-    by_catch = stock.split(np.ones_like(history.f))
-    if history.fleet_f is None:
-        return by_catch
-    return ratio(history.fleet_f, history.fleet_f.sum(axis=1, keepdims=True), by_catch)
+    return shares_of(stock, history.f, history.fleet_f)
 
 
 @dataclass(frozen=True, eq=False)

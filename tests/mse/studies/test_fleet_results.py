@@ -10,6 +10,9 @@ from toy_fleets import halves, young_and_old
 
 import hcr
 import mse
+from mse.refpoints.assessed import Assessed
+from mse.refpoints.pools import pools_of
+from mse.refpoints.settings import RefPointSettings
 from mse.simulation.by_fleet import statistic_names
 from operating_models.data.writing import write_stock
 from operating_models.errors import InputError
@@ -110,11 +113,16 @@ def test_a_truths_own_points_are_those_of_the_whole_when_it_is_halved(haddock):
 
 
 def test_reference_points_name_the_mix_of_fleets(fit):
-    from mse.refpoints.assessed import Assessed
-
     tonnes = [(fleet.catch * fleet.catch_weight)[-3:].sum() for fleet in fit.stock.fleets]
     assert f"trawl {tonnes[0] / sum(tonnes):.0%}" in Assessed.of(fit).fleet_mix((2007, 2009))
     assert not replace(Assessed.of(fit), stock=fit.stock.with_fleets(())).fleet_mix((2007, 2009))
+
+
+def test_reference_points_take_the_catch_weights_of_the_current_mix(fit, haddock):
+    pools = pools_of(Assessed.of(fit), RefPointSettings(biology_years=10, selectivity_years=1))
+    trawl = fit.stock.fleets[0].catch[-1] / haddock.catch[-1]
+    by_hand = haddock.biology.catch_weight[-10:] * (0.8 * trawl + 1.3 * (1 - trawl))
+    np.testing.assert_allclose(pools.biology.catch_weight, by_hand)
 
 
 def test_fleets_whose_names_differ_only_in_signs_keep_their_own_statistics():
