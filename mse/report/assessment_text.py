@@ -1,5 +1,6 @@
 """Assessments and forecasts in short tables, for the terminal and the page alike."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -74,6 +75,15 @@ def options_table(options: pd.DataFrame) -> pd.DataFrame:
         if name in options:
             shown[heading] = ["" if pd.isna(share) else percent(round(share, 6) + 0.0) for share in options[name]]
     return shown
+
+
+def by_fleet(table: pd.DataFrame, fleets: Sequence[str], series: Sequence[str] = ("catch", "fbar")) -> pd.DataFrame:
+    """Catch options or the years of a forecast, with a column for each series of each fleet."""
+    key = "option" if "option" in table else "year"
+    short = {name: HEADINGS[name] for name in series} | {"fbar": "F"}
+    headings = {f"{name}_{fleet}": f"{fleet}: {short[name]}" for name in series for fleet in fleets}
+    headings |= {"second_f": "Second mean F"} if "fbar" in series else {}
+    return table[[key, *(name for name in headings if name in table)]].rename(columns={key: key.title(), **headings})
 
 
 def fit_warnings(run: dict[str, Any]) -> list[Verdict]:

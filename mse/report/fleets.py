@@ -13,7 +13,7 @@ from mse.report.blocks import Block, Plot, Table
 from mse.report.comparison import MOST_ROWS, SweepTables
 from mse.report.performance import Names, interval_of
 from mse.report.style import COLOURS, GREY, SERIES, by_year, legend, literal, panels
-from mse.simulation.by_fleet import MEASURES, statistic_names
+from mse.simulation.by_fleet import ALLOCATION, MEASURES, statistic_names
 from mse.simulation.ranking import ranked
 
 CATCH, THOUSAND = SERIES["catch"]
@@ -31,6 +31,11 @@ def fleet_table(
             text = names.with_interval(interval_of(row), name) if intervals else names.shown(name, row["value"])
             table.setdefault(f"Fleet {fleet}", {})[MEASURES[measure]] = text
     return pd.DataFrame(table).rename_axis(f"{period.capitalize()} term").reset_index()
+
+
+def allocation_lines(run: Mapping[str, Any]) -> list[str]:
+    """How the TAC was divided, and whether that always could be done."""
+    return [f"{each['name']}: {each['finding']}" for each in run["checks"] if each["name"] == ALLOCATION]
 
 
 def who_catches_what(table: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
@@ -63,6 +68,7 @@ def run_blocks(table: pd.DataFrame, performance: pd.DataFrame, run: Mapping[str,
         "as the median and 90% of the replicates."
     )
     return [
+        *allocation_lines(run),
         Plot(figure, caption, numbers),
         *(
             Table(

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from hcr import Plan
+from hcr.allocation import PRIORITY
 from mse.assessment.fit import Check
 from mse.simulation.built_in import WithGaps, yearly_change
 from mse.simulation.records import MULTIPLIERS, Records
@@ -18,6 +20,7 @@ from operating_models.processes.fleet_mix import ratio
 from operating_models.world import World
 
 PREFIX = "fleet_"
+ALLOCATION = "Allocation"
 MEASURES = {
     "catch": "Catch (t)",
     "mean_catch": "Mean catch (t)",
@@ -104,6 +107,19 @@ def fleet_checks(world: World, records: Records) -> Iterator[Check]:
         "Choose om.selectivity_years in which all fleets fished.",
     )
     yield _mix(world, records, names, used)
+
+
+def allocation_checks(plan: Plan, world: World, records: Records) -> Iterator[Check]:
+    """How the TAC is divided, and how often that could not be done."""
+    if world.fleets is None:
+        return
+    met, finding = records.get("allocation_met"), plan.allocation.describe(world.fleets.names)
+    if met is not None and not plan.allocation:
+        finding = "The rule sets the fleets' TACs."
+    if missed := 0 if met is None else int(np.sum(~met)):
+        finding += f" The rule and the allocation could not both be met in {missed:,} of {np.size(met):,} years."
+    cure = f"{PRIORITY} The column allocation_met of the trajectories says when."
+    yield Check.of(ALLOCATION, not missed, finding, cure)
 
 
 def _mix(world: World, records: Records, names: Sequence[str], used: Ints) -> Check:

@@ -12,7 +12,7 @@ from mse.assessment.calibration import error_in_f
 from mse.assessment.fit import AgeFit, Check
 from mse.assessment.real_bias import PEELS, real_rho
 from mse.assessment.shortcut import Informed
-from mse.simulation.by_fleet import fleet_checks
+from mse.simulation.by_fleet import allocation_checks, fleet_checks
 from mse.simulation.going_on import assumptions
 from mse.simulation.loop import Simulation
 from mse.simulation.records import Records
@@ -47,6 +47,7 @@ def checklist(simulation: Simulation, world: World, records: Records, b_lim: flo
         *_surveys(world, simulation.years),
         *assumptions(world),
         *fleet_checks(world, records),
+        *allocation_checks(simulation.plan, world, records),
         *_effort(simulation),
         *_processes(simulation, world, len(records["ssb"])),
         _closures(world, records),
@@ -210,7 +211,7 @@ def _surveys(world: World, years: int) -> Iterator[Check]:
 
 def _effort(simulation: Simulation) -> Iterator[Check]:
     varied = "fleet_catchability" in (simulation.om.processes or {})
-    if simulation.plan.control.control != "effort":
+    if simulation.plan.control.control != "effort" and not simulation.plan.allocation.fixed_effort:
         if varied:
             finding = "om.processes.fleet_catchability has no effect under a TAC."
             yield Check("Effort", "warning", finding, "It acts with hcr.control=effort.")

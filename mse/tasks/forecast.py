@@ -1,17 +1,17 @@
 """`task=forecast`: catch options for the TAC year."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from mse.assessment.forecast.catch_options import Options
 from mse.assessment.forecast.recruits import young_surveys
-from mse.assessment.forecast.years import check_targets
+from mse.assessment.forecast.targets import check_targets
 from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel
 from mse.command import console
 from mse.command.config import Config, Task
 from mse.command.output import Output, input_files
-from mse.report.assessment_text import OF_LANDINGS, by_year, intermediate_text, options_table
+from mse.report.assessment_text import OF_LANDINGS, by_fleet, by_year, intermediate_text, options_table
 from mse.simulation.conditioning import Conditioner
 from mse.studies.catch_advice import advise
 from mse.studies.outcome import Outcome
@@ -26,10 +26,11 @@ class Forecast(Options, Task):
     Parameters
     ----------
     targets
-        One target a year from the assessment's last, as [{scale:1},{f:0.3}], for the projection in forecast.csv.
+        One target a year from the assessment's last, as [{scale:1},{f:0.3}], for the projection in forecast.csv. A year
+        may have an allocation of its own, as {f:0.3,shares:{trawl:0.4}}.
     """
 
-    targets: tuple[dict[str, float], ...] = ()
+    targets: tuple[dict[str, Any], ...] = ()
     uses: ClassVar = ("seed", "stock", "estimator", "forecast")
     optional: ClassVar = ("hcr",)
 
@@ -53,6 +54,8 @@ class Forecast(Options, Task):
         model, settings = config.estimator, config.stock
         stock = settings.read()
         config.idle.warn(stock=stock)
+        if "hcr" in config.uses:  # refuses a wrong name before the fit
+            config.hcr.allocation.terms([fleet.name for fleet in stock.fleets], stock.ages.tolist())
         young_surveys(config.forecast, stock)
         output = Output(config, input_files(stock, model, config.forecast), stock)
         outcome = advise(
@@ -78,11 +81,16 @@ def _show(outcome: Outcome) -> None:
     if facts["tac_of"] == "landings":
         print(OF_LANDINGS)
     console.show_table(options_table(options))
+    if fleets := facts.get("fleets"):
+        print(f"By fleet: {facts['allocation']}")
+        console.show_table(by_fleet(options, fleets))
     for note in options.note[options.note != ""]:
         print(note)
     if "forecast" in outcome.tables:
         print("Your targets, as in forecast.csv:")
         console.show_table(by_year(outcome.tables["forecast"]))
+        if fleets:
+            console.show_table(by_fleet(outcome.tables["forecast"], fleets))
     if "hcr" not in outcome.settings:
         print("For a row with the harvest rule, set hcr.f_target and hcr.b_trigger.")
     if not outcome.settings["forecast"]["draws"]:

@@ -44,6 +44,7 @@ class Simulate(Task):
         console.show_table(headline_table(performance, facts))
         if facts["fleets"]:
             console.show_table(fleets.fleet_table(performance, facts))
+            print(*fleets.allocation_lines(facts))
         if set(points) - {"b_lim"}:
             print(points_text(points))
         print(verdict(performance, facts).text, trouble(facts), sep="\n")

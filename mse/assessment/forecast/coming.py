@@ -13,6 +13,7 @@ from mse.assessment.forecast.methods.interface import BIOLOGY, SHARES, WEIGHTS, 
 from mse.assessment.forecast.mix import FleetMix, fleet_patterns, shares_of
 from mse.assessment.forecast.projection import Assumed
 from mse.assessment.forecast.recruits import coming_recruits, recruit_draws, recruit_pool, with_unseen_cohorts
+from mse.assessment.forecast.tables import FleetTables, data_or_means
 from operating_models.arrays import Floats
 from operating_models.data import Biology, Stock
 from operating_models.data.biology import OF_THE_CATCH
@@ -143,19 +144,13 @@ class Coming:
         )
 
     @cached_property
-    def _of_fleets(self) -> list[tuple[Biology, Biology]]:
-        """Each fleet's data, and their means."""
-        return [(own, own.mean(self._rows("biology_years"))) for own in map(self.stock.biology_of, self.stock.fleets)]
+    def _fleet_tables(self) -> FleetTables:
+        return FleetTables(self.stock, self._rows("biology_years"))
 
     def _usual_fleets(self, year: int, common: Biology) -> FleetMix | None:
-        """Each fleet's tables are averaged apart. One that has no value at an age takes the stock's."""
-        if self._mix is None or not (names := own_tables(self.stock)):
+        if self._mix is None or not own_tables(self.stock):
             return self._mix
-        own, tables = [self._usual(year, *each) for each in self._of_fleets], {}
-        for name in names:
-            values = np.stack(np.broadcast_arrays(*(getattr(each, name) for each in own)), axis=-2)
-            tables[name] = np.where(np.isnan(values), getattr(common, name)[..., None, :], values)
-        return replace(self._mix, tables=tables)
+        return replace(self._mix, tables=self._fleet_tables.at(year - self.stock.first_year, common))
 
     def _fleets(self, year: int) -> FleetMix | None:
         """What changes a weight of the whole catch changes each fleet's in proportion."""
@@ -166,10 +161,6 @@ class Coming:
             return mix
         factors = {name: ratio(getattr(made, name), getattr(usual, name))[..., None, :] for name in WEIGHTS}
         return replace(mix, tables={name: table * factors.get(name, 1.0) for name, table in mix.tables.items()})
-
-    def _usual(self, year: int, data: Biology, means: Biology) -> Biology:
-        row = year - self.stock.first_year
-        return data.rows(row).filled(means) if row < len(data) else means
 
     def _scaled(self, selectivity: Floats, year: int) -> Floats:
         if self._real and not selectivity[:, self.stock.fbar_columns].any():
@@ -185,7 +176,8 @@ class Coming:
 
     def biology(self, year: int) -> Biology:
         if ("biology", year) not in self._kept:
-            row, usual = year - self.stock.first_year, self._usual(year, self.stock.biology, self._means)
+            row = year - self.stock.first_year
+            usual = data_or_means(self.stock.biology, row, self._means)
             if (mix := self._usual_fleets(year, usual)) is not None:
                 usual = mix.totals(usual)
             self._kept["fleets", year] = mix, usual

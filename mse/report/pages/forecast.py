@@ -3,8 +3,9 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
+from hcr.allocation import PRIORITY
 from mse.report.assessment_plots import stock_summary
-from mse.report.assessment_text import OF_LANDINGS, by_year, fit_warnings, intermediate_text, options_table
+from mse.report.assessment_text import OF_LANDINGS, by_fleet, by_year, fit_warnings, intermediate_text, options_table
 from mse.report.blocks import Block, Page, Plot, Section, Table, Verdict
 from mse.report.stored import Stored
 from mse.report.style import BLUE, ORANGE, RED, SERIES, legend, panels
@@ -28,19 +29,30 @@ def page(stored: Stored) -> Page:
         Section(f"Catch options for {year}", blocks),
         Section("The years before", [f"{intermediate_text(run, year - 1)}.", Table(by_year(lead_up))]),
     ]
+    if fleets := run.get("fleets"):
+        before = Table(by_fleet(lead_up, fleets), "The years before")
+        sections.append(Section("By fleet", [run["allocation"], *_fleet_tables(options, fleets), before]))
     if run["config"]["forecast"]["recruitment"] == "rct3" and stored.has("rct3"):
         caption = "Each survey's prediction of the recruits (thousands), its log standard error and its weight."
         sections.append(Section("Recruits by RCT3", [Table(stored.table("rct3"), caption)]))
     if run["config"]["task"]["targets"]:
         forecast, summary = stored.table("forecast"), stored.table("summary").tail(20)
         figure = stock_summary(summary, run["points"], forecast)
-        sections.append(
-            Section(
-                "Your targets", [Table(by_year(forecast)), Plot(figure, "The assessment and the forecast.", forecast)]
-            )
-        )
+        blocks = [Table(by_year(forecast)), Plot(figure, "The assessment and the forecast.", forecast)]
+        if fleets:
+            blocks += _fleet_tables(forecast, fleets)
+            missed = forecast.year[~forecast.allocation_met]
+            blocks += [Verdict("warning", f"{each}: the allocation is not met. {PRIORITY}") for each in missed]
+        sections.append(Section("Your targets", blocks))
     kind = f"{draws:,} draws, with 95% intervals" if draws else "deterministic"
     return Page(f"{run['stock']}: catch options", f"Forecast from {run['model']}: {kind}.", sections)
+
+
+def _fleet_tables(table: pd.DataFrame, fleets: list[str]) -> list[Block]:
+    blocks: list[Block] = [Table(by_fleet(table, fleets), "Each fleet's catch, and its part of the mean F.")]
+    if table[[f"discards_{fleet}" for fleet in fleets]].any(axis=None):
+        blocks.append(Table(by_fleet(table, fleets, ("landings", "discards")), "Landings and discards", folded=True))
+    return blocks
 
 
 def _trade_off(options: pd.DataFrame, b_lim: float | None) -> Figure:
