@@ -14,8 +14,10 @@ from mse.command.output import Output, input_files
 from mse.report.assessment_text import OF_LANDINGS, by_fleet, by_year, intermediate_text, options_table
 from mse.simulation.conditioning import Conditioner
 from mse.studies.catch_advice import advise
+from mse.studies.description import plan_settings
 from mse.studies.outcome import Outcome
 from operating_models.data.unit_names import tonnes
+from operating_models.data.units import check_scale, rule_tonnes
 from operating_models.errors import require
 
 
@@ -56,6 +58,7 @@ class Forecast(Options, Task):
         config.idle.warn(stock=stock)
         if "hcr" in config.uses:  # refuses a wrong name before the fit
             config.hcr.allocation.terms([fleet.name for fleet in stock.fleets], stock.ages.tolist())
+            check_scale(stock, rule_tonnes(plan_settings(config.hcr)))
         young_surveys(config.forecast, stock)
         output = Output(config, input_files(stock, model, config.forecast), stock)
         outcome = advise(

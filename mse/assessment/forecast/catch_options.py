@@ -23,6 +23,7 @@ from mse.assessment.forecast.years import DrawnYear, OutOfReach, first_year, sum
 from mse.assessment.points import POINTS
 from operating_models import population
 from operating_models.arrays import Floats
+from operating_models.data import unit_names
 from operating_models.errors import require
 from operating_models.fbar import Fbar
 
@@ -121,10 +122,10 @@ def catch_options(
     if "f_msy" in points:
         wanted += [(f"{times:g} x Fmsy", "f", times * points["f_msy"]) for times in options.f_msy_multiples]
     wanted += [(f"F = {f:g}", "f", f) for f in options.f]
-    wanted += [(f"TAC {tonnes:,.0f} t", counted, tonnes) for tonnes in options.catch]
+    wanted += [(f"TAC {tonnes:,.12g} t", counted, tonnes) for tonnes in options.catch]
     wanted += [(f"TAC {x:+.0%}" if x else "TAC unchanged", counted, last_tac * (1.0 + x)) for x in options.tac_change]
     levels = {POINTS[key]: points[key] for key in ("b_lim", "b_pa", "b_trigger") if key in points}
-    levels |= {f"{tonnes:,.0f} t": tonnes for tonnes in options.ssb}
+    levels |= {f"{tonnes:,.12g} t": tonnes for tonnes in options.ssb}
     wanted += [(f"SSB {ahead.projection.year + 1} = {name}", "ssb_next", tonnes) for name, tonnes in levels.items()]
     rows = [_row(ahead, *each, last_tac, counted, b_lim, own.get(each[0], terms)) for each in wanted]
     closed = _row(ahead, "F = 0", "f", 0.0, last_tac, counted, b_lim, None)
@@ -171,8 +172,8 @@ def _intermediate_f(
     most = float(year.catch_at(cap)[0])
     require(
         tonnes <= most,
-        f"{what} is {tonnes:,.0f} t, but an F of {cap:g} (forecast.max_intermediate_f) takes only {most:,.0f} t "
-        f"in {year.projection.year}. {cure}, or raise that limit.",
+        f"{what} is {unit_names.tonnes(tonnes)}, but an F of {cap:g} (forecast.max_intermediate_f) takes only "
+        f"{unit_names.tonnes(most)} in {year.projection.year}. {cure}, or raise that limit.",
     )
     return year.f_for(counted, tonnes)
 
@@ -229,7 +230,8 @@ def _rule_option(plan: Plan, outlook: AgeOutlook, tac_assumed: bool, fishery: Fi
     manager, free = (_decided(each, outlook, fishery) for each in (plan, replace(plan, limit=TacLimit())))
     tac, unlimited = manager.advice.tac[0], free.advice.tac[0]
     if tac != unlimited:
-        notes.append(f"The limit on change holds the rule at {tac:,.0f} t; without it the catch is {unlimited:,.0f} t.")
+        held, free = map(unit_names.tonnes, (tac, unlimited))
+        notes.append(f"The limit on change holds the rule at {held}; without it the catch is {free}.")
         if tac_assumed:
             year, what = outlook.ahead.projection.year - 1, plan.control.tac_of
             notes.append(f"It counts from the {what} of {year}: give the real TAC as stock.tac.")

@@ -24,6 +24,7 @@ from mse.assessment.forecast.targets import Target, check_targets
 from operating_models import population
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Biology
+from operating_models.data.unit_names import tonnes
 from operating_models.errors import InputError, require
 from operating_models.fbar import Fbar
 from operating_models.fishery import selectivity_of
@@ -114,7 +115,7 @@ class DrawnYear(ForecastYear):
         year, f = year.with_multipliers(multipliers)
         short = not found.met[0] and not terms.fixed.all() and year.catch_at(f)[0] < value * (1.0 - SLACK)
         if of_catch and (short or f[0] > HIGHEST_FORECAST_F):
-            raise OutOfReach(f"No F gives {value:,.0f} t of {kind} in {year.projection.year} under the allocation.")
+            raise OutOfReach(f"No F gives {tonnes(value)} of {kind} in {year.projection.year} under the allocation.")
         return year, year.at_f(f), bool(found.met[0])
 
     def f_for(self, kind: str, value: float, terms: Terms | None = None) -> Floats:
@@ -135,7 +136,7 @@ class DrawnYear(ForecastYear):
         if not min(ends.values()) <= value <= max(ends.values()):
             f = min(ends, key=lambda f: abs(ends[f] - value))
             what = f"SSB in {self.projection.year + 1}" if kind == "ssb_next" else f"{series} in {self.projection.year}"
-            raise OutOfReach(f"No F gives {value:,.0f} t of {what}: F = {f:g} gives {ends[f]:,.0f} t.")
+            raise OutOfReach(f"No F gives {tonnes(value)} of {what}: F = {f:g} gives {tonnes(ends[f])}.")
         if kind == "catch_exact":
             return self.projection.f_for_catch(np.array(value))
         return self.at_f(brentq(lambda f: reached(f) - value, 0.0, HIGHEST_FORECAST_F, xtol=1e-12))

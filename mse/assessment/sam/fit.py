@@ -160,7 +160,7 @@ class SamFit(AgeFit):
 
     def refit(self, stock: Stock) -> SamFit:
         """Fit other data of the same fleets from these estimates, and afresh if that fails."""
-        stock = lengthened(stock.as_measured())
+        stock = replace(lengthened(stock.as_measured()), fbar=stock.fbar or self.stock.fbar)
         weights = self.weights.later_by(stock.first_year - self.stock.first_year, len(self.config.f_keys))
         with unlogged():
             check_with_fields(stock, self.config)
