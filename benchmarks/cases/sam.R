@@ -1,10 +1,12 @@
-# Times stockassessment through its public calls: Rscript sam.R DATA CONFIG REPEATS
+# Times stockassessment through its public calls: Rscript sam.R DATA CONFIG REPEATS [FLEET ...]
 suppressMessages(library(stockassessment))
 options(warn = 1)
 arguments <- commandArgs(TRUE)
 read <- function(name) read.ices(file.path(arguments[1], paste0(name, ".dat")))
+fleets <- arguments[-(1:3)]
+catches <- if (length(fleets)) lapply(paste0("cn_", fleets), read) else read("cn")
 data <- setup.sam.data(
-  surveys = read("survey"), residual.fleet = read("cn"), prop.mature = read("mo"), stock.mean.weight = read("sw"),
+  surveys = read("survey"), residual.fleets = catches, prop.mature = read("mo"), stock.mean.weight = read("sw"),
   catch.mean.weight = read("cw"), dis.mean.weight = read("dw"), land.mean.weight = read("lw"), prop.f = read("pf"),
   prop.m = read("pm"), natural.mortality = read("nm"), land.frac = read("lf")
 )
@@ -27,8 +29,10 @@ for (name in names(warm)) {
   if (length(values) > 0) warm[[name]][] <- values
 }
 
-time("cold", function() sam.fit(data, conf, defpar(data, conf), silent = TRUE))
-time("warm", function() loose(data, warm))
+if (!length(fleets)) {
+  time("cold", function() sam.fit(data, conf, defpar(data, conf), silent = TRUE))
+  time("warm", function() loose(data, warm))
+}
 time("bare", function() {
   model <- sam.fit(data, conf, warm, run = FALSE, silent = TRUE)$obj
   nlminb(model$par, model$fn, model$gr, control = list(rel.tol = 1e-3))

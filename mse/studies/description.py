@@ -19,6 +19,7 @@ from mse.simulation.own import Bound
 from operating_models.data import Stock
 from operating_models.data.beyond import as_caught, with_earlier_years
 from operating_models.data.edits import Cells
+from operating_models.data.fleets import OF_A_FLEET
 from operating_models.data.stock import TABLE_NAMES
 from operating_models.data.unit_names import Units
 
@@ -99,6 +100,11 @@ def stock_settings(stock: Stock) -> dict[str, Any]:
         content.update(repr([survey.name, survey.first_year, survey.first_age, survey.start, survey.end]).encode())
         content.update(b"component" * survey.component)
         tables.append(survey.index)
+    for each in (*stock.fleets, *stock.catch_sums):
+        own = {name: table for name in OF_A_FLEET if (table := getattr(each, name, None)) is not None}
+        absent = [int(year) for year in stock.years if year in each.absent_years]
+        content.update(repr([each.name, each.ages, absent, getattr(each, "members", ()), list(own)]).encode())
+        tables += [each.catch, *own.values()]
     tables += [*(stock.tags.columns().values() if stock.tags else ())]
     if stock.sam_script or stock.saved_config:
         script = stock.sam_script and vars(stock.sam_script) | {"source": ""}

@@ -59,7 +59,7 @@ class FleetTables:
         total = _table(source, first, ages[0], total_catch(*self._objects(years, ages)))
         self._report(total, given, findings)
         for name in self.fleets:
-            self._complete(name, tables, findings)
+            self._check(name, tables, findings)
         tables |= {"cn": total} | self._means(tables, total)
         return edits
 
@@ -171,8 +171,8 @@ class FleetTables:
                 f"by up to {gaps[odd].max():.1%} in numbers. The fleets' catches are used. Is a fleet left out?",
             )
 
-    def _complete(self, name: str, common: dict[str, DataTable], findings: Findings) -> None:
-        """Check a fleet's tables, and give it the common ones wherever another fleet has its own."""
+    def _check(self, name: str, common: dict[str, DataTable], findings: Findings) -> None:
+        """A fleet's own tables, against its catches."""
         own, catch = self.fleets[name], self.fleets[name]["cn"]
         for short in ("cw", "pf"):
             require(
@@ -187,7 +187,8 @@ class FleetTables:
             )
             aligned[short] = table.during(catch.years[0], len(catch.years)).at_ages(catch.first_age, catch.ages[-1])
             if short != "cn" and (gaps := np.isnan(aligned[short].values) & (catch.values > 0.0)).any():
-                instead = common[short].source if short in common else "The mean of the other fleets"
+                usual = {"lw": "Its catch weight", "dw": "Its catch weight", "lf": "A share of 1"}
+                instead = common[short].source if short in common else usual.get(short, "The mean of the other fleets")
                 findings.add(
                     "warning",
                     f"{table.source} has no {ROLES[short].meaning} {aligned[short].which(gaps)}, where {name} has "
@@ -197,19 +198,11 @@ class FleetTables:
         if "lf" not in own:  # without it, nobody knows which of these weights count
             aligned = {short: table for short, table in aligned.items() if short not in ("lw", "dw")}
         checks.check_cells({short: table for short, table in aligned.items() if short != "pf"}, findings)
-        for short in ("lw", "dw"):
-            if short not in own and short not in common and "cw" in own:
-                own[short] = own["cw"]
-        differing = {short for tables in self.fleets.values() for short in tables}
-        for short in differing - set(own):
-            if short in common or short in ("lw", "dw"):
-                own[short] = common.get(short) or common["cw"]
-            elif short == "lf":
-                own[short] = replace(catch, first_year=None, values=np.ones_like(catch.values[:1]), weights=None)
 
     def _means(self, common: dict[str, DataTable], total: DataTable) -> dict[str, DataTable]:
         """The stock's tables where fleets have their own. Those then hold the common values in their gaps."""
         shorts = [short for short in _FIELDS if any(short in tables for tables in self.fleets.values())]
+        shorts += [short for short in ("lw", "dw") if "cw" in shorts and short not in (*shorts, *common)]
         every = [table for tables in (*self.fleets.values(), common) for key, table in tables.items() if key in _FIELDS]
         dated = [each for each in (total, common.get("nm"), *every) if each and each.first_year is not None]
         first, last = min(each.years[0] for each in dated), max(each.years[-1] for each in dated)
@@ -222,9 +215,13 @@ class FleetTables:
                 return np.full((len(years), ages[1] - ages[0] + 1), np.nan)
             return table.during(first, len(years)).at_ages(*ages).values
 
-        by_fleet = {}
-        for short in dict.fromkeys([*shorts, *["lf"] * ("lf" in common)]):
+        by_fleet = dict[str, Floats]()
+        for short in ("cw", "lw", "dw", "lf", "pf"):  # as with one fleet, all is landed unless a table says otherwise
             usual = values(common.get(short))
+            if short in ("lw", "dw") and short not in common:
+                usual = by_fleet["cw"]
+            elif short == "lf" and short not in common:
+                usual[np.array(years) <= total.years[-1]] = 1.0
             layers = stacked([values(tables.get(short)) for tables in self.fleets.values()])
             by_fleet[short] = np.where(np.isnan(layers), usual, layers)
         fleets, sums = self._objects(years, ages)
@@ -232,9 +229,10 @@ class FleetTables:
         summed = np.isnan(total_catch(fleets)) & ~np.isnan(total_catch(fleets, sums))
         found = {}
         for short in shorts:
-            mean, usual = means[_FIELDS[short]], values(common.get(short))
+            given = common.get(short) or (common.get("cw") if short in ("lw", "dw") else None)
+            mean, usual = means[_FIELDS[short]], values(given)
             mean = np.where(summed & ~np.isnan(usual) & (short != "pf"), usual, mean)
-            source = next(tables[short].source for tables in self.fleets.values() if short in tables)
+            source = next(each[key].source for key in (short, "cw") for each in self.fleets.values() if key in each)
             kept = [*total.years, *np.array(years)[~np.isnan(mean).all(axis=1)]]
             table = _table(f"{source} with the other fleets", first, ages[0], mean)
             young = max(min(total.first_age, ages[0] + int(np.argmax(~np.isnan(mean).all(axis=0)))), ages[0])

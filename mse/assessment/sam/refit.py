@@ -110,7 +110,8 @@ class SamWarmStart:
             evaluations=EVALUATIONS_WITH_TAILS if base.config.has_tails else EVALUATIONS, bounds=self.bounds,
         )  # fmt: skip
         retried = ~(end.gain <= base.tolerance)
-        if retried.any() and (base.config.has_tails or len(base.config.keyVarLogP)):
+        summed = config.fleet_count and observed.catch_sums
+        if retried.any() and (config.has_tails or len(config.keyVarLogP) or summed):
             self._keep_parameters(model, data, np.flatnonzero(retried), states, end)
         if len(failed := np.flatnonzero(~(end.gain <= base.tolerance))):
             self._retry_cold(model, data, failed, observed, end)
@@ -147,9 +148,9 @@ class SamWarmStart:
     ) -> None:
         """Find those rows' states at last year's parameters, and put the result into `end`.
 
-        Under heavy tails, and in the shares of spawning components, a mode of the states can vanish. The Laplace
-        likelihood rises without bound on the way there, so a refit that heads for such a point has no optimum to find,
-        from any start.
+        Under heavy tails, in the shares of spawning components and in the fleets' shares of a sum, a mode of the states
+        can vanish. The Laplace likelihood rises without bound on the way there, so a refit that heads for such a point
+        has no optimum to find, from any start.
         """
         at = laplace.evaluate(model.program, data[rows], self.parameters[rows], states[rows], decrement=1e-4)
         end.parameters[rows], end.states[rows] = self.parameters[rows], at.states
