@@ -15,7 +15,7 @@ from operating_models.fishery import over_fleets
 from operating_models.fleets import Fleets
 from operating_models.observation.gear import Gear
 from operating_models.processes.biology import extended
-from operating_models.processes.fleet_mix import fleet_pool, own_tables, ratio
+from operating_models.processes.fleet_mix import fleet_pool, own_tables
 from operating_models.world import World
 
 
@@ -30,19 +30,18 @@ def with_catch_sd(gear: Gear | None, sd: float | None) -> Gear | None:
 class FleetReports:
     """Fleets that were fitted apart report with their own errors, and the stock's catch is the sum of their reports.
 
-    Where one F was split, the stock's catch is observed as without fleets. Each fleet's share of it then has an error
-    of the same size, which leaves the sum as it is.
+    Where one F was split, the stock's catch is observed as without fleets, and the fleets' shares of it without error.
+    That is what the split assumed of the past, and it keeps the totals the same however the fleets are divided.
     """
 
     def __init__(self, world: World, fleets: Fleets, at_level: Callable[[str, Floats], Floats]) -> None:
         self.world, self.fleets, self._at_level, data, om = world, fleets, at_level, world.data, world.om
         self.apart = bool(world.history.fleet_gears)
-        gears = world.history.fleet_gears or world.history.gears[:1] * len(fleets.names)
-        self._gears = [with_catch_sd(gear, om.catch_sd) for gear in gears]
+        self._gears = [with_catch_sd(gear, om.catch_sd) for gear in world.history.fleet_gears]
         years, self._real, count = world.n.shape[1] - world.first_row, len(data.years), len(world.streams)
         self._normals = [
             world.streams.normal(f"catch of {name}", years, len(data.ages)) * om.observation_error
-            for name in fleets.names
+            for name in fleets.names[: len(self._gears)]
         ]
         self._filled, self._rows = self._real, self._real + years
 
@@ -73,9 +72,10 @@ class FleetReports:
         world = self.world
         for row in range(self._filled, world.year - world.data.first_year):
             true = row + world.first_row - self._real
-            seen = np.stack([self._report(place, true) for place in range(len(self._gears))], axis=1)
-            if not self.apart:
-                seen = total[:, row, None] * ratio(seen, over_fleets(seen)[:, None], self.fleets.shares[:, true])
+            if self.apart:
+                seen = np.stack([self._report(place, true) for place in range(len(self._gears))], axis=1)
+            else:
+                seen = total[:, row, None] * self.fleets.shares[:, true]
             self._catches[:, :, row], self._catch[:, row] = seen, over_fleets(seen) if self.apart else total[:, row]
             own = self.fleets.biology(true)
             for name in self.mixes if world.om.observe_biology else ():

@@ -169,3 +169,26 @@ def test_a_key_for_a_fleet_that_is_not_there_is_refused(fit):
         world_of(Split(fit, young_and_old(fit.stock)), discard_survival={"trawls": 0.5})
     with pytest.raises(InputError, match=r"stock.fleets"):
         world_of(fit, fleet_implementation_sd={"A": 0.1})
+
+
+def test_halving_one_of_two_unlike_fleets_changes_no_total(fit):
+    stock = young_and_old(fit.stock)
+    trawl, line = stock.fleets
+    more = stock.with_fleets([*(replace(trawl, name=name, catch=trawl.catch / 2) for name in ("a", "b")), line])
+    om = {"implementation_sd": 0.2, "fleet_implementation_sd": {"line": 0.4}, "discard_survival": 0.3, "catch_sd": 0.2}
+    two, three = (
+        run(Split(fit, each), mse.Xsa(qage=7, fse=1.0), hcr.Plan(hcr.ConstantF(f_target=0.3)), **om)
+        for each in (stock, more)
+    )
+    for name in ("ssb", "catch", "discards", "tac", "ssb_estimate", "catch/line"):
+        np.testing.assert_allclose(three[name], two[name], rtol=1e-9, err_msg=name)
+
+
+def test_a_data_limited_rule_sees_the_tonnes_of_all_fleets(fit):
+    world = world_of(Split(fit, young_and_old(fit.stock)), observation_error=False)
+    observe = mse.Empirical().prepare(Context(stock=world.stock)).observer(world)
+    for _ in range(2):
+        world.fish(TAC, quotas=quotas(catch=[1e4, 9e4]))
+        seen = observe()
+        world.step()
+    np.testing.assert_allclose(seen.catch[:, -1], 1e5)
