@@ -7,6 +7,7 @@ import numpy as np
 from operating_models import population
 from operating_models.arrays import Floats
 from operating_models.data import Biology, Stock
+from operating_models.data.biology import OF_THE_CATCH
 from operating_models.errors import require
 from operating_models.observation.fleet_reports import FleetReports, with_catch_sd
 from operating_models.observation.gear import Gear, Measure
@@ -122,6 +123,8 @@ class Observer:
         sampled = {name: np.tile(getattr(self._biology, name), (len(world.streams), 1, 1)) for name in own}
         self._biology = replace(self._biology, **sampled)
         self._ahead = int(len(stock.biology) > len(stock.years))
+        ahead = stock.biology.rows(slice(len(stock.years), None))
+        self._late = [name for name in self._sampled if name in OF_THE_CATCH and np.isnan(getattr(ahead, name)).all()]
         self._means = None if stock is world.stock else (usual, biology_pool(world.stock, world.om).mean(slice(None)))
 
         self._measured = [MeasuredTable(world, field, self._at_level) for field in world.history.fields]
@@ -151,6 +154,8 @@ class Observer:
         if self._ahead and world.om.remembers and row >= len(stock.biology):
             for table in sampled.values():
                 table[:, row] = table[:, row - 1]  # the best guess at the year of the meeting
+        for name in self._late if self._ahead else ():
+            sampled[name][:, row] = np.nan  # as in the real data, so that the forecast makes its own
         surveys, biology = (
             zip(stock.surveys, self._surveys, strict=True),
             self._biology.rows(slice(row + self._ahead)),

@@ -189,3 +189,16 @@ def test_a_users_method_and_table_from_the_command(fishmse, tmp_path):
         catch("given", "forecast.given=given.csv")
     with pytest.raises(InputError, match="Did you mean cohort_line"):
         catch("slip", "forecast.methods.weights=cohort_lines")
+
+
+def test_the_loop_forecasts_the_catch_weights_of_a_year_that_has_only_stock_weights(fit):
+    """They come from the forecast's years, as on the real data, and not from those of the operating model."""
+    years = len(fit.stock.years)
+    longer = fit.stock.biology.map(lambda table: np.vstack([table, table[-1]]))
+    for name in ("catch_weight", "landings_weight", "discard_weight", "landed_fraction"):
+        getattr(longer, name)[years] = np.nan
+    ahead = XSA.fit(replace(fit.stock, biology=longer))
+    caught, weight = by_hand(fit, [0.3])
+    run = loop(ahead, hcr.ConstantF(f_target=0.3), XSA, om=mse.OperatingModel(), years=3, intermediate="none")
+    assert run.tac[run.year == 2010].to_numpy() == pytest.approx(caught[0] @ weight)
+    assert run.fit_ok.all() and run.rule_ok.all()
