@@ -73,7 +73,7 @@ class Setup:
     @property
     def one_fit(self) -> bool:
         """The estimator is fitted to the real data alone."""
-        return not self.loop and self.task in ("assess", "forecast", "refpoints")
+        return not self.loop and self.task in ("assess", "forecast", "refpoints", "predation")
 
     @property
     def informed(self) -> bool:

@@ -296,6 +296,7 @@ _THE_STOCK = (
     Row("stock: objects blank zero_gaps sop_*", lambda s: s.from_life_history or (s.task == "assess" and s.limited),
         "here, where no tables at age are read."),
     Row("stock: b_trigger f_pa", lambda s: s.task == "assess", "in {task}. task=forecast gives each a row."),
+    Row("stock: b_* f_* refpoints", lambda s: s.task == "predation", "in {task}, which only works out M."),
     Row("stock: f_*", lambda s: s.task == "check", "in {task}, which holds only tonnes against the data."),
     Row("stock: fbar* plus_group survey*", lambda s: s.task == "assess" and s.limited,
         "in {task} with {estimator}, which has no ages."),

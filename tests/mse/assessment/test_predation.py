@@ -1,5 +1,6 @@
 """The split of removals into catch and predation."""
 
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose
 
 from mse.assessment.predation import with_predation
 from mse.assessment.xsa import Xsa
+from operating_models.data.folder import BUNDLED, read_stock
 from operating_models.errors import InputError
 
 XSA = Xsa(qage=7, fse=1.0, vpa=True)
@@ -38,3 +40,16 @@ def test_the_fish_eaten_follow_baranov_under_the_new_mortality(haddock):
 def test_a_faulty_table_is_refused(haddock, eaten, message):
     with pytest.raises(InputError, match=message):
         with_predation(haddock, eaten, XSA)
+
+
+def test_the_command_writes_the_same_mortality(haddock, fishmse, tmp_path, capsys):
+    eaten = pd.DataFrame({3: [5000.0, 8000.0], 4: [0.0, 900.0]}, index=[2005, 2008])
+    eaten.reindex(range(2005, 2009)).to_csv(tmp_path / "eaten.csv", index_label="year", na_rep="NA")
+    data = shutil.copytree(BUNDLED / "nea_haddock", tmp_path / "data")
+    command = "task=predation", "task.eaten=eaten.csv", "stock=custom", "stock.data=data", "estimator=xsa"
+    assert fishmse(*command, "estimator.qage=7", "estimator.fse=1.0", "estimator.vpa=true", "out=o") == 0
+    assert fishmse(*command, "out=data") != 0 and "Name another folder" in capsys.readouterr().err
+    shutil.copy(tmp_path / "o/nm.dat", data)
+    m = read_stock(data).biology.natural_mortality
+    assert_allclose(m, with_predation(haddock, eaten, XSA).biology.natural_mortality)
+    assert_allclose(pd.read_csv(tmp_path / "o/predation.csv", index_col="year"), m - 0.2, atol=1e-12)
