@@ -1,6 +1,6 @@
 """Yield and spawners per recruit at the mean biology and selectivity, and the values of F that they define."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -13,8 +13,10 @@ from mse.refpoints.pools import Pools, pools_of
 from mse.refpoints.settings import HIGHEST_REFERENCE_F, RefPointSettings
 from operating_models import population
 from operating_models.arrays import Floats
+from operating_models.errors import require
 
 _SCAN = np.linspace(0.0, HIGHEST_REFERENCE_F, 801)
+_OLDEST = 200
 
 
 @dataclass(frozen=True)
@@ -105,4 +107,24 @@ class PerRecruit:
 
 def per_recruit_of(assessed: Assessed, settings: RefPointSettings) -> PerRecruit:
     key = None if settings.per_recruit_years is None else "per_recruit_years"
-    return PerRecruit(pools_of(assessed, settings, key), settings.yield_of)
+    pools = pools_of(assessed, settings, key)
+    if settings.per_recruit_last_age is not None:
+        pools = _ending_at(settings.per_recruit_last_age, pools)
+    return PerRecruit(pools, settings.yield_of)
+
+
+def _ending_at(age: int, pools: Pools) -> Pools:
+    """No fish outlives that age. Ages beyond the data are like their oldest."""
+    youngest = pools.first_age + pools.fbar.columns.stop - 1
+    require(
+        youngest <= age <= _OLDEST,
+        f"task.per_recruit_last_age is {age}. Give an age from {youngest}, the last of mean F, to {_OLDEST}.",
+    )
+    columns = np.minimum(np.arange(age + 1 - pools.first_age), pools.selectivity.shape[-1] - 1)
+    return replace(
+        pools,
+        plus_group=False,
+        biology=pools.biology.map(lambda table: table[..., columns]),
+        selectivity=pools.selectivity[..., columns],
+        landed=pools.landed[..., columns],
+    )

@@ -51,11 +51,9 @@ def with_processes(
         f"F = {msy['f_msy_processes'].value:.3f} (f_msy_processes).",
         *(f"{name}: {finding} {cure}" for name, finding, cure in remarks if cure),
     ]
-    return replace(
-        found,
-        steps=pd.concat([found.steps, steps_table(steps)], ignore_index=True),
-        facts=found.facts | {"warnings": warnings},
-    )
+    table = pd.concat([found.steps, steps_table(steps)], ignore_index=True)
+    table.loc[table.name == "f_msy", "basis"] += " It does not feel the processes of om: see f_msy_processes."
+    return replace(found, steps=table, facts=found.facts | {"warnings": warnings})
 
 
 def _msy_points(fishing: ConstantFishing, findings: list[str]) -> dict[str, ReferencePoint]:
@@ -76,6 +74,7 @@ def _msy_points(fishing: ConstantFishing, findings: list[str]) -> dict[str, Refe
 def under_event(usual: PerRecruit, added: Floats) -> dict[str, ReferencePoint]:
     """With `added` on top of M at age."""
     pool = usual.pools.biology
+    added = added[np.minimum(np.arange(len(usual.pools.mean_selectivity)), len(added) - 1)]
     biology = replace(pool, natural_mortality=pool.natural_mortality + added)
     struck, f_01 = replace(usual, pools=replace(usual.pools, biology=biology)), usual.f_01()
     points = {"f_01_event": struck.f_01(), "f_max_event": struck.f_max(), "f_spr35_event": struck.f_spr(35)}

@@ -59,6 +59,9 @@ class RefPointSettings(Settings):
     per_recruit_years
         The years of biology and selectivity for the values per recruit and Fmsy by curve: so many last ones, or the
         first and the last. None takes those of the simulation.
+    per_recruit_last_age
+        The last age of a year class in the values per recruit and Fmsy by curve, which then have no plus group. Ages
+        beyond the data are like their oldest. None keeps the stock's ages and plus group.
     resample_biology
         Whether each simulated year draws one of `biology_years`. False uses their mean.
     resample_selectivity
@@ -110,6 +113,7 @@ class RefPointSettings(Settings):
     biology_years: Years = 10
     selectivity_years: Years = 5
     per_recruit_years: Years | None = None
+    per_recruit_last_age: int | None = None
     resample_biology: bool = True
     resample_selectivity: bool = True
     f_cv: float = 0.212

@@ -281,7 +281,8 @@ def test_effort_sets_f_whatever_the_stock():
 
 @pytest.mark.parametrize("name", options("om"))
 def test_every_preset_changes_the_run_but_not_the_first_tac(name):
-    om = Config({"om": name, "stock": "custom", "stock.data": "."}).om
+    slope = {"om.processes.weights.slope": "-0.15"} if name == "density_dependent" else {}  # the toy gives none
+    om = Config({"om": name, "stock": "custom", "stock.data": "."} | slope).om
     assert (om == OperatingModel()) == (name == "base")
     records, usual = (toy().simulation(each, first_tac=None).run(ONE) for each in (om, OperatingModel()))
     assert records["tac"][0, 0] == usual["tac"][0, 0] and np.isfinite(records["ssb"]).all()

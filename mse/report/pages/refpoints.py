@@ -17,13 +17,15 @@ def page(stored: Stored) -> Page:
     config, task, value = run["config"], run["config"]["task"], dict(zip(points.name, points.value, strict=True))
     pairs, per_recruit = stored.table("sr_pairs"), stored.table("per_recruit")
     eqsim = table[table.run.isin(plots.RUNS)]
-    headline = points[points.name.isin(HEADLINE)].copy()
+    headline = points[points.name.isin((*HEADLINE, "f_msy_processes"))].copy()
     before = headline.name.map(config["stock"]).astype(float)
     if before.notna().any():
         headline.insert(2, "stock's setting", before)
     steps = stored.table("steps").groupby("step", sort=False)
     own_years = run.get("per_recruit_years")
     means = "At the means of {}-{}.".format(*own_years) if own_years else "At the means assumed below."
+    if last_age := task.get("per_recruit_last_age"):
+        means += f" A year class ends at age {last_age}, with no plus group."
     sections = [
         Section("Reference points", [Table(headline, units(run)), *notes(points, run, task), *fit_warnings(run)]),
         Section("Stock and recruitment", _recruitment(stored, pairs, value)),

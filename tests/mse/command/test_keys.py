@@ -173,6 +173,7 @@ VALUES = {
     "task.recruitment_trim": "[-1,1]",
     "task.yield_trim": "[0.1,0.9]",
     "task.highest_f": "0.9",
+    "task.per_recruit_last_age": "12",
 }
 """Values to try before those guessed from the key's type."""
 
@@ -358,5 +359,5 @@ def test_each_class_with_keys_has_a_context(group, sections, data):
     tried = {target(compose(overrides(line)).choices[group]) for line in lines}
     with_keys = {option for option in options(group) if target(option) and keys_of(locate(target(option), group))}
     untried = {option for option in with_keys if target(option) not in tried}
-    # The keys of tune are tried in test_tuning.py, and the one of export names a folder.
-    assert untried <= {"tune", "export"}, f"Add a line to CONTEXTS for {group}={untried}."
+    # The keys of tune are tried in test_tuning.py, and those of export and predation name a folder or a file.
+    assert untried <= {"tune", "export", "predation"}, f"Add a line to CONTEXTS for {group}={untried}."

@@ -137,6 +137,7 @@ def test_refpoints_feel_processes_and_an_event(fishmse, tmp_path, monkeypatch):
     assert fishmse("task=refpoints", event, *growth, "iterations=8", "years=30", "task.f_steps=11", "out=o") == 0
     value = pd.read_csv(tmp_path / "o/refpoints.csv").set_index("name").value
     assert value["f_msy_processes"] > 1.1 * value["f_msy_no_processes"]
+    assert "see f_msy_processes" in pd.read_csv(tmp_path / "o/refpoints.csv").set_index("name").basis["f_msy"]
     assert read_points(tmp_path / "o/refpoints.csv")["b_lim"] == 50_000
     table = pd.read_csv(tmp_path / "o/biology.csv").set_index("age")
     table = table.loc[np.minimum(np.arange(3, 300), 11)]

@@ -205,3 +205,18 @@ def test_the_truths_unbiased_curve_gives_the_past_mean(haddock_sam, sd):
     future = np.exp(model.log_median(np.full(200, 1e5), np.ones(200))[:, None] + model.noise)
     assert future.mean() == pytest.approx(haddock_sam.n[model.rows, 0].mean(), rel=0.02)
     assert model.noise.std() == pytest.approx(sd or np.log(haddock_sam.n[model.rows, 0]).std(), rel=0.02)
+
+
+@pytest.mark.parametrize("more", [-1, 0, 4])
+def test_a_year_class_may_end_at_an_age(noisy, more):
+    stock, usual = noisy.stock, per_recruit_of(noisy, RefPointSettings()).pools
+    ended = per_recruit_of(noisy, RefPointSettings(per_recruit_last_age=stock.last_age + more, yield_of="catch"))
+    alive, caught = 1.0, 0.0
+    for age in range(stock.first_age, stock.last_age + more + 1):
+        k = min(age, stock.last_age) - stock.first_age
+        f, m = 0.1 * usual.mean_selectivity[k], usual.mean_biology.natural_mortality[k]
+        caught += alive * f / (f + m) * (1 - np.exp(-f - m)) * usual.mean_biology.catch_weight[k]
+        alive *= np.exp(-f - m)
+    assert ended.yields(0.1) == pytest.approx(caught)
+    with pytest.raises(InputError, match="the last of mean F"):
+        per_recruit_of(noisy, RefPointSettings(per_recruit_last_age=stock.first_age))
