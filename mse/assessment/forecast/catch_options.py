@@ -230,8 +230,8 @@ def _rule_option(plan: Plan, outlook: AgeOutlook, tac_assumed: bool, fishery: Fi
     manager, free = (_decided(each, outlook, fishery) for each in (plan, replace(plan, limit=TacLimit())))
     tac, unlimited = manager.advice.tac[0], free.advice.tac[0]
     if tac != unlimited:
-        held, free = map(unit_names.tonnes, (tac, unlimited))
-        notes.append(f"The limit on change holds the rule at {held}; without it the catch is {free}.")
+        held, wanted = map(unit_names.tonnes, (tac, unlimited))
+        notes.append(f"The limit on change holds the rule at {held}; without it the catch is {wanted}.")
         if tac_assumed:
             year, what = outlook.ahead.projection.year - 1, plan.control.tac_of
             notes.append(f"It counts from the {what} of {year}: give the real TAC as stock.tac.")

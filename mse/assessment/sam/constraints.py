@@ -154,7 +154,7 @@ def _given(stock: Stock, keys: SamKeys, key: str, parts: Mapping[str, slice]) ->
     }
     found |= {name: (f"estimator.{key}.{name}", values) for name, values in getattr(keys, key).items()}
     for name, own in script.start.items() if script and key == "start" else ():
-        if name in keys.start and len(own) == len(given := keys.start[name]):
+        if name in keys.start and len(own) == len(given := found[name][1]):
             found[name] = found[name][0], [x if y is None else y for x, y in zip(own, given, strict=True)]
     for name, (told, values) in found.items():
         cure = f"Its parameters are {', '.join(present)}." if name in parts else suggest(name, present)
