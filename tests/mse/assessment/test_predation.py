@@ -42,13 +42,14 @@ def test_a_faulty_table_is_refused(haddock, eaten, message):
         with_predation(haddock, eaten, XSA)
 
 
-def test_the_command_writes_the_same_mortality(haddock, fishmse, tmp_path, capsys):
+def test_the_command_writes_the_same_mortality(haddock, fishmse, tmp_path):
     eaten = pd.DataFrame({3: [5000.0, 8000.0], 4: [0.0, 900.0]}, index=[2005, 2008])
     eaten.reindex(range(2005, 2009)).to_csv(tmp_path / "eaten.csv", index_label="year", na_rep="NA")
     data = shutil.copytree(BUNDLED / "nea_haddock", tmp_path / "data")
     command = "task=predation", "task.eaten=eaten.csv", "stock=custom", "stock.data=data", "estimator=xsa"
     assert fishmse(*command, "estimator.qage=7", "estimator.fse=1.0", "estimator.vpa=true", "out=o") == 0
-    assert fishmse(*command, "out=data") != 0 and "Name another folder" in capsys.readouterr().err
+    with pytest.raises(InputError, match="Name another folder"):
+        fishmse(*command, "out=data")
     shutil.copy(tmp_path / "o/nm.dat", data)
     m = read_stock(data).biology.natural_mortality
     assert_allclose(m, with_predation(haddock, eaten, XSA).biology.natural_mortality)
