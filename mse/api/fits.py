@@ -18,6 +18,7 @@ from mse.assessment.fit import AgeFit, Fit, StockFit, converged
 from mse.assessment.forecast import years as yearly
 from mse.assessment.forecast.assumptions import Assumptions
 from mse.assessment.forecast.catch_options import Options, catch_options
+from mse.assessment.forecast.targets import Target
 from mse.assessment.points import POINTS
 from mse.assessment.refit import AgeModel
 from mse.assessment.sam import Sam
@@ -194,7 +195,7 @@ def forecast(fit: AgeFit, *, rule: Rule | Plan | None = None, seed: int = 1, **s
 
 def project(
     fit: AgeFit,
-    targets: Sequence[Mapping[str, float]],
+    targets: Sequence[Target],
     *,
     b_lim: float | None = None,
     seed: int = 1,
@@ -208,7 +209,8 @@ def project(
         A fit with numbers at age.
     targets
         One a year, from the assessment's last: a mean F as {"f": 0.3}, a catch in tonnes as {"catch": 50_000}, or a
-        multiple of last year's F as {"scale": 1}.
+        multiple of last year's F as {"scale": 1}. The settings of an `hcr.Allocation` may stand beside it, as in
+        {"f": 0.3, "shares": {"trawl": 0.4}}.
     b_lim
         In tonnes, for the chance of an SSB below it in a stochastic forecast.
     seed

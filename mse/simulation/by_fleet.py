@@ -116,8 +116,9 @@ def allocation_checks(plan: Plan, world: World, records: Records) -> Iterator[Ch
     met, finding = records.get("allocation_met"), plan.allocation.describe(world.fleets.names)
     if met is not None and not plan.allocation:
         finding = "The rule sets the fleets' TACs."
-    if missed := 0 if met is None else int(np.sum(~met)):
-        finding += f" The rule and the allocation could not both be met in {missed:,} of {np.size(met):,} years."
+    missed = 0 if met is None else int(np.sum(~met))
+    if missed:
+        finding += f" The rule and the allocation could not both be met in {missed:,} of {records['ssb'].size:,} years."
     cure = f"{PRIORITY} The column allocation_met of the trajectories says when."
     yield Check.of(ALLOCATION, not missed, finding, cure)
 

@@ -227,6 +227,7 @@ UNTRIED = {
     "stock.components stock.tag* stock.modelled": "they need data of their own, and test_tags_and_gaps.py tries them",
     "stock.credit": "it is a line of the report",
     "om.fleet_implementation_sd om.fleet_implementation_bias": "they name fleets, which test_true_fleets.py has",
+    "hcr.shares hcr.fixed_* hcr.second_*": "they name fleets, which test_fleet_advice.py has",
     "om.factors": "it names a table, which test_factors.py tries",
     "om.processes statistics.extra": "they name code, which test_own_parts.py tries",
     "task.processes": "its runs are slow, and test_our_processes_by_name.py makes them",
