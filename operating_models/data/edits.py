@@ -100,7 +100,7 @@ class Edits:
     def apply(self, tables: dict[str, DataTable], findings: Findings) -> None:
         """To the tables of the catch and the biology, which have the same ages."""
         if self.zero_gaps:
-            tables["cn"] = _with_zeros(tables["cn"], findings)
+            tables["cn"] = with_zeros(tables["cn"], findings)
         if self.sop_correction:
             tables |= _corrected(tables, self.sop_correction, self.sop_totals, findings)
         for cells in self.blank:
@@ -116,7 +116,7 @@ class Edits:
 _PARTS = ("landings", "ln", "dn")  # no model reads them
 
 
-def _with_zeros(catch: DataTable, findings: Findings) -> DataTable:
+def with_zeros(catch: DataTable, findings: Findings) -> DataTable:
     """A whole year that is missing is rarely a closure, so it stays missing."""
     gaps = np.isnan(catch.values) & (catch.values > 0.0).any(axis=1, keepdims=True)
     if gaps.any():

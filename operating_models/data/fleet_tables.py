@@ -9,7 +9,7 @@ import numpy as np
 from operating_models.arrays import Floats
 from operating_models.data import checks
 from operating_models.data.biology import TABLE_NAMES
-from operating_models.data.edits import Cells, Edits
+from operating_models.data.edits import Cells, Edits, with_zeros
 from operating_models.data.findings import Findings, listing
 from operating_models.data.fleet_names import BY_FLEET, SUM
 from operating_models.data.fleets import CatchSum, Fleet, catch_shares, mixed, stacked, total_catch
@@ -106,13 +106,15 @@ class FleetTables:
             not edits.sop_correction,
             "stock.sop_correction does not work with several fleets. Correct each fleet's own tables instead.",
         )
+        if edits.zero_gaps:
+            gapped = {name: table for name, table in self.catches.items() if np.isnan(table.values).any()}
+            for name, table in (gapped or self.catches).items():
+                self._put(name, with_zeros(table, findings))
         names, others = {squeezed(name): name for name in self.catches}, list[Cells]()
         for cells in edits.blank:
             name = names.get(squeezed(cells.table)) if isinstance(cells.table, str) else None
-            if name in self.fleets:
-                self.fleets[name]["cn"] = cells.blanked(self.fleets[name]["cn"], findings)
-            elif name:
-                self.sums[name] = cells.blanked(self.sums[name], findings)
+            if name:
+                self._put(name, cells.blanked(self.catches[name], findings))
             else:
                 require(
                     cells.role != "cn" and not any(cells.role in tables for tables in self.fleets.values()),
@@ -120,7 +122,13 @@ class FleetTables:
                     f"of {', '.join(self.catches)}.",
                 )
                 others.append(cells)
-        return replace(edits, blank=others)
+        return replace(edits, blank=others, zero_gaps=False)
+
+    def _put(self, name: str, catch: DataTable) -> None:
+        if name in self.fleets:
+            self.fleets[name]["cn"] = catch
+        else:
+            self.sums[name] = catch
 
     def _objects(self, years: range, ages: tuple[int, int]) -> tuple[list[Fleet], list[CatchSum]]:
         """With their catches alone, in those years and ages. An age that never has a value is not caught."""

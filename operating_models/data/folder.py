@@ -140,7 +140,6 @@ def examine(
         if not _read_fleets(found, reading):
             return reading
         if reading.by_fleet.fleets:
-            require(not edits.zero_gaps, "stock.zero_gaps is for a stock with one catch fleet. Leave it out.")
             edits = reading.by_fleet.add_totals(tables, fleets.sum_years, edits, findings)
         require(
             reading.by_fleet.fleets or not fleets.sum_years,

@@ -114,6 +114,11 @@ class Interpreter:
                 "acts only in the fits. A refit with heavy tails that finds no optimum keeps last year's parameters, "
                 "and counts as retried."
             )
+        if any(each.members for each in fleets):
+            found["Sums of fleets"] = (
+                "Coming catches are reported by fleet. A refit with a sum that finds no optimum keeps last year's "
+                "parameters, and counts as retried."
+            )
         if given := [each.name for each in fleets if each.number in self.weights.correlations]:
             found["Given matrices"] = (
                 f"Coming years of {', '.join(given)} take the mean correlations and weights of the last {RECENT} real "

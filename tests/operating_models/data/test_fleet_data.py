@@ -78,6 +78,12 @@ def test_a_fleet_is_blanked_by_its_name_and_moves_the_fingerprint(folder):
     assert stock_settings(stock)["content"] != stock_settings(replace(stock, fleets=stock.fleets[::-1]))["content"]
 
 
+def test_gaps_become_zeros_in_the_fleet_and_in_the_total(folder, haddock):
+    write_table(folder / "cn_line.dat", "", 2, 1990, (5, 6), np.where(np.eye(20, 2), np.nan, [1.0, 2.0]))
+    stock = mse.read(folder, **KEYS, zero_gaps=True)
+    assert stock.fleets[1].catch[6, 2] == 0.0 and stock.catch[6, 2] == pytest.approx(0.75 * haddock.catch[6, 2])
+
+
 def test_years_and_fleets_that_are_left_out_are_named(folder, caplog):
     assert mse.read(folder, fleets=["trawl"]).first_year == 1990
     for words in ("set stock.sum_years=[1984,1989]", "cn_line.dat is not read", "differs from the sum of the fleets"):
