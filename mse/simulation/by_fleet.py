@@ -79,7 +79,7 @@ def statistics(fleets: Sequence[str]) -> Iterator[Statistic]:
         }
         for measure, (values, options) in kinds.items():
             kind = WithGaps if measure in ("catch_variability", "landings", "discards") else Statistic
-            yield kind(values, name=names[fleet, measure], label=f"{fleet}: {MEASURES[measure]}", **options)
+            yield kind(values, name=names[fleet, measure], label=f"{MEASURES[measure]}, fleet {fleet}", **options)
 
 
 def fleet_checks(world: World, records: Records) -> Iterator[Check]:
