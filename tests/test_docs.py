@@ -94,7 +94,7 @@ def test_the_configuration_reference_is_current():
 
 WITH_MEMBERS = {
     "Fit": ["checks", "converged", "nll", "parameters", "summary"],
-    "AgeFit": ["fitted", "mortality", "numbers", "residuals"],
+    "AgeFit": ["fitted", "fleet_f", "fleet_mortality", "fleet_summary", "mortality", "numbers", "residuals"],
     "Results": ["report", "save"],
     "Outcome": ["report", "save"],
     "Comparison": ["best", "differences", "performance"],

@@ -13,7 +13,7 @@ ORDER = 12
 
 
 def rows(folder: Path) -> list[tuple[str, ...]]:
-    found = []
+    found: list[tuple[str, ...]] = []
     for path in sorted(folder.glob("*.rds")):
         fit = mse.Sam().fit(mse.read(path))
         saved = fit.stock.saved_fit

@@ -103,10 +103,13 @@ class Case:
         for each in sums:
             (data / each["cn"]).unlink(missing_ok=True)
         for number, (each, table) in enumerate(zip(sums, tables, strict=True), 1):
+            assert table is not None
             first, last = each.get("years") or table.years[[0, -1]]
             path = data / ("cn_sum.dat" if len(sums) == 1 else f"cn_sum_{number:05d}.dat")
             notes = ["#'@sumof", f"##' c({', '.join(map(str, each['sum_of']))})"]
-            write_table(path, "A sum", 2, first, table.ages, table.during(first, last - first + 1).values, notes)
+            write_table(
+                path, "A sum", 2, first, table.ages.tolist(), table.during(first, last - first + 1).values, notes
+            )
         return {"fleets": [fleet["name"] for fleet in fleets]} if fleets else {}
 
     def fit(self, *, hints: bool = False) -> SamFit:

@@ -112,7 +112,7 @@ class FleetTables:
                 self._put(name, with_zeros(table, findings))
         names, others = {squeezed(name): name for name in self.catches}, list[Cells]()
         for cells in edits.blank:
-            name = names.get(squeezed(cells.table)) if isinstance(cells.table, str) else None
+            name = names.get(squeezed(cells.table), "") if isinstance(cells.table, str) else ""
             if name:
                 self._put(name, cells.blanked(self.catches[name], findings))
             else:

@@ -321,7 +321,7 @@ class Stock:
     def series_names(self, *, by_fleet: bool = True) -> list[str]:
         """What each row of SAM's keys stands for: the catch or its fleets, the surveys, the sums, and the tags."""
         fleets, sums = (self.fleets, self.catch_sums) if by_fleet else ((), ())
-        names = [each.name for each in (*fleets, *self.surveys, *sums)]
+        names = [each.name for each in fleets] + [each.name for each in self.surveys] + [each.name for each in sums]
         return [*[CATCH] * (not fleets), *names, *[TAGS] * bool(self.tags)]
 
     def with_fleets(self, fleets: Sequence[Fleet], sums: Sequence[CatchSum] = ()) -> Stock:

@@ -11,7 +11,7 @@ from operating_models.arrays import Floats
 from operating_models.data.beyond import with_earlier_years
 from operating_models.data.biology import OF_THE_CATCH
 from operating_models.data.fleet_names import FLEETS, SUM
-from operating_models.data.fleets import OF_A_FLEET, Fleet
+from operating_models.data.fleets import OF_A_FLEET, CatchSum
 from operating_models.data.roles import ROLES
 from operating_models.data.stock import TABLE_NAMES, Stock, Survey
 from operating_models.data.tags import TAGS
@@ -71,7 +71,7 @@ def _write_fleets(stock: Stock, folder: Path) -> list[Path]:
         catch = each.catch[rows[0] : rows[-1] + 1, first - stock.first_age : last + 1 - stock.first_age]
         title = f"{stock.name}, {each.name}: "
         files.append(folder / f"cn_{mark}.dat")
-        notes = [] if isinstance(each, Fleet) else [str(names.index(name) + 1) for name in each.members]
+        notes = [str(names.index(name) + 1) for name in each.members] if isinstance(each, CatchSum) else []
         notes = notes and ["#'@sumof", f"##' c({', '.join(notes)})"]
         write_table(files[-1], title + ROLES["cn"].meaning, 2, stock.first_year + rows[0], (first, last), catch, notes)
         for name in (name for name in OF_A_FLEET if getattr(each, name, None) is not None):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -130,7 +130,7 @@ class FurtherFit:
     def _table(self, field: FieldKeys, interval: float) -> pd.DataFrame:
         values, (rows, columns) = self._blocks[field.states], np.indices(self._blocks[field.states].shape)
         reach = interval * np.sqrt(np.einsum("yii->yi", self.optimum.wide_covariance(self.model.blocks[field.states])))
-        table = {
+        table: dict[str, Any] = {
             "year": self.stock.first_year + rows,
             "age": self.stock.first_age + columns,
             "measured": with_rows(field.measured(self.stock), len(values)),

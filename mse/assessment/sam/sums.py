@@ -13,7 +13,7 @@ def log_catch(states: States, series: DataSeries) -> Expr:
     """By the sum's own years and the stock's ages."""
     fished = (states.keys[list(series.members)] >= 0).any(axis=0)
     f = stack([states.fleet_f[k][series.rows] for k in series.members]).sum(-1)
-    return (states.log_n + log_mean_decay(states.z))[series.rows] + log(f + ~fished)
+    return (states.log_n + log_mean_decay(states.z))[series.rows] + log(f + np.where(fished, 0.0, 1.0))
 
 
 def _log_parts(states: States, series: DataSeries) -> list[tuple[DataSeries, Flags, Expr]]:

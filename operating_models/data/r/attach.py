@@ -42,10 +42,8 @@ def attach(stock: Stock, saved: Contents, units: Units | None, findings: Finding
 
 def totals_of(stock: Stock) -> tuple[float, ...]:
     """The sum of each table that a likelihood or SSB rests on. Empty years that a model adds leave it as it is."""
-    tables = [
-        *(each.catch for each in (stock, *stock.fleets, *stock.catch_sums)),
-        *(survey.index for survey in stock.surveys),
-    ]
+    tables = [stock.catch, *(survey.index for survey in stock.surveys)]
+    tables += [each.catch for each in (*stock.fleets, *stock.catch_sums)]
     tables += [stock.measured(name) for name in ("natural_mortality", "maturity", "stock_weight")]
     return tuple(math.fsum(table[table > 0.0]) for table in tables)
 

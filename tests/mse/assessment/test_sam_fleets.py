@@ -98,6 +98,8 @@ def test_one_fleet_and_the_total_give_the_fit_of_one_catch(haddock, haddock_sam)
     parts = [mse.Fleet(name=name, catch=haddock.catch * share) for name, share in (("A", 0.25), ("B", 0.75))]
     total = mse.Sam().fit(haddock.with_fleets(parts))  # its model.cfg has one catch
     assert_allclose(total.fleet_f, np.multiply.outer([0.25, 0.75], haddock_sam.f), rtol=1e-6)
+    counts = [mse.Sam(config="defaults", by_fleet=each).inputs(total.stock)[1].fleet_count for each in (None, False)]
+    assert counts == [2, 0]
 
 
 def test_the_history_and_the_refit_come_by_fleet(fit):
@@ -137,6 +139,7 @@ def test_a_saved_fit_of_two_fleets_and_their_sum_is_reproduced(shared):
     folder = sam_more.REFERENCE / "cod_sum_fleet"
     fit = mse.fit(mse.read(folder / "fit.RData", fleets=["L", "D"]))
     assert fit.checks()[-1].finding.startswith("We reproduce")
+    assert fit.refit(fit.stock.peeled(1)).nll == pytest.approx(374.6512, abs=1e-4)  # R's, without each last year
     ours, theirs = fit.fleet_summary(), pd.read_csv(folder / "fleets.csv")
     assert_allclose(ours.fbar, theirs.fbar, rtol=1e-5)
     columns = ["catch", "catch_low", "catch_high"]

@@ -225,6 +225,7 @@ UNTRIED = {
     "stock.zero_gaps": "it needs a catch with gaps, which test_r_stocks.py tries",
     "stock.blank stock.sop_* stock.units": "they edit or label the tables as read, which test_data_edits.py tries",
     "stock.components stock.tag* stock.modelled": "they need data of their own, and test_tags_and_gaps.py tries them",
+    "stock.fleets stock.sum_years estimator.by_fleet": "they need fleets, as test_sam_fleets.py and others have",
     "stock.credit": "it is a line of the report",
     "om.fleet_implementation_sd om.fleet_implementation_bias": "they name fleets, which test_true_fleets.py has",
     "hcr.shares hcr.fixed_* hcr.second_*": "they name fleets, which test_fleet_advice.py has",
