@@ -123,6 +123,7 @@ WITH_MEMBERS = {
         "f_for_catch",
         "f_last",
         "f_now",
+        "fleet_catch_at",
         "later",
         "lead",
         "past_ssb",

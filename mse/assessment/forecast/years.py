@@ -148,7 +148,7 @@ class DrawnYear(ForecastYear):
         series: dict[str, Callable[[], Floats]] = {
             "recruits": lambda: stock.n[..., 0],
             "ssb": lambda: stock.ssb(f),
-            "fbar": lambda: f,
+            "fbar": lambda: f if stock.fleets is None else without_traces(f),
             "catch": lambda: stock.catch(f),
             "landings": lambda: population.landings_weight(stock.caught(f), stock.biology),
             "discards": lambda: population.total(stock.caught(f) * (stock.biology.discarded_weight - bycatch)),

@@ -196,6 +196,18 @@ def test_a_rule_answers_by_fleet_and_a_limit_scales_its_quotas(fit):
     np.testing.assert_allclose([row[f"catch_{name}"] for name in NAMES], [10, 3e4, 2e4])
 
 
+def test_a_fleet_outside_the_ages_of_mean_f_fishes_alone_at_a_mean_f_of_zero(fit):
+    row = mse.forecast(fit, rule=plan(fixed_catch={"small": 900})).set_index("option").loc["Fixed fleets alone"]
+    assert (row.fbar, row.catch_line, row.catch) == (0, 0, pytest.approx(900))
+
+
+def test_an_allocation_refuses_a_bycatch_that_is_a_part_of_the_whole_catch(fit, tmp_path):
+    (path := tmp_path / "bycatch.csv").write_text(f"year,age,catch,weight\n{fit.stock.last_year},4,1,0.1\n")
+    assert mse.forecast(fit, bycatch=path, biology_years=1).bycatch.max() > 0
+    with pytest.raises(mse.InputError, match="as a fleet of its own"):
+        mse.forecast(fit, rule=plan(shares={"line": 0.3}), bycatch=path, biology_years=1)
+
+
 def test_catch_options_say_which_cannot_be_met(fit):
     rows = mse.forecast(fit, rule=plan(fixed_catch={"trawl": 5e4}), f=[0.01], catch=[1e9]).set_index("option")
     assert rows.catch["F = 0"] == 0
