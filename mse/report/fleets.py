@@ -41,7 +41,7 @@ def allocation_lines(run: Mapping[str, Any]) -> list[str]:
 def who_catches_what(table: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
     """From fleets.parquet: the mean catches on top of each other, and each fleet's F."""
     figure, (caught, fished) = panels(2)
-    below, numbers = 0.0, []
+    below, numbers = np.zeros(table.year.nunique()), []
     for (fleet, own), colour in zip(table.groupby("fleet", sort=False), cycle(COLOURS)):
         years = own.groupby("year")
         found = pd.DataFrame({"mean catch (t)": years.catch.mean(), "mean TAC (t)": years.tac.mean()})
