@@ -49,6 +49,7 @@ def checklist(simulation: Simulation, world: World, records: Records, b_lim: flo
         *fleet_checks(world, records),
         *allocation_checks(simulation.plan, world, records),
         *_effort(simulation),
+        *_untold(simulation, world),
         *_processes(simulation, world, len(records["ssb"])),
         _closures(world, records),
         *_refits(simulation, records),
@@ -227,13 +228,37 @@ def _effort(simulation: Simulation) -> Iterator[Check]:
         )
 
 
+def _untold(simulation: Simulation, world: World) -> Iterator[Check]:
+    """Changes that would mislead an assessment, under an estimator that is handed the truth."""
+    if not isinstance(simulation.assessor, Informed) or simulation.assessor.copied is not None:
+        return
+    om, table = world.om, world.om.factor_table
+    changes = {
+        "om.m_factor": om.m_factor != 1.0,
+        "om.processes.mortality": (om.processes or {}).get("mortality") and not chains.tells_m(world.stock, om),
+        "om.factors on natural_mortality": table and "natural_mortality" in table.processes,
+        "om.unreported_catch": om.unreported_catch,
+        "om.unreported_discards": any(om.unreported_discards),
+    }
+    if found := [name for name, acts in changes.items() if acts]:
+        yield Check(
+            "Untold changes",
+            "warning",
+            f"The true stock feels {' and '.join(found)}, but this estimator is handed the true numbers and biology, "
+            "and so is not misled.",
+            "The risk may be too low. Use an assessment model, such as estimator=sam, or a shortcut that is calibrated "
+            "on such a run.",
+        )
+
+
 def _processes(simulation: Simulation, world: World, iterations: int) -> Iterator[Check]:
     """What the processes say of themselves, and the rows of `om.factors` that come to nothing."""
     for name, finding, cure in chains.remarks(world.stock, world.om, world.past):
         yield Check.of(name, not cure, finding, cure)
     if table := world.om.factor_table:
         drawn, by_effort = world.stock.first_year + world.seen, simulation.plan.control.control == "effort"
-        unused = " ".join(table.unused(drawn, world.past.last_simulated_year, iterations, by_effort=by_effort))
+        last, surveyed = world.past.last_simulated_year, not isinstance(simulation.assessor, Informed)
+        unused = " ".join(table.unused(drawn, last, iterations, by_effort=by_effort, surveyed=surveyed))
         finding = unused or "The multipliers of om.factors act on the true stock."
         yield Check.of("Factors", not unused, finding, "If that is not meant, correct the table of om.factors.")
 

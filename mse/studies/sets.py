@@ -40,6 +40,7 @@ class Sets:
                     f"The scenarios {first} and {label} differ in {key}, so their replicates cannot be pooled. "
                     "Give the whole reference set the same, or move one to the robustness set.",
                 )
+        _warn_of_mixed_rules({label: settings[label] for label in weights})
         return cls({label: weight / sum(weights.values()) for label, weight in weights.items()}, robustness)
 
     def pool(self, runs: Sequence[Trajectories], statistics: Statistics) -> Pool:
@@ -66,6 +67,20 @@ class Sets:
             }
             for label in (*self.shares, *self.robustness)
         ]
+
+
+def _warn_of_mixed_rules(settings: Mapping[str, Mapping[str, Any]]) -> None:
+    """A case may set any key, but a pool is read as the result of one rule."""
+    labels = list(settings)
+    for label in labels[1:]:
+        ours, theirs = settings[labels[0]]["hcr"], settings[label]["hcr"]
+        if keys := [key for key in ours | theirs if ours.get(key) != theirs.get(key)]:
+            log.warning(
+                "The scenarios %s and %s differ in %s, so the pool is not the result of one rule. To compare rules, "
+                "take their keys out of the cases and sweep them.",
+                labels[0], label, "hcr" if "option" in keys else ", ".join(f"hcr.{key}" for key in keys),
+            )  # fmt: skip
+            return
 
 
 def declared(settings: Mapping[str, Mapping[str, Any]]) -> Sets | None:

@@ -96,7 +96,14 @@ class Factors:
                 found[table][where] *= row.factor
         return found
 
-    def unused(self, first_drawn: int, last_year: int, iterations: int, *, by_effort: bool) -> Iterator[str]:
+    @property
+    def processes(self) -> set[str]:
+        """Those that its rows name."""
+        return {row.process for row in self._rows}
+
+    def unused(
+        self, first_drawn: int, last_year: int, iterations: int, *, by_effort: bool, surveyed: bool
+    ) -> Iterator[str]:
         """What a run makes less of than the table's author may think. `first_drawn` is the first year class to come."""
         if seen := [row.year for row in self._rows if row.process == "recruitment" and row.year < first_drawn]:
             yield f"The assessment has seen the recruits of {listing(set(seen))}, so their factor is not used."
@@ -105,8 +112,10 @@ class Factors:
         named = {row.iteration for row in self._rows} - {None}
         if named and (others := set(range(1, iterations + 1)) - named):
             yield f"The column iteration leaves out {len(others):,} of {iterations:,} replicates."
-        if not by_effort and any(row.process == "fleet_catchability" for row in self._rows):
+        if not by_effort and "fleet_catchability" in self.processes:
             yield "fleet_catchability has no effect under a TAC."
+        if not surveyed and "survey_catchability" in self.processes:
+            yield "survey_catchability has no effect with an estimator that reads no surveys."
 
     def _error(self, row: Row, message: str) -> InputError:
         return InputError(f"{self._source}, line {row.line}: {message}")

@@ -21,6 +21,7 @@ from operating_models.errors import InputError, require
 
 log = logging.getLogger(__name__)
 ROOM = 8  # a table of draws may be so many times as large as other files
+_ENDINGS = (*SHEETS, *OTHER_WORKBOOKS, ".dat", ".txt")
 _ITERATION = ("iteration", "iter", "draw")
 _FIELDS = {"n": "n", "stockn": "n", "f": "f", "harvest": "f"} | {
     name: field for field, short in TABLE_NAMES.items() for name, table in BY_NAME.items() if table == short
@@ -110,13 +111,18 @@ class _Draws:
 
 def _from_tables(stock: Stock, folder: Path) -> GivenTruth:
     paths: dict[str, Path] = {}
-    for path in sorted(folder.iterdir()):
-        field = _FIELDS.get(squeezed(path.stem))
-        if field and path.suffix.lower() in (*SHEETS, *OTHER_WORKBOOKS, ".dat", ".txt"):
+    files = [path for path in sorted(folder.iterdir()) if path.suffix.lower() in _ENDINGS and path.name[0] != "."]
+    for path in files:
+        if field := _FIELDS.get(squeezed(path.stem)):
             require(field not in paths, f"{paths.get(field)} and {path} hold the same table. Keep one of them.")
             paths[field] = path
     for field in "nf":
         require(field in paths, f"om.truth: {folder} has no {field}.csv. A truth needs both n.csv and f.csv.")
+    if unread := [path.name for path in files if path not in paths.values()]:
+        log.warning(
+            "om.truth: %s: not read: %s. If one holds the truth's own biology, name it one of %s.",
+            folder, ", ".join(unread), ", ".join(f"{short}.csv" for short in TABLE_NAMES.values()),
+        )  # fmt: skip
     read = {field: _read(path) for field, path in paths.items()}
     for each in map(read.get, "nf"):
         assert each is not None

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from isolation import facts, trajectories
 from numpy.testing import assert_allclose, assert_array_equal
 from r_files import fl_stock, save_rds
-from thrift import thrifty  # noqa: F401
+from thrift import mse_log, thrifty  # noqa: F401
 
 import hcr
 import mse
@@ -285,6 +285,48 @@ def test_the_checklist_says_what_the_manager_does_not_know(haddock, draws):
     assert found["Truth"]["status"] == "warning" and "maturity (0.5 times)" in found["Truth"]["finding"]
     assert "3 draws in order, and start again after the last: 1 or 2 times each" in found["Draws"]["finding"]
     assert found["Reported catch"]["status"] == "warning"
+
+
+def factor_on(process):
+    return {"factors": pd.DataFrame({"process": [process], "year": [2011], "factor": [2.0]})}
+
+
+def event(known):
+    return {"processes": {"mortality": mse.MortalityEvent(added_m={2011: 0.2}, known=known)}}
+
+
+@pytest.mark.parametrize(
+    ("om", "estimator", "named"),
+    [
+        ({"m_factor": 1.3}, mse.Shortcut(), "om.m_factor"),
+        ({"unreported_catch": 0.2}, mse.Perfect(), "om.unreported_catch"),
+        (factor_on("natural_mortality"), mse.Perfect(), "om.factors"),
+        (event(known=False), mse.Perfect(), "om.processes.mortality"),
+        (event(known=True), mse.Perfect(), None),
+        (factor_on("weights"), mse.Perfect(), None),
+        ({"m_factor": 1.3}, XSA, None),
+    ],
+)
+def test_the_checklist_warns_where_an_untold_change_cannot_mislead(haddock_sam, om, estimator, named):
+    world = scenario(haddock_sam, om=mse.OperatingModel(**om))
+    line = lines(mse.simulate(world, RULE, estimator=estimator, iterations=2, years=2)).get("Untold changes")
+    assert (line["status"] == "warning" and named in line["finding"]) if named else line is None
+
+
+@pytest.mark.parametrize(("estimator", "status"), [(mse.Perfect(), "warning"), (XSA, "ok")])
+def test_a_factor_on_surveys_that_nobody_reads_is_named(haddock_sam, estimator, status):
+    world = scenario(haddock_sam, om=mse.OperatingModel(**factor_on("survey_catchability")))
+    assert lines(mse.simulate(world, RULE, estimator=estimator, iterations=2, years=2))["Factors"]["status"] == status
+
+
+def test_a_table_beside_the_truth_that_is_not_read_is_named(haddock_sam, tmp_path, mse_log):  # noqa: F811
+    haddock_sam.numbers().to_csv(tmp_path / "n.csv", index=False)
+    haddock_sam.mortality().to_csv(tmp_path / "f.csv", index=False)
+    mse.read_truth(haddock_sam.stock, tmp_path)
+    assert "not read" not in mse_log.text
+    shutil.copy(tmp_path / "f.csv", tmp_path / "wts.csv")
+    mse.read_truth(haddock_sam.stock, tmp_path)
+    assert "not read: wts.csv." in mse_log.text
 
 
 @pytest.mark.usefixtures("thrifty")

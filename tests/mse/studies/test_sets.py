@@ -189,3 +189,10 @@ def test_of_the_lines_that_reach_a_target_the_best_wins(seed):
     found = Aim((4901, 7), ("green", 0.6), {}, 1000, evaluate).run()
     assert found.best[1] == 3 and score(found.best, 1000, False).limited["green"][0] == pytest.approx(0.6, abs=0.004)
     assert sum(spent) < 30_000
+
+
+def test_a_pool_of_different_rules_is_named(study, capsys, mse_log):  # noqa: F811
+    study("out=same", edits=[("om.implementation_bias: 1.5", "hcr.f_target: 0.1")])  # robustness stays out of the pool
+    assert "one rule" not in capsys.readouterr().err + mse_log.text
+    study("out=mixed", edits=[("om.m_factor: 2.0", "hcr.f_target: 0.1")])
+    assert "base and low differ in hcr.f_target," in capsys.readouterr().err + mse_log.text
