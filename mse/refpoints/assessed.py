@@ -87,7 +87,7 @@ class Assessed:
         stock, years = self.stock, len(self.n)
         biology = stock.biology.rows(slice(years))
         tables = {name: stock.by_fleet(name)[:, :years] for name in own_tables(stock)}
-        return replace(biology, **mixed(tables, self.shares)) if tables else biology  # type: ignore[arg-type]
+        return replace(biology, **mixed(tables, self.shares)) if tables else biology
 
     def at_mix(self, pool: Biology, rows: slice, fished: Ints) -> Biology:
         """The `pool` of those rows with the catch weights that it would have had at the mix of the `fished` years."""
