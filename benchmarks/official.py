@@ -17,14 +17,14 @@ WHOLE = (
 
 def from_original(folder: Path, case: dict[str, Any]) -> SamFit:
     stock = mse.read(folder / "original", survey_file=case.get("survey_file"), surveys=case.get("surveys_used"))
-    configs = [] if stock.sam_config else sorted(stock.folder.glob("*.cfg"))
+    configs = [] if stock.sam_config else sorted((folder / "original").glob("*.cfg"))
     return mse.Sam(config=configs[0] if configs else None).fit(stock)
 
 
 def from_converted(folder: Path, case: dict[str, Any]) -> SamFit:
     stock = mse.read(folder, components=case.get("components"))
     scripted = "fixed" in case or "shared_parameters" in case
-    sizes = mse.Sam().fit(stock).parameters().name.value_counts() if scripted else {}
+    sizes: Any = mse.Sam().fit(stock).parameters().name.value_counts() if scripted else {}
     starts, maps = dict[str, Any](), dict[str, Any]()
     for each in case.get("fixed", ()):
         starts.setdefault(each["name"], [None] * sizes[each["name"]])[each["index"]] = each["value"]

@@ -30,7 +30,7 @@ class Selectivity(mse.Process):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Stability:
+class Stability(hcr.HarvestRule):
     """Rule A, B or C with the study's stability, as it was coded: the limit on change holds the first TAC alone.
 
     Parameters
@@ -51,6 +51,7 @@ class Stability:
     rule: Literal["A", "B", "C"] = "A"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._plain()  # refuses impossible values
 
     def _plain(self) -> hcr.HockeyStick | hcr.IcesB | hcr.IcesC:

@@ -18,6 +18,7 @@ from mse.command.help import options
 NOT_SETTINGS = (
     hcr.Advice, mse.Biology, mse.Stock, mse.Survey, mse.LifeStock, mse.Context, mse.Estimate, mse.Results, mse.Outcome,
     mse.Assessment, mse.Benchmark, mse.Comparison, mse.Tuning, hcr.RelativeOutlook, mse.Basis, mse.FittedCurve,
+    mse.Tags, mse.Fleet, mse.CatchSum,
 )  # fmt: skip
 NEEDED = {
     "f_target": 0.3, "b_trigger": 8e4, "b_lim": 5e4, "table": "catch", "rule": hcr.ConstantF(f_target=0.3),

@@ -63,7 +63,7 @@ def settings(line):
 def test_the_manuals_example_gives_what_its_keys_give_when_typed(fishmse):
     shutil.copytree(ROOT / "examples" / "conf", "conf")
     shutil.copytree(BUNDLED / "nea_haddock", "haddock")
-    page = (ROOT / "docs" / "hydra.md").read_text()
+    page = "".join((ROOT / "docs" / name).read_text() for name in ("hydra.md", "reference-sets.md"))
     assert all(file.read_text() in page for file in Path("conf").rglob("*.yaml"))
     assert fishmse("+experiment=targets", *SMALL.split()) == 0
     typed = """stock=custom stock.data=haddock stock.fbar=[4,7] stock.b_lim=50000 hcr=ices_b hcr.b_trigger=80000

@@ -265,7 +265,7 @@ SILENT = {
     "hcr.catchability": "noiseless",  # it is estimated without error
     "hcr.lift_limit hcr.suspend_transfers hcr.?_pa hcr.max_tac_decrease stock.b_lim": "bundled_sam adapt* surba*",
     "hcr.i_trigger hcr.trigger_factor hcr.index_years sampling.past_years": "data_rb",  # every cut is at its limit
-    "forecast.recruitment_years": "forecast*",  # RCT3 has an index of every year class that matters
+    "forecast.recruitment_years": "forecast* xsa_in*",  # RCT3 has an index of every year class that matters
     "forecast.max_intermediate_f": "forecast_draws",  # it only decides whether stock.tac is refused
     "stock.plus_group": "diagnose_surba",  # no survey reaches that age
     "statistics.medium": "spict*",  # the run is too short for another
