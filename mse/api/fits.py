@@ -262,7 +262,7 @@ def plot_fleets(fit: AgeFit) -> Figure:
     --------
     >>> stock = mse.read("nea_haddock")
     >>> stock = stock.with_fleets([mse.Fleet(name=name, catch=stock.catch / 2) for name in ("trawl", "line")])
-    >>> figure = mse.plot_fleets(mse.fit(stock, mse.Xsa(qage=7, fse=1.0)))
+    >>> figure = mse.plot_fleets(mse.fit(stock, mse.Xsa(fse=1.0, maxit=200)))
     """
     expect("fit", fit, AgeFit, "the result of mse.fit, for a model with numbers at age")
     return relabelled(assessment_plots.fleets(fit.fleet_summary(), fit.fleet_mortality()), fit.stock.units)
