@@ -238,9 +238,11 @@ def _add_sweep(reading: Reading) -> None:
         for key in (*file.values, *file.choices):  # as a typed key does, it replaces an axis of the file it extends
             reading.sweep.pop(key, None)
         axes = dict(file.sweep or {})
-        cases = axes.pop("cases", None) or {}
+        named, cases = "cases" in axes, axes.pop("cases", None) or {}
         require(
-            isinstance(cases, dict) and all(isinstance(case, dict | None) for case in cases.values()),
+            isinstance(cases, dict)
+            and bool(cases) == named
+            and all(isinstance(case, dict | None) for case in cases.values()),
             f"{file.path}: sweep.cases must give each case a name and its keys, as in 'with XSA: {{estimator: xsa}}'.",
         )
         cases = {str(name): flat(case or {}) for name, case in cases.items()}

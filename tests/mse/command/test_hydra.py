@@ -230,6 +230,7 @@ def test_of_two_options_with_one_name_ours_is_used_and_the_other_named(caplog):
         ("experiment", "defaults: [override /stok: custom]", "Did you mean stock"),
         ("experiment", "sweep: {hcr.f_taget: [1, 2]}", "Did you mean hcr.f_target"),
         ("experiment", "sweep: {cases: [a, b]}", "give each case a name"),
+        ("experiment", "sweep: {cases: null}", "give each case a name"),
         ("experiment", "hydra: {verbose: true}", "HYDRA_FULL_ERROR"),
         ("experiment", "defaults: [override /hydra/sweeper: optuna]", "task=tune"),
     ],
