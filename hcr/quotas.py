@@ -21,6 +21,7 @@ class Fishery:
     names: tuple[str, ...]
     ages: Sequence[int]
     last_catch: Floats  # each fleet's tonnes in the last year of real catches, as far as they count against a TAC
+    uncounted: tuple[str, ...] = ()  # the fleets that catch fish, but none that count against it
 
 
 class FleetQuotas:
@@ -32,6 +33,9 @@ class FleetQuotas:
     def __init__(self, allocation: Allocation, fishery: Fishery, tac: Floats, rule: str) -> None:
         self._allocation, self._names, self._rule = allocation, fishery.names, rule
         self._terms = allocation.terms(fishery.names, fishery.ages)
+        self._unheld = [name for name in fishery.uncounted if name not in (allocation.fixed_effort or ())]
+        if allocation:
+            self._require_held()
         usual = fishery.last_catch * np.nan_to_num(self._terms.effort, nan=1.0)
         self._usual = np.broadcast_to(usual, (len(tac), len(usual)))
         self.in_use = bool(allocation)
@@ -92,8 +96,17 @@ class FleetQuotas:
             allocation_met=self._met,
         )
 
+    def _require_held(self) -> None:
+        """A quota of 0 t would close a fleet that the TAC does not bind."""
+        if self._unheld:
+            raise PlanError(
+                f"{self._unheld[0]} lands nothing, so under hcr.tac_of=landings no quota can hold it. Set "
+                f"hcr.tac_of=catch, or add hcr.fixed_effort.{self._unheld[0]}=1."
+            )
+
     def _with_own(self, answer: Advice, own: Mapping[str, Floats], tac: Floats) -> Terms:
         """The terms with the quotas that the rule has set, which a limit changes in proportion to the TAC."""
+        self._require_held()
         who, keys = f"The rule {self._rule}", {name: key for key, name in self._allocation.named}
         for name in own:
             if name not in self._names:

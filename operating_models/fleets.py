@@ -139,7 +139,8 @@ class Fleets:
                     self._totals.rows(ground.row), catch_weight=ratio(over_fleets(killing * weights), whole)
                 )
                 alike, capped = f_for_catch(n, whole, at_mix, tac * self._common[:, step], cap)
-                held = np.full(means.shape, np.nan)
+                ordered = ratio(alike, self._common[:, step], 0.0)[:, None]
+                held = np.where(total(killing * weights) > 0.0, np.nan, ordered)  # no quota holds what does not count
             else:
                 wanted = effort * per_effort * self._common[:, step]
                 alike, capped = np.minimum(wanted, cap), wanted > cap

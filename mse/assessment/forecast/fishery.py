@@ -5,7 +5,6 @@ import numpy as np
 from hcr import Plan
 from hcr.quotas import Fishery
 from operating_models.data import Stock
-from operating_models.errors import require
 from operating_models.fishery import counted
 from operating_models.population import total
 
@@ -18,10 +17,7 @@ def fishery_of(stock: Stock, plan: Plan) -> Fishery | None:
     caught = np.nan_to_num(stock.split(stock.catch)[:, row])
     own = [counted(stock.biology_of(fleet).rows(row), plan.control.tac_of == "landings") for fleet in stock.fleets]
     tonnes = total(caught * np.nan_to_num([each.catch_weight for each in own]))
-    for name, numbers, weight in zip(names, caught, tonnes, strict=True):
-        require(
-            not plan.allocation or weight > 0.0 or not numbers.any() or name in (plan.allocation.fixed_effort or ()),
-            f"{name} lands nothing, so under hcr.tac_of=landings no quota can hold it. Set hcr.tac_of=catch, or add "
-            f"hcr.fixed_effort.{name}=1.",
-        )
-    return Fishery(names=names, ages=stock.ages.tolist(), last_catch=tonnes)
+    uncounted = tuple(
+        name for name, fish, weight in zip(names, caught, tonnes, strict=True) if fish.any() and not weight
+    )
+    return Fishery(names=names, ages=stock.ages.tolist(), last_catch=tonnes, uncounted=uncounted)

@@ -148,14 +148,16 @@ class DrawnYear(ForecastYear):
         series: dict[str, Callable[[], Floats]] = {
             "recruits": lambda: stock.n[..., 0],
             "ssb": lambda: stock.ssb(f),
-            "fbar": lambda: f if stock.fleets is None else without_traces(f),
+            "fbar": lambda: f,
             "catch": lambda: stock.catch(f),
             "landings": lambda: population.landings_weight(stock.caught(f), stock.biology),
             "discards": lambda: population.total(stock.caught(f) * (stock.biology.discarded_weight - bycatch)),
             **({} if self.bycatch is None else {"bycatch": lambda: population.total(stock.caught(f) * bycatch)}),
             "ssb_next": lambda: self.next(f).projection.ssb(f),
         }
-        return {name: compute() for name, compute in series.items() if only in (None, name)}
+        found = {name: compute() for name, compute in series.items() if only in (None, name)}
+        traced = () if stock.fleets is None else ("fbar", "catch", "landings", "discards")
+        return {name: without_traces(values) if name in traced else values for name, values in found.items()}
 
     def fleet_outcome(self, f: Floats, terms: Terms | None = None) -> dict[str, Floats]:
         """By draw, named as catch_NAME, with any second mean F of the `terms`. It is empty without fleets."""

@@ -143,6 +143,15 @@ class Checklist:
         elif stock.first_year in stock.added_years:
             finding += f" In {stock.first_year} there are only surveys, which may not see the oldest fish."
             advice = "Start the surveys with the catches, by stock.survey_years, or lower stock.plus_group."
+        elif self.config.fleet_count and stock.sum_years:
+            finding = (
+                f"The search ended where no numbers and F at age fit the data. In {listing(stock.sum_years)} only "
+                "their random walks divide F among the fleets, which can cause that."
+            )
+            advice = (
+                "Let more ages share an F in keyLogFsta, leave those years out, or fit the fleets' total with "
+                "estimator.by_fleet=false estimator.config=defaults."
+            )
         else:
             advice = "Check the data for values of the wrong size, and lower stock.plus_group if old fish are rare."
             if "config" in self.settings.files(stock):

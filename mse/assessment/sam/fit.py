@@ -142,6 +142,7 @@ class SamFit(AgeFit):
         """Under heavy tails the states may have several modes, so set out from the fit without them.
 
         In the years of a sum only their random walks divide F among the fleets, so their variances are freed last.
+        That path may lead to a point where the states' mode vanishes, and all are then freed at once.
         """
         bounds, model = self.constraints.bounds, self.laplace
         if self.config.has_tails:
@@ -155,7 +156,9 @@ class SamFit(AgeFit):
             held = np.isin(np.arange(starts.shape[1]), np.r_[self.interpreter.parts["logSdLogFsta"]])
             narrow = np.where(held, starts[0], bounds[0]), np.where(held, starts[0], bounds[1])
             ends = optimum.descend(model.program, model.data(self.stock), starts, model.pack(states), 1e-3, narrow)
-            starts, states = ends.parameters, model.unpack(ends.states[np.argmin(ends.value)])
+            settled = ends.parameters, ends.states[np.argmin(ends.value)]
+            if is_minimum(found := optimum.fit(model.program, model.data(self.stock), *settled, bounds)):
+                return found
         return optimum.fit(model.program, model.data(self.stock), starts, model.pack(states), bounds)
 
     def refit(self, stock: Stock) -> SamFit:

@@ -145,7 +145,9 @@ def check_catches(stock: Stock, model: str) -> None:
     ):  # fmt: skip
         if bad.any():
             years, ages = listing(stock.years[bad.any(axis=1)]), listing(stock.ages[bad.any(axis=0)])
+            fleets = [each.name for each in stock.fleets if not (each.catch[bad] >= 0.0).all()]
+            where = f"Fleet {', '.join(fleets)}" if fleets else stock.file("cn")
             raise InputError(
-                f"{stock.file('cn')}: the catch is {fault} in {years} (age {ages}). "
+                f"{where}: the catch is {fault} in {years} (age {ages}). "
                 f"{model} adds up each cohort's catches, so it needs them all. {cure}"
             )

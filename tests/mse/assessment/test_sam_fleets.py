@@ -144,3 +144,16 @@ def test_a_saved_fit_of_two_fleets_and_their_sum_is_reproduced(shared):
     assert_allclose(ours.fbar, theirs.fbar, rtol=1e-5)
     columns = ["catch", "catch_low", "catch_high"]
     assert_allclose(ours[ours.fleet == "L"][columns], theirs[theirs.fleet == 1][columns], rtol=1e-4)
+
+
+def test_a_fit_with_a_sum_frees_all_parameters_at_once_if_holding_some_finds_no_optimum(haddock):
+    rng, early = np.random.default_rng(9), (haddock.years < 1990)[:, None]
+    parts = np.array([[1.0] * 9, [0, 0, 0.1, 0.2, 0.4, 0.6, 0.8, 1, 1], [0.8, 0.3, 0.05, *[0] * 6]])[:, None]
+    parts = parts * np.exp(rng.normal(0, 0.2, (3, 26, 9)) + rng.normal(0, 0.15, (3, 26, 1)).cumsum(axis=1))
+    catches = np.where(early, np.nan, haddock.catch * parts / parts.sum(axis=0))
+    fleets = [
+        mse.Fleet(name=name, catch=catch, ages=ages, absent_years=tuple(range(1984, 1990)))
+        for name, catch, ages in zip("ABC", catches, [(3, 11), (5, 11), (3, 5)], strict=True)
+    ]
+    joint = mse.CatchSum(name="sum", members=tuple("ABC"), catch=np.where(early, haddock.catch, np.nan))
+    assert mse.Sam(config="defaults").fit(with_plus_group(haddock.with_fleets(fleets, [joint]), 10)).converged

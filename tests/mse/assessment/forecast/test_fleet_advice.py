@@ -243,3 +243,30 @@ def test_a_stock_without_fleets_refuses_an_allocation(whole):
     for attempt in (run, lambda fit, rule: mse.forecast(fit, rule=rule)):
         with pytest.raises(mse.InputError, match="It has none"):
             attempt(whole, plan(shares={"line": 0.3}))
+
+
+@pytest.fixture(scope="module")
+def discarding(fit):
+    """The small fleet lands nothing."""
+    small, *others = fit.stock.fleets
+    return XSA.fit(fit.stock.with_fleets([replace(small, landed_fraction=0.0 * small.catch), *others]))
+
+
+def test_a_fleet_that_lands_nothing_fishes_on_under_a_tac_of_landings_whatever_the_errors(discarding):
+    landings = hcr.Plan(RULE, control=hcr.Control(tac_of="landings"))
+    alike, apart = (run(discarding, landings, fleet_implementation_bias={"line": bias}) for bias in (1.0, 1 + 1e-9))
+    assert alike["catch/small"].all()
+    np.testing.assert_allclose(apart["catch/small"], alike["catch/small"], rtol=1e-6)
+
+
+def test_a_rule_by_fleet_may_not_close_a_fleet_that_lands_nothing_unnoticed(discarding):
+    def rule(outlook):
+        return hcr.Advice.of_fleets(outlook.fleet_catch_at(np.full_like(outlook.ssb, 0.3)))
+
+    with pytest.raises(mse.InputError, match="small lands nothing"):
+        run(discarding, hcr.Plan(rule, control=hcr.Control(tac_of="landings")))
+
+
+def test_closed_fleets_leave_no_trace_in_the_total_landings(discarding):
+    options = mse.forecast(discarding, rule=plan(fixed_catch={"small": 3000})).set_index("option")
+    assert options.landings["Fixed fleets alone"] == 0.0
