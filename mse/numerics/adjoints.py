@@ -143,7 +143,7 @@ def at_fixed_states(p: Program, w: Workspace) -> None:
     fill(w.inner_adjoint[: p.first_inner - p.first_state], 0.0)
     for span in range(len(p.span_start) - 2, -1, -1):
         begin, end = forward.rows_of(p, span)
-        band.select_inverse(p, w.factor, w.inverse, begin, end)
+        band.select_inverse(p, w.factor, w.inverse, w.scratch, begin, end)
         band.substitute_back(p, w.factor, w.step, begin, end)
         forward.slots(p, w, span)
         _reverse_slots(p, w, span)

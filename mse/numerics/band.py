@@ -1,7 +1,8 @@
 """A symmetric matrix stored as its lower envelope: LDL' factor, solve and selected inverse.
 
 The matrix is cut into 2 x 2 blocks, which halves the loads per multiplication and gives the processor
-four independent sums. An odd size is padded with a unit row.
+four independent sums. The factor and the inverse take two block rows at a time, for the same two reasons.
+An odd size is padded with a unit row.
 """
 
 from mse.numerics.jit import WIDTH, inline, kernel
@@ -69,34 +70,63 @@ def _product(a: Block, b: Block) -> Block:
     return a[0] * b[0] + a[1] * b[2], a[0] * b[1] + a[1] * b[3], a[2] * b[0] + a[3] * b[2], a[2] * b[1] + a[3] * b[3]
 
 
+@inline
+def _eliminate(h: Lanes, at: int, block: Block, diagonal: int, pivot: Block) -> Block:
+    """Store the block of L that goes with a block of L D, and take their product from its row's pivot."""
+    multiplier = _product(block, _load(h, diagonal))
+    _store(h, at, multiplier)
+    return _minus_product(pivot, block, _transpose(multiplier))
+
+
+@inline
+def _invert(h: Lanes, at: int, pivot: Block) -> tuple[Lane, Lane]:
+    """Store a pivot's inverse. Returns the mask of where it is positive definite, and its determinant."""
+    determinant = pivot[0] * pivot[3] - pivot[2] * pivot[2]
+    scale = 1.0 / determinant
+    _store(h, at, (pivot[3] * scale, -pivot[2] * scale, -pivot[2] * scale, pivot[0] * scale))
+    return less(0.0, pivot[0]) * less(0.0, determinant), determinant
+
+
 @kernel
-def factorise(p: Program, h: Lanes, row: Lanes, begin: int, end: int) -> tuple[Lane, Lane]:
+def factorise(p: Program, h: Lanes, rows: Lanes, begin: int, end: int) -> tuple[Lane, Lane]:
     """In some block rows, overwrite h with L below the diagonal and the inverse of D on it. Earlier rows go first.
 
-    Returns the mask of positive pivots, and their log determinant. `row` is scratch for a row of L D.
+    Returns the mask of positive pivots, and their log determinant. `rows` is scratch for two rows of L D, interleaved.
     """
     definite, log_det, product = spread(1.0), spread(0.0), spread(1.0)
-    for i in range(max(begin, 0), end):
-        first, base = p.row_first[i], p.row_base[i]
-        pivot = _load(h, base + i)
-        for j in range(first, i):
-            _prefetch(h, base + j + NEXT_SPAN)
-            other, block = p.row_base[j], _load(h, base + j)
+    for upper in range(max(begin, 0), end, 2):
+        lower = min(upper + 1, end - 1)  # an odd row at the end is its own partner
+        first_a, first_b = p.row_first[upper] + 0, p.row_first[lower] + 0
+        base_a, base_b, first = p.row_base[upper] + 0, p.row_base[lower] + 0, min(first_a, first_b)
+        pivot_a, pivot_b = _load(h, base_a + upper), _load(h, base_b + lower)
+        for j in range(first, upper):
+            _prefetch(h, base_a + j + NEXT_SPAN)
+            _prefetch(h, base_b + j + NEXT_SPAN)
+            a = _load(h, base_a + j) if j >= first_a else _zero()
+            b = _load(h, base_b + j) if j >= first_b else _zero()
+            other = p.row_base[j]
             for k in range(max(first, p.row_first[j]), j):
-                block = _minus_product(block, _load(row, k - first), _transpose(_load(h, other + k)))
-            _store(row, j - first, block)
-            multiplier = _product(block, _load(h, other + j))
-            _store(h, base + j, multiplier)
-            pivot = _minus_product(pivot, block, _transpose(multiplier))
-        _prefetch(h, base + i + NEXT_SPAN)
-        determinant = pivot[0] * pivot[3] - pivot[2] * pivot[2]
-        definite *= less(0.0, pivot[0]) * less(0.0, determinant)
-        scale = 1.0 / determinant
-        _store(h, base + i, (pivot[3] * scale, -pivot[2] * scale, -pivot[2] * scale, pivot[0] * scale))
-        product *= determinant
-        if i & 3 == 3:
-            log_det += log(product)
-            product = spread(1.0)
+                shared = _transpose(_load(h, other + k))
+                a = _minus_product(a, _load(rows, 2 * (k - first)), shared)
+                b = _minus_product(b, _load(rows, 2 * (k - first) + 1), shared)
+            _store(rows, 2 * (j - first), a)
+            _store(rows, 2 * (j - first) + 1, b)
+            if j >= first_a:
+                pivot_a = _eliminate(h, base_a + j, a, other + j, pivot_a)
+            if j >= first_b:
+                pivot_b = _eliminate(h, base_b + j, b, other + j, pivot_b)
+        for i in range(upper, lower + 1):
+            if i > upper >= first_b:
+                b = _load(h, base_b + upper)
+                for k in range(max(first_a, first_b), upper):
+                    b = _minus_product(b, _load(rows, 2 * (k - first) + 1), _transpose(_load(h, base_a + k)))
+                pivot_b = _eliminate(h, base_b + upper, b, base_a + upper, pivot_b)
+            _prefetch(h, p.row_base[i] + i + NEXT_SPAN)
+            positive, determinant = _invert(h, p.row_base[i] + i, pivot_b if i > upper else pivot_a)
+            definite, product = definite * positive, product * determinant
+            if i & 3 == 3:
+                log_det += log(product)
+                product = spread(1.0)
     return definite, log_det + log(product)
 
 
@@ -136,22 +166,41 @@ def substitute_back(p: Program, h: Lanes, x: Lanes, begin: int, end: int) -> Non
 
 
 @kernel
-def select_inverse(p: Program, h: Lanes, s: Lanes, first: int, stop: int) -> None:
-    """Some block columns of H⁻¹ inside the envelope, by Takahashi's recurrence. Later columns go first."""
+def select_inverse(p: Program, h: Lanes, s: Lanes, column: Lanes, first: int, stop: int) -> None:
+    """Some block columns of H⁻¹ inside the envelope, by Takahashi's recurrence. Later columns go first.
+
+    Each known block is read once, for its own row and its mirror image. `column` is scratch for a column of L,
+    interleaved with the sums that become that column of H⁻¹.
+    """
     for j in range(stop - 1, max(first, 0) - 1, -1):
-        begin, end = p.column_start[j], p.column_start[j + 1]
-        _prefetch(h, end + j - BY_COLUMNS)
+        rows = p.column_rows[p.column_start[j] : p.column_start[j + 1]]
+        count = len(rows)
+        _prefetch(h, p.column_start[j + 1] + j - BY_COLUMNS)
+        if count & 1:
+            l_a = _load(h, p.row_base[rows[0]] + j)
+            _store(column, 0, l_a)
+            _store(column, 1, _minus_product(_zero(), _load(s, p.inverse_base[rows[0]] + rows[0]), l_a))
+        for n in range(count & 1, count, 2):
+            _prefetch(h, p.column_start[j] + n + j - BY_COLUMNS)
+            _prefetch(h, p.column_start[j] + n + 1 + j - BY_COLUMNS)
+            upper, lower, a, b = rows[n], rows[n + 1], _zero(), _zero()
+            l_a, l_b = _load(h, p.row_base[upper] + j), _load(h, p.row_base[lower] + j)
+            base_a, base_b = p.inverse_base[upper], p.inverse_base[lower]
+            for m in range(n):
+                l_m, s_a, s_b = _load(column, 2 * m), _load(s, base_a + rows[m]), _load(s, base_b + rows[m])
+                a, b = _minus_product(a, s_a, l_m), _minus_product(b, s_b, l_m)
+                mirrored = _minus_product(_load(column, 2 * m + 1), _transpose(s_a), l_a)
+                _store(column, 2 * m + 1, _minus_product(mirrored, _transpose(s_b), l_b))
+            between = _load(s, base_b + upper)
+            a = _minus_product(_minus_product(a, _load(s, base_a + upper), l_a), _transpose(between), l_b)
+            b = _minus_product(_minus_product(b, between, l_a), _load(s, base_b + lower), l_b)
+            _store(column, 2 * n, l_a)
+            _store(column, 2 * n + 1, a)
+            _store(column, 2 * n + 2, l_b)
+            _store(column, 2 * n + 3, b)
         diagonal = _load(h, p.row_base[j] + j)
-        for a in range(begin, end):
-            _prefetch(h, a + j - BY_COLUMNS)
-            i, block = p.column_rows[a], _zero()
-            base = p.inverse_base[i]
-            for b in range(begin, a + 1):
-                k = p.column_rows[b]
-                block = _minus_product(block, _load(s, base + k), _load(h, p.row_base[k] + j))
-            for b in range(a + 1, end):
-                k = p.column_rows[b]
-                block = _minus_product(block, _transpose(_load(s, p.inverse_base[k] + i)), _load(h, p.row_base[k] + j))
-            _store(s, base + j, block)
-            diagonal = _minus_product(diagonal, _transpose(block), _load(h, p.row_base[i] + j))
+        for n in range(count):
+            block = _load(column, 2 * n + 1)
+            _store(s, p.inverse_base[rows[n]] + j, block)
+            diagonal = _minus_product(diagonal, _transpose(block), _load(column, 2 * n))
         _store(s, p.inverse_base[j] + j, (diagonal[0], diagonal[2], diagonal[2], diagonal[3]))

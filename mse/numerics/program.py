@@ -102,4 +102,4 @@ def work_sizes(p: Program) -> Workspace:
     slots = int(np.diff(p.slot_start[p.span_start]).max())
     factor, inverse = (4 * int((base + np.arange(1, rows + 1)).max(initial=0)) for base in (p.row_base, p.inverse_base))
     by_node = *[len(p.kind)] * 5, p.first_state, *[near] * 5
-    return Workspace(*by_node, slots, slots, factor, inverse, 2 * rows, 2 * rows, 4 * rows, 2, 4)  # type: ignore[call-arg]
+    return Workspace(*by_node, slots, slots, factor, inverse, 2 * rows, 2 * rows, 8 * rows, 2, 4)  # type: ignore[call-arg]
