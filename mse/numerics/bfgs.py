@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from mse.numerics import mode
 from mse.numerics.jit import kernel
-from mse.numerics.lanes import Lane, Lanes, absolute, copy_where, less, maximum, minimum, some, spread, where
-from mse.numerics.program import Program, Workspace
+from mse.numerics.lanes import Lane, Lanes, absolute, copy_where, how_many, less, maximum, minimum, some, spread, where
+from mse.numerics.program import Outcome, Program, Workspace
 
 LONGEST_STEP = 1.0  # in any one parameter
 
@@ -76,29 +76,45 @@ def _learn(s: Iterate, parameters: Lanes, gradient: Lanes, accepted: Lane) -> No
 
 
 @kernel
-def minimise(p: Program, w: Workspace, s: Iterate, stop: Stopping) -> tuple[Lane, Lane]:
-    """Descend from the point in `w`, and leave the best in `s`. Returns its value, and the gain still predicted."""
+def minimise(p: Program, w: Workspace, s: Iterate, stop: Stopping, fresh: bool, few: int) -> bool:
+    """Descend from the point in `w`, and leave the best in `s` and its value in `w.outcome`.
+
+    Once only `few` lanes are still searching it pauses, and returns True. Given `s`, `w.outcome` and the point in `w`,
+    such a lane goes on in any register as it would have here. `fresh` is False for that.
+    """
     parameters, gradient = w.x[p.first_parameter : p.first_outer], w.outer_adjoint[p.first_parameter : p.first_outer]
-    states = w.x[p.first_state : p.first_inner]
-    searching = accepted = spread(1.0)
+    states, kept = w.x[p.first_state : p.first_inner], w.outcome
+    value, gain, slope, length = kept[Outcome.VALUE], kept[Outcome.GAIN], kept[Outcome.SLOPE], kept[Outcome.LENGTH]
+    searching, count = spread(1.0), kept[Outcome.COUNT]
     mode.set_parameters(p, w)
-    value = mode.evaluate(p, w, searching, stop.decrement)
-    searching = less(value, math.inf)
-    length, gain = spread(1.0), spread(math.inf)
-    for count in range(1, max(stop.evaluations, 1) + 1):
+    while True:
+        trial = mode.evaluate(p, w, searching, stop.decrement)
+        if fresh:
+            accepted, searching, fresh = spread(1.0), less(trial, math.inf), False
+            length, gain = spread(1.0), spread(math.inf)
+        else:
+            noise = stop.decrement + 1e-13 * absolute(value)
+            accepted = searching * less(trial, value + 1e-4 * slope + noise)
+            _learn(s, parameters, gradient, accepted)
+            parabola = -0.5 * slope / (trial - value - slope)  # where a parabola through both points is lowest
+            shorter = length * minimum(maximum(spread(0.1), parabola), 0.5)
+            length = where(accepted, minimum(4.0 * length, 1.0), shorter)
+        value, count = where(accepted, trial, value), count + 1.0
         copy_where(accepted, parameters, s.parameters)
         copy_where(accepted, gradient, s.gradient)
         copy_where(accepted, states, s.states)
         if stop.evaluations == 0:
+            searching = spread(0.0)
             break
         slope, largest = _aim(s, stop)
         gain = where(searching, -0.5 * slope, gain)
         close = 1.0 - less(stop.gain, gain)
         leaping = searching * accepted * close * less(0.0, stop.leap)
-        searching *= (1.0 - close + leaping) * less(1e-7, length)
-        if count == stop.evaluations or not some(searching):
+        searching *= (1.0 - close + leaping) * less(1e-7, length) * less(count, float(stop.evaluations))
+        if not some(searching):
             break
-        scale = length * LONGEST_STEP / largest
+        leaping, scale = leaping * searching, length * LONGEST_STEP / largest
+        slope *= scale
         for i in range(len(parameters)):
             moved = minimum(maximum(s.parameters[i] + scale * s.direction[i], stop.lower[i]), stop.upper[i])
             parameters[i] = where(searching, moved, s.parameters[i])
@@ -109,15 +125,8 @@ def minimise(p: Program, w: Workspace, s: Iterate, stop: Stopping) -> tuple[Lane
         if some(leaping):
             copy_where(leaping, parameters, s.parameters)
             copy_where(leaping, states, s.states)
-        if not some(searching):
+        if how_many(searching) <= few:
             break
-        trial = mode.evaluate(p, w, searching, stop.decrement)
-
-        slope *= scale
-        noise = stop.decrement + 1e-13 * absolute(value)
-        accepted = searching * less(trial, value + 1e-4 * slope + noise)
-        _learn(s, parameters, gradient, accepted)
-        parabola = -0.5 * slope / (trial - value - slope)  # where a parabola through both points is lowest
-        length = where(accepted, minimum(4.0 * length, 1.0), length * minimum(maximum(spread(0.1), parabola), 0.5))
-        value = where(accepted, trial, value)
-    return value, gain
+    kept[Outcome.VALUE], kept[Outcome.GAIN], kept[Outcome.SLOPE], kept[Outcome.LENGTH] = value, gain, slope, length
+    kept[Outcome.SEARCHING], kept[Outcome.COUNT] = searching, count
+    return some(searching)

@@ -129,14 +129,20 @@ def where(typing: Any, mask: Any, then: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
-def some(typing: Any, mask: Any) -> Any:
-    """Whether the mask is on in any lane."""
+def how_many(typing: Any, mask: Any) -> Any:
+    """The number of lanes in which the mask is on."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered("!=", values[0], _constant(0.0)), ir.IntType(WIDTH))
-        return builder.icmp_unsigned("!=", bits, ir.IntType(WIDTH)(0))
+        return builder.ctpop(builder.zext(bits, ir.IntType(64)))
 
-    return types.boolean(_lane), emit
+    return types.int64(_lane), emit
+
+
+@inline
+def some(mask: Lane) -> bool:
+    """Whether the mask is on in any lane."""
+    return bool(how_many(mask) != 0)
 
 
 @intrinsic

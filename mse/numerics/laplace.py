@@ -1,6 +1,7 @@
 """Evaluate and minimise a program for any number of replicates, a register at a time.
 
 Arrays have a row per replicate. A replicate's result does not depend on which others are present.
+So a register whose lanes fall idle can pause, and those still searching go on together in fewer registers.
 """
 
 import math
@@ -14,10 +15,11 @@ from numpy.typing import NDArray
 from mse.numerics import bfgs, forward, lanes
 from mse.numerics.bfgs import Iterate, Stopping
 from mse.numerics.jit import WIDTH, entry, kernel
-from mse.numerics.program import Program, Workspace, work_sizes
+from mse.numerics.program import Outcome, Program, Workspace, work_sizes
 
 Floats = NDArray[np.float64]
 Places = NDArray[np.int64]
+FEW = 5 * WIDTH // 8  # lanes still searching, at which a register pauses
 _FREE = (-np.inf, np.inf)
 TIGHT = 1e-13
 """A tolerance for the states at which the objective and its gradient are exact to rounding."""
@@ -33,7 +35,7 @@ class LaplaceResult:
     gradient: Floats
     states: Floats
     inverse_hessian: Floats
-    evaluations: Floats  # the work of the replicate's whole register
+    evaluations: Floats  # the work of the whole registers that the replicate was in
     factorisations: Floats
     fetched: Floats  # from `evaluate`: the program's report, or the `fetch` that was asked for
 
@@ -105,12 +107,16 @@ def _call(
     if data.shape[1] != program.first_fixed - len(program.constants):
         raise ValueError("The data do not have the length that the program takes.")
     curvature = size if stop.evaluations else 0
-    parameters, states, inverse = rows(parameters, size), rows(states, latent), rows(inverse, curvature, curvature)
-    gradient, outcome, fetched = np.empty((count, size)), np.empty((count, 4)), np.empty((count, places.size))
+    trial, inverse = (rows(parameters, size), rows(states, latent)), rows(inverse, curvature, curvature)
+    parameters, gradient, states = np.empty((count, size)), np.empty((count, size)), np.empty((count, latent))
+    outcome, fetched = np.zeros((count, len(Outcome))), np.empty((count, places.size))
     cuts = np.cumsum([0, *work_sizes(program), size, size, latent, curvature**2, size, size])
-    arrays = data, parameters, gradient, states, inverse, outcome, places.ravel(), fetched
-    _run(program, _memory(int(cuts[-1])), cuts, stop, *arrays)
-    evaluations, factorisations, value, gain = outcome.T
+    arrays = data, trial, (parameters, gradient, states, inverse), outcome, places.ravel(), fetched
+    waiting, fresh = np.arange(count), True
+    while len(waiting):
+        _run(program, _memory(int(cuts[-1])), cuts, stop, waiting, fresh, *arrays)
+        waiting, fresh = waiting[outcome[waiting, Outcome.SEARCHING] > 0.0], False
+    evaluations, factorisations, value, gain = outcome.T[: Outcome.SEARCHING]
     inverse, fetched = inverse.reshape(count, curvature, curvature), fetched.reshape(count, *places.shape)
     return LaplaceResult(value, gain, parameters, gradient, states, inverse, evaluations, factorisations, fetched)
 
@@ -127,18 +133,20 @@ def _memory(length: int) -> Floats:
 
 
 @kernel
-def _gather(rows: Floats, first: int, memory: Floats, at: int) -> None:
-    """Load a register's rows. Spare lanes repeat the last row, so they add no work."""
-    for k in range(rows.shape[1]):
-        for lane in range(WIDTH):
-            memory[max(at, 0) + k, lane] = rows[max(min(first + lane, len(rows) - 1), 0), k]
+def _gather(rows: Floats, chosen: Places, memory: Floats, at: int) -> None:
+    """Load a register's rows. Spare lanes repeat the last one, so they add no work."""
+    for lane in range(WIDTH):
+        row = rows[min(chosen[min(lane, len(chosen) - 1)], len(rows) - 1)]
+        for k in range(len(row)):
+            memory[max(at, 0) + k, lane] = row[k]
 
 
 @kernel
-def _scatter(rows: Floats, first: int, memory: Floats, at: int) -> None:
-    for lane in range(min(WIDTH, len(rows) - first)):
-        for k in range(rows.shape[1]):
-            rows[first + lane, k] = memory[max(at, 0) + k, lane]
+def _scatter(rows: Floats, chosen: Places, memory: Floats, at: int) -> None:
+    for lane in range(len(chosen)):
+        row = rows[chosen[lane]]
+        for k in range(len(row)):
+            row[k] = memory[max(at, 0) + k, lane]
 
 
 _as_work, _as_iterate = lanes.cutter(Workspace), lanes.cutter(Iterate)
@@ -151,33 +159,38 @@ def _run(
     m: Floats,
     c: NDArray[np.int64],
     stop: Stopping,
+    waiting: Places,
+    fresh: bool,
     data: Floats,
-    parameters: Floats,
-    gradient: Floats,
-    states: Floats,
-    inverse_hessian: Floats,
+    trial: tuple[Floats, Floats],
+    best: tuple[Floats, Floats, Floats, Floats],
     outcome: Floats,
     places: NDArray[np.int64],
     fetched: Floats,
 ) -> None:
-    """`m` is the working memory, and `c` says where to cut it: `Workspace`, then `Iterate`."""
+    """Take the waiting rows on from their trial parameters and states, until each register ends or pauses.
+
+    `m` is the working memory, and `c` says where to cut it: `Workspace`, then `Iterate`, which begins as `best` does.
+    """
     w = _as_work(m, c)
     s = _as_iterate(m, c[_ITERATE:])
     forward.prepare(p, w)
-    for first in range(0, len(parameters), WIDTH):
-        if first < len(data):  # one row serves all registers
-            _gather(data, first, m, len(p.constants))
+    for first in range(0, len(waiting), WIDTH):
+        chosen = waiting[first : first + WIDTH]
+        if first == 0 or len(data) > 1:  # one row serves all registers
+            _gather(data, chosen, m, len(p.constants))
             forward.values(p, w, p.first_fixed, p.first_parameter)
-        _gather(parameters, first, m, p.first_parameter)
-        _gather(states, first, m, p.first_state)
-        _gather(inverse_hessian, first, m, c[_ITERATE + 3])
-        w.outcome[0] = w.outcome[1] = 0.0
-        w.outcome[2], w.outcome[3] = bfgs.minimise(p, w, s, stop)
-        _scatter(parameters, first, m, c[_ITERATE])
-        _scatter(gradient, first, m, c[_ITERATE + 1])
-        _scatter(states, first, m, c[_ITERATE + 2])
-        _scatter(inverse_hessian, first, m, c[_ITERATE + 3])
-        _scatter(outcome, first, m, c[_ITERATE - 1])
-        for lane in range(min(WIDTH, len(parameters) - first)):
+        _gather(trial[0], chosen, m, p.first_parameter)
+        _gather(trial[1], chosen, m, p.first_state)
+        _gather(outcome, chosen, m, c[_ITERATE - 1])
+        for k in range(3 if fresh else 0, 4):  # at first only the inverse Hessian is known
+            _gather(best[k], chosen, m, c[_ITERATE + k])
+        if bfgs.minimise(p, w, s, stop, fresh, FEW if len(waiting) > WIDTH else 0):
+            _scatter(trial[0], chosen, m, p.first_parameter)
+            _scatter(trial[1], chosen, m, p.first_state)
+        _scatter(outcome, chosen, m, c[_ITERATE - 1])
+        for k in range(4):
+            _scatter(best[k], chosen, m, c[_ITERATE + k])
+        for lane in range(len(chosen)):
             for k in range(len(places)):
-                fetched[first + lane, k] = m[places[k], lane]
+                fetched[chosen[lane], k] = m[places[k], lane]

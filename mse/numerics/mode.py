@@ -5,7 +5,7 @@ import math
 from mse.numerics import adjoints, band, forward
 from mse.numerics.jit import kernel
 from mse.numerics.lanes import Lane, Lanes, absolute, fill, less, maximum, minimum, some, spread, where
-from mse.numerics.program import JOINT, OFFSET, Program, Workspace
+from mse.numerics.program import JOINT, OFFSET, Outcome, Program, Workspace
 
 MAX_FACTORISATIONS = 80
 MAX_HALVINGS = 14
@@ -121,7 +121,7 @@ def find_mode(p: Program, w: Workspace, wanted: Lane, tolerance: float) -> tuple
     for count in range(1, MAX_FACTORISATIONS + 1):
         before = decrement
         definite, log_det, decrement = _factorise(p, w, spread(1.0))
-        w.outcome[1] += 1.0
+        w.outcome[Outcome.FACTORISATIONS] += 1.0
         if some(moving * (1.0 - definite)):
             decrement = _factorise(p, w, definite)[2]
         at_noise = less(decrement, NOISE) * less(0.25 * before, decrement)  # stiff models cannot get any closer
@@ -155,7 +155,7 @@ def evaluate(p: Program, w: Workspace, wanted: Lane, tolerance: float) -> Lane:
         + w.sums[OFFSET]
         + 0.5 * (log_det - decrement - len(states) * math.log(2.0 * math.pi))
     )
-    w.outcome[0] += 1.0
+    w.outcome[Outcome.EVALUATIONS] += 1.0
 
     adjoints.at_fixed_states(p, w)
     slope = w.inner_adjoint[: len(states)]

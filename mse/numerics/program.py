@@ -26,6 +26,19 @@ class Kind(IntEnum):
     LOG_NORMAL_CDF = 10
 
 
+class Outcome(IntEnum):
+    """How far a lane's search has come: the places in `Workspace.outcome`."""
+
+    EVALUATIONS = 0  # made by the registers that it has been in
+    FACTORISATIONS = 1
+    VALUE = 2
+    GAIN = 3  # still predicted
+    SEARCHING = 4
+    COUNT = 5  # of its own evaluations, while it is searching
+    SLOPE = 6  # along the step that is to be tried
+    LENGTH = 7  # of that step, as a share of the full one
+
+
 class Program(NamedTuple):
     """Node i holds x[i] = kind(x[bias] + sum over its edges of x[factor] * x[source]).
 
@@ -92,7 +105,7 @@ class Workspace(NamedTuple):
     start: Any
     scratch: Any
     sums: Any  # the terms with states in the offset, and in the joint
-    outcome: Any  # evaluations, factorisations, the value reached, the gain still predicted
+    outcome: Any  # see `Outcome`
 
 
 def work_sizes(p: Program) -> Workspace:
@@ -102,4 +115,4 @@ def work_sizes(p: Program) -> Workspace:
     slots = int(np.diff(p.slot_start[p.span_start]).max())
     factor, inverse = (4 * int((base + np.arange(1, rows + 1)).max(initial=0)) for base in (p.row_base, p.inverse_base))
     by_node = *[len(p.kind)] * 5, p.first_state, *[near] * 5
-    return Workspace(*by_node, slots, slots, factor, inverse, 2 * rows, 2 * rows, 8 * rows, 2, 4)  # type: ignore[call-arg]
+    return Workspace(*by_node, slots, slots, factor, inverse, 2 * rows, 2 * rows, 8 * rows, 2, len(Outcome))  # type: ignore[call-arg]
