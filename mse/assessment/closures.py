@@ -7,7 +7,6 @@ import numpy as np
 
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock, Survey
-from operating_models.data.fleets import stacked
 from operating_models.data.stock import is_closed
 from operating_models.observation.gear import Gear, Measure
 from operating_models.population import catch_weight, mean_f, total
@@ -29,14 +28,13 @@ def closed_years(stock: Stock, years: int, first: int = 0) -> Flags:
 
 def closed_by_fleet(stock: Stock, years: int, first: int = 0) -> Flags:
     """The same by fleet and year. A fleet is closed where it reports catches of 0, and none above."""
-    catches = stacked([fleet.catch for fleet in stock.fleets])
-    closed = (catches == 0.0).any(axis=-1) & ~(catches > 0.0).any(axis=-1)
+    lead = np.broadcast_shapes(*(fleet.catch.shape[:-2] for fleet in stock.fleets))
+    closed = np.zeros((*lead, len(stock.fleets), len(stock.years)), bool)
     for k, fleet in enumerate(stock.fleets):  # the zeros beyond its own ages are no report
         youngest, oldest = fleet.ages or stock.ages[[0, -1]]
-        closed[..., k, :] &= (fleet.catch[..., youngest - stock.first_age : oldest + 1 - stock.first_age] == 0.0).any(
-            -1
-        )
-    closed &= np.arange(len(stock.years)) >= first
+        catch = fleet.catch[..., first:, :]
+        own = catch[..., youngest - stock.first_age : oldest + 1 - stock.first_age]
+        closed[..., k, first:] = (own == 0.0).any(axis=-1) & ~(catch > 0.0).any(axis=-1)
     return closed[..., np.minimum(np.arange(years), len(stock.years) - 1)]
 
 

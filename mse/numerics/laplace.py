@@ -19,7 +19,7 @@ from mse.numerics.program import Outcome, Program, Workspace, work_sizes
 
 Floats = NDArray[np.float64]
 Places = NDArray[np.int64]
-FEW = 5 * WIDTH // 8  # lanes still searching, at which a register pauses
+FEW = WIDTH - 1  # lanes still searching, at which a register pauses. Lower values were no faster
 _FREE = (-np.inf, np.inf)
 TIGHT = 1e-13
 """A tolerance for the states at which the objective and its gradient are exact to rounding."""
@@ -114,7 +114,8 @@ def _call(
     arrays = data, trial, (parameters, gradient, states, inverse), outcome, places.ravel(), fetched
     waiting, fresh = np.arange(count), True
     while len(waiting):
-        _run(program, _memory(int(cuts[-1])), cuts, stop, waiting, fresh, *arrays)
+        few = FEW if len(waiting) > WIDTH else 0
+        _run(program, _memory(int(cuts[-1])), cuts, stop, waiting, fresh, few, *arrays)
         waiting, fresh = waiting[outcome[waiting, Outcome.SEARCHING] > 0.0], False
     evaluations, factorisations, value, gain = outcome.T[: Outcome.SEARCHING]
     inverse, fetched = inverse.reshape(count, curvature, curvature), fetched.reshape(count, *places.shape)
@@ -161,6 +162,7 @@ def _run(
     stop: Stopping,
     waiting: Places,
     fresh: bool,
+    few: int,
     data: Floats,
     trial: tuple[Floats, Floats],
     best: tuple[Floats, Floats, Floats, Floats],
@@ -185,7 +187,7 @@ def _run(
         _gather(outcome, chosen, m, c[_ITERATE - 1])
         for k in range(3 if fresh else 0, 4):  # at first only the inverse Hessian is known
             _gather(best[k], chosen, m, c[_ITERATE + k])
-        if bfgs.minimise(p, w, s, stop, fresh, FEW if len(waiting) > WIDTH else 0):
+        if bfgs.minimise(p, w, s, stop, fresh, few):
             _scatter(trial[0], chosen, m, p.first_parameter)
             _scatter(trial[1], chosen, m, p.first_state)
         _scatter(outcome, chosen, m, c[_ITERATE - 1])

@@ -204,6 +204,25 @@ def test_a_replicate_does_not_depend_on_its_neighbours():
             np.testing.assert_array_equal(getattr(alone, name)[0], getattr(together, name)[row])
 
 
+@pytest.mark.parametrize("limit", [3, 6, 9, 1000])
+def test_regrouping_the_lanes_saves_work_and_changes_no_result(limit):
+    rng = np.random.default_rng(2)
+    program, seen = curved_model(), rng.normal(0, 1.0, (43, 15)) * rng.uniform(0.3, 2.0, (43, 1))
+
+    def fit(few):
+        with mock.patch.object(laplace, "FEW", few):
+            return laplace.minimise(
+                program, seen, np.zeros(4), np.zeros(15), 0.1 * np.eye(4), gain=1e-3, leap=0.01, evaluations=limit
+            )
+
+    never = fit(0)
+    for paused in fit(laplace.WIDTH // 2), fit(laplace.FEW):
+        for name in ("value", "gain", "parameters", "gradient", "states", "inverse_hessian"):
+            np.testing.assert_array_equal(getattr(paused, name), getattr(never, name))
+    if limit == 1000 and laplace.WIDTH > 1:
+        assert paused.evaluations.sum() < never.evaluations.sum()
+
+
 def test_a_bound_holds_and_is_reported():
     graph = g.Graph()
     theta = graph.parameters(3)
