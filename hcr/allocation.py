@@ -136,7 +136,10 @@ class Allocation(Settings):
     def describe(self, fleets: Sequence[str]) -> str:
         """Who gets what, in a sentence."""
         if not self:
-            return "All fleets' F is scaled alike, which keeps their current mix. hcr.shares sets another division."
+            return (
+                "All fleets' F is scaled alike, which keeps their current mix, unless the rule answers by fleet. "
+                "hcr.shares sets another division."
+            )
         whole = self._shared >= 1 - SLACK
         of = "what the others leave" if whole and len(self.named) > len(self.shares or ()) else "the TAC"
         parts = [f"{name} gets {100 * share:.4g}% of {of}" for name, share in (self.shares or {}).items()]

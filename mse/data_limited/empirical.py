@@ -101,7 +101,6 @@ class Empirical(Method):
 
     def fit(self, data: LimitedData) -> EmpiricalFit:
         """Work out the indicators."""
-        require(not self.surveys, "estimator.surveys is for the loop. Here, choose a series with estimator.index.")
         return EmpiricalFit(data, self)
 
     def check_loop(self) -> None:
@@ -125,6 +124,7 @@ class EmpiricalFit(LimitedFit):
         self, data: LimitedData, settings: Empirical, rule: IndexRule | None = None, given_advice: float | None = None
     ) -> None:
         """The status is judged by the Itrigger of `rule`. `given_advice` is the last, in place of the series'."""
+        require(not settings.surveys, "estimator.surveys is for the loop. Here, choose a series with estimator.index.")
         self.rule, self.given_advice = rule, given_advice
         self.data, self.settings, table = data, settings, data.series
         name = settings.index.lower().replace(" ", "_") if settings.index else "".join(table.indices)
