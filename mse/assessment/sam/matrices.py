@@ -6,13 +6,14 @@ from typing import cast, get_args
 
 import numpy as np
 
-from mse.assessment.series import DataSeries, fleet_named, fleets_of
+from mse.assessment.sam.fleet_rows import Row, enter_rows
+from mse.assessment.series import DataSeries, fleets_of
 from operating_models.arrays import Flags, Floats
 from operating_models.data import Stock
-from operating_models.data.findings import Findings, listing
+from operating_models.data.findings import listing
 from operating_models.data.sam_script import GivenMatrices, MatrixKind
-from operating_models.data.sheets import Cell, read_sheet
-from operating_models.errors import InputError, require
+from operating_models.data.sheets import read_sheet
+from operating_models.errors import require
 
 log = logging.getLogger(__name__)
 COLUMNS = ("fleet", "kind", "year", "age", "other_age", "value")
@@ -20,24 +21,15 @@ COLUMNS = ("fleet", "kind", "year", "age", "other_age", "value")
 
 def read_matrices(path: Path, stock: Stock, *, by_fleet: bool = False) -> dict[str, GivenMatrices]:
     """By the name of the fleet. Cells that it lacks, as it does once its years or ages are cut, are left out."""
-    found, faults, idle, fleets = dict[str, GivenMatrices](), [], list[int](), fleets_of(stock, by_fleet=by_fleet)
+    found, fleets = dict[str, GivenMatrices](), fleets_of(stock, by_fleet=by_fleet)
     rows = read_sheet(path).records(COLUMNS)
     require(rows, f"{path} has no rows under its header. Add them, or leave out estimator.matrices.")
-    for row in rows:
-        try:
-            if not _enter(found, row, fleet_named(fleets, row["fleet"].text, f"{row['fleet']}:"), stock):
-                idle.append(row["year"].line)
-        except InputError as error:
-            faults.append(str(error))
-    findings = Findings()
-    findings.add_errors(str(path), faults)
-    if idle:
-        findings.add("warning", f"{path}, line {listing(idle)}: the fit has no such year or age, so it has no effect.")
-    findings.settle()
+    unused = "the fit has no such year or age, so it has no effect."
+    enter_rows(path, rows, fleets, lambda row, fleet: _enter(found, row, fleet, stock), unused)
     return found
 
 
-def _enter(found: dict[str, GivenMatrices], row: dict[str, Cell], fleet: DataSeries, stock: Stock) -> bool:
+def _enter(found: dict[str, GivenMatrices], row: Row, fleet: DataSeries, stock: Stock) -> bool:
     kind = row["kind"].text.lower()
     if kind not in get_args(MatrixKind):
         raise row["kind"].error(f"the kind is '{kind[:40]}'. Use {', '.join(get_args(MatrixKind))}.")

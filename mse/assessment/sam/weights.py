@@ -8,14 +8,14 @@ import numpy as np
 
 from mse.assessment.sam import matrices
 from mse.assessment.sam.config import SamConfig
+from mse.assessment.sam.fleet_rows import Row, enter_rows
 from mse.assessment.sam.keys import SamKeys
 from mse.assessment.sam.precision import read_variances
 from mse.assessment.series import DataSeries, fleet_named, fleets_of
 from operating_models.arrays import Floats
 from operating_models.data import Stock
-from operating_models.data.findings import Findings, listing
-from operating_models.data.sheets import Cell, read_sheet
-from operating_models.errors import InputError, require
+from operating_models.data.sheets import read_sheet
+from operating_models.errors import require
 
 log = logging.getLogger(__name__)
 RECENT = 5
@@ -171,26 +171,17 @@ def read_weights(path: Path, stock: Stock, *, by_fleet: bool = False) -> Observa
 
     A fleet is its number, with the catch as 1, or its name. A fleet without ages takes age -1 or none.
     """
-    fleets, tables, faults, idle = fleets_of(stock, by_fleet=by_fleet), dict[int, Floats](), [], list[int]()
-    for row in read_sheet(path).records(("fleet", "year", "age", "weight")):
-        try:
-            fleet = fleet_named(fleets, row["fleet"].text, f"{row['fleet']}:")
-            table = tables.setdefault(fleet.number, np.full((fleet.length, fleet.width), np.nan))
-            if not _enter(table, row, fleet, stock):
-                idle.append(row["year"].line)
-        except InputError as error:
-            faults.append(str(error))
-    findings = Findings()
-    findings.add_errors(str(path), faults)
-    if idle:
-        findings.add(
-            "warning", f"{path}, line {listing(idle)}: the fit has no such observation, so the weight has no effect."
-        )
-    findings.settle()
+    fleets, tables = fleets_of(stock, by_fleet=by_fleet), dict[int, Floats]()
+
+    def enter(row: Row, fleet: DataSeries) -> bool:
+        return _enter(tables.setdefault(fleet.number, np.full((fleet.length, fleet.width), np.nan)), row, fleet, stock)
+
+    rows = read_sheet(path).records(("fleet", "year", "age", "weight"))
+    enter_rows(path, rows, fleets, enter, "the fit has no such observation, so the weight has no effect.")
     return ObservationWeights(tables)
 
 
-def _enter(table: Floats, row: dict[str, Cell], fleet: DataSeries, stock: Stock) -> bool:
+def _enter(table: Floats, row: Row, fleet: DataSeries, stock: Stock) -> bool:
     """False for a cell of the stock that the fleet lacks, as it does once its years or ages have been cut."""
     year, age = row["year"].integer("a year"), row["age"].integer("an age") if fleet.aged else stock.first_age
     if fleet.periods:
