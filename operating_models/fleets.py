@@ -149,11 +149,11 @@ class Fleets:
             shares = tac[:, None] * ratio(taken, total(taken)[:, None], 1.0 / len(self.names))
         self._tac[:, ground.row] = shares
         if quotas is None and self._alike:
-            return self._fish_at(ground, np.broadcast_to(alike[:, None], means.shape)), capped
+            return self._fish_at(ground, patterns, dying, np.broadcast_to(alike[:, None], means.shape)), capped
         wanted = np.where(np.isnan(held), shares, held) * self._errors[:, step]
         require(not np.isnan(wanted).any(), "A fleet has neither a quota nor an effort. Give each of them one.")
         multipliers, short = f_for_catches(n, killing, weights, m, wanted, ~np.isnan(held), means, cap)
-        return self._fish_at(ground, multipliers), np.asarray(short.any(axis=-1))
+        return self._fish_at(ground, patterns, dying, multipliers), np.asarray(short.any(axis=-1))
 
     def fish_again(self, ground: Ground, fbar: Floats, multipliers: Floats | None) -> Floats:
         """The F at age with these `multipliers`, or else at a true mean F of `fbar` and the drawn mix."""
@@ -161,7 +161,7 @@ class Fleets:
         if multipliers is None:
             alike = fbar / self.fbar(over_fleets(patterns * dying), ground.n)
             multipliers = np.broadcast_to(alike[:, None], patterns.shape[:2])
-        return self._fish_at(ground, multipliers)
+        return self._fish_at(ground, patterns, dying, multipliers)
 
     def record(self, row: int, n: Floats, caught: Floats, kept: Floats) -> dict[str, Floats]:
         """A fished year by replicate and fleet, from the numbers that all have `caught`."""
@@ -199,9 +199,9 @@ class Fleets:
             held = np.where(np.isnan(quotas.effort), held, quotas.effort * unit)
         return held
 
-    def _fish_at(self, ground: Ground, multipliers: Floats) -> Floats:
+    def _fish_at(self, ground: Ground, patterns: Floats, dying: Floats, multipliers: Floats) -> Floats:
         """Set the year's totals to the mix that these give, and return its F."""
-        row, (patterns, dying), (shares, selectivity) = ground.row, self._patterns(ground), self._drawn
+        row, (shares, selectivity) = ground.row, self._drawn
         f = multipliers[..., None] * patterns
         self.multipliers[:, row], self._dead_f[:, row] = multipliers, f * dying
         caught, dead = over_fleets(f), over_fleets(f * dying)

@@ -128,16 +128,16 @@ class Biology:
         given = getattr(self, name)[..., years, :]
         if np.isnan(mean).any():  # such as a discard weight without discards, which multiplies 0
             caught = True if self.uncaught is None else ~self.uncaught[..., years, :]
-            mean = _or_else(mean, _mean_of_known(np.where((given > 0.0) & caught, given, np.nan)))
+            mean = or_else(mean, _mean_of_known(np.where((given > 0.0) & caught, given, np.nan)))
         if not np.isnan(mean).any():
             return mean
-        stated = _or_else(_mean_of_known(np.where(given > 0.0, given, np.nan)), _mean_of_known(given))
+        stated = or_else(_mean_of_known(np.where(given > 0.0, given, np.nan)), _mean_of_known(given))
         nearest = _mean_of_nearest(getattr(self.observed(), name), years)
-        return _or_else(mean, np.where(np.isnan(stated), np.nan, _or_else(nearest, stated)))
+        return or_else(mean, np.where(np.isnan(stated), np.nan, or_else(nearest, stated)))
 
     def filled(self, default: Biology) -> Biology:
         """With `default` in place of what was not observed."""
-        return self.observed().map(_or_else, default)
+        return self.observed().map(or_else, default)
 
     def beside(self, catch: Floats) -> Biology:
         """As the biology of these catches: it knows where none was taken, and 0 and NaN there come to the same.
@@ -210,7 +210,8 @@ class Biology:
         return int(self.maturity.shape[-2])
 
 
-def _or_else(own: Floats, other: Floats) -> Floats:
+def or_else(own: Floats, other: Floats) -> Floats:
+    """`own`, with `other` in its gaps."""
     return np.where(np.isnan(own), other, own)
 
 

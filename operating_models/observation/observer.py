@@ -8,6 +8,7 @@ from operating_models import population
 from operating_models.arrays import Floats
 from operating_models.data import Biology, Stock
 from operating_models.data.biology import OF_THE_CATCH
+from operating_models.data.measured import with_rows
 from operating_models.errors import require
 from operating_models.observation.fleet_reports import FleetReports, with_catch_sd
 from operating_models.observation.gear import Gear, Measure
@@ -81,12 +82,7 @@ def _told_m(world: World, m: Floats, usual: Floats) -> Floats | None:
 
 def _with_m(biology: Biology, m: Floats) -> Biology:
     """With that M, which runs on after the other tables."""
-
-    def padded(table: Floats) -> Floats:
-        after = [(0, 0)] * (table.ndim - 2) + [(0, len(m) - len(biology)), (0, 0)]
-        return np.pad(table, after, constant_values=np.nan)
-
-    return replace(biology.map(padded), natural_mortality=m)
+    return replace(biology.map(lambda table: with_rows(table, len(m))), natural_mortality=m)
 
 
 class Observer:

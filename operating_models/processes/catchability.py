@@ -11,8 +11,8 @@ from operating_models.errors import require
 from operating_models.population import total
 from operating_models.processes.biology import yearly_factor
 from operating_models.processes.density import Density
+from operating_models.processes.growth import biology_rows
 from operating_models.processes.interface import Past, Process, Quantity, State, Yearly
-from operating_models.settings import rows_of
 from operating_models.streams import Streams
 
 
@@ -66,7 +66,7 @@ class VaryingCatchability(Settings, Process):
     def begin(self, past: Past, streams: Streams, years: int) -> Yearly:
         """Find the usual weights and biomass, and draw the noise."""
         stock, columns = past.stock, past.stock.fbar_columns
-        rows = rows_of(past.om.biology_years, stock.first_year, stock.last_year, "om.biology_years")
+        rows = biology_rows(stock, past.om)
         usual_weights = np.nanmean(np.log(stock.biology.observed().stock_weight[rows, columns]), axis=0)
         density, noise = Density.of(past), yearly_factor(streams, "fleet catchability", self.sd, self.rho, years)
 

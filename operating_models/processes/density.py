@@ -13,7 +13,9 @@ from hcr.settings import Settings
 from operating_models.arrays import Flags, Floats, Ints
 from operating_models.data.stock import TABLE_NAMES
 from operating_models.errors import require
+from operating_models.fields import shifted
 from operating_models.population import total
+from operating_models.processes.growth import biology_rows
 from operating_models.processes.interface import Past, Process, Quantity, Remark, State, Yearly
 from operating_models.processes.persistence import Persistence
 from operating_models.processes.stock_recruit import lag_one_correlation
@@ -36,7 +38,7 @@ class Density:
     def of(cls, past: Past) -> "Density":
         logs = np.log(past.biomass)
         behind = np.concatenate([logs[:, :1], logs], axis=1)
-        drawn = behind[:, _biology_rows(past)]
+        drawn = behind[:, biology_rows(past.stock, past.om)]
         known = np.isfinite(drawn)
         return cls(behind, total(np.where(known, drawn, 0.0)) / known.sum(axis=1))
 
@@ -91,9 +93,6 @@ class _DensityDependence(Settings, Process):
         """On which the effect is a straight line."""
         return np.log(np.where(values > 0.0, values, np.nan))
 
-    def _moved(self, usual: Floats, shift: Floats) -> Floats:
-        return usual * np.exp(shift)
-
     def begin(self, past: Past, streams: Streams, years: int) -> Yearly:
         """Fit the slope unless it is given, and find each replicate's usual biomass."""
         slope = self.fitted(past).value if self.slope is None else self.slope
@@ -102,7 +101,7 @@ class _DensityDependence(Settings, Process):
 
         # Biology that goes on from the last real year still carries that year's crowding, which must not count twice.
         last = known if len(real) > known and np.isfinite(vars(real)[self.table][known]).any() else known - 1
-        rows, lead = _biology_rows(past), np.nan_to_num(density.behind[:, last] - density.usual)
+        rows, lead = biology_rows(past.stock, past.om), np.nan_to_num(density.behind[:, last] - density.usual)
         memory = Persistence.fitted(vars(real)[self.table], rows, vars(stock.biology.mean(rows))[self.table])
         carried = float(memory.shares.sum()) * past.om.remembers
 
@@ -111,7 +110,7 @@ class _DensityDependence(Settings, Process):
             reference = density.usual + lead * carried ** max(row - last, 1)
             measured = np.isfinite(vars(real)[state.table][row]) if row < len(real) else False
             shift = slope * (density.now(state) - reference)
-            return np.where(affected & ~np.asarray(measured), self._moved(usual, shift[:, None]), usual)
+            return np.where(affected & ~np.asarray(measured), shifted(self.table, usual, shift[:, None]), usual)
 
         return crowded
 
@@ -171,10 +170,6 @@ class _DensityDependence(Settings, Process):
         return (self.ages[0] <= ages) & (ages <= self.ages[1])
 
 
-def _biology_rows(past: Past) -> slice:
-    return rows_of(past.om.biology_years, past.stock.first_year, past.stock.last_year, "om.biology_years")
-
-
 @dataclass(frozen=True, kw_only=True)
 class DensityGrowth(_DensityDependence):
     """Fish are lighter after a year of high biomass: all weights are multiplied by (B / usual B) ** slope.
@@ -225,10 +220,6 @@ class DensityMaturity(_DensityDependence):
     def _scale(self, values: Floats) -> Floats:
         shares = np.where((values >= 1.0 - NEARLY_ALL) & (values <= NEARLY_ALL), values, np.nan)
         return np.log(shares / (1.0 - shares))
-
-    def _moved(self, usual: Floats, shift: Floats) -> Floats:
-        odds = usual * np.exp(shift)
-        return odds / (odds + (1.0 - usual))
 
 
 @dataclass(frozen=True, kw_only=True)

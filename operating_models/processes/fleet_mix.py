@@ -10,6 +10,7 @@ import numpy as np
 
 from operating_models.arrays import Floats
 from operating_models.data import Biology, Fleet, Stock
+from operating_models.data.biology import or_else
 from operating_models.data.fleets import OF_A_FLEET, mixed
 from operating_models.history import History
 from operating_models.processes.biology import biology_pool, drawn_patterns, drawn_rows
@@ -36,11 +37,7 @@ def fleet_pool(stock: Stock, fleet: Fleet, om: OperatingModel) -> Biology:
     """A fleet's tables in `om.biology_years`. A gap takes the fleet's mean at that age, or else the stock's value."""
     own, rows = stock.biology_of(fleet), biology_rows(stock, om)
     pool = own.rows(rows).filled(own.mean(rows))
-    return pool.map(_or_common, biology_pool(stock, om))
-
-
-def _or_common(mine: Floats, common: Floats) -> Floats:
-    return np.where(np.isnan(mine), common, mine)
+    return pool.map(or_else, biology_pool(stock, om))
 
 
 def shares_of(stock: Stock, f: Floats, fleet_f: Floats | None) -> Floats:

@@ -12,7 +12,7 @@ from operating_models.data import Stock
 from operating_models.errors import require
 from operating_models.population import total
 from operating_models.processes.growth_curves import FEWEST_WEIGHTS, MeanCurve, maturity_at_size, maturity_slope
-from operating_models.processes.interface import Past, Process, State, Yearly
+from operating_models.processes.interface import Choices, Past, Process, State, Yearly
 from operating_models.processes.stock_recruit import lag_one_correlation
 from operating_models.settings import OperatingModel, rows_of
 from operating_models.streams import Streams
@@ -20,7 +20,7 @@ from operating_models.streams import Streams
 FEWEST_YEARS = 5
 
 
-def biology_rows(stock: Stock, om: OperatingModel) -> slice:
+def biology_rows(stock: Stock, om: Choices) -> slice:
     """The rows of `om.biology_years` in the stock's tables."""
     return rows_of(om.biology_years, stock.first_year, stock.last_year, "om.biology_years")
 

@@ -8,6 +8,7 @@ import numpy as np
 from mse.assessment.forecast.methods.interface import mean_over_years
 from operating_models.arrays import Floats
 from operating_models.data import Biology, Stock
+from operating_models.data.biology import or_else
 from operating_models.data.fleets import stacked
 from operating_models.processes.fleet_mix import own_tables, ratio
 
@@ -45,13 +46,9 @@ class FleetTables:
         own, tables = [data_or_means(data, row, means) for data, means in self._own], {}
         for name in own_tables(self.stock):
             values = np.stack(np.broadcast_arrays(*(getattr(each, name) for each in own)), axis=-2)
-            tables[name] = _or_else(values, getattr(common, name)[..., None, :])
+            tables[name] = or_else(values, getattr(common, name)[..., None, :])
         if "catch_weight" not in tables:
             return tables
         given, mean = self._given
-        factor = ratio(_or_else(given[..., row, :], mean) if row < given.shape[-2] else mean, tables["catch_weight"])
+        factor = ratio(or_else(given[..., row, :], mean) if row < given.shape[-2] else mean, tables["catch_weight"])
         return {name: table * factor if name.endswith("_weight") else table for name, table in tables.items()}
-
-
-def _or_else(own: Floats, other: Floats) -> Floats:
-    return np.where(np.isnan(own), other, own)

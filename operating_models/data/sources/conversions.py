@@ -69,13 +69,8 @@ def _flfse(prefix: str, name: str, files: Files) -> Stock:
 def _wknsmse_haddock(name: str, files: Files) -> Stock:
     """As the study cut them: the stock from 1972, and the surveys from 1983."""
     stock = _flfse("had4", name, files)
-    rows, surveys = slice(1972 - stock.first_year, None), []
-    for survey in stock.surveys:
-        first = max(survey.first_year, 1983)
-        surveys.append(replace(survey, first_year=first, index=survey.index[first - survey.first_year :]))
-    return replace(
-        stock, first_year=1972, catch=stock.catch[rows], biology=stock.biology.rows(rows), surveys=tuple(surveys)
-    )
+    rows, surveys = slice(1972 - stock.first_year, None), tuple(each.since(1983) for each in stock.surveys)
+    return replace(stock, first_year=1972, catch=stock.catch[rows], biology=stock.biology.rows(rows), surveys=surveys)
 
 
 def _stock_of(source: FlStock, name: str) -> Stock:
