@@ -222,9 +222,9 @@ class Divisible(Protocol):
         """At a mean F of all fleets, or where `of_catch` at their catch."""
 
 
-def summed(by_fleet: Floats) -> Floats:
-    """Over the fleets, in an order that does not depend on the other replicates."""
-    return np.cumsum(by_fleet, axis=-1)[..., -1]
+def summed(values: Floats) -> Floats:
+    """Over the last axis, in an order that does not depend on the other replicates."""
+    return np.cumsum(values, axis=-1)[..., -1]
 
 
 def _parts(amounts: Floats) -> Floats:

@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from hcr.advice import Advice
+from hcr.allocation import summed
 from hcr.base import HarvestRule
 from hcr.errors import PlanError
 from hcr.outlook import BaseOutlook, Floats, Outlook, need_ages
@@ -46,11 +47,11 @@ class ThreeYear(HockeyStick):
     def __call__(self, outlook: Outlook) -> Advice:
         """The TAC for each replicate."""
         f = np.asarray(super().__call__(outlook))
-        summed = outlook.catch_at(f)
+        catches = outlook.catch_at(f)
         for _ in range(self.catch_years - 1):
             outlook = outlook.later(f)
-            summed = summed + outlook.catch_at(f)
-        return Advice(tac=summed / self.catch_years)
+            catches = catches + outlook.catch_at(f)
+        return Advice(tac=catches / self.catch_years)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,9 +99,9 @@ class SsbSlope(HarvestRule):
             raise PlanError(f"hcr.slope_years is {count}, but the assessment has {logs.shape[1]} years. Lower it.")
         years = np.arange(count) - (count - 1) / 2
         spread = np.sum(years**2)
-        slope = _summed(logs * years) / spread
-        residuals = logs - _summed(logs)[:, None] / count - slope[:, None] * years
-        error = np.sqrt(_summed(residuals**2) / (count - 2) / spread)
+        slope = summed(logs * years) / spread
+        residuals = logs - summed(logs)[:, None] / count - slope[:, None] * years
+        error = np.sqrt(summed(residuals**2) / (count - 2) / spread)
         return Advice(tac=outlook.tac * np.maximum(1.0 + self.gain * (slope - self.caution * error), 0.0))
 
     def _series(self, outlook: BaseOutlook) -> Floats:
@@ -112,8 +113,3 @@ class SsbSlope(HarvestRule):
             return ages.past_ssb
         ahead = [ages.ssb] * (self.last_year == "tac_year" and ages.lead > 0)
         return np.column_stack([ages.past_ssb, ages.ssb_now, *ahead])
-
-
-def _summed(values: Floats) -> Floats:
-    """Over the years, in an order that does not depend on the other replicates."""
-    return np.cumsum(values, axis=1)[:, -1]

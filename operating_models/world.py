@@ -16,7 +16,7 @@ from operating_models.fishery import counted, f_for_catch
 from operating_models.fleets import Fleets, Ground, Quotas, needs_fleets
 from operating_models.history import History
 from operating_models.observation.survey_calendar import calendars
-from operating_models.observation.year_classes import seen_classes
+from operating_models.observation.year_classes import seen_in
 from operating_models.processes import chains
 from operating_models.processes.changes import changes_of
 from operating_models.processes.factors import as_processes
@@ -94,7 +94,7 @@ class World:
             models = chains.joined(models, {"shares": [self.fleets.mix], "weights": [self.fleets.mix]})
         self._set_future(models)
         self._spawn(slice(self.row, self.known))
-        self.seen = history.seen or seen_classes(stock, self.known, [gear is not None for gear in history.gears[1:]])
+        self.seen = seen_in(stock, history)
         if not om.redraw_unseen:
             self.seen = self.known
         if history.original is None:

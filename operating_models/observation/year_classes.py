@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from operating_models.data import Stock
+from operating_models.history import History
 
 
 def seen_classes(stock: Stock, rows: int, used: Sequence[bool] | None = None) -> int:
@@ -21,3 +22,8 @@ def seen_classes(stock: Stock, rows: int, used: Sequence[bool] | None = None) ->
         recruited = first_birth + years - ages + stock.first_age - stock.first_year
         last = int(recruited[recruited < rows].max(initial=last))
     return last + 1 if last >= 0 else rows
+
+
+def seen_in(stock: Stock, history: History) -> int:
+    """`seen_classes` of a past, unless it says so itself."""
+    return history.seen or seen_classes(stock, history.n.shape[1], [gear is not None for gear in history.gears[1:]])

@@ -25,7 +25,7 @@ from mse.data_limited.lbspr import Lbspr
 from mse.data_limited.mean_length import MeanLength
 from mse.data_limited.spict import Spict
 from mse.simulation.idle.setup import NO_PLAN, Setup
-from operating_models.observation.year_classes import seen_classes
+from operating_models.observation.year_classes import seen_in
 from operating_models.processes.runs import RunsOfYears
 from operating_models.processes.year_classes import RegularLargeClasses
 from operating_models.settings import OperatingModel
@@ -74,8 +74,7 @@ def _truth_has_its_own(s: Setup, point: str) -> bool:
 def _all_seen(s: Setup) -> bool:
     if s.past is None or s.truth is None:
         return False
-    rows, used = s.past.n.shape[1], [gear is not None for gear in s.past.gears[1:]]
-    return (s.past.seen or seen_classes(s.truth.stock, rows, used)) == rows
+    return seen_in(s.truth.stock, s.past) == int(s.past.n.shape[1])
 
 
 def _assessed_by(s: Setup, kind: type) -> bool:

@@ -13,7 +13,7 @@ from operating_models.data.stock import TABLE_NAMES
 from operating_models.errors import require
 from operating_models.history import History
 from operating_models.observation.gear import Gear
-from operating_models.observation.year_classes import seen_classes
+from operating_models.observation.year_classes import seen_in
 from operating_models.streams import Streams
 
 
@@ -92,7 +92,7 @@ class Apart:
             else source and residuals.calibrated(source, survey, own.first_year, past.n, past.f, biology, curved=curved)
             for source, survey, curved in zip(self.sources, self.data.surveys, self._curved, strict=True)
         ]
-        seen = past.seen or seen_classes(own, past.n.shape[1], [gear is not None for gear in past.gears[1:]])
+        seen = seen_in(own, past)
         return replace(past, gears=(past.gears[0], *surveys), data=self.data, seen=seen)
 
 
